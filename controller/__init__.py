@@ -1,0 +1,1 @@
+"""The Madeira home battery controller."""

@@ -1,0 +1,1 @@
+"""The `madeira` command: one module per subcommand, each exposing `command`."""

@@ -1,0 +1,90 @@
+"""What users may ask for. The command line and Home Assistant both come through here."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from controller.core.plan import Outage
+from controller.core.series import DAY_S, HOUR_S
+from controller.core.site import Battery
+from drivers.errors import InputError
+
+LONGEST_OVERRIDE_S = DAY_S
+LONGEST_BACKUP_S = 3 * DAY_S
+LONGEST_NOTICE_S = 30 * DAY_S
+MOST_OUTAGES = 20
+
+
+class Mode(StrEnum):
+    AUTO = "auto"
+    CHARGE = "charge"
+    DISCHARGE = "discharge"
+    HOLD = "hold"
+    SELF_CONSUMPTION = "self-consumption"
+
+
+@dataclass(frozen=True, slots=True)
+class Override:
+    mode: Mode
+    power_kw: float | None  # None: as much as the battery can
+    start_s: float
+    until_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Requests:
+    """The requests in force. Each `with_` method checks its input and raises InputError with the cure."""
+
+    override: Override | None = None
+    outages: tuple[Outage, ...] = ()
+    backup_soc_percent: float | None = None  # None: as the site file says
+
+    def with_override(
+        self, mode: Mode, power_kw: float | None, duration_s: float, now_s: float, battery: Battery
+    ) -> "Requests":
+        if mode is Mode.AUTO:
+            return replace(self, override=None)
+        if not 60 <= duration_s <= LONGEST_OVERRIDE_S:
+            raise InputError("An override lasts from 1 minute to 24 hours. Give a duration in that range.")
+        if mode not in (Mode.CHARGE, Mode.DISCHARGE):
+            power_kw = None
+        most_kw = battery.ac_charge_kw if mode is Mode.CHARGE else battery.discharge_kw
+        if power_kw is not None and not 0 < power_kw <= most_kw:
+            raise InputError(f"This battery cannot {mode} at {power_kw:g} kW. Give above 0 and up to {most_kw:.3g} kW.")
+        return replace(self, override=Override(mode, power_kw, now_s, now_s + duration_s))
+
+    def with_outage(self, start_s: float, soc_percent: float, duration_s: float, now_s: float) -> "Requests":
+        _check_percent(soc_percent)
+        if not 60 <= duration_s <= LONGEST_BACKUP_S:
+            raise InputError(f"A backup level is held from 1 minute to {LONGEST_BACKUP_S // HOUR_S} hours.")
+        if not math.isfinite(start_s) or start_s + duration_s <= now_s:
+            raise InputError("That outage is already over. Give a time in the future.")
+        if start_s > now_s + LONGEST_NOTICE_S:
+            raise InputError(f"An outage can be announced at most {LONGEST_NOTICE_S // DAY_S} days ahead.")
+        others = [outage for outage in self.outages if outage.start_s != start_s]
+        if len(others) >= MOST_OUTAGES:
+            raise InputError(f"{MOST_OUTAGES} outages are announced already. Cancel them first.")
+        outages = sorted([*others, Outage(start_s, start_s + duration_s, soc_percent)], key=lambda one: one.start_s)
+        return replace(self, outages=tuple(outages))
+
+    def with_backup_reserve(self, soc_percent: float) -> "Requests":
+        _check_percent(soc_percent)
+        return replace(self, backup_soc_percent=soc_percent)
+
+    def without_outages(self) -> "Requests":
+        return replace(self, outages=())
+
+    def unexpired(self, now_s: float) -> "Requests":
+        override = self.override
+        # A clock that was set back must not stretch an override.
+        if override and not override.start_s - 60 <= now_s < override.until_s:
+            override = None
+        outages = tuple(outage for outage in self.outages if outage.end_s > now_s)
+        if override is self.override and len(outages) == len(self.outages):
+            return self
+        return replace(self, override=override, outages=outages)
+
+
+def _check_percent(soc_percent: float) -> None:
+    if not 0 <= soc_percent <= 100:
+        raise InputError(f"A state of charge of {soc_percent:g} % is impossible. Give 0 to 100.")

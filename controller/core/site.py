@@ -1,0 +1,60 @@
+"""What stays the same about a home from one slot to the next."""
+
+import math
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from controller.core.tariff import Tariff
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    """`charge_kw` and `discharge_kw` limit the cells; the AC side differs by the efficiencies."""
+
+    capacity_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    min_kwh: float
+    max_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    wear_per_kwh: float = 0.0  # for each kWh taken from the cells
+
+    @property
+    def ac_charge_kw(self) -> float:
+        return self.charge_kw / self.charge_efficiency
+
+    @property
+    def ac_discharge_kw(self) -> float:
+        return self.discharge_kw * self.discharge_efficiency
+
+    def kwh_at(self, soc_percent: float) -> float:
+        return self.capacity_kwh * soc_percent / 100
+
+    def ac_power_kw(self, change_kwh: float, hours: float) -> float:
+        """The AC power that changes the stored energy by this much."""
+        cells_kw = change_kwh / hours
+        return cells_kw / self.charge_efficiency if cells_kw > 0 else cells_kw * self.discharge_efficiency
+
+    def change_kwh(self, ac_kw: float, hours: float) -> float:
+        """What this AC power does to the stored energy."""
+        return hours * (ac_kw * self.charge_efficiency if ac_kw > 0 else ac_kw / self.discharge_efficiency)
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    """All that the follower must respect."""
+
+    battery: Battery
+    import_kw: float = math.inf  # the contract less its margin
+    export_kw: float = 0.0  # 0 is zero feed-in
+    grid_charge_kw: float = math.inf  # lowered for a weak fail-safe or a slow meter
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    zone: ZoneInfo
+    limits: Limits
+    tariff: Tariff
+    policy: str = "mpc"  # or "paper"
+    outage_weight: float = 0.001  # the paper's λ

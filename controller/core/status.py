@@ -1,0 +1,100 @@
+"""The daemon as seen from outside: by `madeira status`, Home Assistant and the status page."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from controller.core.plan import Plan
+from controller.core.reasons import Problem, Reason
+from controller.core.requests import Requests
+from drivers.base import Command, Identity, Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Energy:
+    """Running totals that never step back."""
+
+    import_kwh: float = 0.0
+    export_kwh: float = 0.0
+    pv_kwh: float = 0.0
+    load_kwh: float = 0.0
+    charge_kwh: float = 0.0
+    discharge_kwh: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Saving:
+    versus_no_battery: float = 0.0
+    versus_self_consumption: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class NextAction:
+    """The plan's next change of course."""
+
+    action: str  # "charge" (from the grid), "store_solar", "discharge", "export" or "hold"
+    at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Slot:
+    """A finished quarter hour: mean powers, and the state of charge at its end."""
+
+    start_s: int
+    load_kw: float | None = None
+    pv_kw: float | None = None
+    battery_kw: float | None = None
+    grid_kw: float | None = None
+    soc_percent: float | None = None
+    price: float | None = None
+    peak_kw: float | None = None  # the highest net load
+    excess_kwh: float | None = None  # net load above the import limit
+    pv_curtailed: bool = False
+    outage: bool = False
+    forecast_kw: float | None = None  # the net load that the plan expected
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    """One consistent picture, replaced whole at every step of the loop. None means not known."""
+
+    now_s: float
+    reason: Reason = Reason.STARTING
+    reading: Reading = field(default_factory=Reading)
+    load_kw: float | None = None
+    stored_kwh: float | None = None
+    command: Command | None = None
+    requests: Requests = field(default_factory=Requests)
+    backup_soc_percent: float = 0.0
+    plan: Plan | None = None
+    next_action: NextAction | None = None
+    price: float | None = None
+    period: str | None = None
+    headroom_kw: float | None = None
+    backup_hours: float | None = None
+    energy: Energy | None = None
+    saved_today: Saving | None = None
+    saved_month: Saving | None = None
+    saved_total: Saving | None = None
+    forecast_error_kw: float | None = None  # mean absolute error over the last day
+    planning_ms: float | None = None
+    link_up: bool = False
+    writes_today: int = 0
+    problems: dict[Problem, str] = field(default_factory=dict)  # with details in English, most serious first
+    identity: Identity | None = None
+    dry_run: bool = False
+
+
+class Controls(Protocol):
+    """What the daemon offers its displays. Safe from any thread, and never waits for a device or the disk."""
+
+    def status(self) -> Status: ...
+
+    def recent_slots(self) -> list[Slot]:
+        """The last two days, oldest first."""
+
+    def is_alive(self) -> bool:
+        """Whether the control loop has turned lately."""
+
+    def request(self, change: Callable[[Requests, float], Requests]) -> Requests:
+        """Apply `change(requests, now_s)`, which may raise InputError, and return the requests now in force."""

@@ -1,0 +1,1 @@
+"""The resident service: the control loop, the planning job and the store."""

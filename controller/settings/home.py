@@ -1,0 +1,141 @@
+"""The sections of a site file that describe the home itself."""
+
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from controller.core.site import Battery
+from controller.settings.spelling import suggestion
+from drivers.section import Section, SitePath
+
+
+def _user_state_dir() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "madeira"
+
+
+class SiteSettings(Section):
+    timezone: str
+    name: str = Field("Madeira", min_length=1, max_length=60)
+    policy: Literal["mpc", "paper"] = "mpc"
+    state_dir: SitePath = Field(default_factory=_user_state_dir)
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = suggestion(name, available_timezones()) or ' Use a name such as "Atlantic/Madeira".'
+            raise ValueError(f'"{name}" is not a time zone.{hint}') from None
+        return name
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+
+class BatterySettings(Section):
+    capacity_kwh: float = Field(gt=0)
+    charge_kw: float = Field(gt=0)
+    discharge_kw: float = Field(gt=0)
+    min_soc_percent: float = Field(10, ge=0, le=100)
+    max_soc_percent: float = Field(100, ge=0, le=100)
+    initial_soc_percent: float = Field(50, ge=0, le=100)
+    charge_efficiency: float = 0.95
+    discharge_efficiency: float = 0.95
+    wear_per_kwh: float = Field(0, ge=0)
+
+    @field_validator("capacity_kwh")
+    @classmethod
+    def _is_not_wh(cls, kwh: float) -> float:
+        if kwh >= 500:
+            raise ValueError(f"is {kwh:g}. That looks like Wh; did you mean {kwh / 1000:g}?")
+        return kwh
+
+    @field_validator("charge_kw", "discharge_kw")
+    @classmethod
+    def _is_not_watts(cls, kw: float) -> float:
+        return _kilo(kw, "W")
+
+    @field_validator("charge_efficiency", "discharge_efficiency")
+    @classmethod
+    def _is_a_fraction(cls, share: float) -> float:
+        if 50 <= share <= 100:
+            raise ValueError(f"is {share:g}. That looks like a percentage; did you mean {share / 100:g}?")
+        if not 0.5 <= share <= 1:
+            raise ValueError(f"is {share:g}. Give a fraction from 0.5 to 1, such as 0.95.")
+        return share
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.min_soc_percent >= self.max_soc_percent:
+            raise ValueError("min_soc_percent must be below max_soc_percent, or the battery can never be used.")
+        if self.max_soc_percent <= 1:
+            raise ValueError("max_soc_percent looks like a fraction. Give a percentage, such as 100.")
+        return self
+
+    def build(self) -> Battery:
+        return Battery(
+            capacity_kwh=self.capacity_kwh,
+            charge_kw=self.charge_kw,
+            discharge_kw=self.discharge_kw,
+            min_kwh=self.capacity_kwh * self.min_soc_percent / 100,
+            max_kwh=self.capacity_kwh * self.max_soc_percent / 100,
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            wear_per_kwh=self.wear_per_kwh,
+        )
+
+
+class GridSettings(Section):
+    contract_kva: float | None = Field(None, gt=0)
+    margin_kw: float | None = Field(None, ge=0)
+    export_limit_kw: float = Field(0, ge=0)
+    guard_each_phase: bool = False
+
+    @field_validator("contract_kva", "margin_kw", "export_limit_kw")
+    @classmethod
+    def _is_not_watts(cls, kw: float | None) -> float | None:
+        return kw if kw is None else _kilo(kw, "W or VA")
+
+    @model_validator(mode="after")
+    def _leaves_power(self) -> Self:
+        if self.import_limit_kw <= 0:
+            raise ValueError("margin_kw must be smaller than contract_kva.")
+        return self
+
+    @property
+    def import_limit_kw(self) -> float:
+        if self.contract_kva is None:
+            return float("inf")
+        # The breaker counts kVA and meters report kW: the default margin allows for a power factor of 0.95.
+        return self.contract_kva - (0.05 * self.contract_kva if self.margin_kw is None else self.margin_kw)
+
+
+class OutageSettings(Section):
+    start: datetime
+    soc_percent: float = Field(ge=0, le=100)
+    hold_hours: float = Field(0, ge=0, le=72)
+
+
+class BackupSettings(Section):
+    reserve_percent: float = Field(0, ge=0, le=100)
+    weight: float = Field(0.001, ge=0)
+    probability_file: SitePath | None = None
+    outages: tuple[OutageSettings, ...] = ()
+
+
+class WebSettings(Section):
+    enabled: bool = True
+    host: str = "127.0.0.1"
+    port: int = Field(8377, ge=0, le=65535)
+
+
+def _kilo(value: float, unit: str) -> float:
+    if value >= 250:
+        raise ValueError(f"is {value:g}. That looks like {unit}; did you mean {value / 1000:g}?")
+    return value

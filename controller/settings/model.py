@@ -1,0 +1,62 @@
+"""The whole site file."""
+
+from pydantic import Field
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
+
+from controller.core.plan import Outage
+from controller.core.series import HOUR_S
+from controller.core.site import Limits, Site
+from controller.settings.advice import AdviceSettings
+from controller.settings.feeds import PriceFeedSettings, WeatherSettings
+from controller.settings.home import BackupSettings, BatterySettings, GridSettings, SiteSettings, WebSettings
+from controller.settings.tariff import TariffSettings
+from drivers.mqtt.settings import MqttSettings
+from drivers.settings import InverterSettings, SensorSettings
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="MADEIRA_", env_nested_delimiter="__", extra="forbid", frozen=True, hide_input_in_errors=True
+    )
+
+    site: SiteSettings
+    battery: BatterySettings
+    tariff: TariffSettings
+    grid: GridSettings = Field(default_factory=GridSettings)
+    backup: BackupSettings = Field(default_factory=BackupSettings)
+    inverter: InverterSettings | None = None
+    meter: SensorSettings | None = None
+    pv: SensorSettings | None = None
+    mqtt: MqttSettings | None = None
+    prices: PriceFeedSettings | None = None
+    weather: WeatherSettings | None = None
+    web: WebSettings = Field(default_factory=WebSettings)
+    advice: AdviceSettings = Field(default_factory=AdviceSettings)
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings  # the environment wins over the file
+
+    def to_site(self) -> Site:
+        zone = self.site.zone
+        return Site(
+            zone=zone,
+            limits=Limits(self.battery.build(), self.grid.import_limit_kw, self.grid.export_limit_kw),
+            tariff=self.tariff.build(zone, self.grid.contract_kva),
+            policy=self.site.policy,
+            outage_weight=self.backup.weight,
+        )
+
+    def scheduled_outages(self) -> tuple[Outage, ...]:
+        outages = []
+        for outage in self.backup.outages:
+            start_s = outage.start.replace(tzinfo=outage.start.tzinfo or self.site.zone).timestamp()
+            outages.append(Outage(start_s, start_s + outage.hold_hours * HOUR_S, outage.soc_percent))
+        return tuple(outages)

@@ -1,0 +1,96 @@
+"""What every device reports and accepts.
+
+Power is in kW. Grid power is positive on import; battery power is on the AC side and positive on charge.
+"""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """One look at the home. A value that is missing, stale or a sentinel is None, never zero."""
+
+    grid_kw: float | None = None
+    pv_kw: float | None = None
+    battery_kw: float | None = None
+    soc_percent: float | None = None
+    grid_up: bool | None = None
+    phases_kw: tuple[float, ...] = ()
+    pv_curtailed: bool | None = None
+    grid_age_s: float = 0.0  # how long ago a meter that pushes its values sent this one
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    """A power window. The inverter does self-consumption inside it; a setpoint is a window of no width."""
+
+    low_kw: float
+    high_kw: float
+
+    def clip(self, battery_kw: float) -> float:
+        return min(max(battery_kw, self.low_kw), self.high_kw)
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    manufacturer: str
+    model: str
+    serial: str = ""
+    firmware: str = ""
+    simulated: bool = False
+    simulated_now_s: float | None = None  # a simulator's own clock, so that a sped-up daemon can join it
+
+
+class Watchdog(StrEnum):
+    """What ends a command when the controller dies."""
+
+    CONFIRMED = "confirmed"  # back in self-consumption within the timeout
+    SLOW = "slow"  # the same, but after many minutes
+    UNCONFIRMED = "unconfirmed"  # the command expires, but sources disagree on what follows
+    NONE = "none"
+
+
+@dataclass(frozen=True, slots=True)
+class Traits:
+    """What a kind of inverter can do. Known from the settings alone, before the device is touched."""
+
+    takes_window: bool  # False: `write` takes only a window of no width
+    watchdog: Watchdog
+    timeout_s: float  # a command outlives its last write by at most this long
+    refresh_s: float  # an unchanged command must be written again this often
+    controllable: bool = True
+    caveat: str = ""  # what the user is told before opting in
+
+    @property
+    def needs_opt_in(self) -> bool:
+        return self.controllable and self.watchdog is not Watchdog.CONFIRMED
+
+
+class Sensor(Protocol):
+    """Anything that can be read. Making one touches no device; it connects, and reconnects, when used."""
+
+    def read(self) -> Reading:
+        """Raise DeviceError if the device cannot be reached. Every call has a short timeout."""
+
+    def close(self) -> None: ...
+
+
+class Inverter(Sensor, Protocol):
+    """A battery inverter. Every method raises DeviceError on failure, and nothing else."""
+
+    @property
+    def traits(self) -> Traits: ...
+
+    @property
+    def writes(self) -> int:
+        """Write requests sent to the device so far."""
+
+    def identify(self) -> Identity: ...
+
+    def write(self, command: Command) -> None:
+        """Put a command in force and restart the device's timer. The caller decides how often."""
+
+    def hand_back(self) -> None:
+        """Return to the inverter's own self-consumption, whatever state an earlier controller left."""

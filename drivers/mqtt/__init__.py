@@ -1,0 +1,1 @@
+"""Devices that speak MQTT, and the connection to the broker."""

@@ -1,0 +1,1 @@
+"""A simulated home, battery and grid, and servers that speak the real devices' protocols."""
