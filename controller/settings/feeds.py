@@ -1,11 +1,97 @@
 """The sections of a site file for data from outside: [prices] and [weather]."""
 
-from drivers.section import Section
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from controller.core.tariff.day_ahead import Publication
+from controller.settings.periods import TimeOfDay, minute_of_day
+from drivers.section import Section, SitePath
+
+
+def _web_address(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname or not url.isascii() or " " in url:
+        raise ValueError('is not a web address. Give one that starts with "https://" and has no spaces.')
+    if parts.username:
+        raise ValueError("holds a user name. Give the address alone.")
+    return url
+
+
+def _single_topic(topic: str) -> str:
+    if not topic or set(topic) & set("#+\0"):
+        raise ValueError('must name one topic, without "#" or "+", such as "home/prices".')
+    return topic
+
+
+WebAddress = Annotated[str, AfterValidator(_web_address)]
+Topic = Annotated[str, AfterValidator(_single_topic)]
 
 
 class PriceFeedSettings(Section):
-    pass
+    """Where day-ahead prices come from: one of `file`, `topic` and `omie`."""
+
+    file: SitePath | None = None
+    topic: Topic | None = None
+    omie: Literal["portugal", "spain"] | None = None
+    unit: Literal["kWh", "MWh", "cents/kWh"] | None = None
+    published_at: TimeOfDay = "13:30"
+    market_timezone: str = "Europe/Madrid"
+    url: WebAddress = Field("https://www.omie.es/es/file-download", repr=False)
+
+    @field_validator("market_timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f'"{name}" is not a time zone. Use a name such as "Europe/Madrid".') from None
+        return name
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(source is not None for source in (self.file, self.topic, self.omie)) != 1:
+            raise ValueError('needs exactly one source: file = "prices.csv", topic = "..." or omie = "portugal".')
+        if self.topic and not self.unit:
+            raise ValueError('needs the unit of the prices on that topic: unit = "kWh", "MWh" or "cents/kWh".')
+        return self
+
+    @property
+    def publication(self) -> Publication:
+        return Publication(ZoneInfo(self.market_timezone), minute_of_day(self.published_at))
 
 
 class WeatherSettings(Section):
-    pass
+    """Where the PV forecast comes from: Open-Meteo, for a location, or an MQTT topic."""
+
+    latitude: float | None = Field(None, ge=-90, le=90)
+    longitude: float | None = Field(None, ge=-180, le=180)
+    tilt_degrees: float = Field(30, ge=0, le=90)
+    compass_degrees: float | None = None
+    peak_kw: float | None = Field(None, gt=0)
+    topic: Topic | None = None
+    url: WebAddress = Field("https://api.open-meteo.com/v1/forecast", repr=False)
+
+    @field_validator("compass_degrees")
+    @classmethod
+    def _is_a_bearing(cls, degrees: float | None) -> float | None:
+        if degrees is not None and not 0 <= degrees <= 360:
+            raise ValueError(f"is {degrees:g}. Give where the panels face: 90 is east, 180 south and 270 west.")
+        return degrees
+
+    @field_validator("peak_kw")
+    @classmethod
+    def _is_not_watts(cls, kw: float | None) -> float | None:
+        if kw is not None and kw >= 250:
+            raise ValueError(f"is {kw:g}. That looks like W; did you mean {kw / 1000:g}?")
+        return kw
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("needs both latitude and longitude, such as 32.65 and -16.91 for Funchal.")
+        if self.topic and self.latitude is not None:
+            raise ValueError("has both a location and a topic. Keep one of them.")
+        return self

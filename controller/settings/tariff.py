@@ -1,11 +1,253 @@
 """The [tariff] section of a site file."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import product
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
+import numpy as np
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
 from controller.core.tariff import Tariff
+from controller.core.tariff.local_time import seasonal_offsets_s
+from controller.core.tariff.retail import Rate, RetailTariff
+from controller.core.tariff.timetable import Timetable
+from controller.settings.bill import PORTUGUESE_NAMES, check_price_unit, join_decimal_keys, name_prices
+from controller.settings.periods import PeriodSettings
+from controller.settings.presets import BILLED_AS, CYCLES, Cycle, Option, load_map, load_preset, preset_names
+from controller.settings.spelling import suggestion
 from drivers.section import Section
+
+_SPELLINGS = {
+    **dict.fromkeys(["simples", "single"], "simple"),
+    **dict.fromkeys(["bi-horária", "bi-horaria", "bi-horário", "bi-horario"], "bi"),
+    **dict.fromkeys(["tri-horária", "tri-horaria", "tri-horário", "tri-horario"], "tri"),
+    **dict.fromkeys(["diário", "diario"], "daily"),
+    "semanal": "weekly",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Contract:
+    """One thing that a household could sign."""
+
+    option: str  # "simple", "bi", "tri", or "own" for a tariff without a preset
+    cycle: str  # "daily", "weekly" or "own"
+    contract_kva: float | None
+    settings: "TariffSettings"
+    tariff: Tariff
+    is_current: bool  # it is what the site file describes
 
 
 class TariffSettings(Section):
+    preset: str | None = None
+    option: Option | None = None
+    cycle: Cycle | None = None
+    prices: Annotated[dict[str, float], BeforeValidator(name_prices)] = Field(default_factory=dict)
+    periods: tuple[PeriodSettings, ...] = Field((), max_length=1000)
+    price: float | None = None
+    day_ahead: bool = False
+    day_ahead_factor: float = Field(1, gt=0, le=3)
+    markup_per_kwh: float = 0
+    export_price: float | Literal["day-ahead"] | None = None
+    export_fee_per_kwh: float = Field(0, ge=0)
+    daily_charge: float | None = Field(None, ge=0)
+    daily_charges: Annotated[dict[PositiveFloat, NonNegativeFloat], BeforeValidator(join_decimal_keys)] = Field(
+        default_factory=dict
+    )
+    tax_percent: float = Field(0, ge=0, le=100)
+    currency: str = "EUR"
+
+    @field_validator("preset", "option", "cycle", mode="before")
+    @classmethod
+    def _as_on_the_bill(cls, typed: Any) -> Any:
+        return _SPELLINGS.get(typed.strip().lower(), typed.strip().lower()) if isinstance(typed, str) else typed
+
+    @field_validator("preset")
+    @classmethod
+    def _is_shipped(cls, name: str | None) -> str | None:
+        names = preset_names()
+        if name is not None and name not in names:
+            raise ValueError(f'"{name}" is not a preset.{suggestion(name, names)} The presets are {", ".join(names)}.')
+        return name
+
+    @field_validator("periods")
+    @classmethod
+    def _cover_the_year(cls, periods: tuple[PeriodSettings, ...]) -> tuple[PeriodSettings, ...]:
+        if any(period.season for period in periods) and any(period.months for period in periods):
+            raise ValueError("some periods have a season and some have months. Use one or the other throughout.")
+        if periods:
+            Timetable([period.hours() for period in periods])
+        return periods
+
+    @field_validator("export_price", mode="before")
+    @classmethod
+    def _is_a_price_or_the_market(cls, typed: Any) -> Any:
+        if not isinstance(typed, str):
+            return typed
+        if typed.strip().lower().replace("_", "-") == "day-ahead":
+            return "day-ahead"
+        try:
+            return float(typed)
+        except ValueError:
+            raise ValueError(f'is "{typed}". Give a price per kWh, such as 0.05, or "day-ahead".') from None
+
+    @field_validator("tax_percent")
+    @classmethod
+    def _is_a_percentage(cls, percent: float) -> float:
+        if 0 < percent < 0.5:
+            raise ValueError(f"is {percent:g}. That looks like a fraction; did you mean {percent * 100:g}?")
+        return percent
+
+    @field_validator("currency")
+    @classmethod
+    def _is_a_code(cls, typed: str) -> str:
+        code = typed.strip().upper().replace("€", "EUR")
+        if not (len(code) == 3 and code.isascii() and code.isalpha()):
+            raise ValueError(f'is "{typed}". Give a code of three letters, such as "EUR".')
+        return code
+
+    @model_validator(mode="after")
+    def _is_one_whole_tariff(self) -> Self:
+        forms = [key for key in ("preset", "periods", "price") if getattr(self, key) not in (None, ())]
+        if len(forms) > 1:
+            raise ValueError(f"has both {forms[0]} and {forms[1]}. Keep one of them.")
+        if not forms and not self.day_ahead:
+            raise ValueError('has no prices. Give a preset such as "madeira", periods, a price, or day_ahead = true.')
+        if self.preset:
+            self._check_preset()
+        elif self.option or self.cycle or self.prices:
+            raise ValueError(f"option, cycle and prices need a preset, one of {', '.join(preset_names())}.")
+        if self.day_ahead_factor != 1 and not self.day_ahead:
+            raise ValueError("day_ahead_factor does nothing without day_ahead = true. Add that, or remove it.")
+        if self.daily_charge is not None and self.daily_charges:
+            raise ValueError("has both daily_charge and daily_charges. Keep one of them.")
+        for key, price in self._prices_per_kwh():
+            if isinstance(price, float):
+                check_price_unit(key, price, self.currency)
+        return self
+
+    def _check_preset(self) -> None:
+        if self.option is None:
+            raise ValueError('needs the option on your bill: option = "simple", "bi" or "tri".')
+        if self.cycle is None and self.option != "simple":
+            raise ValueError('needs the cycle on your bill: cycle = "daily" (diário) or "weekly" (semanal).')
+        if self.day_ahead and not self.prices:
+            raise ValueError("with day_ahead, a preset needs prices: what your supplier adds in each period.")
+        if self.option not in self._priced_options():
+            names = dict.fromkeys(BILLED_AS[self.option].values())
+            example = ", ".join(f"{PORTUGUESE_NAMES[name]} = ..." for name in names)
+            raise ValueError(f'option "{self.option}" needs these prices from your bill: prices = {{ {example} }}.')
+
+    def _prices_per_kwh(self) -> Iterator[tuple[str, object]]:
+        for key in ("price", "markup_per_kwh", "export_price", "export_fee_per_kwh"):
+            yield key, getattr(self, key)
+        for name, price in self.prices.items():
+            yield f"the {name} price ({PORTUGUESE_NAMES[name]})", price
+        for number, period in enumerate(self.periods, 1):
+            yield f"the price of period {number}", period.price
+            yield f"the export_price of period {number}", period.export_price
+
+    @property
+    def uses_day_ahead(self) -> bool:
+        return self.day_ahead or self.export_price == "day-ahead"
+
+    @property
+    def pays_for_export(self) -> bool:
+        return bool(self.export_price) or any(period.export_price for period in self.periods)
+
+    def contracts(self, zone: ZoneInfo, contract_kva: float | None) -> list[Contract]:
+        """Every contract whose prices and daily charge are known. Without such a list, only the home's own."""
+        choices = [self]
+        if self.preset:
+            pairs = product(self._priced_options(), CYCLES)
+            choices = [self.model_copy(update={"option": option, "cycle": cycle}) for option, cycle in pairs]
+        current = (self.option, self.cycle or "daily", contract_kva)
+        return [
+            Contract(
+                option=choice.option or "own",
+                cycle=choice.cycle or "own",
+                contract_kva=kva,
+                settings=choice,
+                tariff=choice.build(zone, kva),
+                is_current=(choice.option, choice.cycle or "daily", kva) == current,
+            )
+            for choice in choices
+            for kva in list(choice._charges()) or [contract_kva]
+        ]
+
+    def notes(self, zone: ZoneInfo, now_s: float) -> list[str]:
+        """What to tell anyone who reads figures made with this tariff."""
+        if self.preset is None:
+            return []
+        preset, year, notes = load_preset(self.preset), datetime.fromtimestamp(now_s, zone).year, []
+        if preset.prices_year and not (self.prices and (self.daily_charges or self.daily_charge is not None)):
+            what, key = ("daily charges", "daily_charge") if self.prices else ("prices", "prices")
+            years = year - preset.prices_year
+            age = f", {years} year{'s' * (years > 1)} old" if years > 0 else ""
+            sentences = (
+                f'The {what} of "{self.preset}" are from {preset.prices_year}{age}.',
+                preset.caveat,
+                f"For today's figures, set tariff.{key} from your bill.",
+            )
+            notes.append(" ".join(filter(None, sentences)))
+        if seasonal_offsets_s(zone, year) != seasonal_offsets_s(ZoneInfo(preset.timezone), year):
+            notes.append(
+                f'The hours of "{self.preset}" are read on the clocks of {zone.key}, which differ from those of '
+                f'{preset.timezone}. If the home is there, set site.timezone = "{preset.timezone}".'
+            )
+        return notes
+
+    def _energy_prices(self) -> dict[str, float]:
+        # Never a mix: a preset's old price beside a bill's new one would mislead plans and advice.
+        return self.prices or (load_preset(self.preset).prices if self.preset else {})
+
+    def _priced_options(self) -> list[Option]:
+        return [option for option, names in BILLED_AS.items() if set(names.values()) <= set(self._energy_prices())]
+
+    def _charges(self) -> dict[float, float]:
+        """The daily charge for each step of contracted power, smallest first."""
+        if self.daily_charges or self.daily_charge is not None or self.preset is None:
+            return dict(sorted(self.daily_charges.items()))
+        preset = load_preset(self.preset)
+        return dict(zip(preset.steps_kva, preset.daily_charges.get(self.option or "simple", ()), strict=True))
+
+    def _daily_charge(self, contract_kva: float | None) -> float:
+        charges = self._charges()
+        if not charges or contract_kva is None:
+            return self.daily_charge or 0.0
+        return charges[next((kva for kva in charges if kva >= contract_kva), max(charges))]
+
     def build(self, zone: ZoneInfo, contract_kva: float | None) -> Tariff:
-        raise NotImplementedError
+        own_export_prices: list[float | None]
+        if self.preset:
+            timetable, map_periods = load_map(load_preset(self.preset).map, self.cycle or "daily")
+            names = tuple(BILLED_AS[self.option or "simple"][period] for period in map_periods)
+            prices = [self._energy_prices()[name] for name in names]
+            own_export_prices = [None] * len(names)
+        else:
+            periods = self.periods or (PeriodSettings.model_validate({"price": self.price or 0.0}),)
+            timetable = Timetable([period.hours() for period in periods])
+            prices = [period.price for period in periods]
+            names = tuple(self._name_by_rank(price, prices) for price in prices)
+            own_export_prices = [period.export_price for period in periods]
+
+        tax = 1 + self.tax_percent / 100
+        fixed_export = self.export_price if isinstance(self.export_price, float) else 0.0
+        export_prices = np.array([fixed_export if price is None else price for price in own_export_prices])
+        return RetailTariff(
+            zone=zone,
+            timetable=timetable,
+            period_names=names,
+            buying=Rate((np.array(prices) + self.markup_per_kwh) * tax, self.day_ahead * self.day_ahead_factor * tax),
+            selling=Rate(export_prices - self.export_fee_per_kwh, float(self.export_price == "day-ahead")),
+            daily_charge=self._daily_charge(contract_kva) * tax,
+            currency=self.currency,
+        )
+
+    def _name_by_rank(self, price: float, prices: list[float]) -> str:
+        if min(prices) == max(prices):
+            return "day_ahead" if self.day_ahead else "single"
+        return {min(prices): "off_peak", max(prices): "peak"}.get(price, "shoulder")

@@ -4,10 +4,17 @@ from typing import Protocol
 
 from controller.core.series import Floats, Series
 
+PERIOD_NAMES = ("single", "off_peak", "standard", "shoulder", "peak", "day_ahead")
+
 
 class Tariff(Protocol):
-    currency: str
-    daily_charge: float
+    """Prices and the daily charge include tax."""
+
+    @property
+    def currency(self) -> str: ...
+
+    @property
+    def daily_charge(self) -> float: ...
 
     def buy(self, instants_s: Floats, spot: Series | None = None) -> Floats:
         """Price per imported kWh, always finite: a day-ahead price that is not known yet is estimated."""
@@ -15,4 +22,5 @@ class Tariff(Protocol):
     def sell(self, instants_s: Floats, spot: Series | None = None) -> Floats:
         """Price per exported kWh, always finite: 0 under zero feed-in."""
 
-    def period(self, instant_s: float) -> str: ...
+    def period(self, instant_s: float) -> str:
+        """One of PERIOD_NAMES."""

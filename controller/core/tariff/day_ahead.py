@@ -1,0 +1,57 @@
+"""Day-ahead prices: when they become known, and what to expect until then."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.series import DAY_S, Floats, Series
+
+# With no price at all any flat one will do, since it leads to self-consumption.
+UNKNOWN_PRICE = 0.10
+# The same time on each of the last seven days. Yesterday shows the weather, and a week ago the day of the week.
+_DAY_WEIGHTS = np.array([4.0, 1.0, 1.0, 1.0, 1.0, 1.0, 2.0])
+
+
+@dataclass(frozen=True, slots=True)
+class Publication:
+    """A market gives all of tomorrow's prices at one time of its own day."""
+
+    zone: ZoneInfo
+    minute: int
+
+    def known_until_s(self, now_s: float) -> float:
+        """The end of the last market day whose prices are out."""
+        now = datetime.fromtimestamp(now_s, self.zone)
+        day = now.date() + timedelta(days=2 if now.hour * 60 + now.minute >= self.minute else 1)
+        return datetime(day.year, day.month, day.day, tzinfo=self.zone).timestamp()
+
+    def published_by(self, spot: Series, now_s: float) -> Series:
+        """The part of a price history that was known at this instant."""
+        count = spot.starts_s.searchsorted(self.known_until_s(now_s))
+        return Series(spot.starts_s[:count], spot.ends_s[:count], spot.values[:count])
+
+
+def known_or_estimated(spot: Series | None, instants_s: Floats) -> Floats:
+    """The price at each instant. One that is missing is estimated from earlier prices, never from later ones."""
+    if spot is None or not len(spot.values):
+        return np.full(instants_s.shape, UNKNOWN_PRICE)
+    prices = spot.at(instants_s)
+    missing = ~np.isfinite(prices)
+    if missing.any():
+        prices[missing] = _estimate(spot, instants_s[missing])
+    return prices
+
+
+def _estimate(spot: Series, instants_s: Floats) -> Floats:
+    last_rows = spot.starts_s.searchsorted(instants_s, side="right") - 1
+    days_unknown = np.maximum(0, (instants_s - spot.ends_s[last_rows]) // DAY_S)
+    days_back = days_unknown[:, None] + np.arange(1, len(_DAY_WEIGHTS) + 1)
+    earlier = spot.at(instants_s[:, None] - days_back * DAY_S)
+    known = np.isfinite(earlier)
+    weights = known @ _DAY_WEIGHTS
+    means = np.where(known, earlier, 0.0) @ _DAY_WEIGHTS / np.maximum(weights, 1.0)
+    last_prices = spot.values[last_rows]
+    fallback = np.where((last_rows >= 0) & np.isfinite(last_prices), last_prices, UNKNOWN_PRICE)
+    return np.where(weights > 0, means, fallback)

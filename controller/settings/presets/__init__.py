@@ -1,0 +1,59 @@
+"""Tariffs that ship with the program. Each file here is a preset, and names one of the period maps in maps/."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Literal
+
+from controller.core.tariff.timetable import Hours, Timetable
+from controller.settings.periods import WhenSettings
+from drivers.section import Section
+
+Option = Literal["simple", "bi", "tri"]
+Cycle = Literal["daily", "weekly"]
+CYCLES: tuple[Cycle, ...] = ("daily", "weekly")
+
+# The price at which each option bills each period of a map.
+BILLED_AS: dict[Option, dict[str, str]] = {
+    "simple": {"off_peak": "single", "shoulder": "single", "peak": "single"},
+    "bi": {"off_peak": "off_peak", "shoulder": "standard", "peak": "standard"},
+    "tri": {"off_peak": "off_peak", "shoulder": "shoulder", "peak": "peak"},
+}
+
+
+class Preset(Section):
+    map: str
+    timezone: str
+    prices_year: int | None = None
+    caveat: str = ""
+    prices: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
+    steps_kva: tuple[float, ...] = ()
+    daily_charges: dict[Option, tuple[float, ...]] = {}  # noqa: RUF012
+
+
+class _KindOfDay(WhenSettings):
+    off_peak: tuple[str, ...] = ()
+    shoulder: tuple[str, ...] = ()
+    peak: tuple[str, ...] = ()
+
+
+def preset_names() -> list[str]:
+    return sorted(file.name.removesuffix(".toml") for file in files(__name__).iterdir() if file.name.endswith(".toml"))
+
+
+@cache
+def load_preset(name: str) -> Preset:
+    return Preset(**tomllib.loads((files(__name__) / f"{name}.toml").read_text(encoding="utf-8")))
+
+
+@cache
+def load_map(name: str, cycle: Cycle) -> tuple[Timetable, tuple[str, ...]]:
+    """A cycle's timetable, and the period of each of its rows."""
+    document = tomllib.loads((files(__name__) / "maps" / f"{name}.toml").read_text(encoding="utf-8"))
+    hours: list[Hours] = []
+    periods: list[str] = []
+    for day in map(_KindOfDay.model_validate, document[cycle]):
+        for period, spans in (("off_peak", day.off_peak), ("shoulder", day.shoulder), ("peak", day.peak)):
+            hours += [day.between(*span.split("-")) for span in spans]
+            periods += [period] * len(spans)
+    return Timetable(hours), tuple(periods)

@@ -1,0 +1,30 @@
+"""Whether the tariff agrees with the other sections of the site file."""
+
+from zoneinfo import ZoneInfo
+
+from controller.core.tariff.local_time import seasonal_offsets_s
+from controller.settings.feeds import PriceFeedSettings
+from controller.settings.tariff import TariffSettings
+
+_RECENT_YEAR = 2026
+
+
+def check_tariff_fits(
+    tariff: TariffSettings, zone: ZoneInfo, export_limit_kw: float, prices: PriceFeedSettings | None
+) -> None:
+    """Raise ValueError for a setting that would otherwise be ignored without a word."""
+    if tariff.pays_for_export and not export_limit_kw:
+        raise ValueError(
+            "tariff.export_price is set, but nothing may be exported. "
+            "Set grid.export_limit_kw to the power that you may feed in, or remove the price."
+        )
+    if prices is not None and not tariff.uses_day_ahead:
+        raise ValueError(
+            "[prices] names a source of day-ahead prices, but the tariff does not use them. "
+            'Set tariff.day_ahead = true or tariff.export_price = "day-ahead", or remove [prices].'
+        )
+    if any(period.season for period in tariff.periods) and len(set(seasonal_offsets_s(zone, _RECENT_YEAR))) == 1:
+        raise ValueError(
+            f"tariff.periods have seasons, which follow the clock change, but {zone.key} has none. "
+            'Give months instead, such as months = "jun-oct".'
+        )
