@@ -1,0 +1,82 @@
+"""Local times to UTC, through the hour that spring skips and the hour that autumn repeats."""
+
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.series import DAY_S, Floats
+from controller.history.table import Table
+
+
+def to_utc(
+    table: Table, clock_s: Floats, offset_s: Floats, zone: ZoneInfo, readings: Floats, marks_end: bool = False
+) -> Floats:
+    """`readings` has a row of values for each stamp: they tell a repeated hour from a repeated row.
+
+    A skipped time that has no readings, or only zeros, is a portal's padding and becomes NaN.
+    """
+    instants_s = clock_s - offset_s
+    local = np.flatnonzero(np.isnan(offset_s))
+    if not len(local):
+        return instants_s
+    if np.sum(np.sign(np.diff(clock_s[local]))) < 0:
+        local = local[::-1]  # newest first
+    shown_s = clock_s[local]
+    before_s, after_s = _offsets_s(shown_s, zone)
+    if marks_end:  # the last interval before a change may be stamped on the old clock
+        old_before_s, old_after_s = _offsets_s(shown_s - 1, zone)
+        opens_gap = (before_s < after_s) & (old_before_s == old_after_s)
+        after_s[opens_gap] = before_s[opens_gap]
+        closes_repeat = (old_before_s > old_after_s) & (before_s == after_s)
+        for row in np.flatnonzero(closes_repeat):
+            if np.sum(shown_s == shown_s[row]) > np.sum(shown_s == shown_s[row] - old_before_s[row] + after_s[row]):
+                before_s[row] = old_before_s[row]
+    instants_s[local] = shown_s - before_s
+
+    for row in local[before_s < after_s]:
+        if np.any(np.nan_to_num(readings[row])):
+            raise table.error(
+                row,
+                f"{datetime.fromtimestamp(clock_s[row], UTC):%Y-%m-%d %H:%M} does not exist in {zone.key}, where the "
+                "clocks went forward. Give the zone of the file's clock with --timezone, such as --timezone UTC.",
+            )
+        instants_s[row] = np.nan
+
+    repeated = np.flatnonzero(before_s > after_s)
+    for day in np.unique(shown_s[repeated] // DAY_S):
+        hour = repeated[shown_s[repeated] // DAY_S == day]
+        second = hour[_second_pass(shown_s[hour], readings[local[hour]])]
+        instants_s[local[second]] = shown_s[second] - after_s[second]
+    return instants_s
+
+
+def _offsets_s(clock_s: Floats, zone: ZoneInfo) -> tuple[Floats, Floats]:
+    """Each time's offset before and after a change. They differ only in a skipped or a repeated hour."""
+
+    def offset_s(shown_s: float, fold: int = 0) -> float:
+        offset = datetime.fromtimestamp(shown_s, UTC).replace(tzinfo=zone, fold=fold).utcoffset()
+        return offset.total_seconds() if offset else 0.0
+
+    days, day_of_row = np.unique(clock_s // DAY_S, return_inverse=True)
+    at_start_s = np.array([offset_s(day * DAY_S - 1) for day in days])
+    at_end_s = np.array([offset_s((day + 1) * DAY_S, fold=1) for day in days])
+    before_s = at_start_s[day_of_row]
+    after_s = before_s.copy()
+    for row in np.flatnonzero((at_start_s != at_end_s)[day_of_row]):
+        before_s[row], after_s[row] = offset_s(clock_s[row]), offset_s(clock_s[row], fold=1)
+    return before_s, after_s
+
+
+def _second_pass(shown_s: Floats, readings: Floats) -> list[bool]:
+    """Which rows of a repeated hour came after the change, whether the hours follow each other or interleave."""
+    steps_back = np.flatnonzero(np.diff(shown_s) < 0)
+    if len(steps_back) == 1:
+        return [row > steps_back[0] for row in range(len(shown_s))]
+    second = [False] * len(shown_s)
+    for time_s in np.unique(shown_s):
+        first, *others = np.flatnonzero(shown_s == time_s)
+        different = [row for row in others if not np.array_equal(readings[row], readings[first], equal_nan=True)]
+        for row in different or others:
+            second[row] = True
+    return second

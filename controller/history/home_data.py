@@ -1,0 +1,63 @@
+"""A history that has been read, with what was understood of it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.series import DAY_S, HOUR_S, Floats, Samples
+
+
+@dataclass(frozen=True, slots=True)
+class HomeData:
+    samples: Samples
+    source: str
+    columns: tuple[str, ...]  # which were used, for what and in which unit
+    notes: tuple[str, ...]
+
+    @property
+    def load_kwh(self) -> float:
+        return float(self.samples.load_kw @ self._hours)
+
+    @property
+    def pv_kwh(self) -> float:
+        return float(self.samples.pv_kw @ self._hours)
+
+    @property
+    def gaps_s(self) -> Floats:
+        """How long each gap lasts. A row that is merely late opens none."""
+        step_s = self.samples.step_s
+        spare_s = np.diff(self.samples.starts_s) - step_s
+        return spare_s[spare_s >= step_s / 2]
+
+    @property
+    def _hours(self) -> Floats:
+        return np.minimum(np.diff(self.samples.starts_s, append=np.inf), self.samples.step_s) / HOUR_S
+
+    def describe(self, zone: ZoneInfo) -> str:
+        samples, gaps_s = self.samples, self.gaps_s
+        start_s, end_s = samples.starts_s[0], samples.starts_s[-1] + samples.step_s
+        start, end = (f"{datetime.fromtimestamp(at_s, zone):%Y-%m-%d %H:%M}" for at_s in (start_s, end_s))
+        energy = f"{self.load_kwh:,.1f} kWh net load"
+        if samples.has_pv:
+            energy = f"{self.load_kwh:,.1f} kWh consumed, {self.pv_kwh:,.1f} kWh produced"
+        gaps = "none"
+        if len(gaps_s):
+            gaps = f"{len(gaps_s):,}, {_duration(gaps_s.sum())} in all, the longest {_duration(gaps_s.max())}"
+        lines = [
+            f"Read {self.source}: {'; '.join(self.columns)}.",
+            f"Span: {start} to {end} ({_duration(end_s - start_s)}, {zone.key})",
+            f"Step: {_duration(samples.step_s)}, {len(samples.starts_s):,} rows",
+            f"Energy: {energy}",
+            f"Gaps: {gaps}",
+            *self.notes,
+        ]
+        return "\n  ".join(lines)
+
+
+def _duration(seconds: float) -> str:
+    for unit_s, name in ((DAY_S, "days"), (HOUR_S, "h")):
+        if seconds >= 2 * unit_s:
+            return f"{round(seconds / unit_s, 1):g} {name}"
+    return f"{round(seconds / 60, 1):g} min" if seconds >= 60 else f"{seconds:g} s"

@@ -1,0 +1,111 @@
+"""Numbers as people write them: 0.5, 0,5, 1 234,5, 1.2e3, 450 W."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from controller.core.series import Floats
+from controller.history.table import Table
+from controller.history.text import quoted
+
+_MISSING = {
+    "",
+    "-",
+    "--",
+    "---",
+    "–",
+    "—",
+    "?",
+    "na",
+    "n/a",
+    "n.a.",
+    "n/d",
+    "nan",
+    "null",
+    "none",
+    "unavailable",
+    "unknown",
+}
+_NUMBER = re.compile(r"([-+]?(?=[.,]?\d)[\d.,]+(?:e[-+]?\d+)?)(k?wh?)?", re.ASCII)
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or over a thousand
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")}
+_OTHER = {".": ",", ",": "."}
+
+
+def read_numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
+    """An empty cell is NaN. `decimal` is the decimal mark, for a table that does not show it."""
+    cells = table.columns[column]
+    spellings = {cell: _digits_and_unit(cell) for cell in dict.fromkeys(cells)}
+    marks = {decimal} if decimal else _decimal_marks(table, spellings.values())
+    values = {}
+    first_unit = None
+    for cell, (digits, unit) in spellings.items():
+        try:
+            values[cell] = _value(digits, marks)
+            first_unit = first_unit or unit
+            if unit and unit != first_unit:
+                raise ValueError("has another unit than the rows above it. Use one unit in a column.")
+        except ValueError as error:
+            row = int(np.argmax(cells == cell))
+            raise table.error(row, f"{quoted(cell)} under {quoted(table.header[column])} {error}") from None
+    return np.fromiter(map(values.__getitem__, cells), float, len(cells))
+
+
+def unit_in_cells(table: Table, column: int) -> str:
+    """The unit that follows the numbers, if one does."""
+    cells = table.columns[column]
+    return next((unit for cell in cells[cells != ""][:100] if (unit := _digits_and_unit(cell)[1])), "")
+
+
+def _digits_and_unit(cell: str) -> tuple[str | None, str]:
+    """The digits are empty for a missing value, and None for what is no number."""
+    text = unicodedata.normalize("NFKC", cell).lower().strip("\"' ")
+    if text in _MISSING or text.startswith("#"):  # a spreadsheet's errors start so
+        return "", ""
+    number = _NUMBER.fullmatch(re.sub(r"[ '’](?=\d{3})| (?=[kw])", "", text).replace("−", "-"))
+    return (number[1], number[2] or "") if number else (None, "")
+
+
+def _decimal_marks(table: Table, spellings: Iterable[tuple[str | None, str]]) -> set[str]:
+    """The marks that this column shows to be decimal, or else the rest of the table."""
+    marks = _shown_marks(spellings) or _shown_marks(
+        _digits_and_unit(cell) for column in table.columns for cell in column[:: 1 + len(column) // 500]
+    )
+    return marks or ({"."} if table.separator == "," else set())
+
+
+def _shown_marks(spellings: Iterable[tuple[str | None, str]]) -> set[str]:
+    return {mark for digits, _ in spellings if digits and (mark := _own_mark(digits))}
+
+
+def _own_mark(digits: str) -> str | None:
+    """The decimal mark, if this number alone shows it."""
+    if _EITHER_WAY.fullmatch(digits):
+        return None
+    marks = [letter for letter in digits if letter in _OTHER]
+    if len(marks) <= 1:
+        return marks[0] if marks else None
+    return _OTHER[marks[0]] if _GROUPED[marks[0]].fullmatch(digits) else None
+
+
+def _value(digits: str | None, marks: set[str]) -> float:
+    if digits == "":
+        return math.nan
+    not_a_number = ValueError("is not a number. Correct it, or leave the cell empty.")
+    if digits is None:
+        raise not_a_number
+    mark = _own_mark(digits)
+    if either := _EITHER_WAY.fullmatch(digits):
+        if not marks:
+            raise ValueError("may have a decimal mark or a thousands mark. Give --decimal comma or --decimal point.")
+        mark = either[1] if either[1] in marks else _OTHER[either[1]]
+    try:
+        value = float(digits.replace(_OTHER[mark], "").replace(mark, ".") if mark else digits)
+    except ValueError:
+        raise not_a_number from None
+    if abs(value) > 1e15:
+        raise not_a_number
+    return value

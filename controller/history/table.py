@@ -1,0 +1,165 @@
+"""Any CSV file or workbook as a header and columns of text, without its titles, empty rows and totals."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, takewhile
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.history.rows import Row, Sheet, open_sheets, too_large
+from controller.history.text import quoted, words
+from drivers.errors import InputError
+
+Texts = np.ndarray
+"""An array of numpy's compact strings: ten years of minutes would not fit a Pi as Python's."""
+
+_TEXT = np.dtypes.StringDType()
+_HEADER_WITHIN_ROWS = 200
+_MAX_CELLS = 120_000_000
+_STAMP = re.compile(
+    r"\d{1,4}[-/. ]+(\d\d?|[^\W\d]{3,}\.?)[-/. ]+\d{2}|\d[:h]\d\d|\d, \d{4}|^\d{8}T\d|^1\d{9}(\d{3})?\b"
+)
+_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(e[-+]?\d+)?\s*(k?wh?)?", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(].*[\])]|[km]?(wh?|va|varh?)|[-%]?|utc|.*(yy|hh).*|.*/[km]wh", re.IGNORECASE)
+_SUMMARY = re.compile(r"(sub)?tota|sum|som|gesamt|av[eg]|mean|m[eé]dia|moyenne|min|max", re.IGNORECASE)
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    path: Path
+    header: tuple[str, ...]  # with the row of units, if there is one
+    columns: tuple[Texts, ...]
+    lines: NDArray[np.int64]
+    separator: str = ""  # none in a workbook
+
+    def find(self, *names: str) -> int | None:
+        """The column with the first of these names that is there, whatever its case, accents and punctuation."""
+        header = [words(title) for title in self.header]
+        return next((header.index(words(name)) for name in names if words(name) in header), None)
+
+    def error(self, row: int, text: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {text}")
+
+    def select(self, rows: NDArray) -> "Table":
+        columns = tuple(column[rows] for column in self.columns)
+        return Table(self.path, self.header, columns, self.lines[rows], self.separator)
+
+
+def read_table(path: Path, sheet_name: str | None = None) -> Table:
+    with open_sheets(path) as sheets:
+        if sheet_name is not None:
+            sheets = [_named(path, sheets, sheet_name)]
+        tops = [(sheet, list(islice(_filled(sheet.rows), _HEADER_WITHIN_ROWS))) for sheet in sheets]
+        found = [(sheet, top, at) for sheet, top in tops if (at := _header_row(top)) is not None]
+        if len(found) > 1:
+            found = [(sheet, top, at) for sheet, top, at in found if _has_clock_times(top[at:])] or found
+        if len(found) > 1:
+            names = ", ".join(quoted(sheet.name) for sheet, _, _ in found)
+            raise InputError(f"{path}: several sheets hold a table: {names}. Choose one with --sheet.")
+        if not found:
+            raise InputError(
+                f"{path}: found no row of column names with data below it. A table needs both, "
+                'such as "timestamp,load_kw,pv_kw" and then "2025-06-01 12:00,0.4,2.1".'
+            )
+        sheet, top, at = found[0]
+        header, units = top[at][1], top[at + 1][1]
+        if _is_units(units):
+            header = [
+                f"{name} {unit}".strip() for name, unit in zip(header, chain(units, iter(str, None)), strict=False)
+            ]
+        table = _gather(path, header, chain(top[at + 1 :], sheet.rows), sheet.separator)
+    return table.select(_data_rows(table, headings=[cells for _, cells in top[: at + 1 + _is_units(units)]]))
+
+
+def is_stamp(cell: str) -> bool:
+    return bool(_STAMP.search(cell))
+
+
+def _named(path: Path, sheets: list[Sheet], name: str) -> Sheet:
+    for sheet in sheets:
+        if words(sheet.name) == words(name):
+            return sheet
+    names = ", ".join(quoted(sheet.name) for sheet in sheets if sheet.name) or "none: leave out --sheet"
+    raise InputError(f"{path}: has no sheet {quoted(name)}. It has {names}.")
+
+
+def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+    for line, cells in rows:
+        if "".join(cells).strip():
+            yield line, [cell.strip() for cell in cells]
+
+
+def _has_clock_times(rows: list[Row]) -> bool:
+    return sum(any(re.search(r"\d:\d\d", cell) for cell in cells) for _, cells in rows) > len(rows) / 2
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in cells)
+
+
+def _is_names(cells: list[str]) -> bool:
+    return len(cells) > 1 and not any(is_stamp(cell) or _NUMBER.fullmatch(cell) for cell in cells)
+
+
+def _header_row(top: list[Row]) -> int | None:
+    """The first row of names above rows with dates and numbers. Titles hold dates too, but not both."""
+    rows = [cells for _, cells in top]
+    candidates = []
+    for at, cells in enumerate(rows):
+        below = rows[at + 1 :]
+        if below and _is_units(below[0]):
+            below = below[1:]
+        if below and _is_names(cells):
+            candidates.append((at, below))
+    for at, below in candidates:
+        dated = list(takewhile(lambda cells: any(map(is_stamp, cells)), below))
+        has_numbers = any(_NUMBER.fullmatch(cell) and not is_stamp(cell) for cells in dated for cell in cells)
+        if has_numbers or len(dated) >= min(20, len(below)):
+            return at
+    # Without dates that are known for such, the table is what follows the widest row of names.
+    return max((at for at, _ in candidates), key=lambda at: sum(map(bool, rows[at])), default=None)
+
+
+def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) -> Table:
+    width = len(header)
+    blocks, lines = [], []
+    cells_read = 0
+    while batch := list(islice(rows, max(1, 20_000 // width))):
+        for line, cells in batch:
+            if len(cells) != width:
+                if separator and any(map(str.strip, cells[width:])) and any(map(is_stamp, cells)):
+                    raise InputError(
+                        f"{path}, line {line}: {len(cells)} cells under {width} column names. If the numbers have "
+                        "decimal commas, save the file with semicolons between the columns."
+                    )
+                cells[:] = (cells + [""] * width)[:width]
+        blocks.append(np.strings.strip(np.array([cells for _, cells in batch], dtype=_TEXT)))
+        lines.append(np.array([line for line, _ in batch]))
+        cells_read += len(batch) * width
+        if cells_read > _MAX_CELLS:
+            raise too_large(path)
+    columns = tuple(np.concatenate([block[:, column] for block in blocks]) for column in range(width))
+    return Table(path, tuple(header), columns, np.concatenate(lines), separator)
+
+
+def _data_rows(table: Table, headings: list[list[str]]) -> NDArray[np.bool_]:
+    """Not empty rows, remarks, totals, or the headings of a second download pasted below the first."""
+    keep = np.logical_or.reduce([column != "" for column in table.columns])
+    sample = np.flatnonzero(keep)[:50]
+    dated = max(table.columns, key=lambda column: sum(map(is_stamp, column[sample])))
+    if not any(map(is_stamp, dated[sample])):
+        return keep
+    heading_starts = {cells[0] for cells in headings if cells[0]}
+    suspect = ~np.strings.isdigit(dated.astype("U1")) | np.strings.startswith(table.columns[0], "#")
+    for start in heading_starts:
+        suspect |= table.columns[0] == start
+    for row in np.flatnonzero(keep & suspect):
+        cells = [column[row] for column in table.columns]
+        if cells[0].lstrip("\ufeff") in heading_starts or cells[0].startswith("#"):
+            keep[row] = False
+        elif not is_stamp(dated[row]):
+            keep[row] = any(map(_NUMBER.fullmatch, cells)) and not any(map(_SUMMARY.match, cells))
+    return keep
