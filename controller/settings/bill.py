@@ -19,7 +19,7 @@ _PRICE_NAMES = (
     | {"simple": "single", "cheia": "shoulder", "fora_vazio": "standard"}
 )
 # In these currencies no kWh costs 3 or more, so such a price is in cents or per MWh.
-_CURRENCIES_WITH_CENTS = {"EUR", "GBP", "USD", "CHF", "AUD", "NZD", "CAD"}
+CURRENCIES_WITH_CENTS = {"EUR", "GBP", "USD", "CHF", "AUD", "NZD", "CAD"}
 
 
 def name_prices(typed: Any) -> Any:
@@ -52,7 +52,7 @@ def join_decimal_keys(typed: Any) -> Any:
 
 
 def check_price_unit(key: str, price: float, currency: str) -> None:
-    if currency in _CURRENCIES_WITH_CENTS and abs(price) >= 3:
+    if currency in CURRENCIES_WITH_CENTS and abs(price) >= 3:
         raise ValueError(
             f"{key} is {price:g} {currency} per kWh. That looks like cents; did you mean {price / 100:g}? "
             "If it is another currency, set tariff.currency."

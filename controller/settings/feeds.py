@@ -37,7 +37,7 @@ class PriceFeedSettings(Section):
     topic: Topic | None = None
     omie: Literal["portugal", "spain"] | None = None
     unit: Literal["kWh", "MWh", "cents/kWh"] | None = None
-    published_at: TimeOfDay = "13:30"
+    published_at: TimeOfDay = "14:00"
     market_timezone: str = "Europe/Madrid"
     url: WebAddress = Field("https://www.omie.es/es/file-download", repr=False)
 
@@ -61,6 +61,11 @@ class PriceFeedSettings(Section):
     @property
     def publication(self) -> Publication:
         return Publication(ZoneInfo(self.market_timezone), minute_of_day(self.published_at))
+
+
+def publication_of(prices: PriceFeedSettings | None) -> Publication:
+    """Without a [prices] section, prices come out when OMIE's do."""
+    return (prices or PriceFeedSettings(omie="portugal")).publication
 
 
 class WeatherSettings(Section):

@@ -1,0 +1,75 @@
+"""A series that is kept up to date from a source that may fail."""
+
+import logging
+from typing import Protocol
+
+import numpy as np
+
+from controller.core.series import DAY_S, HOUR_S, Series
+from controller.feeds.cache import Cache
+from controller.feeds.errors import FeedError
+from controller.feeds.intervals import EMPTY, between, merged, select
+from drivers.clock import Clock
+
+log = logging.getLogger(__name__)
+
+KEPT_S = 14 * DAY_S
+_MOST_INTERVALS = 10_000
+_FIRST_RETRY_S = 60
+_LONGEST_RETRY_S = HOUR_S
+
+
+class Source(Protocol):
+    """`is_remote` sources are asked less and less often while they fail."""
+
+    is_remote: bool
+
+    def fetch(self, known: Series, now_s: float) -> Series | None:
+        """What is new, or None if it is not time to look or nothing has changed. Raises FeedError."""
+
+
+class Feed:
+    """One thread refreshes it; any may read `series`, `received_s` and `failure`."""
+
+    def __init__(self, source: Source, clock: Clock, cache: Cache | None) -> None:
+        self._source, self._clock, self._cache = source, clock, cache
+        self.series, self.received_s = (cache.load() if cache else None) or (EMPTY, -np.inf)
+        self.failure: str | None = None
+        self._retry_at_s = -np.inf
+        self._pause_s = _FIRST_RETRY_S
+
+    def refresh(self) -> None:
+        if self._clock.monotonic_s() < self._retry_at_s:
+            return
+        now_s = self._clock.now_s()
+        try:
+            new = self._source.fetch(self.series, now_s)
+        except FeedError as error:
+            self._fail(str(error))
+        except Exception as error:  # no reply may stop the battery's control
+            if self.failure is None:
+                log.exception("A feed failed unexpectedly")
+            self._fail(f"unexpected {type(error).__name__}")
+        else:
+            if new is not None:
+                self._accept(new, now_s)
+
+    def _fail(self, why: str) -> None:
+        self.failure = why
+        if self._source.is_remote:
+            self._retry_at_s = self._clock.monotonic_s() + self._pause_s
+            self._pause_s = min(2 * self._pause_s, _LONGEST_RETRY_S)
+
+    def _accept(self, new: Series, now_s: float) -> None:
+        self.failure, self._pause_s = None, _FIRST_RETRY_S
+        if self._cache is None:  # a file is its own record
+            self.series, self.received_s = new, now_s
+            return
+        # A broker repeats its retained message at every reconnection, which does not make it any newer.
+        if np.allclose(self.series.at(new.starts_s), new.values, rtol=0, atol=1e-6):
+            return
+        # Counted from the data as well as the clock, so that a clock that is years ahead erases nothing.
+        series = between(merged(self.series, new), min(now_s, new.ends_s[-1]) - KEPT_S, np.inf)
+        nearness = np.abs(series.starts_s - now_s).argsort().argsort()
+        self.series, self.received_s = select(series, nearness < _MOST_INTERVALS), now_s
+        self._cache.save(self.series, now_s)

@@ -1,0 +1,144 @@
+"""The daemon's view of the world outside the home."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from controller.core.reasons import Problem
+from controller.core.series import DAY_S, HOUR_S, Floats, History, Series
+from controller.feeds.cache import Cache
+from controller.feeds.calibration import calibrated
+from controller.feeds.feed import KEPT_S, Feed, Source
+from controller.feeds.forecast_file import MOST_PV_KW
+from controller.feeds.intervals import between
+from controller.feeds.omie import Omie
+from controller.feeds.open_meteo import OpenMeteo
+from controller.feeds.price_file import PER_KWH, PriceFile, check_plausible
+from controller.feeds.topic import Topic
+from controller.settings import Settings
+from controller.settings.feeds import publication_of
+from drivers.clock import Clock
+from drivers.errors import InputError
+from drivers.mqtt.broker import Broker
+
+_AHEAD_S = 3 * DAY_S
+_FIRST_DATA_WITHIN_S = 600
+_PRICES_LATE_AFTER_S = 4 * HOUR_S
+_WEATHER_STALE_AFTER_S = 26 * HOUR_S  # a forecast that is published once a day never lapses
+_SYSTEM_EFFICIENCY = 0.85  # inverter, wiring and dirt, until calibration knows better
+_PV_SCALES = {"pv_kw": 1.0, "kw": 1.0, "pv_estimate": 1.0, "watts": 0.001}
+
+
+class Feeds:
+    """Making one touches no network. Only `refresh` may wait; the rest is safe from any thread."""
+
+    def __init__(self, settings: Settings, state_dir: Path, clock: Clock, broker: Broker | None = None) -> None:
+        self._clock, self._started_s = clock, clock.monotonic_s()
+        self._publication = publication_of(settings.prices)
+        self._prices = _price_feed(settings, state_dir, clock, broker)
+        self._weather = _weather_feed(settings, state_dir, clock, broker)
+        self._first_gain = _first_gain(settings)
+        self._pv_kw: Series | None = None
+
+    def refresh(self, history: History) -> None:
+        """Fetch whatever is due. Failures show in `problems`."""
+        if self._prices:
+            self._prices.refresh()
+        if self._weather:
+            self._weather.refresh()
+            self._pv_kw = calibrated(self._weather.series, history, self._first_gain)
+
+    def spot(self) -> Series | None:
+        """Day-ahead prices per kWh, with the past days from which unknown ones are estimated."""
+        return self._around_now(self._prices.series) if self._prices else None
+
+    def pv_forecast(self) -> Series | None:
+        """In kW. None while it is absent, stale or not yet calibrated: the planner then goes by history."""
+        pv_kw = self._pv_kw
+        return self._around_now(pv_kw) if pv_kw and self._weather and self._is_fresh(self._weather) else None
+
+    def problems(self) -> dict[Problem, str]:
+        problems = {}
+        if self._prices and self._has_had_its_chance(self._prices) and (lack := self._missing_prices(self._prices)):
+            problems[Problem.PRICES_STALE] = _with_cause(lack, self._prices)
+        if self._weather and self._has_had_its_chance(self._weather) and not self._is_fresh(self._weather):
+            problems[Problem.WEATHER_STALE] = _with_cause("There is no recent PV forecast", self._weather)
+        return problems
+
+    def _around_now(self, series: Series) -> Series | None:
+        now_s = self._clock.now_s()
+        near = between(series, now_s - KEPT_S, now_s + _AHEAD_S)
+        return near if len(near.values) else None
+
+    def _has_had_its_chance(self, feed: Feed) -> bool:
+        return feed.failure is not None or self._clock.monotonic_s() - self._started_s > _FIRST_DATA_WITHIN_S
+
+    def _missing_prices(self, prices: Feed) -> str | None:
+        now_s, series = self._clock.now_s(), prices.series
+        if np.isnan(series.at(np.array([now_s]))[0]):
+            return "The current price is not known"
+        # A publisher's day may end an hour or two before the market's.
+        if series.ends_s[-1] < self._publication.known_until_s(now_s - _PRICES_LATE_AFTER_S) - 2 * HOUR_S:
+            return "The coming hours' prices are overdue"
+        return None
+
+    def _is_fresh(self, weather: Feed) -> bool:
+        now_s, ends_s = self._clock.now_s(), weather.series.ends_s
+        return bool(abs(now_s - weather.received_s) < _WEATHER_STALE_AFTER_S and len(ends_s) and ends_s[-1] > now_s)
+
+
+def _with_cause(lack: str, feed: Feed) -> str:
+    failure = feed.failure
+    return f"{lack}: {failure.rstrip('.')}." if failure else f"{lack}."
+
+
+def _price_feed(settings: Settings, state_dir: Path, clock: Clock, broker: Broker | None) -> Feed | None:
+    prices, source = settings.prices, None
+    if not settings.tariff.uses_day_ahead:
+        return None
+    if prices and prices.file:
+        feed = Feed(PriceFile(settings, prices.file), clock, cache=None)
+        feed.refresh()
+        if feed.failure:
+            raise InputError(feed.failure)
+        return feed
+    if prices and prices.topic and prices.unit:
+        scales = dict.fromkeys(("price", "value", "total"), PER_KWH[prices.unit])
+        check = partial(check_plausible, currency=settings.tariff.currency)
+        source = _subscribed(Topic(prices.topic, scales, check), broker, "prices.topic")
+    elif prices and prices.omie:
+        source = Omie(prices, prices.omie)
+    if source is None:
+        raise InputError('The tariff follows day-ahead prices. Add a [prices] section, such as omie = "portugal".')
+    return Feed(source, clock, Cache(state_dir / "prices.json", repr(prices)))
+
+
+def _weather_feed(settings: Settings, state_dir: Path, clock: Clock, broker: Broker | None) -> Feed | None:
+    weather = settings.weather
+    if weather and weather.topic:
+        source = _subscribed(Topic(weather.topic, _PV_SCALES, _check_pv), broker, "weather.topic")
+    elif weather and weather.latitude is not None and weather.longitude is not None:
+        source = OpenMeteo(weather, weather.latitude, weather.longitude)
+    else:
+        return None
+    return Feed(source, clock, Cache(state_dir / "weather.json", repr(weather)))
+
+
+def _check_pv(pv_kw: Floats) -> None:
+    if pv_kw.min() < 0 or pv_kw.max() >= MOST_PV_KW:
+        raise ValueError('its values are not the kW of a roof. Publish positive values, and watts under "watts"')
+
+
+def _first_gain(settings: Settings) -> float | None:
+    weather = settings.weather
+    if weather and weather.topic:
+        return 1.0
+    return weather.peak_kw * _SYSTEM_EFFICIENCY if weather and weather.peak_kw else None
+
+
+def _subscribed(topic: Topic, broker: Broker | None, key: str) -> Source:
+    if broker is None:
+        raise InputError(f"{key} needs a broker. Add an [mqtt] section with its host.")
+    broker.subscribe(topic.name, lambda message: topic.receive(message.payload))
+    return topic

@@ -1,0 +1,104 @@
+"""Day-ahead prices from a table with a time and a price."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.series import Floats, Series
+from controller.feeds.errors import FeedError
+from controller.feeds.tables import find_columns, read_series, without_flags
+from controller.history.numbers import read_numbers
+from controller.history.table import read_table
+from controller.settings import Settings
+from controller.settings.bill import CURRENCIES_WITH_CENTS
+from drivers.errors import InputError
+
+PER_KWH = {"kWh": 1.0, "cents/kWh": 0.01, "MWh": 0.001}
+_PRICE_WORDS = "price|preco|precio|preis|prix|mwh|kwh"
+_MOST_MISSING_SHARE = 0.05
+
+
+def check_plausible(prices_per_kwh: Floats, currency: str) -> None:
+    """Raise ValueError for prices that must be in another unit. Single hours may well cost a few euros."""
+    typical = np.median(np.abs(prices_per_kwh))
+    if np.abs(prices_per_kwh).max() > 1e6 or (currency in CURRENCIES_WITH_CENTS and typical >= 2):
+        raise ValueError(f"its prices would be about {typical:.4g} {currency} per kWh. Check them, and prices.unit")
+
+
+@without_flags()
+def read_spot(settings: Settings, path: Path | None = None) -> Series:
+    """Per kWh and before mark-up, from `path` or else from the file that the site names."""
+    path = path or (settings.prices.file if settings.prices else None)
+    if path is None:
+        raise InputError("The tariff follows day-ahead prices, so a replay needs a file of them. Set prices.file.")
+    table = read_table(path)
+    times, price_column = find_columns(table, _PRICE_WORDS, "timestamp,price_eur_mwh")
+    name = table.header[price_column]
+    stated, given = _unit_in(name), settings.prices.unit if settings.prices else None
+    if stated and given and stated != given:
+        raise InputError(f'{path}: the column "{name}" is in {stated}, but prices.unit is "{given}". Correct one.')
+    unit = stated or given
+    if unit is None:
+        raise InputError(
+            f'{path}: the column "{name}" has no unit. '
+            'Name it price_eur_mwh or price_eur_kwh, or set prices.unit to "MWh", "kWh" or "cents/kWh".'
+        )
+    spot = read_series(table, times, read_numbers(table, price_column) * PER_KWH[unit], settings.site.zone)
+    try:
+        check_plausible(spot.values, settings.tariff.currency)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}.") from None
+    return spot
+
+
+def check_cover(spot: Series, instants_s: Floats, zone: ZoneInfo) -> str | None:
+    """Refuse a replay whose bill would rest on estimates. Where just a few prices are missing, say so."""
+    missing = np.isnan(spot.at(instants_s))
+    if not missing.any():
+        return None
+    if missing.mean() <= _MOST_MISSING_SHARE:
+        return f"{missing.sum()} of {len(missing)} rows have no day-ahead price, and are billed at an estimate."
+    first, last, start, end = (
+        datetime.fromtimestamp(instant_s, zone).date()
+        for instant_s in (spot.starts_s[0], spot.starts_s[-1], instants_s[0], instants_s[-1])
+    )
+    raise InputError(
+        f"The day-ahead prices run from {first} to {last}, and miss {missing.mean():.0%} of the data, which runs from "
+        f"{start} to {end}. Give prices for those days, or replay only the days that have them (--from and --to)."
+    )
+
+
+def _unit_in(column_name: str) -> str | None:
+    name = column_name.lower()
+    if "mwh" in name:
+        return "MWh"
+    if "kwh" in name:
+        return "cents/kWh" if re.search(r"(?<![a-z])(c|ct|cts|p|pence)(?![a-z])|c[eéê]nt|¢", name) else "kWh"
+    return None
+
+
+class PriceFile:
+    """A file that another program may rewrite while the daemon runs."""
+
+    is_remote = False
+
+    def __init__(self, settings: Settings, path: Path) -> None:
+        self._settings, self._path = settings, path
+        self._version: tuple[int, int] | None = None
+
+    def fetch(self, known: Series, now_s: float) -> Series | None:
+        try:
+            status = self._path.stat()
+            version = (status.st_mtime_ns, status.st_size)
+            if version == self._version:
+                return None
+            spot = read_spot(self._settings, self._path)
+        except OSError as error:
+            raise FeedError(f"{self._path}: {error.strerror}. Check prices.file.") from None
+        except InputError as error:
+            raise FeedError(str(error)) from None
+        self._version = version
+        return spot

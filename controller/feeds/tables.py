@@ -1,0 +1,64 @@
+"""Reading one column of a table as a series over time."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from zoneinfo import ZoneInfo
+
+from controller.core.series import Floats, Series
+from controller.feeds.intervals import ConflictError, from_starts
+from controller.history.clock_changes import to_utc
+from controller.history.stamps import read_stamps
+from controller.history.table import Table, is_stamp
+from controller.history.text import words
+from drivers.errors import InputError
+
+_CURES_WITHOUT_FLAGS = {
+    "Give --date-order": "Write dates like 2025-06-01.",
+    "Give --decimal": "Save the file with commas between the columns and decimal points.",
+    "Choose one with --sheet": "Keep only one of them.",
+}
+
+
+@contextmanager
+def without_flags() -> Iterator[None]:
+    """The table reader's cures name flags that apply only to a home's history."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for start, cure in _CURES_WITHOUT_FLAGS.items():
+            message = re.sub(f"{start}.*", cure, message)
+        raise InputError(message) from None
+
+
+def find_columns(table: Table, value_words: str, example: str) -> tuple[list[int], int]:
+    """The columns that hold dates or times, and the one with the values: the only other, or the only one so named."""
+    if not len(table.lines):
+        raise InputError(f"{table.path}: has no rows below its header.")
+    filled = [column for column, cells in enumerate(table.columns) if (cells != "").any()]
+    times = [column for column in filled if any(map(is_stamp, table.columns[column][:20]))]
+    times = times or [column for column in filled if re.search("time|date", words(table.header[column]))]
+    others = [column for column in filled if column not in times]
+    if len(others) > 1:
+        others = [column for column in others if re.search(value_words, words(table.header[column]))]
+    if not times or len(others) != 1:
+        raise InputError(f'{table.path}: cannot tell which columns to read. Keep two, with the header "{example}".')
+    return times, others[0]
+
+
+def read_starts(table: Table, times: list[int], zone: ZoneInfo) -> Floats:
+    """From the first column of times, or from a column of dates and the column of times after it."""
+    has_date_alone = len(times) > 1 and not any(re.search(r"\d[:h]\d\d", cell) for cell in table.columns[times[0]][:20])
+    stamps = read_stamps(table, times[0], times[1] if has_date_alone else None)
+    return to_utc(table, stamps.clock_s, stamps.offset_s, zone, readings=table.lines[:, None].astype(float))
+
+
+def read_series(table: Table, times: list[int], values: Floats, zone: ZoneInfo) -> Series:
+    try:
+        series = from_starts(read_starts(table, times, zone), values)
+    except ConflictError as error:
+        raise table.error(error.row, f"{error}. Keep one of the two rows.") from None
+    if not len(series.values):
+        raise InputError(f"{table.path}: no row has a value. Give a number for each time.")
+    return series
