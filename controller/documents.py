@@ -1,0 +1,145 @@
+"""The daemon's state as JSON, the same over HTTP, over MQTT and on the command line.
+
+Every key is always there, and a value that is not known is null. Times are UTC.
+"""
+
+import math
+from dataclasses import fields
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from controller.core.plan import Plan
+from controller.core.requests import Mode
+from controller.core.series import DAY_S
+from controller.core.status import Energy, Saving, Slot, Status
+from controller.settings import Settings
+from controller.wording import PROBLEMS, explain, explain_next
+from controller.wording.times import utc_text
+
+Document = dict[str, Any]
+
+_IDLE_KW = 0.05
+_SLOT_POWERS = ("load_kw", "pv_kw", "battery_kw", "grid_kw")
+
+
+@cache
+def software_version() -> str:
+    return version("madeira-controller")
+
+
+def status_document(status: Status, settings: Settings) -> Document:
+    reading, command, upcoming, zone = status.reading, status.command, status.next_action, settings.site.zone
+    return {
+        "version": software_version(),
+        "name": settings.site.name,
+        "time": utc_text(status.now_s),
+        "timezone": settings.site.timezone,
+        "currency": settings.tariff.currency,
+        "simulated": bool(status.identity and status.identity.simulated),
+        "dry_run": status.dry_run,
+        "activity": _activity(reading.battery_kw),
+        "reason": status.reason.value,
+        "explanation": explain(status, zone)._asdict(),
+        "next": {
+            "action": upcoming and upcoming.action,
+            "at": upcoming and utc_text(upcoming.at_s),
+            "explanation": explain_next(status, zone)._asdict(),
+        },
+        "grid_kw": _rounded(reading.grid_kw),
+        "pv_kw": _rounded(reading.pv_kw),
+        "load_kw": _rounded(status.load_kw),
+        "battery_kw": _rounded(reading.battery_kw),
+        "soc_percent": _rounded(reading.soc_percent, 1),
+        "stored_kwh": _rounded(status.stored_kwh),
+        "grid_up": None if reading.grid_up is None else bool(reading.grid_up),
+        "command": {end: _rounded(getattr(command, end, None)) for end in ("low_kw", "high_kw")},
+        **_requests(status),
+        "price": _rounded(status.price, 5),
+        "period": status.period,
+        "contract_kva": settings.grid.contract_kva,
+        "headroom_kw": _rounded(status.headroom_kw),
+        "backup_hours": _rounded(status.backup_hours, 1),
+        "energy": {field.name: _rounded(getattr(status.energy, field.name, None)) for field in fields(Energy)},
+        "savings": _savings(status, settings),
+        "forecast_error_kw": _rounded(status.forecast_error_kw),
+        "planned_at": status.plan and utc_text(status.plan.starts_s[0]),
+        "solver": status.plan and status.plan.solver,
+        "planning_ms": _rounded(status.planning_ms, 0),
+        "link_up": status.link_up,
+        "writes_today": status.writes_today,
+        "problems": [
+            {
+                "code": problem.value,
+                "cause": PROBLEMS[problem].cause._asdict(),
+                "cure": PROBLEMS[problem].cure._asdict(),
+                "detail": detail,
+            }
+            for problem, detail in status.problems.items()
+        ],
+    }
+
+
+def plan_document(plan: Plan | None, settings: Settings) -> Document:
+    """The next day as lists of one length. Powers are means from `start` to `end`; the level is that at `end`."""
+    if plan is None:
+        return history_document([], 0)
+    day = slice(int((plan.starts_s < plan.starts_s[0] + DAY_S).sum()))
+    return {
+        "start": [utc_text(start_s) for start_s in plan.starts_s[day]],
+        "end": [utc_text(end_s) for end_s in plan.ends_s[day]],
+        "price": [_rounded(price, 5) for price in plan.price[day]],
+        "soc_percent": [_rounded(100 * kwh / settings.battery.capacity_kwh, 1) for kwh in plan.stored_kwh[day]],
+        **{name: [_rounded(power_kw) for power_kw in getattr(plan, name)[day]] for name in _SLOT_POWERS},
+    }
+
+
+def history_document(slots: list[Slot], slot_s: float) -> Document:
+    """Finished slots, in the same form as the plan."""
+    return {
+        "start": [utc_text(slot.start_s) for slot in slots],
+        "end": [utc_text(slot.start_s + slot_s) for slot in slots],
+        "price": [_rounded(slot.price, 5) for slot in slots],
+        "soc_percent": [_rounded(slot.soc_percent, 1) for slot in slots],
+        **{name: [_rounded(getattr(slot, name)) for slot in slots] for name in _SLOT_POWERS},
+    }
+
+
+def _activity(battery_kw: float | None) -> str | None:
+    """From the measured power, never from the command."""
+    if battery_kw is None or not math.isfinite(battery_kw):
+        return None
+    return "idle" if abs(battery_kw) < _IDLE_KW else "charging" if battery_kw > 0 else "discharging"
+
+
+def _requests(status: Status) -> Document:
+    override = status.requests.override
+    return {
+        "mode": (override.mode if override else Mode.AUTO).value,
+        "override": {"power_kw": override and override.power_kw, "until": override and utc_text(override.until_s)},
+        "backup_reserve_percent": status.backup_soc_percent,
+        "outages": [
+            {"start": utc_text(outage.start_s), "end": utc_text(outage.end_s), "soc_percent": outage.soc_percent}
+            for outage in status.requests.outages
+        ],
+    }
+
+
+def _savings(status: Status, settings: Settings) -> Document:
+    def amounts(saving: Saving | None) -> Document:
+        return {field.name: _rounded(getattr(saving, field.name, None), 4) for field in fields(Saving)}
+
+    now = datetime.fromtimestamp(status.now_s, settings.site.zone)
+    midnight = now.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+    return {
+        "today": {**amounts(status.saved_today), "since": utc_text(midnight.timestamp())},
+        "month": {**amounts(status.saved_month), "since": utc_text(midnight.replace(day=1).timestamp())},
+        "total": amounts(status.saved_total),
+    }
+
+
+def _rounded(value: float | None, digits: int = 3) -> float | None:
+    if value is None or not math.isfinite(value):
+        return None
+    return round(float(value), digits) + 0.0  # adding zero turns -0.0 into 0.0

@@ -1,0 +1,6 @@
+"""The read-only status page, with its JSON, health check and metrics."""
+
+from controller.documents import status_document
+from controller.web.page import StatusPage
+
+__all__ = ["StatusPage", "status_document"]

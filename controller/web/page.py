@@ -1,0 +1,63 @@
+"""The status page's life: it starts, waits for its port if it must, and stops, all beside the control loop."""
+
+import errno
+import logging
+import threading
+
+from controller.core.status import Controls
+from controller.settings import Settings
+from controller.web.routes import make_app
+from controller.web.server import BoundedServer
+
+log = logging.getLogger(__name__)
+
+
+class StatusPage:
+    """`url` is where the page is served, or None; `failure` then says why, unless the page is turned off."""
+
+    def __init__(self, settings: Settings, controls: Controls, retry_s: float = 10) -> None:
+        self.url: str | None = None
+        self.failure: str | None = None
+        self._settings, self._controls, self._retry_s = settings, controls, retry_s
+        self._stopping = threading.Event()
+        self._tried = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="status-page", daemon=True)
+
+    def start(self) -> None:
+        if self._settings.web.enabled:
+            self._thread.start()
+            self._tried.wait(0.5)  # so that `url` is known, unless a host name is slow to look up
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join(2)
+
+    def _serve(self) -> None:
+        while (server := self._listen()) is None:
+            if self._stopping.wait(self._retry_s):
+                return
+        with server:
+            while not self._stopping.is_set():
+                server.handle_request()
+        self.url = None
+
+    def _listen(self) -> BoundedServer | None:
+        host, port = self._settings.web.host, self._settings.web.port
+        try:
+            server = BoundedServer(host, port)
+        except (OSError, ValueError) as error:
+            in_use = getattr(error, "errno", None) == errno.EADDRINUSE
+            cause = "another program uses that port. Change web.port" if in_use else f"{error}. Check [web]"
+            failure = f"The status page cannot listen on {host}:{port}: {cause} in the site file."
+            if failure != self.failure:
+                log.warning("%s Control carries on.", failure)
+            self.failure = failure
+            return None
+        else:
+            server.set_app(make_app(self._settings, self._controls, server.is_loopback))
+            self.url, self.failure = server.url, None
+            log.info("The status page is at %s", self.url)
+            return server
+        finally:
+            self._tried.set()
