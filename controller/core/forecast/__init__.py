@@ -1,0 +1,1 @@
+"""What the home will do: the paper's ARMA forecast, and scenarios around it."""

@@ -1,0 +1,27 @@
+"""The least-squares fit of the ARMA model. It stands apart so that the resident daemon never loads statsmodels."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from statsmodels.regression.linear_model import OLS
+
+from controller.core.forecast.arma import LAGS, is_stable
+from controller.core.forecast.past import Past
+from controller.core.series import History
+
+_FITTED_DAYS = 28
+_FEWEST_ROWS = 48
+
+
+def fit_arma(history: History, zone: ZoneInfo) -> tuple[float, ...] | None:
+    """The six coefficients, or None if the history is too short or the fit is unstable."""
+    past = Past(history, zone)
+    residual_kw = past.load.residual_kw - past.pv.residual_kw
+    lags = np.arange(1, LAGS + 1)
+    places = np.flatnonzero(~np.isnan(residual_kw))[-_FITTED_DAYS * past.per_day :]
+    earlier_kw = residual_kw[np.maximum(places[:, None] - np.concatenate([lags, lags * past.per_day]), 0)]
+    complete = ~np.isnan(earlier_kw).any(axis=1)
+    if complete.sum() < _FEWEST_ROWS or np.linalg.matrix_rank(earlier_kw[complete], tol=1e-6) < 2 * LAGS:
+        return None
+    arma = tuple(float(value) for value in OLS(residual_kw[places[complete]], earlier_kw[complete]).fit().params)
+    return arma if is_stable(arma) else None

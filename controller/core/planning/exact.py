@@ -1,0 +1,87 @@
+"""P_madeira for one known net load, solved exactly in time that grows only with its length.
+
+The worth of stored energy is a falling staircase over the level. Going back one slot merges that slot's own steps into
+the staircase, and trims it to the battery's limits.
+"""
+
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
+
+import numpy as np
+
+from controller.core.planning.problem import Problem
+from controller.core.planning.terms import ac_power_kw, cell_power_kw
+from controller.core.series import Floats
+
+_Step = tuple[float, float, bool]  # minus its worth, its size in kWh, and whether it is surplus going into the battery
+
+
+def solve_exactly(problem: Problem) -> Floats:
+    """The battery's AC power in each slot."""
+    battery, hours = problem.limits.battery, problem.terms.hours
+    gains_kwh = (cell_power_kw(battery, problem.most_kw) * hours).tolist()
+    own_steps = _steps(problem)
+    lowest_kwh, highest_kwh = problem.lowest_kwh.tolist(), problem.highest_kwh.tolist()
+
+    bottom_kwh, top_kwh = lowest_kwh[-1], highest_kwh[-1]
+    keys, sizes_kwh = [-float(problem.terms.keep.sum())], [top_kwh - bottom_kwh]  # a key is minus a worth
+    placed: list[list[tuple[float, float]]] = []
+    for slot in reversed(range(len(hours))):
+        if bottom_kwh < lowest_kwh[slot]:
+            _trim(keys, sizes_kwh, lowest_kwh[slot] - bottom_kwh, 0)
+            bottom_kwh = lowest_kwh[slot]
+        if top_kwh > highest_kwh[slot]:
+            _trim(keys, sizes_kwh, top_kwh - highest_kwh[slot], -1)
+            top_kwh = highest_kwh[slot]
+        bottom_kwh, top_kwh = bottom_kwh - gains_kwh[slot], top_kwh - gains_kwh[slot]
+        steps = []
+        for key, size_kwh, is_surplus in own_steps[slot]:
+            # Of equal choices, store surplus and discharge early, and buy late.
+            first, after = bisect_left(keys, key), bisect_right(keys, key)
+            steps.append((bottom_kwh + sum(sizes_kwh[: after if is_surplus else first]), size_kwh))
+            top_kwh += size_kwh
+            if after > first:
+                sizes_kwh[first] += size_kwh
+            else:
+                keys.insert(first, key)
+                sizes_kwh.insert(first, size_kwh)
+        placed.append(steps)
+
+    level_kwh, changes_kwh = problem.stored_kwh, []
+    for change_kwh, steps in zip(gains_kwh, reversed(placed), strict=True):
+        for from_kwh, size_kwh in steps:
+            if level_kwh > from_kwh:
+                change_kwh -= min(level_kwh - from_kwh, size_kwh)
+        level_kwh += change_kwh
+        changes_kwh.append(change_kwh)
+    return ac_power_kw(battery, np.array(changes_kwh) / hours)
+
+
+def _steps(problem: Problem) -> list[list[_Step]]:
+    """What each slot gains by storing less than it could, dearest first."""
+    battery, terms, net_load_kw = problem.limits.battery, problem.terms, problem.net_load_kw
+    least_kw, most_kw, export_kw = problem.least_kw, problem.most_kw, problem.limits.export_kw
+    corners_kw = np.sort([most_kw, 0 * net_load_kw, -net_load_kw, -net_load_kw - export_kw, least_kw], axis=0)
+    kept_so_far = np.cumsum(terms.keep) - terms.keep
+    steps: list[list[_Step]] = [[] for _ in net_load_kw]
+    for upper_kw, lower_kw in pairwise(np.clip(corners_kw[::-1], least_kw, most_kw)):
+        power_kw = (upper_kw + lower_kw) / 2
+        grid_kw = net_load_kw + power_kw
+        price = np.select([grid_kw > 0, grid_kw > -export_kw], [terms.buy, terms.sell], terms.spill)
+        discharged = price * battery.discharge_efficiency - terms.wear
+        keys = -kept_so_far - np.where(power_kw > 0, price / battery.charge_efficiency, discharged)
+        sizes_kwh = (cell_power_kw(battery, upper_kw) - cell_power_kw(battery, lower_kw)) * terms.hours
+        slots = np.flatnonzero(sizes_kwh > 1e-12)
+        is_surplus = (power_kw > 0) & (grid_kw < 0)
+        columns = (keys[slots].tolist(), sizes_kwh[slots].tolist(), is_surplus[slots].tolist())
+        for slot, step in zip(slots.tolist(), zip(*columns, strict=True), strict=True):
+            steps[slot].append(step)
+    return steps
+
+
+def _trim(keys: list[float], sizes_kwh: list[float], amount_kwh: float, end: int) -> None:
+    while sizes_kwh and sizes_kwh[end] <= amount_kwh:
+        amount_kwh -= sizes_kwh.pop(end)
+        keys.pop(end)
+    if sizes_kwh:
+        sizes_kwh[end] -= amount_kwh

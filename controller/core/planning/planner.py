@@ -1,0 +1,88 @@
+"""The planner: levels from the scenarios, then P_madeira on the forecast with its first slot held to them."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controller.core.plan import Plan, Shortfall, Situation
+from controller.core.planning.dispatching import Prospects, survey, with_setpoint
+from controller.core.planning.exact import solve_exactly
+from controller.core.planning.problem import Problem, pose
+from controller.core.series import Floats
+from controller.core.site import Site
+
+if TYPE_CHECKING:
+    from controller.core.planning.model import Model
+
+_ALLOWED_BREACH = 5e-3  # kW or kWh
+_WORTH_REPORTING = 0.01  # kW or kWh
+
+
+class Planner:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._models: dict[int, Model] = {}
+
+    def plan(self, situation: Situation) -> Plan:
+        """Always answers. What cannot be met is named in the plan's shortfalls."""
+        site, battery = self._site, self._site.limits.battery
+        limits = replace(site.limits, grid_charge_kw=min(site.limits.grid_charge_kw, situation.grid_charge_kw))
+        stored_kwh = _within(situation.stored_kwh, 0.0, battery.capacity_kwh, otherwise=battery.min_kwh)
+        net_load_now_kw = _within(situation.net_load_kw, -100.0, 100.0, otherwise=0.0)
+        prospects = survey(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
+        terms, load_kw, pv_kw = prospects.terms.of_instants(0), prospects.load_kw[:, 0], prospects.pv_kw[:, 0]
+        net_load_kw = load_kw - pv_kw
+        dispatch = with_setpoint(
+            prospects.dispatches[0], limits, situation.now_s, stored_kwh, float(net_load_kw[0]), site.policy == "paper"
+        )
+        problem = pose(limits, terms, net_load_kw, stored_kwh, first_kw=dispatch.setpoint_kw)
+        battery_kw, solver = self._solve(problem)
+        return Plan(
+            dispatch=dispatch,
+            starts_s=prospects.starts_s[:, 0],
+            ends_s=prospects.ends_s[:, 0],
+            price=terms.buy,
+            load_kw=load_kw,
+            pv_kw=pv_kw,
+            battery_kw=battery_kw,
+            grid_kw=net_load_kw + battery_kw,
+            stored_kwh=problem.levels_kwh(battery_kw),
+            solver=solver,
+            shortfalls=_shortfalls(problem, prospects, battery_kw),
+        )
+
+    def _solve(self, problem: Problem) -> tuple[Floats, str]:
+        # Imported here, so that a replay, which needs only the levels, does not wait for cvxpy.
+        from controller.core.planning.model import Model
+
+        slots = len(problem.net_load_kw)
+        if slots not in self._models:
+            self._models[slots] = Model(problem.limits.battery, slots)
+        for solver in ("osqp", "highs"):
+            battery_kw = self._models[slots].solve(problem, solver)
+            if battery_kw is not None and problem.breach(battery_kw) < _ALLOWED_BREACH:
+                return battery_kw, solver
+        return solve_exactly(problem), "fallback"
+
+
+def _within(value: float | None, low: float, high: float, otherwise: float) -> float:
+    return otherwise if value is None or math.isnan(value) else min(max(value, low), high)
+
+
+def _shortfalls(problem: Problem, prospects: Prospects, battery_kw: Floats) -> tuple[Shortfall, ...]:
+    """Of each kind, when it first occurs and how large it gets."""
+    battery, starts_s = problem.limits.battery, prospects.starts_s[:, 0]
+    outside_kwh = max(battery.min_kwh - problem.stored_kwh, problem.stored_kwh - battery.max_kwh)
+    backup_kwh = np.where(prospects.backup_kwh[:, 0] > battery.min_kwh, prospects.backup_kwh[:, 0], 0.0)
+    candidates = (
+        ("contract", starts_s, problem.net_load_kw + battery_kw - problem.limits.import_kw),
+        ("backup", prospects.ends_s[:, 0], backup_kwh - problem.levels_kwh(battery_kw)),
+        ("state_of_charge", starts_s, np.array([outside_kwh])),
+    )
+    return tuple(
+        Shortfall(kind, float(instants_s[np.argmax(amounts > _WORTH_REPORTING)]), float(amounts.max()))
+        for kind, instants_s, amounts in candidates
+        if amounts.max() > _WORTH_REPORTING
+    )

@@ -1,0 +1,96 @@
+"""A Situation as JSON and back, exactly, so that any plan can be made again."""
+
+import json
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from controller.core.plan import Outage, Situation
+from controller.core.series import Floats, History, Series
+
+
+def situation_to_json(situation: Situation) -> str:
+    """Strict JSON: a missing value, or no limit, is null."""
+    return json.dumps(_plain(situation), allow_nan=False, separators=(",", ":"))
+
+
+def situation_from_json(text: str) -> Situation:
+    """Raise ValueError if the text is not a Situation."""
+    try:
+        return _situation(json.loads(text))
+    except KeyError as error:
+        raise ValueError(f"{error} is missing") from None
+    except (TypeError, OverflowError, RecursionError) as error:
+        raise ValueError(str(error)) from None
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value.astype(object), None).tolist()
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return None if value is None or not math.isfinite(value) else float(value)
+
+
+def _situation(given: dict[str, Any]) -> Situation:
+    probability = given["outage_probability"]
+    return Situation(
+        now_s=_instant(given["now_s"]),
+        stored_kwh=_number(given["stored_kwh"], otherwise=math.nan),
+        history=_history(given["history"]),
+        arma=None if given["arma"] is None else tuple(_floats(given["arma"]).tolist()),
+        net_load_kw=None if given["net_load_kw"] is None else float(given["net_load_kw"]),
+        spot=_series(given["spot"]),
+        pv_forecast=_series(given["pv_forecast"]),
+        outages=tuple(
+            Outage(_instant(one["start_s"]), _instant(one["end_s"]), _amount(one["soc_percent"]))
+            for one in given["outages"]
+        ),
+        outage_probability=None if probability is None else _floats(probability, count=96),
+        backup_soc_percent=_amount(given["backup_soc_percent"]),
+        grid_charge_kw=math.inf if given["grid_charge_kw"] is None else _amount(given["grid_charge_kw"]),
+    )
+
+
+def _history(given: dict[str, Any]) -> History:
+    load_kw = _floats(given["load_kw"])
+    pv_kw, curtailed, peak_kw, excess_kwh = (
+        _floats(given[name], len(load_kw)) for name in ("pv_kw", "pv_curtailed", "peak_kw", "excess_kwh")
+    )
+    if given["slot_s"] not in (900, 1800, 3600):
+        raise ValueError("slot_s is not 900, 1800 or 3600")
+    return History(_instant(given["start_s"]), given["slot_s"], load_kw, pv_kw, curtailed == 1, peak_kw, excess_kwh)
+
+
+def _series(given: dict[str, Any] | None) -> Series | None:
+    if given is None:
+        return None
+    values = _floats(given["values"])
+    return Series(_floats(given["starts_s"], len(values)), _floats(given["ends_s"], len(values)), values)
+
+
+def _floats(values: list[float | None], count: int | None = None) -> Floats:
+    array = np.array(values, dtype=float)
+    if array.ndim != 1 or count not in (None, array.size):
+        raise ValueError("a list has the wrong length")
+    return array
+
+
+def _number(value: float | None, otherwise: float) -> float:
+    return otherwise if value is None else float(value)
+
+
+def _amount(value: float) -> float:
+    if not 0 <= value < math.inf:
+        raise ValueError(f"{value} is not a possible amount")
+    return float(value)
+
+
+def _instant(value: float) -> float:
+    if not -1e9 <= value < 1e11:
+        raise ValueError(f"{value} is not a time")
+    return float(value)
