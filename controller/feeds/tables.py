@@ -36,12 +36,13 @@ def find_columns(table: Table, value_words: str, example: str) -> tuple[list[int
     """The columns that hold dates or times, and the one with the values: the only other, or the only one so named."""
     if not len(table.lines):
         raise InputError(f"{table.path}: has no rows below its header.")
+    names = [" ".join(words(name)) for name in table.header]
     filled = [column for column, cells in enumerate(table.columns) if (cells != "").any()]
     times = [column for column in filled if any(map(is_stamp, table.columns[column][:20]))]
-    times = times or [column for column in filled if re.search("time|date", words(table.header[column]))]
+    times = times or [column for column in filled if re.search("time|date", names[column])]
     others = [column for column in filled if column not in times]
     if len(others) > 1:
-        others = [column for column in others if re.search(value_words, words(table.header[column]))]
+        others = [column for column in others if re.search(value_words, names[column])]
     if not times or len(others) != 1:
         raise InputError(f'{table.path}: cannot tell which columns to read. Keep two, with the header "{example}".')
     return times, others[0]
