@@ -41,6 +41,7 @@ class Identity:
     firmware: str = ""
     simulated: bool = False
     simulated_now_s: float | None = None  # a simulator's own clock, so that a sped-up daemon can join it
+    control_blocked: str = ""  # why commands will not work, and the cure, where reading alone shows it
 
 
 class Watchdog(StrEnum):

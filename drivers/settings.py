@@ -1,19 +1,102 @@
 """The sections of a site file that describe devices."""
 
-from pydantic import Field
+from difflib import get_close_matches
+from typing import ClassVar, Literal, Self
 
+from pydantic import Field, field_validator, model_validator
+
+from drivers.addresses import Host, Topic, host_and_port
+from drivers.kinds import INVERTERS, SENSORS, Kind
 from drivers.section import Section
 
-
-class InverterSettings(Section):
-    kind: str = "sunspec"
-    host: str | None = None
-    port: int | None = Field(None, ge=1, le=65535)
-    revert_after_s: int | None = Field(None, ge=5)
-    accept_weak_failsafe: bool = False
+Role = Literal["meter", "pv"]
+PowerUnit = Literal["W", "kW"]
+Quantity = Literal["grid", "pv", "battery", "soc"]
 
 
-class SensorSettings(Section):
-    """A grid meter or a PV meter that is not the inverter."""
+class DeviceSettings(Section):
+    """How to reach a device. What is left out comes from its kind."""
+
+    kinds: ClassVar[dict[str, Kind]]
 
     kind: str
+    host: Host | None = None
+    port: int | None = Field(None, ge=1, le=65535)
+    unit_id: int | None = Field(None, ge=0, le=255)
+    serial_port: str | None = Field(None, pattern=r"^/")
+    baud: int | None = Field(None, ge=1200, le=115200)
+    parity: Literal["none", "even", "odd"] = "none"
+    topic: Topic | None = None
+    max_age_s: float = Field(30, ge=1, le=900)
+
+    @field_validator("kind")
+    @classmethod
+    def _is_known(cls, typed: str) -> str:
+        kind = typed.strip().lower()
+        if kind not in cls.kinds:
+            close = get_close_matches(kind, cls.kinds, n=1)
+            hint = f' Did you mean "{close[0]}"?' if close else ""
+            raise ValueError(f'is "{typed}", which is not known.{hint} The kinds are {", ".join(cls.kinds)}.')
+        return kind
+
+    @model_validator(mode="after")
+    def _can_be_reached(self) -> Self:
+        if self.spec.transport == "mqtt":
+            if self.host or self.serial_port:
+                raise ValueError(f'kind "{self.kind}" is reached through the broker. Put its address under [mqtt].')
+            if not self.topic:
+                raise ValueError(f'kind "{self.kind}" needs a topic, such as topic = "home/device".')
+        elif self.host and self.serial_port:
+            raise ValueError("has both host and serial_port. Keep the one that the device is connected by.")
+        elif not self.host and not self.serial_port:
+            raise ValueError('needs the device\'s address: host = "192.168.1.50", or serial_port = "/dev/ttyUSB0".')
+        return self
+
+    @property
+    def spec(self) -> Kind:
+        return self.kinds[self.kind]
+
+    @property
+    def tcp_port(self) -> int:
+        return self.port or self.spec.port
+
+    @property
+    def modbus_unit(self) -> int:
+        return self.spec.unit_id if self.unit_id is None else self.unit_id
+
+    @property
+    def address(self) -> str:
+        """Where the device is, for messages."""
+        return host_and_port(self.host, self.tcp_port) if self.host else self.serial_port or self.topic or ""
+
+
+class TopicSettings(Section):
+    """Where one of an MQTT inverter's readings is published."""
+
+    topic: Topic
+    json_path: str = ""
+    unit: PowerUnit = "W"
+    invert: bool = False
+
+
+class InverterSettings(DeviceSettings):
+    kinds: ClassVar[dict[str, Kind]] = INVERTERS
+
+    kind: str = "sunspec"
+    revert_after_s: int | None = Field(None, ge=5, le=28800)
+    accept_weak_failsafe: bool = False
+    invert_grid: bool = False
+    meter_unit_id: int | None = Field(None, ge=0, le=255)
+    readings: dict[Quantity, TopicSettings] = Field(default_factory=dict)
+
+
+class SensorSettings(DeviceSettings):
+    """A grid meter or a PV meter that is not the inverter."""
+
+    kinds: ClassVar[dict[str, Kind]] = SENSORS
+
+    kind: str = "mqtt"
+    invert: bool = False
+    json_path: str = ""
+    unit: PowerUnit = "W"
+    channel: int | None = Field(None, ge=0, le=15)

@@ -1,12 +1,70 @@
 """The [mqtt] section of a site file."""
 
-from pydantic import Field
+import os
+from pathlib import Path
+from typing import Self
 
-from drivers.section import Section
+from pydantic import Field, SecretStr, model_validator
+
+from drivers.addresses import Host, host_and_port
+from drivers.errors import InputError
+from drivers.section import Section, SitePath
+
+CREDENTIAL_NAME = "madeira-mqtt-password"
 
 
 class MqttSettings(Section):
-    host: str
+    host: Host
     port: int | None = Field(None, ge=1, le=65535)
+    username: str | None = None
+    password: SecretStr | None = None
+    password_file: SitePath | None = None
+    tls: bool = False
+    ca_file: SitePath | None = None
     id: str | None = Field(None, pattern=r"^[A-Za-z0-9_-]{1,48}$")
     read_only: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_password(self) -> Self:
+        if self.password and self.password_file:
+            raise ValueError("has both password and password_file. Keep one.")
+        if (self.password or self.password_file) and not self.username:
+            raise ValueError("has a password but no username. Add the username.")
+        return self
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.tls or self.ca_file is not None
+
+    @property
+    def tcp_port(self) -> int:
+        return self.port or (8883 if self.uses_tls else 1883)
+
+    @property
+    def address(self) -> str:
+        return host_and_port(self.host, self.tcp_port)
+
+    def read_password(self) -> str | None:
+        """From the site file, else from `password_file`, else from systemd's credentials."""
+        if self.password:
+            return self.password.get_secret_value()
+        path = self.password_file or _systemd_credential()
+        if path is None:
+            return None
+        try:
+            raw = path.read_bytes()
+            password = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip("\r\n")
+        except OSError as error:
+            raise InputError(f"{path}: cannot read the broker's password: {error.strerror}.") from None
+        except UnicodeError:
+            raise InputError(f"{path}: save the broker's password as UTF-8 text.") from None
+        if not password or "\n" in password:
+            raise InputError(f"{path}: the file must hold the broker's password alone, on one line.")
+        return password
+
+
+def _systemd_credential() -> Path | None:
+    folder = os.environ.get("CREDENTIALS_DIRECTORY")
+    if folder and (path := Path(folder, CREDENTIAL_NAME)).is_file() and path.stat().st_size:
+        return path
+    return None

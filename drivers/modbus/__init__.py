@@ -1,0 +1,1 @@
+"""Modbus: links to a device, and the values in its registers."""

@@ -1,0 +1,118 @@
+"""Modbus TCP and RTU, through pymodbus."""
+
+import logging
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable, Sequence
+from weakref import WeakValueDictionary
+
+from pymodbus.client import ModbusSerialClient, ModbusTcpClient
+from pymodbus.exceptions import ModbusIOException
+from pymodbus.pdu import ModbusPDU
+
+from drivers.errors import DeviceError
+from drivers.modbus.link import READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE, Refused
+from drivers.settings import DeviceSettings
+
+# Every failure becomes a DeviceError, which the caller logs once; pymodbus would log each try.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
+
+_serial_links: WeakValueDictionary[str, "WireLink"] = WeakValueDictionary()
+
+
+def open_link(settings: DeviceSettings) -> "WireLink":
+    if settings.serial_port:  # devices on one RS485 bus must take turns on one port
+        return _serial_links.setdefault(settings.serial_port, WireLink(settings))
+    return WireLink(settings)
+
+
+class WireLink:
+    def __init__(self, settings: DeviceSettings) -> None:
+        self.writes = 0
+        self._settings, self._spec = settings, settings.spec
+        self._lock = threading.Lock()
+        self._quiet_until_s = 0.0
+        # No retries: pymodbus would repeat writes, and the next poll comes soon enough.
+        self._client: ModbusTcpClient | ModbusSerialClient
+        if settings.serial_port:
+            self._client = ModbusSerialClient(
+                settings.serial_port,
+                baudrate=settings.baud or self._spec.baud,
+                parity=settings.parity[0].upper(),
+                timeout=self._spec.timeout_s,
+                retries=0,
+            )
+        else:
+            self._client = ModbusTcpClient(
+                str(settings.host), port=settings.tcp_port, timeout=self._spec.timeout_s, retries=0
+            )
+
+    def read(self, unit: int, address: int, count: int, function: int = READ_HOLDING) -> list[int]:
+        fetch = self._client.read_input_registers if function == READ_INPUT else self._client.read_holding_registers
+        what = f"read register {address} of unit {unit}"
+        registers = self._exchange(what, function, lambda: fetch(address, count=count, device_id=unit)).registers
+        if len(registers) != count:
+            self.close()
+            raise DeviceError(f"{self._settings.address} sent {len(registers)} registers when asked for {count}.")
+        return registers
+
+    def write(self, unit: int, address: int, values: Sequence[int], function: int = WRITE_MANY) -> None:
+        def send() -> ModbusPDU:
+            self.writes += 1
+            if function == WRITE_ONE:
+                (value,) = values
+                return self._client.write_register(address, value, device_id=unit)
+            return self._client.write_registers(address, list(values), device_id=unit)
+
+        self._exchange(f"write register {address} of unit {unit}", function, send)
+
+    def close(self) -> None:
+        with self._lock:
+            self._client.close()
+
+    def _exchange(self, what: str, function: int, request: Callable[[], ModbusPDU]) -> ModbusPDU:
+        where = self._settings.address
+        with self._lock:
+            if not self._client.connected:
+                self._connect()
+            if (pause_s := self._quiet_until_s - time.monotonic()) > 0:
+                time.sleep(pause_s)
+            try:
+                reply = request()
+            except Exception as error:  # a garbled reply can raise almost anything inside pymodbus
+                self._client.close()  # or a late reply could pass for the answer to the next request
+                how = "did not answer" if isinstance(error, ModbusIOException) else "broke off"
+                raise DeviceError(f"{where} {how} when asked to {what}.") from error
+            finally:
+                self._quiet_until_s = time.monotonic() + self._spec.gap_s
+        if reply.isError():
+            raise Refused(reply.exception_code, f"{where} refused to {what}")
+        if reply.function_code != function:
+            self.close()
+            raise DeviceError(f"{where} answered some other request when asked to {what}.")
+        return reply
+
+    def _connect(self) -> None:
+        where = self._settings.address
+        if isinstance(self._client, ModbusSerialClient):
+            if not self._client.connect():
+                raise DeviceError(f"Cannot open {where}: {_why_not_opened(where)}")
+        else:
+            try:  # pymodbus would swallow the reason
+                target = (str(self._settings.host), self._settings.tcp_port)
+                self._client.socket = socket.create_connection(target, self._spec.timeout_s)
+            except OSError as error:
+                raise DeviceError(
+                    f"Cannot connect to {where}: {error.strerror or error}. Is the address right, and Modbus TCP on?"
+                ) from error
+        self._quiet_until_s = time.monotonic() + self._spec.settle_s
+
+
+def _why_not_opened(serial_port: str) -> str:
+    if not os.access(serial_port, os.F_OK):
+        return "there is no such port. Is the adapter plugged in?"
+    if not os.access(serial_port, os.R_OK | os.W_OK):
+        return 'permission denied. Add the user to the group "dialout".'
+    return "another program is using it, or it is not a serial port."

@@ -1,0 +1,1 @@
+"""Serving twins over Modbus: in the same process, over TCP, or on a pseudo-terminal."""
