@@ -1,25 +1,22 @@
 """Tables with a row for each interval and a column for each quantity."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.core.series import HOUR_S, Floats
-from controller.history.clock_changes import to_utc
+from controller.history.intervals import in_order, regular_intervals, row_intervals, usual_step_s
 from controller.history.layout import Layout, Role, Unit
 from controller.history.names import assign_roles, find_name, listed, unit_in_name
 from controller.history.numbers import read_numbers, unit_in_cells
 from controller.history.power import MAX_HOME_KW, Channel, counter_kw, counting_rises, unknown_unit
 from controller.history.sources import Source
-from controller.history.stamps import Stamps, read_stamps
+from controller.history.stamps import read_stamps
 from controller.history.table import Table, is_stamp
 from controller.history.text import quoted, words
 from drivers.errors import InputError
 
-_LONGEST_STEP_S = 3 * HOUR_S
 _SURELY_COUNTING_RISES = 20
 _END_WORDS = {"end", "ending", "until", "to", "fim", "fin", "ende", "bis"}
 _TIME_WORDS = {"timestamp", "time", "date", "datetime", "data", "hora", "datum", "zeit", "heure", "fecha", "start"}
@@ -46,21 +43,20 @@ def read_columns(table: Table, source: Source, zone: ZoneInfo, layout: Layout) -
         marks_end = source.stamps_mark_end or not said.isdisjoint(_END_WORDS)
     given_zone = layout.zone or (ZoneInfo("UTC") if said & {"utc", "gmt"} else None)
     notes: list[str] = []
-    instants_s, rows = _in_order(table, stamps, readings, given_zone or zone, marks_end, not given_zone, notes)
-    step_s = _step_s(table, instants_s)
+    instants_s, rows = in_order(table, stamps, readings, given_zone or zone, marks_end, not given_zone, notes)
+    step_s = usual_step_s(table, instants_s)
 
     units = [
         _unit(table, column, role, readings[rows, at], step_s, source, layout)
         for at, (role, column) in enumerate(columns)
     ]
-    all_counters = all(unit.is_counter for unit in units)
-    starts_s = instants_s - step_s if marks_end and not all_counters else instants_s
-    if marks_end and not all_counters:
+    holds_energy = any(unit.is_energy for unit in units)
+    intervals = row_intervals(table, instants_s, step_s, marks_end, holds_energy)
+    starts_s = intervals.starts_s
+    if all(unit.is_counter for unit in units):  # readings that are late, or skip a row, still share out their energy
+        starts_s = regular_intervals(table, instants_s, step_s)
+    elif marks_end:
         notes.append("Each stamp marks the end of its interval.")
-    if any(unit.is_energy and not unit.is_counter for unit in units):
-        _refuse_changing_step(table, instants_s, rows, step_s)
-    if all_counters:  # readings that come early or late, or skip a row, still give every interval its share
-        starts_s = _regular(starts_s, step_s)
 
     channels = []
     for values, unit, (role, column) in zip(readings[rows].T, units, columns, strict=True):
@@ -68,7 +64,7 @@ def read_columns(table: Table, source: Source, zone: ZoneInfo, layout: Layout) -
         if unit.is_counter:
             kw = counter_kw(instants_s, kilo, np.append(starts_s, starts_s[-1] + step_s), max(HOUR_S, 1.5 * step_s))
         else:
-            kw = kilo * HOUR_S / step_s if unit.is_energy else kilo
+            kw = kilo[intervals.rows] * (HOUR_S / intervals.row_s if unit.is_energy else 1)
         channels.append(Channel(table.header[column], role, unit, kw))
     return Measured(starts_s, step_s, channels, notes)
 
@@ -102,95 +98,6 @@ def _time_columns(table: Table, layout: Layout) -> tuple[int, int | None]:
 
 def _is_end(table: Table, column: int) -> bool:
     return not _END_WORDS.isdisjoint(words(table.header[column]))
-
-
-def _in_order(
-    table: Table, stamps: Stamps, readings: Floats, zone: ZoneInfo, marks_end: bool, may_shift: bool, notes: list[str]
-) -> tuple[Floats, NDArray[np.intp]]:
-    """Sorted UTC instants, each once, and the rows that they came from."""
-
-    def ordered(ahead_h: int) -> tuple[Floats, NDArray[np.intp]]:
-        instants_s = to_utc(table, stamps.clock_s - ahead_h * HOUR_S, stamps.offset_s, zone, readings, marks_end)
-        rows = _without_repeats(table, instants_s, readings, zone)
-        return instants_s[rows], rows
-
-    is_local = bool(np.isnan(stamps.offset_s).all())
-    try:
-        instants_s, rows = ordered(0)
-    except InputError as error:
-        # All of Europe changes its clocks at one instant, so the hour that a file repeats shows its zone.
-        for ahead_h in (1, -1, 2, -2) if may_shift and is_local else ():
-            try:
-                instants_s, rows = ordered(ahead_h)
-            except InputError:
-                continue
-            if len(rows) > len(np.unique(stamps.clock_s)):
-                notes.append(
-                    f"The hour that the file repeats in autumn shows that its clock is {abs(ahead_h)} h "
-                    f"{'ahead of' if ahead_h > 0 else 'behind'} {zone.key}, and it was read so. "
-                    "Check site.timezone, or give --timezone."
-                )
-                break
-        else:
-            raise error from None
-    else:
-        if is_local:
-            notes.append(f"Times have no offset and were read as {zone.key}.")
-    if repeats := len(readings) - len(rows):
-        notes.append(f"Left out {repeats:,} repeated or padding row{'s' * (repeats > 1)}.")
-    return instants_s, rows
-
-
-def _without_repeats(table: Table, instants_s: Floats, readings: Floats, zone: ZoneInfo) -> NDArray[np.intp]:
-    rows = np.lexsort((np.isnan(readings).sum(axis=1), instants_s))  # of two rows for one time, the fuller first
-    rows = rows[~np.isnan(instants_s[rows])]
-    is_first = np.diff(instants_s[rows], prepend=-np.inf) > 0
-    firsts = rows[is_first][np.cumsum(is_first) - 1]
-    differs = (np.abs(readings[rows] - readings[firsts]) > 1e-9).any(axis=1)
-    if differs.any():
-        row, first = rows[differs][0], firsts[differs][0]
-        raise table.error(
-            row,
-            f"{datetime.fromtimestamp(instants_s[row], zone):%Y-%m-%d %H:%M} is also on line {table.lines[first]}, with "
-            "other values. Keep one of the two rows. If the clocks went back then, give the file's zone with "
-            "--timezone; if the time of day is in another column, give --time-column for each.",
-        )
-    return rows[is_first]
-
-
-def _step_s(table: Table, instants_s: Floats) -> float:
-    if len(instants_s) < 2:
-        raise InputError(f"{table.path}: one row does not show how long a row lasts. A history needs two or more.")
-    step_s = float(np.quantile(np.diff(instants_s), 0.5, method="lower"))
-    if not 0.5 <= step_s <= _LONGEST_STEP_S:
-        apart = f"{step_s / HOUR_S:,.0f} hours" if step_s > 1 else "under a second"
-        raise InputError(
-            f"{table.path}: the rows are {apart} apart. Download the data with a row every hour or, better, "
-            "every 15 minutes or every minute."
-        )
-    return step_s
-
-
-def _regular(instants_s: Floats, step_s: float) -> Floats:
-    """Starts at every step, except inside gaps of more than a day."""
-    stretches = np.split(instants_s, np.flatnonzero(np.diff(instants_s) > 24 * HOUR_S) + 1)
-    return np.concatenate([np.arange(part[0], part[-1] + step_s / 2, step_s) for part in stretches])
-
-
-def _refuse_changing_step(table: Table, instants_s: Floats, rows: NDArray[np.intp], step_s: float) -> None:
-    """Energy becomes power by the length of its interval, so a stretch with another length would be misread."""
-    apart_s = np.diff(instants_s)
-    if len(apart_s) < 12:
-        return
-    windows_s = np.lib.stride_tricks.sliding_window_view(apart_s, 12)
-    other = (np.ptp(windows_s, axis=1) == 0) & (np.abs(windows_s[:, 0] - step_s) > 0.2 * step_s)
-    if other.any():
-        at = int(np.argmax(other))
-        raise table.error(
-            rows[at],
-            f"from here the rows are {apart_s[at] / 60:g} minutes apart, and elsewhere {step_s / 60:g}. "
-            "Split the file there, or download it again with one interval.",
-        )
 
 
 def _unit(table: Table, column: int, role: Role, values: Floats, step_s: float, source: Source, layout: Layout) -> Unit:

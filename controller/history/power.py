@@ -14,6 +14,14 @@ MAX_HOME_KW = 250.0
 _MIN_HOME_PEAK_KW = 0.03
 _RESET_BELOW = 0.5  # of the reading before; a smaller fall is rounding or a correction
 _UNITS = "W, kW, Wh, kWh, Wh-counter or kWh-counter"
+_TOO_LARGE_FOR = {  # what values that are too large for their unit may be
+    Unit.W: (Unit.WH_COUNTER,),
+    Unit.KW: (Unit.W,),
+    Unit.WH: (Unit.WH_COUNTER,),
+    Unit.KWH: (Unit.WH, Unit.W, Unit.KWH_COUNTER),
+    Unit.WH_COUNTER: (Unit.W,),
+    Unit.KWH_COUNTER: (Unit.WH_COUNTER, Unit.W),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,10 +98,10 @@ def refuse_wrong_unit(path: Path, channel: Channel) -> None:
     name, unit, role = quoted(channel.name), channel.unit, channel.role
     high_kw = np.quantile(sizes_kw, 0.9, method="lower")
     if high_kw > MAX_HOME_KW or np.median(sizes_kw) > MAX_HOME_KW / 4:
-        likely = {Unit.KW: "W", Unit.KWH: "Wh, W or kWh-counter", Unit.KWH_COUNTER: "Wh-counter"}.get(unit, "a counter")
+        likely = _TOO_LARGE_FOR[unit]
         raise InputError(
-            f"{path}: {name} would mean {high_kw:,.0f} kW, which is no home. That looks like {likely}, not {unit}. "
-            f"Give the true unit with --unit, like --unit {role}={likely.split(',')[0].replace('a counter', 'Wh-counter')}."
+            f"{path}: {name} would mean {high_kw:,.0f} kW, which is no home. That looks like {' or '.join(likely)}, "
+            f"not {unit}. Give the true unit with --unit, like --unit {role}={likely[0]}."
         )
     if role in (Role.LOAD, Role.GRID) and unit.to_kilo < 1 and sizes_kw.max() < _MIN_HOME_PEAK_KW:
         raise InputError(

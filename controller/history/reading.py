@@ -47,9 +47,7 @@ def read_history(path: Path | str, zone: ZoneInfo, layout: Layout | None = None)
     if source.blank_at_night and Role.PV in kw:
         kw[Role.PV] = _dark_at_night(kw[Role.PV], measured, zone, notes)
     if source is SHELLY and len(channels) <= 2:
-        notes.append(
-            "A Shelly download holds one phase. For a three-phase home, put the columns of its three files side by side."
-        )
+        notes.append("A Shelly download holds one phase. With three phases, put the three files' columns side by side.")
     load_kw, pv_kw = _load_and_pv(kw, notes)
     known = ~np.isnan(load_kw if pv_kw is None else load_kw + pv_kw)
     if not known.any():
@@ -90,7 +88,7 @@ def _without_empty(path: Path, channels: list[Channel], notes: list[str]) -> lis
         if np.isnan(channel.kw).all():
             if channel.role is not Role.EXPORT:
                 raise InputError(
-                    f"{path}: {quoted(channel.name)} has no values. Download the data again, or remove it from the file."
+                    f"{path}: {quoted(channel.name)} has no values. Download the data again, or remove it."
                 )
             notes.append(f"{quoted(channel.name)} has no values and was not used.")
     return [channel for channel in channels if not np.isnan(channel.kw).all()]

@@ -57,7 +57,12 @@ _SOURCES = (
         ),
         date_order="mdy",
     ),
-    Source("a Fronius Solar.web report", ("datum und uhrzeit", "date and time dd mm"), date_order="dmy", blank_at_night=True),
+    Source(
+        "a Fronius Solar.web report",
+        ("datum und uhrzeit", "date and time dd mm"),
+        date_order="dmy",
+        blank_at_night=True,
+    ),
     Source(
         "a SolarEdge download",
         ("system production",),

@@ -1,21 +1,126 @@
 """From a site file to checked settings, or to one message that says what to change."""
 
-import tomllib
+import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
+from pydantic_settings import SettingsError
 
+from controller.history.text import decode
+from controller.settings.complaints import KNOWN_KEYS, SECRET, dotted, first_complaint, unknown_key
 from controller.settings.model import Settings
+from controller.settings.site_text import Place, line_of, parse_toml
+from controller.settings.spelling import suggestion
 from drivers.errors import InputError
 from drivers.section import site_folder
+
+MAX_BYTES = 1_000_000
+_PREFIX = "MADEIRA_"
+_NOT_A_SETTING = "MADEIRA_CONFIG"
 
 
 def load_settings(path: Path | str) -> Settings:
     path = Path(path)
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Name it with --config, or run `madeira init`.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Name the site file with --config.") from None
+    text = decode(data)
+    if len(data) > MAX_BYTES or "\0" in text or text.startswith("{\\rtf"):
+        raise InputError(
+            f"{path}: this is not a site file, which is plain text of at most 1 MB. Save it as plain text."
+        )
+    return parse_settings(text, path)
+
+
+def parse_settings(text: str, path: Path) -> Settings:
+    """The environment overrides the text. `path` is for messages, and for paths that count from the file."""
+    values = parse_toml(path, text, {key[-1] for key in KNOWN_KEYS})
+    variables = _variables()
+
+    def refusal(place: Place, sentence: str) -> InputError:
+        sentence = _without_secrets(sentence, values)
+        for name, key in variables.items():
+            if list(place[: len(key)]) == key:
+                return InputError(f"{name} in the environment: {sentence}")
+        line = line_of(text, place)
+        overrides = [name for name, key in variables.items() if key[: len(place)] == list(place)]
+        where = ", ".join([f"line {line}"] * bool(line) + overrides)
+        return InputError(f"{path}: {sentence}" + (f" ({where})" if where else ""))
+
+    if not values and not variables:
+        raise InputError(f"{path}: the file is empty. `madeira init --force` writes one.")
+    for name, value in values.items():  # before pydantic-settings, which has keywords of its own
+        if name not in Settings.model_fields:
+            raise refusal([name], unknown_key([name], is_section=isinstance(value, dict)))
     token = site_folder.set(path.absolute().parent)
     try:
-        return Settings(**tomllib.loads(path.read_text(encoding="utf-8-sig")))
-    except (OSError, ValueError, ValidationError) as error:
-        raise InputError(f"{path}: {error}") from None
+        settings = Settings(**values)
+    except ValidationError as error:
+        raise refusal(*first_complaint(error)) from None
+    except SettingsError:
+        raise InputError(
+            f"One of {', '.join(variables)} in the environment stands for a list or a section, but is not JSON. "
+            "Set single keys, like MADEIRA_GRID__CONTRACT_KVA=6.9."
+        ) from None
+    except RuntimeError:  # from Path.expanduser
+        raise InputError(f'{path}: a path starts with "~" and no known user. Write the whole path.') from None
     finally:
         site_folder.reset(token)
+    for place in _truths_taken_for_numbers(values, settings, ()):
+        raise refusal(place, f"{dotted(place)} is true or false. Give a number.")
+    return settings
+
+
+def _variables() -> dict[str, list[str]]:
+    """The environment's overrides, with the key of each. A misspelt one would otherwise do nothing, silently."""
+    names = [name for name in os.environ if name.upper().startswith(_PREFIX) and name != _NOT_A_SETTING]
+    variables = {name: name[len(_PREFIX) :].lower().split("__") for name in names}
+    for name, key in variables.items():
+        if tuple(key[:2]) not in KNOWN_KEYS:
+            known = [_PREFIX + "__".join(known).upper() for known in KNOWN_KEYS if len(known) == 2]
+            same_key = [other for other in known if other.endswith(f"__{key[-1].upper()}")]
+            bare = {other.removeprefix(_PREFIX): other for other in same_key or [*known, _NOT_A_SETTING]}
+            hint = suggestion(name[len(_PREFIX) :], bare).replace('"', f'"{_PREFIX}', 1)
+            if same_key and not hint:
+                hint = f' Did you mean "{same_key[0]}"?'
+            raise InputError(
+                f"{name} in the environment is not a setting.{hint or ' The form is MADEIRA_SECTION__KEY.'}"
+            )
+    return variables
+
+
+def _leaves(value: Any, place: tuple[str | int, ...]) -> Iterator[tuple[Place, Any]]:
+    if isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _leaves(inner, (*place, key))
+    else:
+        yield place, value
+
+
+def _without_secrets(sentence: str, values: dict[str, Any]) -> str:
+    """Validators quote what they were given, and a password may have been typed where it does not belong."""
+    secrets = [str(value) for place, value in _leaves(values, ()) if SECRET.search(str(place[-1]))]
+    secrets += [value for name, value in os.environ.items() if name.upper().startswith(_PREFIX) and SECRET.search(name)]
+    for secret in secrets:
+        sentence = sentence.replace(f'"{secret}"', '"..."') if secret else sentence
+    sentence = re.sub(r'(?<=")[^"]*:[^"]*@', "...@", sentence)  # user:password@host
+    return "".join(letter if letter.isprintable() else "?" for letter in sentence)
+
+
+def _truths_taken_for_numbers(given: Any, checked: Any, place: tuple[str | int, ...]) -> Iterator[Place]:
+    """Pydantic reads `capacity_kwh = true` as 1."""
+    if isinstance(given, bool) and type(checked) in (int, float):
+        yield place
+    elif isinstance(given, dict) and isinstance(checked, BaseModel):
+        for key, value in given.items():
+            yield from _truths_taken_for_numbers(value, getattr(checked, key, None), (*place, key))
+    elif isinstance(given, list) and isinstance(checked, tuple):
+        for index, pair in enumerate(zip(given, checked, strict=False)):
+            yield from _truths_taken_for_numbers(*pair, (*place, index))

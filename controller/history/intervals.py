@@ -1,0 +1,119 @@
+"""From stamps to intervals: in order, each once, and how long each lasts."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.core.series import DAY_S, HOUR_S, Floats
+from controller.history.clock_changes import to_utc
+from controller.history.rows import MAX_ROWS, too_large
+from controller.history.stamps import Stamps
+from controller.history.table import Table
+from drivers.errors import InputError
+
+_LONGEST_STEP_S = 3 * HOUR_S
+_ROWS_THAT_SET_A_STEP = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Intervals:
+    starts_s: Floats
+    rows: NDArray[np.intp]  # the row that each comes from; a long row gives several
+    row_s: Floats  # how long that row lasts
+
+
+def in_order(
+    table: Table, stamps: Stamps, readings: Floats, zone: ZoneInfo, marks_end: bool, may_shift: bool, notes: list[str]
+) -> tuple[Floats, NDArray[np.intp]]:
+    """Sorted UTC instants, each once, and the rows that they came from."""
+
+    def ordered(ahead_h: int) -> tuple[Floats, NDArray[np.intp]]:
+        instants_s = to_utc(table, stamps.clock_s - ahead_h * HOUR_S, stamps.offset_s, zone, readings, marks_end)
+        rows = _without_repeats(table, instants_s, readings, zone)
+        return instants_s[rows], rows
+
+    is_local = bool(np.isnan(stamps.offset_s).all())
+    try:
+        instants_s, rows = ordered(0)
+    except InputError as error:
+        # All of Europe changes its clocks at one instant, so the hour that a file repeats shows its zone.
+        for ahead_h in (1, -1, 2, -2) if may_shift and is_local else ():
+            try:
+                instants_s, rows = ordered(ahead_h)
+            except InputError:
+                continue
+            if len(rows) > len(np.unique(stamps.clock_s)):
+                notes.append(
+                    f"The hour that the file repeats in autumn shows that its clock is {abs(ahead_h)} h "
+                    f"{'ahead of' if ahead_h > 0 else 'behind'} {zone.key}, and it was read so. "
+                    "Check site.timezone, or give --timezone."
+                )
+                break
+        else:
+            raise error from None
+    else:
+        if is_local:
+            notes.append(f"Times have no offset and were read as {zone.key}.")
+    if repeats := len(readings) - len(rows):
+        notes.append(f"Left out {repeats:,} repeated or padding row{'s' * (repeats > 1)}.")
+    return instants_s, rows
+
+
+def _without_repeats(table: Table, instants_s: Floats, readings: Floats, zone: ZoneInfo) -> NDArray[np.intp]:
+    rows = np.lexsort((np.isnan(readings).sum(axis=1), instants_s))  # of two rows for one time, the fuller first
+    rows = rows[~np.isnan(instants_s[rows])]
+    is_first = np.diff(instants_s[rows], prepend=-np.inf) > 0
+    firsts = rows[is_first][np.cumsum(is_first) - 1]
+    differs = (np.abs(readings[rows] - readings[firsts]) > 1e-9).any(axis=1)
+    if differs.any():
+        row, first = rows[differs][0], firsts[differs][0]
+        raise table.error(
+            row,
+            f"{datetime.fromtimestamp(instants_s[row], zone):%Y-%m-%d %H:%M} is also on line {table.lines[first]}, with "
+            "other values. Keep one of the two rows. If the clocks went back then, give the file's zone with "
+            "--timezone; if the time of day is in another column, give --time-column for each.",
+        )
+    return rows[is_first]
+
+
+def usual_step_s(table: Table, instants_s: Floats) -> float:
+    if len(instants_s) < 2:
+        raise InputError(f"{table.path}: one row does not show how long a row lasts. Give two or more.")
+    step_s = float(np.quantile(np.diff(instants_s), 0.5, method="lower"))
+    if not 0.5 <= step_s <= _LONGEST_STEP_S:
+        apart = f"{step_s / HOUR_S:,.0f} hours" if step_s > 1 else "under a second"
+        raise InputError(
+            f"{table.path}: the rows are {apart} apart. Download the data with a row every hour or, better, "
+            "every 15 minutes or every minute."
+        )
+    return step_s
+
+
+def regular_intervals(table: Table, instants_s: Floats, step_s: float) -> Floats:
+    """Starts at every step, except inside gaps of more than a day."""
+    if np.minimum(np.diff(instants_s), DAY_S).sum() / step_s > MAX_ROWS:
+        raise too_large(table.path)
+    stretches = np.split(instants_s, np.flatnonzero(np.diff(instants_s) > DAY_S) + 1)
+    return np.concatenate([np.arange(part[0], part[-1] + step_s / 2, step_s) for part in stretches])
+
+
+def row_intervals(table: Table, instants_s: Floats, step_s: float, marks_end: bool, holds_energy: bool) -> Intervals:
+    """A row lasts the usual step, or until its neighbour.
+
+    Portals thin out old data. Where energy comes at a longer, steady step, each row is spread over its true length.
+    """
+    apart_s = np.diff(instants_s)
+    run_starts = np.flatnonzero(np.diff(apart_s, prepend=np.nan) != 0)
+    run_lengths = np.diff(run_starts, append=len(apart_s))
+    is_steady = np.repeat(run_lengths >= _ROWS_THAT_SET_A_STEP, run_lengths) & (apart_s <= _LONGEST_STEP_S)
+    row_s = np.where(is_steady & holds_energy, apart_s, np.minimum(apart_s, step_s))
+    row_s = np.append(max(row_s[0], step_s), row_s) if marks_end else np.append(row_s, max(row_s[-1], step_s))
+    parts = np.ceil(row_s / step_s).astype(int)
+    if parts.sum() > MAX_ROWS:
+        raise too_large(table.path)
+    rows = np.repeat(np.arange(len(row_s)), parts)
+    part = np.arange(len(rows)) - (np.cumsum(parts) - parts)[rows]
+    return Intervals((instants_s - marks_end * row_s)[rows] + part * step_s, rows, row_s[rows])

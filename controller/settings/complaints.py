@@ -1,0 +1,116 @@
+"""A sentence with a cure for each thing that validation finds."""
+
+import re
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from controller.history.text import quoted
+from controller.settings.model import Settings
+from controller.settings.site_text import Place
+from controller.settings.spelling import suggestion
+
+SECRET = re.compile(r"pass(?!word_file)|secret|token|api_?key|url", re.IGNORECASE)
+_VERB = re.compile(r"(is|has|needs|must|holds|looks|takes|names|gives|does|cannot)\b")
+_CURES = {  # by how the error's type starts
+    "float": "Give a number, such as 3.45, with a point and no unit.",
+    "finite": "Give an ordinary number.",
+    "int": "Give a whole number.",
+    "bool": "Give true or false.",
+    "string_type": "Put it between quotes.",
+    "path": "Give a file's name between quotes.",
+    "datetime": "Give a date and a time, such as 2027-01-05T06:00:00.",
+    "tuple": "Give a list between square brackets.",
+    "dict": "Give names with values, like {{ name = 1 }}.",
+    "literal": "Choose {expected}.",
+    "greater_than_equal": "It must be at least {ge:g}.",
+    "greater_than": "It must be more than {gt:g}.",
+    "less_than_equal": "It can be at most {le:g}.",
+    "less_than": "It must be less than {lt:g}.",
+    "string_too_short": "It cannot be empty.",
+    "string_too_long": "It can have at most {max_length} characters.",
+    "string_pattern": "It must match the pattern {pattern}.",
+    "too_long": "It can have at most {max_length} items.",
+}
+
+
+def _keys(model: type[BaseModel], section: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    def models(annotation: Any) -> Iterator[type[BaseModel]]:
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            yield annotation
+        for inner in get_args(annotation):
+            yield from models(inner)
+
+    for name, field in model.model_fields.items():
+        key = (*section, field.alias or name)
+        yield key
+        for inner in models(field.annotation):
+            yield from _keys(inner, key)
+
+
+KNOWN_KEYS = tuple(_keys(Settings, ()))
+
+
+def first_complaint(error: ValidationError, section: Place = ()) -> tuple[Place, str]:
+    """A misspelt key comes first, because it is also why the right one is missing."""
+    first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    # Pydantic also names the branch of a union that failed, like "float" or "literal['x']".
+    place = [part for part in (*section, *first["loc"]) if not re.search(r"\[|^(float|int|str)$", str(part))]
+    return place, _sentence(place, first)
+
+
+def dotted(place: Place) -> str:
+    name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in place)[1:]
+    return quoted(name)[1:-1]
+
+
+def unknown_key(place: Place, is_section: bool = False) -> str:
+    *section, typed = map(str, (part for part in place if not isinstance(part, int)))
+    if is_section and not section:
+        sections = [key[0] for key in KNOWN_KEYS if len(key) == 1]
+        hint = suggestion(typed, sections) or f" The sections are {', '.join(sections)}."
+        return f"[{dotted(place)}] is not a section.{hint}"
+    while section and tuple(section) not in KNOWN_KEYS:  # a name of the user's choosing, as in inverter.readings.grid
+        section.pop()
+    beside = [key[-1] for key in KNOWN_KEYS if list(key[:-1]) == section] if section else []
+    elsewhere = [key for key in KNOWN_KEYS if len(key) == 2 and [key[0]] != section]
+    closest = get_close_matches(typed.lower(), {*beside, *(key[1] for key in elsewhere)}, n=1, cutoff=0.8)
+    longer = [name for name in beside if name.startswith(f"{typed.lower()}_")]
+    if closest and closest[0] not in beside and not longer:
+        homes = " or ".join(f"[{key[0]}]" for key in elsewhere if key[1] == closest[0])
+        hint = f' Did you mean "{closest[0]}"? It belongs under {homes}.'
+        if closest[0] == typed:
+            return f"{dotted(place)} is in the wrong place. It belongs under {homes}."
+    else:
+        hint = suggestion(typed, longer or beside)
+    if not hint:
+        hint = f" The keys here are {', '.join(beside)}." if beside else " Every key stands under a [section]."
+    return f"{dotted(place)} is not a setting.{hint}"
+
+
+def _sentence(place: Place, error: ErrorDetails) -> str:
+    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    name = f"[{dotted(place)}]" if len(place) == 1 else dotted(place)
+    if kind == "extra_forbidden":
+        return unknown_key(place, is_section=isinstance(value, dict))
+    if kind == "missing":
+        if len(place) == 1:
+            return f"the section {name} is missing. Add it; `madeira init` writes a whole site file."
+        return f"{name} is missing. Add {place[-1]} = ... under [{dotted(place[:-1])}]."
+    if kind == "value_error":
+        said = str(context["error"])
+        return said if not place else f"{name}{' ' if _VERB.match(said) else ': '}{said}"
+    if kind.startswith("model"):
+        form = f"one section, under a line {name}" if len(place) == 1 else "keys with values, like { key = 1 }"
+        return f"{dotted(place)} must be {form}."
+    cure = next(
+        (cure.format(**context) for start, cure in _CURES.items() if kind.startswith(start)), f"{error['msg']}."
+    )
+    if kind == "literal_error" and isinstance(value, str):
+        cure += suggestion(value, re.findall(r"'([^']*)'", context["expected"]))
+    if SECRET.search(name) or isinstance(value, dict | list):
+        return f"{name} cannot be used. {cure}"
+    return f"{name} is {quoted(value) if isinstance(value, str) else str(value).lower()[:30]}. {cure}"

@@ -1,0 +1,112 @@
+"""The text of a site file: its TOML, and where each key stands.
+
+No message quotes a line that cannot be parsed, because it may hold a password.
+"""
+
+import re
+import tomllib
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from drivers.errors import InputError
+
+Place = Sequence[str | int]
+"""A key with the sections around it, and positions in lists."""
+
+_PASTED = str.maketrans(
+    dict.fromkeys("“”„«»″", '"')
+    | dict.fromkeys("‘’", "'")
+    | dict.fromkeys("\xa0\u202f\u2009\u3000", " ")
+    | dict.fromkeys("\u200b\ufeff", "")
+)
+_MAX_REPAIRS = 200
+_SECTION = re.compile(r"\s*(\[\[?)\s*([\w.\- \"]+?)\s*\]")
+_CURES = (  # by what follows the key
+    (r"=\s*(#.*)?$", "has no value. Give one, or remove the line."),
+    (r"=\s*[-+]?\d+,\d+\s*(#.*)?$", "has a decimal comma. Write a point, as in 3.45."),
+    (r"=\s*[-+]?\.\d", "starts with a point. Write the zero too, as in 0.95."),
+    (r"=\s*[-+]?[\d.,]+\s*(k?wh?|k?va|%|€|eur|s|h)\s*(#.*)?$", "has a unit after its number. Give the number alone."),
+    (r"=\s*(true|false|yes|no|on|off)\s*(#.*)?$", "must be true or false, in small letters."),
+    (r"=\s*\".*\\", "has a backslash between double quotes. Put the value between single quotes instead."),
+    (r"=\s*(\"[^\"]*|'[^']*)$", "has a quotation mark that is never closed."),
+    (r"=\s*[^\s\"'\[{]", 'is neither a number nor between quotes. Write text like key = "text".'),
+    (r":", 'is followed by a colon. Write "=" between a key and its value.'),
+    (r"[^=]*$", 'needs "=" before its value.'),
+)
+
+
+def parse_toml(path: Path, text: str, known_keys: Collection[str]) -> dict[str, Any]:
+    """What a word processor or a web page does to quotes and spaces is undone, on lines that fail because of it."""
+    lines = ["" if re.fullmatch(r"\s*```\w*\s*", line) else line for line in text.split("\n")]
+    repairs = 0
+    while True:
+        try:
+            return tomllib.loads("\n".join(lines))
+        except tomllib.TOMLDecodeError as error:
+            place = re.search(r"at line (\d+)", str(error))
+            number = int(place[1]) if place else len("\n".join(lines).rstrip().split("\n"))
+            repaired = _repaired(lines[number - 1])
+            repairs += 1
+            if repaired == lines[number - 1] or repairs > _MAX_REPAIRS:
+                raise InputError(f"{path}, line {number}: {_cure(repaired, str(error), known_keys)}") from None
+            lines[number - 1] = repaired
+        except (RecursionError, ValueError):
+            raise InputError(f"{path}: has a value that is far too long or too deeply nested.") from None
+
+
+def _repaired(line: str) -> str:
+    """The inside of quotes is left alone: a password may hold any of these characters."""
+    parts = re.split(r"""("[^"“”]*"|'[^']*'|[“”„«"][^"“”»]*[”“»"]|[‘’][^‘’]*’)""", line)
+    return "".join(
+        part[0].translate(_PASTED) + part[1:-1] + part[-1].translate(_PASTED) if index % 2 else part.translate(_PASTED)
+        for index, part in enumerate(parts)
+    )
+
+
+def _cure(line: str, error: str, known_keys: Collection[str]) -> str:
+    word, rest = re.findall(r"^\s*(\w*)\s*(.*)", line)[0]
+    key = word if word in known_keys else "the setting"
+    if error.startswith("Cannot declare"):
+        return "this section is there twice. Move its keys into the first one."
+    if error.startswith(("Cannot overwrite", "Duplicate")):
+        return f"{key} is set twice. Keep one."
+    if error.startswith("Unclosed array"):
+        return 'a list lacks a comma between its items, or its closing "]", here or on the line above.'
+    if re.search(r"\{.*=\s*-?\d+,\d", line):
+        return "a number has a decimal comma. Write a point, as in 0.15."
+    if not word and rest.startswith("["):
+        return "a section's name stands alone between brackets, like [battery]."
+    if not word and rest.startswith((";", "//")):
+        return 'a comment starts with "#".'
+    for pattern, cure in _CURES if word else ():
+        if re.match(pattern, rest, re.IGNORECASE):
+            return f"{key} {cure}"
+    return 'cannot be read. Check its quotes, commas and brackets; a line looks like key = 5 or key = "text".'
+
+
+def line_of(text: str, place: Place) -> int | None:
+    """The line that sets a key, or else the nearest thing around it."""
+    best: tuple[int, int | None] = (0, None)
+    section: list[str | int] = []
+    key: list[str | int] = []
+    tables: dict[str, int] = {}
+    item = -1
+    for number, line in enumerate(text.split("\n"), start=1):
+        if heading := _SECTION.match(line):
+            section = list(re.findall(r"[\w-]+", heading[2]))
+            if heading[1] == "[[":
+                tables[heading[2]] = tables.get(heading[2], -1) + 1
+                section.append(tables[heading[2]])
+            here = section
+        elif setting := re.match(r"\s*([\w.\- \"]+?)\s*=", line):
+            key = here = [*section, *re.findall(r"[\w-]+", setting[1])]
+            item = line.count("{") - 1
+        elif line.lstrip().startswith("{"):
+            item += 1
+            here = [*key, item]
+        else:
+            continue
+        if len(here) > best[0] and list(place[: len(here)]) == here:
+            best = (len(here), number)
+    return best[1]
