@@ -49,6 +49,7 @@ class Limits:
     import_kw: float = math.inf  # the contract less its margin
     export_kw: float = 0.0  # 0 is zero feed-in
     grid_charge_kw: float = math.inf  # lowered for a weak fail-safe or a slow meter
+    margin_kw: float = 0.0  # between `import_kw` and the contract itself
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,8 @@
 """The whole site file."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict
 
 from controller.core.plan import Outage
@@ -10,6 +12,7 @@ from controller.settings.advice import AdviceSettings
 from controller.settings.feeds import PriceFeedSettings, WeatherSettings
 from controller.settings.home import BackupSettings, BatterySettings, GridSettings, SiteSettings, WebSettings
 from controller.settings.tariff import TariffSettings
+from controller.settings.tariff_checks import check_tariff_fits
 from drivers.mqtt.settings import MqttSettings
 from drivers.settings import InverterSettings, SensorSettings
 
@@ -44,11 +47,17 @@ class Settings(BaseSettings):
     ) -> tuple[PydanticBaseSettingsSource, ...]:
         return env_settings, init_settings  # the environment wins over the file
 
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        check_tariff_fits(self.tariff, self.site.zone, self.grid.export_limit_kw, self.prices)
+        return self
+
     def to_site(self) -> Site:
-        zone = self.site.zone
+        zone, grid = self.site.zone, self.grid
+        margin_kw = grid.contract_kva - grid.import_limit_kw if grid.contract_kva else 0.0
         return Site(
             zone=zone,
-            limits=Limits(self.battery.build(), self.grid.import_limit_kw, self.grid.export_limit_kw),
+            limits=Limits(self.battery.build(), grid.import_limit_kw, grid.export_limit_kw, margin_kw=margin_kw),
             tariff=self.tariff.build(zone, self.grid.contract_kva),
             policy=self.site.policy,
             outage_weight=self.backup.weight,
