@@ -1,0 +1,61 @@
+"""What a replay needs besides the home's measurements and its Site."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.plan import Outage
+from controller.core.series import DAY_S, Floats, Samples, Series
+from controller.core.slots import to_history
+from controller.core.tariff.day_ahead import Publication
+from controller.core.tariff.local_time import local_time
+from controller.feeds.outages import read_outage_probability
+from controller.feeds.price_file import read_spot
+from controller.settings import Settings
+from controller.settings.feeds import publication_of
+
+
+@dataclass(frozen=True, slots=True)
+class Conditions:
+    initial_soc_percent: float = 50.0
+    from_s: float | None = None  # earlier rows are history only
+    to_s: float | None = None  # rows from here on are left out
+    outages: tuple[Outage, ...] = ()
+    outage_probability: Floats | None = None
+    backup_soc_percent: float = 0.0
+    spot: Series | None = None  # all day-ahead prices; a plan sees only those already published
+    publication: Publication = field(default_factory=lambda: publication_of(None))
+    pv_forecast: Series | None = None
+
+    @classmethod
+    def of(cls, settings: Settings, price_file: Path | None = None, **changes: Any) -> Self:
+        """As the site file says, with the files that it names read."""
+        given: dict[str, Any] = {
+            "initial_soc_percent": settings.battery.initial_soc_percent,
+            "outages": settings.scheduled_outages(),
+            "backup_soc_percent": settings.backup.reserve_percent,
+            "publication": publication_of(settings.prices),
+        }
+        if settings.backup.probability_file:
+            given["outage_probability"] = read_outage_probability(settings.backup.probability_file, settings.site.zone)
+        if settings.tariff.uses_day_ahead and "spot" not in changes:
+            given["spot"] = read_spot(settings, price_file)
+        return cls(**given | changes)
+
+    def scored(self, samples: Samples) -> slice:
+        """The rows that are replayed and billed."""
+        from_s, to_s = -np.inf if self.from_s is None else self.from_s, np.inf if self.to_s is None else self.to_s
+        return slice(*samples.starts_s.searchsorted([from_s, to_s]).tolist())
+
+
+def synthetic_pv_forecast(samples: Samples, zone: ZoneInfo, error_percent: float, seed: int = 0) -> Series:
+    """The true PV, too high or too low by this much. Each local day draws its direction."""
+    history = to_history(samples, np.inf)
+    starts_s = history.start_s + history.slot_s * np.arange(len(history.pv_kw))
+    days, day_of_slot = np.unique(local_time(starts_s, zone)[0] // DAY_S, return_inverse=True)
+    signs = np.array([np.random.default_rng([seed, abs(int(day))]).choice([-1, 1]) for day in days])
+    pv_kw = np.maximum(history.pv_kw, 0.0) * (1 + signs[day_of_slot] * error_percent / 100)
+    return Series(starts_s, starts_s + history.slot_s, pv_kw)

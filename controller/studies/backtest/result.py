@@ -1,0 +1,109 @@
+"""What one policy did, row by row, and the totals that follow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.core.reasons import Reason
+from controller.core.series import Floats
+from controller.core.site import Site
+
+_CYCLE_EXPONENT = 1.1  # the paper's: deep cycles wear a battery more than their energy alone would
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class Replay:
+    """One value per scored row. `stored_kwh` is at the row's end."""
+
+    policy: str
+    site: Site
+    has_pv: bool
+    initial_kwh: float
+    starts_s: Floats
+    hours: Floats
+    load_kw: Floats
+    pv_kw: Floats
+    battery_kw: Floats
+    stored_kwh: Floats
+    price: Floats
+    export_price: Floats
+    reasons: list[Reason]
+
+    @property
+    def grid_kw(self) -> Floats:
+        return self.load_kw - self.pv_kw + self.battery_kw
+
+    @property
+    def cost(self) -> Floats:
+        return (self.price * self._import_kw - self.export_price * self._export_kw) * self.hours
+
+    @property
+    def energy_cost(self) -> float:
+        return float(self.cost.sum())
+
+    @property
+    def wear_cost(self) -> float:
+        battery = self.site.limits.battery
+        return battery.wear_per_kwh * self._kwh(np.maximum(-self.battery_kw, 0.0)) / battery.discharge_efficiency
+
+    @property
+    def days(self) -> float:
+        """The time that rows cover, without the gaps."""
+        return float(self.hours.sum()) / 24
+
+    @property
+    def load_kwh(self) -> float:
+        return self._kwh(self.load_kw)
+
+    @property
+    def pv_kwh(self) -> float:
+        return self._kwh(self.pv_kw)
+
+    @property
+    def import_kwh(self) -> float:
+        return self._kwh(self._import_kw)
+
+    @property
+    def export_kwh(self) -> float:
+        return self._kwh(self._export_kw)
+
+    @property
+    def spilled_kwh(self) -> float:
+        return self._kwh(np.maximum(-self.grid_kw, 0.0) - self._export_kw)
+
+    @property
+    def peak_import_kw(self) -> float:
+        return float(self._import_kw.max())
+
+    @property
+    def samples_over_contract(self) -> int:
+        limits = self.site.limits
+        return int((self.grid_kw > limits.import_kw + limits.margin_kw + _ROUNDING).sum())
+
+    @property
+    def self_sufficiency_percent(self) -> float:
+        """With a meter's data alone, the load is what the home would have imported."""
+        load_kwh = self.load_kwh if self.has_pv else self._kwh(np.maximum(self.load_kw, 0.0))
+        return 100 * (1 - self.import_kwh / load_kwh) if load_kwh > _ROUNDING else 100.0
+
+    @property
+    def equivalent_cycles(self) -> float:
+        changes_kwh = np.diff(self.stored_kwh, prepend=self.initial_kwh)
+        changes_kwh = changes_kwh[np.abs(changes_kwh) > 1e-9]
+        if not len(changes_kwh):
+            return 0.0
+        turns = np.flatnonzero(np.diff(np.sign(changes_kwh), prepend=0))
+        depths = np.abs(np.add.reduceat(changes_kwh, turns)) / self.site.limits.battery.capacity_kwh
+        return float(0.5 * (depths**_CYCLE_EXPONENT).sum())
+
+    @property
+    def _import_kw(self) -> Floats:
+        return np.maximum(self.grid_kw, 0.0)
+
+    @property
+    def _export_kw(self) -> Floats:
+        return np.clip(-self.grid_kw, 0.0, self.site.limits.export_kw)
+
+    def _kwh(self, power_kw: Floats) -> float:
+        return float(power_kw @ self.hours)

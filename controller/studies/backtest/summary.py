@@ -1,0 +1,94 @@
+"""A replay's figures beside those of the baselines. The fields are the keys of `madeira backtest --json`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from controller.core.series import HOUR_S
+from controller.settings import Settings
+from controller.studies.backtest.result import Replay
+
+BASELINES = ("none", "self-consumption", "perfect")
+_PAPER_SINGLE_RATE = 0.1629  # EUR per kWh
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    policy: str
+    currency: str
+    start: str
+    end: str
+    days: float
+    samples: int
+    energy_cost: float
+    energy_cost_no_battery: float
+    energy_cost_self_consumption: float
+    energy_cost_perfect: float
+    wear_cost: float
+    fixed_cost: float
+    saving: float  # against no battery, after wear
+    loss_of_opportunity_percent: float | None  # None where even perfect foresight saves nothing
+    self_sufficiency_percent: float
+    equivalent_cycles: float
+    load_kwh: float
+    pv_kwh: float
+    import_kwh: float
+    export_kwh: float
+    spilled_kwh: float
+    peak_import_kw: float
+    samples_over_contract: int
+    samples_over_contract_no_battery: int
+    paper_arbitrage_gain: float
+    paper_peak_gain: float | None  # None without single-rate contracts to compare
+    paper_gain_per_cycle: float | None
+
+
+def summarise(replay: Replay, baselines: Mapping[str, Replay], settings: Settings | None = None) -> Summary:
+    """`baselines` holds a replay for each of BASELINES. The settings give the contracts for the paper's peak gain."""
+    none, greedy, perfect = (baselines[policy] for policy in BASELINES)
+    zone, cycles = replay.site.zone, replay.equivalent_cycles
+    saving, best_saving = (none.energy_cost - one.energy_cost - one.wear_cost for one in (replay, perfect))
+    signed_kw = _PAPER_SINGLE_RATE * (replay.load_kw - replay.pv_kw) - replay.price * replay.grid_kw
+    arbitrage_gain = float(signed_kw @ replay.hours)
+    peak_gain = _peak_gain(replay, settings) if settings else None
+    return Summary(
+        policy=replay.policy,
+        currency=replay.site.tariff.currency,
+        start=datetime.fromtimestamp(replay.starts_s[0], zone).isoformat(),
+        end=datetime.fromtimestamp(round(replay.starts_s[-1] + replay.hours[-1] * HOUR_S), zone).isoformat(),
+        days=replay.days,
+        samples=len(replay.starts_s),
+        energy_cost=replay.energy_cost,
+        energy_cost_no_battery=none.energy_cost,
+        energy_cost_self_consumption=greedy.energy_cost,
+        energy_cost_perfect=perfect.energy_cost,
+        wear_cost=replay.wear_cost,
+        fixed_cost=replay.days * replay.site.tariff.daily_charge,
+        saving=saving,
+        loss_of_opportunity_percent=100 * (1 - saving / best_saving) if best_saving > 1e-6 else None,
+        self_sufficiency_percent=replay.self_sufficiency_percent,
+        equivalent_cycles=cycles,
+        load_kwh=replay.load_kwh,
+        pv_kwh=replay.pv_kwh,
+        import_kwh=replay.import_kwh,
+        export_kwh=replay.export_kwh,
+        spilled_kwh=replay.spilled_kwh,
+        peak_import_kw=replay.peak_import_kw,
+        samples_over_contract=replay.samples_over_contract,
+        samples_over_contract_no_battery=none.samples_over_contract,
+        paper_arbitrage_gain=arbitrage_gain,
+        paper_peak_gain=peak_gain,
+        paper_gain_per_cycle=(arbitrage_gain + (peak_gain or 0.0)) / cycles if cycles > 0 else None,
+    )
+
+
+def _peak_gain(replay: Replay, settings: Settings) -> float | None:
+    """The fall in the single-rate daily charge from the contract needed with neither PV nor battery."""
+    contracts = settings.tariff.contracts(replay.site.zone, settings.grid.contract_kva)
+    charges = {one.contract_kva: one.tariff.daily_charge for one in contracts if one.option == "simple"}
+
+    def charge_for(peak_kw: float) -> float | None:
+        return min((charge for kva, charge in charges.items() if kva and kva >= peak_kw - 1e-6), default=None)
+
+    before, after = charge_for(float(replay.load_kw.max())), charge_for(replay.peak_import_kw)
+    return None if before is None or after is None else (before - after) * replay.days
