@@ -53,8 +53,8 @@ class LoopedHome:
         self._first_row_at_s, self._period_s = first_row_at_s, period_s
 
     def at(self, instant_s: float) -> tuple[float, float, float]:
-        # The extra millisecond keeps rounding from landing just short of the row that starts at this instant.
-        offset_s = (instant_s - self._first_row_at_s + 0.001) % self._period_s
+        instant_s += 0.001  # or rounding could land just short of the row that starts at this instant
+        offset_s = (instant_s - self._first_row_at_s) % self._period_s
         following = bisect_right(self._offsets_s, offset_s)
         next_s = self._offsets_s[following] if following < len(self._offsets_s) else math.inf
-        return *self._powers_kw[following - 1], instant_s + 0.001 + min(next_s, self._period_s) - offset_s
+        return *self._powers_kw[following - 1], instant_s + min(next_s, self._period_s) - offset_s

@@ -1,0 +1,125 @@
+"""`madeira sim`: serve a simulated home as the devices in the site file."""
+
+import signal
+import time
+from collections import deque
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import click
+
+from controller.cli.data_options import data_options, read_data
+from controller.cli.options import FILE, config_option
+from controller.history import Layout
+from controller.settings import Settings, load_settings
+from controller.studies.simulated import Simulation, looped_home
+from drivers.clock import SystemClock
+from drivers.errors import InputError
+from drivers.settings import DeviceSettings
+from simulator.plant import Plant
+from simulator.scenarios import SCENARIOS
+
+_FASTEST = 100_000
+_TICK_S = 0.05
+_SUMMARY_EVERY_S = 10
+_SCENARIO_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:18} {one.description}" for name, one in SCENARIOS.items())
+
+
+@click.command(epilog=_SCENARIO_LIST)
+@config_option
+@click.option("--data", type=FILE, help="Replay this history in a loop, in place of a generated home.")
+@click.option("--speed", type=float, default=1.0, show_default=True, help="Simulated seconds in each real one.")
+@click.option(
+    "--scenario",
+    "scenarios",
+    type=click.Choice(list(SCENARIOS)),
+    metavar="NAME",
+    multiple=True,
+    help="A trouble from the list below. May be given more than once.",
+)
+@click.option("--publish", is_flag=True, help="Publish the meter, the PV and any MQTT inverter to the broker.")
+@click.option("--seed", type=click.IntRange(min=0), default=0, help="Another number gives another generated home.")
+@data_options
+def command(
+    config: Path, data: Path | None, speed: float, scenarios: tuple[str, ...], publish: bool, seed: int, layout: Layout
+) -> None:
+    """Serve a simulated home as the devices in the site file, on loopback, until Ctrl-C."""
+    if not 0 < speed <= _FASTEST:
+        raise InputError(f"--speed is {speed:g}. Give a number above 0 and up to {_FASTEST}, such as 60.")
+    settings = load_settings(config)
+    _check_can_be_served(settings, config, publish)
+    zone = settings.site.zone
+    samples = read_data(data, zone, layout) if data else None
+    clock = SystemClock(speed)
+    home = looped_home(samples, clock.now_s(), zone) if samples else None
+
+    stop_signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _frame: stop_signals.append(received))
+    with Simulation(settings, clock, seed=seed, home=home) as simulation:
+        plant = simulation.plant
+        news: deque[str] = deque(maxlen=100)  # printed from here, so that a blocked terminal cannot hold up the plant
+
+        def report(name: str, has_begun: bool) -> None:
+            news.append(f"{_time_of_day(plant, zone)}  {name} {'begins' if has_begun else 'ends'}")
+
+        for name in dict.fromkeys(scenarios):
+            SCENARIOS[name].schedule(plant, partial(report, name))
+        _announce(settings, simulation.serve(), publish)
+        if publish:
+            simulation.publish(every_s=min(1.0, max(0.01, 1 / speed)))
+        summary_due_s = 0.0
+        while not stop_signals:
+            plant.advance()
+            while news:
+                click.echo(news.popleft())
+            if time.monotonic() >= summary_due_s:
+                summary_due_s = time.monotonic() + _SUMMARY_EVERY_S
+                click.echo(_summary(plant, zone))
+            time.sleep(_TICK_S)
+
+
+def _check_can_be_served(settings: Settings, config: Path, publish: bool) -> None:
+    if settings.inverter is None:
+        raise InputError(
+            f'{config}: there is no device to simulate. Add [inverter] with host = "127.0.0.1" and port = 15020.'
+        )
+    if publish and settings.mqtt is None:
+        raise InputError(f"{config}: --publish needs a broker. Add an [mqtt] section with its host.")
+    if settings.inverter.spec.transport == "mqtt" and not publish:
+        raise InputError(
+            f"{config}: an MQTT inverter exists only on the broker. Add --publish, if no real home uses these topics."
+        )
+
+
+def _announce(asked: Settings, served: Settings, publish: bool) -> None:
+    for section in ("inverter", "meter", "pv"):
+        device: DeviceSettings | None = getattr(served, section)
+        if device is None:
+            continue
+        if device.spec.transport == "modbus":
+            click.echo(f"[{section}] {device.spec.label}: simulated at {device.address}, unit {device.modbus_unit}")
+            if (host := getattr(asked, section).host) not in (device.host, "localhost"):
+                click.echo(f"  The site file says {host}. To reach the simulator, set host to {device.host}.")
+        elif publish:
+            click.echo(f"[{section}] {device.spec.label}: simulated on the topic {device.topic}")
+        else:
+            click.echo(f"[{section}] {device.spec.label}: not simulated. Add --publish to send it to the broker.")
+    if publish and asked.mqtt:
+        click.echo(f"Publishing simulated values to the broker at {asked.mqtt.address}")
+
+
+def _summary(plant: Plant, zone: ZoneInfo) -> str:
+    flows = plant.flows
+    grid = f"{flows.grid_kw:+z.2f} kW" if flows.grid_up else "down"
+    return (
+        f"{_time_of_day(plant, zone)}  load {flows.load_kw:.2f} kW  PV {flows.pv_kw:.2f} kW  grid {grid}  "
+        f"battery {flows.battery_kw:+z.2f} kW, {plant.soc_percent:.1f} %  "
+        f"{'commanded' if plant.commanded else 'self-consumption'}  breaker trips {plant.trips}"
+    )
+
+
+def _time_of_day(plant: Plant, zone: ZoneInfo) -> str:
+    return f"{datetime.fromtimestamp(plant.now_s, zone):%a %H:%M:%S}"

@@ -1,0 +1,159 @@
+"""The home that a site file describes, simulated, with a twin for each of its devices."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+from zoneinfo import ZoneInfo
+
+from controller.core.series import DAY_S, Samples
+from controller.settings import Settings
+from drivers.clock import Clock
+from drivers.errors import InputError
+from drivers.mqtt.broker import Broker
+from drivers.settings import DeviceSettings, InverterSettings, Role
+from simulator.generated import STEP_S, GeneratedHome
+from simulator.hardware import Hardware
+from simulator.homes import Home, LoopedHome, RecordedHome
+from simulator.modbus.bus import Bus, Twin
+from simulator.modbus.servers import LOOPBACK, RtuServer, TcpServer
+from simulator.mqtt import MqttTwins
+from simulator.plant import Plant
+from simulator.twins import make_sensor_twin, make_twin
+
+SENSOR_ROLES: tuple[Role, ...] = ("meter", "pv")
+_THREE_PHASES = (0.4, 0.3, 0.3)
+
+
+def hardware_of(settings: Settings) -> Hardware:
+    battery = settings.battery
+    return Hardware(
+        capacity_kwh=battery.capacity_kwh,
+        charge_kw=battery.charge_kw,
+        discharge_kw=battery.discharge_kw,
+        min_soc_percent=battery.min_soc_percent,
+        max_soc_percent=battery.max_soc_percent,
+        initial_soc_percent=battery.initial_soc_percent,
+        charge_efficiency=battery.charge_efficiency,
+        discharge_efficiency=battery.discharge_efficiency,
+        contract_kva=settings.grid.contract_kva or math.inf,
+        export_limit_kw=settings.grid.export_limit_kw,
+        phase_shares=_THREE_PHASES if settings.grid.guard_each_phase else (1.0,),
+    )
+
+
+def recorded_home(samples: Samples) -> RecordedHome:
+    return RecordedHome(samples.starts_s.tolist(), samples.load_kw.tolist(), samples.pv_kw.tolist(), samples.step_s)
+
+
+def looped_home(samples: Samples, now_s: float, zone: ZoneInfo) -> LoopedHome:
+    """The samples, over and over from now. A day or more of them keeps its time of day; less starts at its first row."""
+    recording = recorded_home(samples)
+    first_s = recording.starts_s[0]
+    span_s = recording.starts_s[-1] + samples.step_s - first_s
+    if span_s < DAY_S:
+        return LoopedHome(recording, now_s, span_s)
+    now, first = (datetime.fromtimestamp(instant_s, zone).replace(tzinfo=None) for instant_s in (now_s, first_s))
+    return LoopedHome(recording, now_s - (now - first).total_seconds() % DAY_S, span_s // DAY_S * DAY_S)
+
+
+class Simulation:
+    """The home is `samples`, at their own instants, or `home`, or else generated from `seed`.
+
+    A site with no [inverter] gets a SunSpec one. `hardware_changes` are fields of Hardware.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Clock,
+        samples: Samples | None = None,
+        seed: int = 0,
+        home: Home | None = None,
+        **hardware_changes: Any,
+    ) -> None:
+        inverter = settings.inverter or InverterSettings(host=LOOPBACK)
+        self.settings = settings.model_copy(update={"inverter": inverter})
+        self._samples, self._generated = samples, GeneratedHome(seed, settings.site.zone)
+        home = home or (self._generated if samples is None else recorded_home(samples))
+        self.plant = Plant(replace(hardware_of(settings), **hardware_changes), home, clock)
+        self._stoppers: list[Callable[[], None]] = []
+
+        self._devices: dict[str, tuple[DeviceSettings, Twin]] = {}
+        if inverter.spec.transport == "modbus":
+            self._devices["inverter"] = (inverter, make_twin(inverter, self.plant))
+        for role in SENSOR_ROLES:
+            if (sensor := getattr(settings, role)) and sensor.spec.transport == "modbus":
+                self._devices[role] = (sensor, make_sensor_twin(sensor, role, self.plant))
+        self.links = {section: Bus(self.plant, twin) for section, (_, twin) in self._devices.items()}
+
+    @property
+    def link(self) -> Bus:
+        """A link straight to the inverter's twin, with no socket. `links` also has "meter" and "pv"."""
+        return self.links["inverter"]
+
+    def serve(self, free_ports: bool = False) -> Settings:
+        """Serve the Modbus devices on loopback, and return settings that lead to them and to no real one."""
+        servers: dict[object, tuple[Bus, dict[str, object]]] = {}
+        served = {}
+        for section, (device, twin) in self._devices.items():
+            place = section if free_ports else device.serial_port or device.tcp_port
+            if place not in servers:
+                bus = Bus(self.plant)
+                servers[place] = (bus, self._start(bus, device, free_ports))
+            bus, address = servers[place]
+            served[section] = device.model_copy(update=address)
+            self._check_is_alone(section, served)
+            bus.twins.append(twin)
+        return self.settings.model_copy(update=served)
+
+    def publish(self, every_s: float = 1.0) -> Broker:
+        """Play the site's MQTT devices on its broker, `every_s` real seconds, until `stop`."""
+        if self.settings.mqtt is None:
+            raise InputError("There is no broker to publish to. Add an [mqtt] section with its host.")
+        broker = Broker(self.settings.mqtt)
+        twins = MqttTwins(self.plant, broker, self.settings.inverter, self.settings.meter, self.settings.pv)
+        broker.start()
+        twins.start(every_s)
+        self._stoppers += [broker.stop, twins.stop]
+        return broker
+
+    def past(self, days: float) -> Samples:
+        """What the home did in the days up to now."""
+        end_s = self.plant.now_s
+        start_s = end_s - days * DAY_S
+        if (all_ := self._samples) is None:
+            return Samples(*self._generated.between(start_s, end_s), step_s=STEP_S)
+        rows = (all_.starts_s >= start_s) & (all_.starts_s < end_s)
+        return replace(all_, starts_s=all_.starts_s[rows], load_kw=all_.load_kw[rows], pv_kw=all_.pv_kw[rows])
+
+    def stop(self) -> None:
+        while self._stoppers:
+            self._stoppers.pop()()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.stop()
+
+    def _start(self, bus: Bus, device: DeviceSettings, free_ports: bool) -> dict[str, object]:
+        if device.serial_port:
+            serial = RtuServer(bus, None if free_ports else Path(device.serial_port))
+            self._stoppers.append(serial.stop)
+            return {"serial_port": serial.path if free_ports else device.serial_port}
+        server = TcpServer(bus, 0 if free_ports else device.tcp_port)
+        self._stoppers.append(server.stop)
+        return {"host": LOOPBACK, "port": server.port}
+
+    @staticmethod
+    def _check_is_alone(section: str, served: dict[str, DeviceSettings]) -> None:
+        device = served[section]
+        for other_section, other in served.items():
+            if other is not device and (other.address, other.modbus_unit) == (device.address, device.modbus_unit):
+                raise InputError(
+                    f"[{other_section}] and [{section}] would both be unit {device.modbus_unit} at {device.address}. "
+                    "To simulate them, give each its own port or unit_id."
+                )

@@ -1,0 +1,97 @@
+"""Any inverter behind a bridge of the user's own: readings in, and a setpoint out that expires."""
+
+import json
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import get_args
+
+from drivers.base import Command, Identity, Reading, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.mqtt.broker import Broker
+from drivers.mqtt.latest import Latest
+from drivers.mqtt.meter import KW_PER_UNIT
+from drivers.mqtt.payloads import numbers_in, value_at
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings, Quantity, TopicSettings
+
+_DEFAULT_EXPIRY_S = 60
+_CAVEAT = (
+    "Each setpoint carries an expiry, but only your own bridge can enforce it. "
+    "If the bridge stops or ignores it, the inverter keeps the last setpoint."
+)
+
+
+class MqttInverter:
+    def __init__(self, settings: InverterSettings, _battery: BatteryRating, clock: Clock, broker: Broker) -> None:
+        expiry_s = settings.revert_after_s or _DEFAULT_EXPIRY_S
+        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s=expiry_s, refresh_s=expiry_s / 3, caveat=_CAVEAT)
+        self.writes = 0
+        self._broker, self._command_topic = broker, f"{settings.topic}/set"
+        state_topic = f"{settings.topic}/state"
+
+        def latest(topic: str, parse: Callable[[bytes], float]) -> Latest[float]:
+            return Latest(broker, topic, parse, clock, settings.max_age_s)
+
+        self._readings: dict[Quantity, Latest[float]] = {}
+        for quantity in get_args(Quantity):
+            key = "soc_percent" if quantity == "soc" else f"{quantity}_kw"
+            source = settings.readings.get(quantity) or TopicSettings(topic=state_topic, json_path=key, unit="kW")
+            factor = 1.0 if quantity == "soc" else KW_PER_UNIT[source.unit] * (-1 if source.invert else 1)
+            self._readings[quantity] = latest(source.topic, partial(_total, json_path=source.json_path, factor=factor))
+        self._grid_up = latest(state_topic, _grid_up)
+        self._simulated_now_s = latest(state_topic, partial(_total, json_path="madeira_simulator_now_s", factor=1.0))
+
+    def identify(self) -> Identity:
+        self._readings["soc"].fresh()
+        now_s, _ = _if_fresh(self._simulated_now_s)
+        return Identity("MQTT", "Inverter bridge", simulated=now_s is not None, simulated_now_s=now_s)
+
+    def read(self) -> Reading:
+        soc_percent, _ = self._readings["soc"].fresh()  # without it, the bridge counts as down
+        grid_kw, grid_age_s = _if_fresh(self._readings["grid"])
+        grid_up, _ = _if_fresh(self._grid_up)
+        return Reading(
+            grid_kw=grid_kw,
+            pv_kw=_if_fresh(self._readings["pv"])[0],
+            battery_kw=_if_fresh(self._readings["battery"])[0],
+            soc_percent=soc_percent,
+            grid_up=None if grid_up is None else bool(grid_up),
+            grid_age_s=grid_age_s,
+        )
+
+    def write(self, command: Command) -> None:
+        if command.low_kw != command.high_kw or not math.isfinite(command.low_kw):
+            raise DeviceError("An MQTT inverter takes only a setpoint.")
+        self._send(mode="setpoint", battery_kw=round(command.low_kw, 3), expires_in_s=self.traits.timeout_s)
+
+    def hand_back(self) -> None:
+        self._send(mode="self-consumption")
+
+    def close(self) -> None:
+        """The broker belongs to the caller."""
+
+    def _send(self, **command: object) -> None:
+        # Neither retained nor repeated: a setpoint that arrived late would get a whole new lease of life.
+        if not self._broker.publish(self._command_topic, json.dumps(command)):
+            raise DeviceError(self._broker.failure or f"The broker at {self._broker.address} is not connected yet.")
+        self.writes += 1
+
+
+def _if_fresh(latest: Latest[float]) -> tuple[float | None, float]:
+    with suppress(DeviceError):
+        return latest.fresh()
+    return None, 0.0
+
+
+def _total(payload: bytes, json_path: str, factor: float) -> float:
+    return factor * sum(numbers_in(value_at(payload, json_path)))
+
+
+def _grid_up(payload: bytes) -> float:
+    flag = value_at(payload, "grid_up")
+    if not isinstance(flag, bool):
+        raise ValueError("has a grid_up that is neither true nor false")
+    return flag

@@ -1,0 +1,45 @@
+"""The last value that a device pushed, for as long as it is fresh."""
+
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.mqtt.broker import Broker, Message
+from drivers.mqtt.payloads import NotThere
+
+Value = TypeVar("Value")
+
+
+class Latest(Generic[Value]):
+    """`parse` raises ValueError with a phrase that follows "the message"."""
+
+    def __init__(
+        self, broker: Broker, topic: str, parse: Callable[[bytes], Value], clock: Clock, max_age_s: float
+    ) -> None:
+        self._broker, self._topic, self._parse, self._clock, self._max_age_s = broker, topic, parse, clock, max_age_s
+        self._last: tuple[Value, float] | None = None
+        self._trouble = ""
+        broker.subscribe(topic, self._receive)
+
+    def fresh(self) -> tuple[Value, float]:
+        """The value and its age in seconds. Raises DeviceError, with the reason, if there is none."""
+        last, silence = self._last, "yet. Is the topic right?"
+        if last is not None:
+            age_s = self._clock.monotonic_s() - last[1]
+            if age_s <= self._max_age_s:
+                return last[0], age_s
+            silence = f"for over {self._max_age_s:g} s. Make the device report more often, or raise max_age_s."
+        raise DeviceError(self._broker.failure or self._trouble or f"Nothing has arrived on {self._topic} {silence}")
+
+    def _receive(self, message: Message) -> None:
+        if message.retained:
+            if self._last is None:
+                self._trouble = f"Only a retained message, of unknown age, has arrived on {self._topic}."
+            return
+        try:
+            self._last, self._trouble = (self._parse(message.payload), self._clock.monotonic_s()), ""
+        except ValueError as error:
+            self._trouble = f"The message on {self._topic} {error}."
+            if not isinstance(error, NotThere):  # such as "unavailable": the old value no longer holds
+                self._last = None

@@ -1,0 +1,1 @@
+"""SunSpec devices over Modbus, Fronius GEN24 among them."""

@@ -1,0 +1,95 @@
+"""Finding the models of one Modbus unit, and reading them in few requests."""
+
+from dataclasses import dataclass
+
+from drivers.errors import DeviceError
+from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, MAX_READ_COUNT, Link, Refused
+from drivers.sunspec.models import POINTS, Block, registers_needed
+
+_BASES = (40000, 0, 50000)
+_MARKER = [0x5375, 0x6E53]  # "SunS"
+_END_IDS = (0xFFFF, 0)
+_MOST_MODELS = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Model:
+    id: int
+    address: int
+    count: int  # of the registers that are read, from `address`
+
+
+class Chain:
+    """Walked when first needed, and again after any failure: an update or a setting can move every model."""
+
+    def __init__(self, link: Link, unit: int, where: str) -> None:
+        self.link, self.unit, self._where = link, unit, f"Unit {unit} at {where}"
+        self._models: list[Model] | None = None
+
+    def find(self, model_ids: tuple[int, ...]) -> Model | None:
+        """The first model of these kinds."""
+        if self._models is None:
+            self._models = self._walk()
+        return next((model for model in self._models if model.id in model_ids), None)
+
+    def require(self, model_ids: tuple[int, ...], what: str) -> Model:
+        if model := self.find(model_ids):
+            return model
+        self.forget()
+        raise DeviceError(f"{self._where} has no {what}")
+
+    def forget(self) -> None:
+        self._models = None
+
+    def read(self, *wanted: Model | None) -> list[Block | None]:
+        """A block for each model, in order. Neighbours share a request."""
+        waiting = sorted((model for model in wanted if model), key=lambda model: model.address)
+        blocks: dict[Model, Block] = {}
+        try:
+            while waiting:
+                start = waiting[0].address
+                group = waiting[:1] + [m for m in waiting[1:] if m.address + m.count - start <= MAX_READ_COUNT]
+                waiting = waiting[len(group) :]
+                registers = self._read_span(start, group[-1].address + group[-1].count)
+                for model in group:
+                    own = registers[model.address - start :][: model.count]
+                    if own[0] != model.id:
+                        raise DeviceError(f"{self._where} has changed its SunSpec models.")
+                    blocks[model] = Block(POINTS.get(model.id, {}), own)
+        except DeviceError:
+            self.forget()
+            raise
+        return [blocks[model] if model else None for model in wanted]
+
+    def read_one(self, model: Model) -> Block:
+        (block,) = self.read(model)
+        assert block is not None
+        return block
+
+    def _read_span(self, start: int, end: int) -> list[int]:
+        registers: list[int] = []
+        for address in range(start, end, MAX_READ_COUNT):  # only a long list of MPPT modules takes several
+            registers += self.link.read(self.unit, address, min(MAX_READ_COUNT, end - address))
+        return registers
+
+    def _walk(self) -> list[Model]:
+        base = next((base for base in _BASES if self._pair_at(base) == _MARKER), None)
+        if base is None:
+            raise DeviceError(f"{self._where} does not speak SunSpec. Are kind and unit_id right?")
+        models: list[Model] = []
+        address = base + 2
+        while len(models) < _MOST_MODELS and address < 0xFFFE:
+            model_id, length = self._pair_at(address) or (_END_IDS[0], 0)  # some devices have no end marker
+            if model_id in _END_IDS or address + 2 + length > 0x10000:
+                break
+            models.append(Model(model_id, address, registers_needed(model_id, length)))
+            address += 2 + length
+        return models
+
+    def _pair_at(self, address: int) -> list[int] | None:
+        try:
+            return self.link.read(self.unit, address, 2)
+        except Refused as refusal:
+            if refusal.code in (ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE):
+                return None
+            raise

@@ -1,0 +1,99 @@
+"""A SunSpec inverter with storage."""
+
+import math
+
+from drivers.base import Command, Identity, Reading, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.modbus import simulation_mark
+from drivers.modbus.link import Link
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings
+from drivers.sunspec.chain import Chain
+from drivers.sunspec.models import BATTERY, COMMON, INVERTER, METER, MPPT, STORAGE, Block
+from drivers.sunspec.readings import grid_up_by_frequency, is_curtailed, meter_reading, pv_and_battery_kw
+from drivers.sunspec.storage import StorageControl, control_blocked
+
+_DEFAULT_REVERT_S = 60
+_FRONIUS_METER_UNIT = 200
+_METER_RETRY_S = 10  # a meter that times out would otherwise hold up every poll
+
+
+class SunSpecInverter:
+    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+        revert_after_s = settings.revert_after_s or _DEFAULT_REVERT_S
+        self.traits = Traits(True, Watchdog.CONFIRMED, timeout_s=revert_after_s, refresh_s=revert_after_s / 3)
+        self._settings, self._battery, self._clock, self._link = settings, battery, clock, link
+        self._chain = Chain(link, settings.modbus_unit, settings.address)
+        self._control = StorageControl(self._chain, revert_after_s)
+        meter_unit = _FRONIUS_METER_UNIT if settings.meter_unit_id is None else settings.meter_unit_id
+        self._meter_chain = Chain(link, meter_unit, settings.address)
+        self._is_fronius: bool | None = None
+        self._meter_retry_at_s = -math.inf
+
+    @property
+    def writes(self) -> int:
+        return self._link.writes
+
+    def identify(self) -> Identity:
+        return simulation_mark.identify(self._link, self._chain.unit, self._read_nameplate)
+
+    def read(self) -> Reading:
+        if self._is_fronius is None:
+            self._read_nameplate()
+        chain = self._chain
+        chain.require(INVERTER + STORAGE + BATTERY, "inverter. Is unit_id right?")
+        own_meter = chain.find(METER) if self._settings.meter_unit_id is None else None
+        inverter, mppt, storage, bank, meter = chain.read(
+            *map(chain.find, (INVERTER, MPPT, STORAGE, BATTERY)), own_meter
+        )
+        if storage is None and bank is None:
+            chain.forget()  # the battery may appear later, as after a restart of the inverter
+        grid = meter_reading(meter or self._read_other_meter())
+        pv_kw, battery_kw = pv_and_battery_kw(inverter, mppt, bank, self._battery, bool(self._is_fronius))
+        soc_percent = storage.value("ChaState") if storage else None
+        return Reading(
+            grid_kw=grid.grid_kw,
+            pv_kw=pv_kw,
+            battery_kw=battery_kw,
+            soc_percent=bank.value("SoC") if bank and soc_percent is None else soc_percent,
+            grid_up=grid_up_by_frequency(inverter) if grid.grid_up is None else grid.grid_up,
+            phases_kw=grid.phases_kw,
+            pv_curtailed=is_curtailed(inverter),
+        )
+
+    def write(self, command: Command) -> None:
+        if not command.low_kw <= command.high_kw:
+            raise DeviceError(f"{command.low_kw} to {command.high_kw} kW is not a power window.")
+        self._control.confine(1000 * self._battery.dc_kw(command.low_kw), 1000 * self._battery.dc_kw(command.high_kw))
+
+    def hand_back(self) -> None:
+        self._control.release()
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _read_nameplate(self) -> Identity:
+        self._chain.forget()
+        common = self._chain.read_one(self._chain.require(COMMON, "nameplate (SunSpec model 1)."))
+        (storage,) = self._chain.read(self._chain.find(STORAGE))
+        manufacturer = common.text(2, 16)
+        self._is_fronius = self._settings.kind == "fronius" or "fronius" in manufacturer.lower()
+        return Identity(
+            manufacturer=manufacturer,
+            model=common.text(18, 16),
+            serial=common.text(50, 16),
+            firmware=common.text(42, 8),
+            control_blocked=control_blocked(storage),
+        )
+
+    def _read_other_meter(self) -> Block | None:
+        """A meter on a unit of its own. It may be dead, as in a power cut, while the inverter is well."""
+        is_expected = self._is_fronius or self._settings.meter_unit_id is not None
+        if not is_expected or self._clock.monotonic_s() < self._meter_retry_at_s:
+            return None
+        try:
+            return self._meter_chain.read_one(self._meter_chain.require(METER, "meter."))
+        except DeviceError:
+            self._meter_retry_at_s = self._clock.monotonic_s() + _METER_RETRY_S
+            return None

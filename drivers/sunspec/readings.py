@@ -1,0 +1,83 @@
+"""From SunSpec blocks to the project's quantities and signs."""
+
+from drivers.base import Reading
+from drivers.rating import BatteryRating
+from drivers.sunspec.models import PHASE_COUNTS, PHASE_POINTS, THROTTLED, Block, mppt_modules
+
+_MAINS_HZ = (50, 60)
+_MAINS_TOLERANCE_HZ = 2.0  # a Fronius in backup runs 3 Hz high, to keep other inverters off
+_LOWEST_PV_EFFICIENCY = 0.9
+
+
+def kilowatts(block: Block | None, name: str) -> float | None:
+    watts = block.value(name) if block else None
+    return None if watts is None else watts / 1000
+
+
+def meter_reading(meter: Block | None) -> Reading:
+    if meter is None:
+        return Reading()
+    phases_kw = [kilowatts(meter, name) for name in PHASE_POINTS[: PHASE_COUNTS.get(meter.registers[0], 0)]]
+    hertz = meter.value("Hz")
+    return Reading(
+        grid_kw=kilowatts(meter, "W"),
+        phases_kw=() if None in phases_kw else tuple(kw for kw in phases_kw if kw is not None),
+        grid_up=None if hertz is None else _is_mains(hertz),
+    )
+
+
+def grid_up_by_frequency(inverter: Block | None) -> bool | None:
+    """For when the meter is silent. A sleeping inverter shows 0 Hz, which says nothing about the grid."""
+    hertz = inverter.value("Hz") if inverter else None
+    return _is_mains(hertz) if hertz else None
+
+
+def is_curtailed(inverter: Block | None) -> bool | None:
+    state = inverter.value("St") if inverter else None
+    return None if state is None else state == THROTTLED
+
+
+def pv_and_battery_kw(
+    inverter: Block | None, mppt: Block | None, bank: Block | None, rating: BatteryRating, is_fronius: bool
+) -> tuple[float | None, float | None]:
+    """Both on the AC side."""
+    output_kw = kilowatts(inverter, "W")
+    if mppt is None:  # a battery inverter with no panels of its own
+        discharge_kw = kilowatts(bank, "W")
+        if discharge_kw is not None:
+            return None, rating.ac_kw(0.0 - discharge_kw)
+        return None, None if output_kw is None else 0.0 - output_kw
+
+    pv_dc_kw, battery_dc_kw = _dc_side_kw(inverter, mppt, bank, is_fronius)
+    battery_kw = None if battery_dc_kw is None else rating.ac_kw(battery_dc_kw)
+    if pv_dc_kw is None or battery_kw is None or output_kw is None:
+        return pv_dc_kw, battery_kw
+    # Taking the PV from the AC output keeps the conversion loss out of the home's load.
+    return min(max(output_kw + battery_kw, _LOWEST_PV_EFFICIENCY * pv_dc_kw), pv_dc_kw), battery_kw
+
+
+def _dc_side_kw(
+    inverter: Block | None, mppt: Block, bank: Block | None, is_fronius: bool
+) -> tuple[float | None, float | None]:
+    modules = mppt_modules(mppt)
+    watts = [value for _, value in modules]
+    # Fronius lists the battery after the strings, as one module for charging and one for discharging.
+    if len(modules) >= 3 and ((is_fronius and len(modules) >= 4) or "discha" in modules[-1][0].lower()):
+        *panels_w, charge_w, discharge_w = watts
+        is_known = charge_w or discharge_w or None not in (charge_w, discharge_w)
+        return _sum_kw(panels_w), ((charge_w or 0) - (discharge_w or 0)) / 1000 if is_known else None
+    pv_kw = _sum_kw(watts)
+    if (discharge_kw := kilowatts(bank, "W")) is not None:
+        return pv_kw, 0.0 - discharge_kw
+    link_kw = kilowatts(inverter, "DCW")
+    return pv_kw, None if pv_kw is None or link_kw is None else pv_kw - link_kw
+
+
+def _sum_kw(strings_w: list[float | None]) -> float | None:
+    """An input with no panels on it reads as not implemented, so only all of them together mean no reading."""
+    known = [watts for watts in strings_w if watts is not None]
+    return sum(known) / 1000 if known else None
+
+
+def _is_mains(hertz: float) -> bool:
+    return any(abs(hertz - mains_hz) <= _MAINS_TOLERANCE_HZ for mains_hz in _MAINS_HZ)
