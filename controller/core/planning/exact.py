@@ -34,12 +34,13 @@ def solve_exactly(problem: Problem) -> Floats:
             _trim(keys, sizes_kwh, top_kwh - highest_kwh[slot], -1)
             top_kwh = highest_kwh[slot]
         bottom_kwh, top_kwh = bottom_kwh - gains_kwh[slot], top_kwh - gains_kwh[slot]
-        steps = []
+        steps, from_kwh = [], bottom_kwh
         for key, size_kwh, is_surplus in own_steps[slot]:
             # Of equal choices, store surplus and discharge early, and buy late.
             first, after = bisect_left(keys, key), bisect_right(keys, key)
-            steps.append((bottom_kwh + sum(sizes_kwh[: after if is_surplus else first]), size_kwh))
-            top_kwh += size_kwh
+            from_kwh = max(from_kwh, bottom_kwh + sum(sizes_kwh[: after if is_surplus else first]))
+            steps.append((from_kwh, size_kwh))
+            from_kwh, top_kwh = from_kwh + size_kwh, top_kwh + size_kwh
             if after > first:
                 sizes_kwh[first] += size_kwh
             else:
@@ -69,7 +70,7 @@ def _steps(problem: Problem) -> list[list[_Step]]:
         grid_kw = net_load_kw + power_kw
         price = np.select([grid_kw > 0, grid_kw > -export_kw], [terms.buy, terms.sell], terms.spill)
         discharged = price * battery.discharge_efficiency - terms.wear
-        keys = -kept_so_far - np.where(power_kw > 0, price / battery.charge_efficiency, discharged)
+        keys = np.round(-kept_so_far - np.where(power_kw > 0, price / battery.charge_efficiency, discharged), 11)
         sizes_kwh = (cell_power_kw(battery, upper_kw) - cell_power_kw(battery, lower_kw)) * terms.hours
         slots = np.flatnonzero(sizes_kwh > 1e-12)
         is_surplus = (power_kw > 0) & (grid_kw < 0)

@@ -1,0 +1,144 @@
+"""`madeira backtest`: replay a history and work out the bill."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import click
+
+from controller.cli.data_options import data_options, read_data
+from controller.cli.options import FILE, config_option, json_option
+from controller.cli.outputs import check_outputs, written_whole
+from controller.core.series import Samples
+from controller.feeds.forecast_file import read_pv_forecast
+from controller.feeds.price_file import check_cover
+from controller.history import Layout
+from controller.settings import Settings, load_settings
+from controller.studies.backtest import BASELINES, POLICIES, Conditions, run_backtest, summarise
+from controller.studies.backtest.conditions import synthetic_pv_forecast
+from controller.studies.backtest.text import describe
+from controller.studies.backtest.trace import write_trace
+from drivers.errors import InputError
+
+_DATE = click.DateTime(["%Y-%m-%d"])
+
+
+@click.command()
+@click.argument("data", type=FILE)
+@config_option
+@click.option("--policy", type=click.Choice(POLICIES), help="How the battery is run.  [default: site.policy]")
+@click.option("--from", "first_day", type=_DATE, metavar="YYYY-MM-DD", help="First day; earlier rows are history only.")
+@click.option("--to", "last_day", type=_DATE, metavar="YYYY-MM-DD", help="Last day, which is replayed too.")
+@click.option("--prices", type=FILE, help="Day-ahead prices, in place of prices.file.")
+@click.option("--pv-forecast", type=FILE, help="A PV forecast for the same days.")
+@click.option("--pv-error", type=float, metavar="PERCENT", help="Forecast PV as the truth, this far off each day.")
+@click.option("--trace", type=FILE, metavar="OUT.csv", help="Write what happened in each row.")
+@click.option("--report", type=FILE, metavar="OUT.html", help="Write a report with charts.")
+@json_option
+@data_options
+def command(
+    data: Path,
+    config: Path,
+    policy: str | None,
+    first_day: datetime | None,
+    last_day: datetime | None,
+    prices: Path | None,
+    pv_forecast: Path | None,
+    pv_error: float | None,
+    trace: Path | None,
+    report: Path | None,
+    as_json: bool,
+    layout: Layout,
+) -> None:
+    """Replay a home's history, DATA, and work out the bill."""
+    settings = load_settings(config)
+    site, policy = settings.to_site(), policy or settings.site.policy
+    named_files = [settings.backup.probability_file, settings.prices and settings.prices.file]
+    check_outputs([trace, report], inputs=[data, config, prices, pv_forecast, *named_files])
+    if prices and not settings.tariff.uses_day_ahead:
+        raise InputError(
+            f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
+        )
+    samples = read_data(data, site.zone, layout)
+    conditions = _within_days(Conditions.of(settings, prices), samples, settings, data, first_day, last_day)
+    conditions, notes = _with_pv_forecast(conditions, samples, settings, pv_forecast, pv_error)
+    notes += settings.tariff.notes(site.zone, time.time())
+    if conditions.spot and (
+        note := check_cover(conditions.spot, samples.starts_s[conditions.scored(samples)], site.zone)
+    ):
+        notes.append(note)
+    for note in notes:
+        click.echo(note, err=True)
+
+    baselines = {name: run_backtest(samples, site, name, conditions) for name in BASELINES}
+    with _progress_bar() as progress:
+        replay = baselines.get(policy) or run_backtest(samples, site, policy, conditions, progress)
+    summary = summarise(replay, baselines, settings)
+    if trace:
+        with written_whole(trace) as file:
+            write_trace(file, replay)
+    if report:
+        # Imported here, because only a report needs the template engine.
+        from controller.studies.reports import write_backtest_report
+
+        write_backtest_report(report, replay, baselines, summary, settings, notes)
+    click.echo(json.dumps(asdict(summary), indent=2, allow_nan=False) if as_json else describe(summary, replay))
+
+
+def _within_days(
+    conditions: Conditions,
+    samples: Samples,
+    settings: Settings,
+    data: Path,
+    first_day: datetime | None,
+    last_day: datetime | None,
+) -> Conditions:
+    zone = settings.site.zone
+    if first_day and last_day and last_day < first_day:
+        raise InputError(f"--to {last_day:%Y-%m-%d} is before --from {first_day:%Y-%m-%d}. Swap them.")
+    from_s = first_day.replace(tzinfo=zone).timestamp() if first_day else None
+    to_s = None
+    if last_day and last_day.year < datetime.max.year:
+        to_s = (last_day.replace(tzinfo=zone) + timedelta(days=1)).timestamp()
+    conditions = replace(conditions, from_s=from_s, to_s=to_s)
+    if not len(samples.starts_s[conditions.scored(samples)]):
+        first, last = (datetime.fromtimestamp(at_s, zone).date() for at_s in samples.starts_s[[0, -1]])
+        raise InputError(f"{data} has no rows on those days: it runs from {first} to {last}. Change --from or --to.")
+    return conditions
+
+
+def _with_pv_forecast(
+    conditions: Conditions, samples: Samples, settings: Settings, file: Path | None, error_percent: float | None
+) -> tuple[Conditions, list[str]]:
+    if file is None and error_percent is None:
+        unused = ["The replay has no weather forecast. Give one with --pv-forecast, or try --pv-error 20."]
+        return conditions, unused if settings.weather else []
+    if not samples.has_pv:
+        raise InputError("A PV forecast needs data that has load and PV apart, and this has only the grid's power.")
+    if error_percent is not None:
+        if file is not None:
+            raise InputError("Give either --pv-forecast or --pv-error, not both.")
+        if not 0 <= error_percent <= 100:
+            raise InputError(f"--pv-error is {error_percent:g}. Give a percentage from 0 to 100, such as 20.")
+        forecast = synthetic_pv_forecast(samples, settings.site.zone, error_percent)
+        note = f"The PV forecast is made up: the true PV, {error_percent:g} % too high or too low each day."
+        return replace(conditions, pv_forecast=forecast), [note]
+    assert file is not None
+    forecast = read_pv_forecast(file, settings.site.zone)
+    covered = (forecast.at(samples.starts_s[conditions.scored(samples)]) >= 0).mean()
+    if not covered:
+        raise InputError(f"{file} forecasts none of the days to be replayed. Give a forecast for the data's own days.")
+    return replace(conditions, pv_forecast=forecast), [f"The PV forecast covers {covered:.0%} of the rows."]
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[float], None]]:
+    steps = 1000
+    with click.progressbar(length=steps, label="Replaying", file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+        yield lambda share: bar.update(round(share * steps) - bar.pos)
+        bar.update(steps - bar.pos)

@@ -1,0 +1,56 @@
+"""Files that a command writes: checked before the work starts, and never left half written."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import TextIO
+
+from drivers.errors import InputError
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    taken = [path for path in inputs if path]
+    for path in filter(None, outputs):
+        try:
+            if any(_is_same(path, other) for other in taken):
+                raise InputError(f"{path} is already used by this command, and would be lost. Give another name.")
+            if path.is_dir():
+                raise InputError(f"{path} is a folder. Give the name of a file.")
+            if path.exists() and not os.access(path, os.W_OK):
+                raise InputError(f"{path} is read-only. Give another name.")
+            if not _is_stream(path):
+                TemporaryFile(dir=path.resolve().parent).close()
+        except OSError as error:
+            raise _unwritable(path, error) from None
+        taken.append(path)
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[TextIO]:
+    """The file appears under its name only once it is complete."""
+    target = path if _is_stream(path) else path.resolve()
+    draft = target if _is_stream(path) else target.with_name(f".madeira-{os.getpid()}.part")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        if draft != target:
+            draft.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        if draft != target:
+            draft.unlink(missing_ok=True)
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file()
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be written: {error.strerror}. Give a file in a folder that you can write to.")
