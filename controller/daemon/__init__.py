@@ -1,1 +1,1 @@
-"""The resident service: the control loop, the planning job and the store."""
+"""The resident controller: the fast loop, the slow loop, and the store."""

@@ -1,0 +1,33 @@
+"""`madeira backup`: fill up before an announced power cut."""
+
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from controller.cli.asking import request
+from controller.cli.options import DURATION, config_option
+from controller.settings import load_settings
+from drivers.errors import InputError
+
+
+@click.command("backup")
+@click.option("--at", help='When the cut may start, in local time: 18:00, "2027-01-05 06:00" or now.')
+@click.option("--soc", type=float, help="The charge to have by then, in percent.")
+@click.option("--for", "duration_s", type=DURATION, default="4h", show_default=True, help="How long to hold it.")
+@click.option("--cancel", is_flag=True, help="Forget the announced cuts.")
+@config_option
+def command(at: str | None, soc: float | None, duration_s: float, cancel: bool, config: Path) -> None:
+    """Announce a power cut. The level is held from --at until the cut starts or the time runs out."""
+    settings = load_settings(config)
+    if cancel:
+        request(settings, {"do": "cancel_backup"})
+        click.echo("No power cut is announced.")
+        return
+    if at is None or soc is None:
+        raise InputError("Give both --at and --soc, as in: madeira backup --at 18:00 --soc 90")
+    for outage in request(settings, {"do": "backup", "at": at, "soc_percent": soc, "for_s": duration_s}).outages:
+        start, end = (datetime.fromtimestamp(at_s, settings.site.zone) for at_s in (outage.start_s, outage.end_s))
+        click.echo(f"Backup: {outage.soc_percent:g} % by {start:%a %d %b %H:%M}, held until {end:%a %H:%M}.")
+    if soc > settings.battery.max_soc_percent:
+        click.echo(f"battery.max_soc_percent stops charging at {settings.battery.max_soc_percent:g} %.")

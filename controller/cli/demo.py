@@ -1,0 +1,147 @@
+"""`madeira demo`: the real daemon and the simulator, over a socket, sped up."""
+
+import json
+import logging
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import click
+
+from controller.cli.data_options import data_options, read_data
+from controller.cli.options import FILE, json_option
+from controller.core.series import DAY_S, HOUR_S, Samples
+from controller.core.status import Status
+from controller.daemon.logs import log_to_stderr
+from controller.history import Layout
+from controller.settings import load_settings
+from controller.studies.demo import DEMO_SITE, DemoResult, result_of, sandboxed
+from controller.studies.lockstep import Lockstep
+from controller.studies.simulated import Simulation
+from controller.web import StatusPage
+from drivers.clock import ManualClock, SystemClock
+from drivers.errors import InputError
+
+_STEP_S = 10.0
+_WATCHED_DAY_S = 24.0  # in a terminal, slow enough to follow
+_STAYING_SPEED = 60
+_HEADING = "            house   solar  battery    grid  price  charge           why"
+
+
+@click.command("demo")
+@click.option("--days", type=click.IntRange(1, 366), default=1, show_default=True)
+@click.option("--data", type=FILE, help="A home's history to replay, in place of a generated home.")
+@click.option("--from", "first_day", type=click.DateTime(["%Y-%m-%d"]), help="The first day; earlier rows are history.")
+@click.option("--config", type=FILE, help="A site file. Its devices, broker and store are never touched.")
+@click.option("--stay", is_flag=True, help="Keep running afterwards, to look at the status page.")
+@json_option
+@data_options
+def command(
+    days: int,
+    data: Path | None,
+    first_day: datetime | None,
+    config: Path | None,
+    stay: bool,
+    as_json: bool,
+    layout: Layout,
+) -> None:
+    """Watch the controller run a simulated home, and see what it saved."""
+    settings = load_settings(config or DEMO_SITE)
+    zone = settings.site.zone
+    samples = read_data(data, zone, layout) if data else None
+    start_s, end_s = _span(samples, data, first_day, days, zone)
+    log_to_stderr(logging.ERROR)
+    clock = ManualClock(start_s)
+    with tempfile.TemporaryDirectory(prefix="madeira-demo-") as scratch:
+        simulation = Simulation(sandboxed(settings, Path(scratch)), clock, samples)
+        with Lockstep(simulation, clock, over_socket=True) as run:
+            run.import_past()
+            run.start()
+            page = StatusPage(run.settings, run.daemon)
+            page.start()
+            try:
+                click.echo("A simulated home, run by the real controller over Modbus. Powers are in kW.", err=as_json)
+                if page.url:
+                    click.echo(f"Status page while it runs: {page.url}", err=as_json)
+                _unfold(run, end_s, as_json, real_s_per_hour=_WATCHED_DAY_S / 24 / days if sys.stdout.isatty() else 0)
+                result = result_of(run, start_s)
+                click.echo(json.dumps(asdict(result), indent=2) if as_json else _summary(result))
+                if stay:
+                    click.echo(f"Still running, a minute each second, at {page.url}. Ctrl-C ends it.", err=True)
+                    _stay(run)
+            finally:
+                page.stop()
+
+
+def _span(
+    samples: Samples | None, data: Path | None, first_day: datetime | None, days: int, zone: ZoneInfo
+) -> tuple[float, float]:
+    if first_day is not None:
+        start_s = first_day.replace(tzinfo=zone).timestamp()
+    elif samples is not None:
+        start_s = float(samples.starts_s[0])
+    else:
+        today = datetime.fromtimestamp(SystemClock().now_s(), zone)
+        start_s = today.replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
+    if samples is None:
+        return start_s, start_s + days * DAY_S
+    first_s, last_s = float(samples.starts_s[0]), float(samples.starts_s[-1]) + samples.step_s
+    start_s, end_s = max(start_s, first_s), min(start_s + days * DAY_S, last_s)
+    if not ((samples.starts_s >= start_s) & (samples.starts_s < end_s)).any():
+        first, last = (datetime.fromtimestamp(at_s, zone).date() for at_s in (first_s, last_s - 1))
+        raise InputError(f"{data} has no rows on those days. It runs from {first} to {last}; give --from inside that.")
+    return start_s, end_s
+
+
+def _unfold(run: Lockstep, end_s: float, to_stderr: bool, real_s_per_hour: float) -> None:
+    clock, step_s = run.clock, min(_STEP_S, run.devices.inverter.traits.timeout_s / 2)
+    every_s = HOUR_S if end_s - clock.now_s() <= 2 * DAY_S else 6 * HOUR_S
+    shown_s, began_s = clock.now_s() - every_s + HOUR_S / 6, time.monotonic()
+    click.echo(f"\n{_HEADING}", err=to_stderr)
+    while (left_s := end_s - clock.now_s()) > 0:
+        run.step(min(step_s, left_s))
+        if run.daemon.status().now_s >= shown_s + every_s:
+            shown_s += every_s
+            click.echo(_line(run.daemon.status(), run.settings.site.zone), err=to_stderr)
+            time.sleep(max(0.0, began_s + clock.monotonic_s() / HOUR_S * real_s_per_hour - time.monotonic()))
+
+
+def _stay(run: Lockstep) -> None:
+    with suppress(KeyboardInterrupt):
+        while True:
+            run.step(2.0)
+            time.sleep(2.0 / _STAYING_SPEED)
+
+
+def _line(status: Status, zone: ZoneInfo) -> str:
+    def shown(value: float | None, width: int, digits: int = 2) -> str:
+        return "?".rjust(width) if value is None else f"{round(value, digits) + 0.0:{width}.{digits}f}"
+
+    reading = status.reading
+    filled = round((reading.soc_percent or 0) / 10)
+    return (
+        f"{datetime.fromtimestamp(status.now_s, zone):%a %H:%M}{shown(status.load_kw, 8)}{shown(reading.pv_kw, 8)}"
+        f"{shown(reading.battery_kw, 9)}{shown(reading.grid_kw, 8)}{shown(status.price, 7, 3)}  "
+        f"{'#' * filled:.<10}{shown(reading.soc_percent, 4, 0)} % {status.reason.replace('_', ' ')}"
+    )
+
+
+def _summary(result: DemoResult) -> str:
+    trips = result.breaker_trips
+
+    def money(amount: float) -> str:
+        return f"{amount:7.2f} {result.currency}"
+
+    return (
+        f"\nEnergy bill for {result.days:.3g} day{'' if result.days == 1 else 's'}\n"
+        f"  with no battery          {money(result.energy_cost_no_battery)}\n"
+        f"  plain self-consumption   {money(result.energy_cost_self_consumption)}\n"
+        f"  with this controller     {money(result.energy_cost)}\n"
+        f"Saved {result.saved:.2f} {result.currency} against no battery. The battery went from "
+        f"{result.initial_soc_percent:.0f} % to {result.final_soc_percent:.0f} %. Breaker trips: {trips}."
+    )

@@ -1,0 +1,50 @@
+"""`madeira run`: the daemon."""
+
+import logging
+import time
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from controller.cli.options import config_option, speed_option
+from controller.daemon.devices import open_devices
+from controller.daemon.logs import log_to_stderr
+from controller.daemon.service import serve
+from controller.settings import Settings, load_settings
+from drivers.clock import SystemClock
+from drivers.errors import DeviceError, InputError
+
+_WAIT_FOR_SIMULATOR_S = 10
+
+
+@click.command("run")
+@config_option
+@click.option("--dry-run", is_flag=True, help="Read and plan, but write nothing to any device.")
+@speed_option
+@click.option("--verbose", is_flag=True, help="Log every plan too.")
+def command(config: Path, dry_run: bool, speed: float | None, verbose: bool) -> None:
+    """Control the battery until stopped, then hand it back to the inverter."""
+    settings = load_settings(config)
+    if settings.inverter is None:
+        raise InputError(f"{config}: there is no [inverter] section. Run `madeira init`, or add its kind and host.")
+    log_to_stderr(logging.DEBUG if verbose else logging.INFO)
+    clock = SystemClock() if speed is None else _simulator_clock(settings, speed)
+    with closing(open_devices(settings, clock)) as devices:
+        serve(settings, devices, clock, speed or 1.0, dry_run)
+
+
+def _simulator_clock(settings: Settings, speed: float) -> SystemClock:
+    deadline_s = time.monotonic() + _WAIT_FOR_SIMULATOR_S  # the two are often started together
+    with closing(open_devices(settings, SystemClock())) as devices:
+        while True:
+            try:
+                identity = devices.inverter.identify()
+                break
+            except DeviceError as error:
+                if time.monotonic() > deadline_s:
+                    raise InputError(f"--speed needs a running `madeira sim`, and none answered. {error}") from None
+                time.sleep(0.25)
+        if not identity.simulated:
+            raise InputError("--speed is for the simulator only, and this device is not one. Leave it out.")
+        return SystemClock(speed, identity.simulated_now_s)

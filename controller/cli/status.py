@@ -1,0 +1,66 @@
+"""`madeira status`: what the battery is doing, and why."""
+
+import json
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from controller.cli.options import config_option, json_option
+from controller.daemon.control_socket import ask
+from controller.daemon.lock import is_running
+from controller.settings import Settings, load_settings
+
+
+@click.command("status")
+@config_option
+@json_option
+def command(config: Path, as_json: bool) -> None:
+    """Say what the battery is doing, why, what comes next and what it has saved. Exits with 1 if nothing runs."""
+    settings = load_settings(config)
+    if not is_running(settings.site.state_dir):
+        click.echo(json.dumps({"running": False}) if as_json else _stopped(settings))
+        sys.exit(1)
+    status = ask(settings.site.state_dir, {"do": "status"})
+    click.echo(json.dumps({"running": True, **status}, indent=2) if as_json else "\n".join(_lines(status)))
+
+
+def _stopped(settings: Settings) -> str:
+    from controller.daemon.store import FILE_NAME, open_store  # slow to import, and seldom needed
+
+    lines = [f"No controller is running on {settings.site.state_dir}. Start one with `madeira run`."]
+    if (settings.site.state_dir / FILE_NAME).exists():
+        with open_store(settings.site.state_dir) as store:
+            for at_s, reason, _, _ in store.decisions(1):
+                at = datetime.fromtimestamp(at_s, settings.site.zone)
+                lines.append(f"Its last decision, on {at:%d %b %Y at %H:%M}: {reason.replace('_', ' ')}.")
+    return "\n".join(lines)
+
+
+def _lines(status: dict[str, Any]) -> list[str]:
+    def shown(value: float | None, unit: str, digits: int = 2) -> str:
+        return "unknown" if value is None else f"{round(value, digits) + 0.0:.{digits}f} {unit}"
+
+    currency, battery_kw, savings = status["currency"], status["battery_kw"], status["savings"]
+    doing = status["activity"] or "power unknown"
+    if doing.endswith("charging"):
+        doing += f" at {shown(abs(battery_kw), 'kW')}"
+    powers = (f"{name} {shown(status[f'{key}_kw'], 'kW')}" for name, key in _POWERS)
+    saved = (f"{shown(savings[key]['versus_no_battery'], currency)} {name}" for name, key in _PERIODS)
+    rows = [
+        ("Battery", f"{shown(status['soc_percent'], '%', 0)}, {doing}{' (simulated)' if status['simulated'] else ''}"),
+        ("Why", f"{status['explanation']['en']} [{status['reason']}]"),
+        ("Next", status["next"]["explanation"]["en"]),
+        ("Now", ", ".join(powers)),
+        ("Price", shown(status["price"], f"{currency}/kWh", 4)),
+        ("Saved", f"{', '.join(saved)}, against no battery"),
+    ]
+    for problem in status["problems"]:
+        rows += [("Problem", f"{problem['cause']['en']} {problem['detail']}"), ("", problem["cure"]["en"])]
+    return [f"{label:<9}{text}" for label, text in rows]
+
+
+_POWERS = (("house", "load"), ("solar", "pv"), ("grid", "grid"))
+_PERIODS = (("today", "today"), ("this month", "month"), ("in all", "total"))

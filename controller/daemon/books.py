@@ -1,0 +1,141 @@
+"""Keeping the books of each turn: slots, totals and decisions, and when they go to the disk."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from controller.core.follower import Decision
+from controller.core.plan import Plan, Situation
+from controller.core.reasons import Reason
+from controller.core.series import SLOT_S, Floats, History, Series
+from controller.core.site import Site
+from controller.core.status import Energy, Slot
+from controller.daemon import outlook
+from controller.daemon.control import Look
+from controller.daemon.jobs import Timetable
+from controller.daemon.ledger import Ledger, Prices
+from controller.daemon.logs import log
+from controller.daemon.past import history_of, outage_probability
+from controller.daemon.recorder import KEPT_S, Recorder
+from drivers.base import Identity
+from drivers.errors import InputError
+
+_LONGEST_STEP_S = 330  # beyond this a reading says nothing about the time before it
+_LEAST_S_BETWEEN_DECISIONS = 30
+_ROUTINE = {Reason.SELF_CONSUMPTION, Reason.STORING_SOLAR, Reason.BATTERY_FULL, Reason.BATTERY_EMPTY}
+
+
+class Books:
+    def __init__(self, site: Site, state_dir: Path, recorder: Recorder) -> None:
+        self._site, self._state_dir, self._recorder = site, state_dir, recorder
+        self.ledger = Ledger(site)
+        self._checkpoints, self._reviews = Timetable(minute="*/5"), Timetable(hour="3")
+        self._priced_minute, self._prices, self.period = -1, Prices(0.0, 0.0), ""
+        self._reason, self._decided_s = Reason.STARTING, -math.inf
+        self._history: tuple[list[Slot], float, History] | None = None
+        self.is_restored = False
+        self.identity: Identity | None = None
+        self.forecast_error_kw: float | None = None
+        self.usual_load_kw: float | None = None
+
+    def restore(self) -> bool:
+        """Take up the stored totals, once. A failed disk can delay that until after the start."""
+        if self.is_restored or self._recorder.past is None:
+            return False
+        self.is_restored, state = True, self._recorder.past.state
+        if "ledger" in state:
+            self.ledger.restore(state["ledger"])
+        answered, self.identity = self.identity, Identity(**state["identity"]) if "identity" in state else None
+        if answered:
+            self.admit(answered)
+        self._sum_up()
+        return True
+
+    def admit(self, identity: Identity) -> None:
+        """Simulated values never mix with a real home's."""
+        if self.identity is not None and self.identity.simulated != identity.simulated:
+            made_by, answers = (
+                ("a real home", "the simulator") if identity.simulated else ("the simulator", "a real one")
+            )
+            raise InputError(
+                f"{self._state_dir} holds the history of {made_by}, but the device that answers is {answers}. "
+                "Give each its own site.state_dir."
+            )
+        known = Identity(identity.manufacturer, identity.model, identity.serial, identity.firmware, identity.simulated)
+        if known != self.identity:
+            self.identity = known
+            log("device", maker=known.manufacturer, model=known.model, simulated=known.simulated)
+            if self.is_restored:
+                self._recorder.waiting.state["identity"] = asdict(known)
+                self._recorder.flush()
+
+    def prices(self, now_s: float, spot: Series | None) -> Prices:
+        if now_s // 60 != self._priced_minute:
+            tariff, instants_s = self._site.tariff, np.array([now_s])
+            self._priced_minute, self.period = int(now_s // 60), tariff.period(now_s)
+            self._prices = Prices(float(tariff.buy(instants_s, spot)[0]), float(tariff.sell(instants_s, spot)[0]))
+        return self._prices
+
+    def add(self, look: Look, now_s: float, elapsed_s: float, spot: Series | None) -> None:
+        """Count the time since the last turn, which this look is the best evidence of."""
+        from_s = now_s - elapsed_s if elapsed_s <= _LONGEST_STEP_S else now_s
+        while from_s < now_s:
+            self._turn_to(from_s)
+            to_s = min(now_s, (from_s // SLOT_S + 1) * SLOT_S)
+            if look.reading.grid_up is False:
+                self.ledger.add_outage(look.reading, to_s - from_s)
+            elif look.picture is not None:
+                self.ledger.add(look.reading, look.picture.net_load_kw, self.prices(from_s, spot), to_s - from_s)
+            from_s = to_s
+        self._turn_to(now_s)
+        if self._checkpoints.is_due(now_s):
+            self.checkpoint(review=self._reviews.is_due(now_s))
+
+    def add_plan(self, situation: Situation, plan: Plan) -> None:
+        self.ledger.expect(situation.now_s, float(plan.load_kw[0] - plan.pv_kw[0]))
+        self._recorder.waiting.plans.append((situation, plan))
+        self._recorder.flush()
+
+    def add_decision(self, decision: Decision, now_s: float, at_s: float) -> None:
+        is_routine = decision.reason in _ROUTINE and self._reason in _ROUTINE
+        least_s = SLOT_S if is_routine else _LEAST_S_BETWEEN_DECISIONS
+        if decision.reason is self._reason or at_s - self._decided_s < least_s:
+            return
+        self._reason, self._decided_s, command = decision.reason, at_s, decision.command
+        window = (command.low_kw, command.high_kw) if command else (None, None)
+        self._recorder.waiting.decisions.append((now_s, decision.reason.value, *window))
+        if not is_routine:
+            log("decision", reason=decision.reason, **({"low_kw": window[0], "high_kw": window[1]} if command else {}))
+
+    def checkpoint(self, review: bool = False) -> None:
+        if self.is_restored:
+            self._recorder.waiting.state["ledger"] = self.ledger.to_json()
+        self._recorder.flush(review)
+
+    def energy(self) -> Energy | None:
+        """Only totals that are on the disk are shown, so that no crash can make a counter step back."""
+        saved = self._recorder.saved.get("ledger")
+        return Energy(**saved["totals"]["energy_kwh"]) if saved else None
+
+    def history(self, now_s: float) -> History:
+        slots, end_s = self._recorder.slots, now_s // SLOT_S * SLOT_S
+        if self._history is None or self._history[0] is not slots or self._history[1] != end_s:
+            recent = [slot for slot in slots if end_s - KEPT_S <= slot.start_s < end_s]
+            self._history = slots, end_s, history_of(recent, end_s)
+        return self._history[2]
+
+    def logged_outage_probability(self) -> Floats | None:
+        past = self._recorder.past
+        return outage_probability(past.cuts_s, past.measured_slots, self._site.zone) if past else None
+
+    def _turn_to(self, now_s: float) -> None:
+        if slot := self.ledger.turn_to(now_s):
+            self._recorder.add_slot(slot)
+            self._sum_up()
+            self.checkpoint()
+
+    def _sum_up(self) -> None:
+        self.forecast_error_kw = outlook.forecast_error_kw(self._recorder.slots)
+        self.usual_load_kw = outlook.usual_load_kw(self._recorder.slots)

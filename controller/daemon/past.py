@@ -1,0 +1,70 @@
+"""Between stored slots and what the planner learns from."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.series import DAY_S, SLOT_S, Floats, History, Samples
+from controller.core.slots import to_history
+from controller.core.status import Slot
+
+SLOTS_PER_DAY = DAY_S // SLOT_S
+_FEWEST_DAYS = 30  # so that one cut in a new installation's first week does not look like a habit
+
+
+def history_of(slots: Sequence[Slot], end_s: float) -> History:
+    """Lay sorted slots, all before `end_s`, on a regular grid that ends there."""
+    start_s = slots[0].start_s if slots else end_s
+    count = int(end_s - start_s) // SLOT_S
+    load_kw, pv_kw, peak_kw, excess_kwh = (np.full(count, np.nan) for _ in range(4))
+    curtailed = np.zeros(count, dtype=bool)
+    for slot in slots:
+        if slot.outage:
+            continue  # a home in a power cut is no guide to its usual load
+        row = int(slot.start_s - start_s) // SLOT_S
+        if slot.load_kw is not None and slot.pv_kw is not None:
+            load_kw[row], pv_kw[row] = slot.load_kw, slot.pv_kw
+        elif slot.grid_kw is not None and slot.battery_kw is not None:
+            # Without a PV reading the net load is still known, and it is what the plan depends on.
+            net_kw = slot.grid_kw - slot.battery_kw
+            load_kw[row], pv_kw[row] = max(net_kw, 0.0), max(-net_kw, 0.0)
+        peak_kw[row] = np.nan if slot.peak_kw is None else slot.peak_kw
+        excess_kwh[row] = np.nan if slot.excess_kwh is None else slot.excess_kwh
+        curtailed[row] = slot.pv_curtailed
+    return History(float(start_s), SLOT_S, load_kw, pv_kw, curtailed, peak_kw, excess_kwh)
+
+
+def slots_of(samples: Samples, import_kw: float) -> list[Slot]:
+    """A file's rows as quarter hours. A longer row fills several."""
+    history = to_history(samples, import_kw)
+    quarters = max(1, round(history.slot_s / SLOT_S))
+    slots = []
+    for row in np.flatnonzero(np.isfinite(history.load_kw)):
+        load_kw, pv_kw, peak_kw = float(history.load_kw[row]), float(history.pv_kw[row]), float(history.peak_kw[row])
+        first_s = int((history.start_s + row * history.slot_s) // SLOT_S * SLOT_S)
+        slots += [
+            Slot(
+                start_s=first_s + quarter * SLOT_S,
+                load_kw=load_kw if samples.has_pv else None,
+                pv_kw=pv_kw if samples.has_pv else None,
+                battery_kw=0.0,
+                grid_kw=load_kw - pv_kw,
+                peak_kw=None if np.isnan(peak_kw) else peak_kw,
+                excess_kwh=float(history.excess_kwh[row]) / quarters,
+            )
+            for quarter in range(quarters)
+        ]
+    return slots
+
+
+def outage_probability(cuts_s: Iterable[int], measured_slots: int, zone: ZoneInfo) -> Floats | None:
+    """For each quarter hour of the local day, the share of days with a power cut in it."""
+    counts = np.zeros(SLOTS_PER_DAY)
+    for start_s in cuts_s:
+        local = datetime.fromtimestamp(start_s, zone)
+        counts[local.hour * 4 + local.minute // 15] += 1
+    if not counts.any():
+        return None
+    return np.minimum(1.0, counts / max(_FEWEST_DAYS, measured_slots / SLOTS_PER_DAY))

@@ -1,0 +1,187 @@
+"""The daemon's side of the store: it writes in the background, and keeps in memory what the disk refuses."""
+
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from controller.core.planning import HISTORY_DAYS
+from controller.core.reasons import Problem
+from controller.core.series import DAY_S, SLOT_S
+from controller.core.status import Slot
+from controller.daemon.jobs import Job, Runner
+from controller.daemon.problems import Problems
+from controller.daemon.salvage import replace_damaged
+from controller.daemon.store import FILE_NAME, Batch, DamagedError, DiskError, Store, open_store
+from drivers.clock import Clock
+
+KEPT_S = HISTORY_DAYS * DAY_S
+_MOST_UNWRITTEN_SLOTS = 366 * 96
+_MOST_UNWRITTEN_DECISIONS = 500
+_RETRY_S = 60
+_HUNG_S = 300
+
+
+@dataclass(frozen=True)
+class Past:
+    """What the planner needs of the store."""
+
+    slots: list[Slot]
+    cuts_s: list[int]
+    measured_slots: int
+    state: dict[str, Any]
+
+
+class _Disk:
+    """The part that may block. It reopens the store after any failure, and replaces a damaged one."""
+
+    def __init__(self, state_dir: Path) -> None:
+        self._state_dir = state_dir
+        self._store: Store | None = None
+        self._inode = self._changes_by_others = 0
+        self.replaced_by: Path | None = None
+
+    def write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
+        """Write the batch. Return the past when it may differ from what the daemon remembers."""
+        try:
+            try:
+                return self._write(batch, now_s, review)
+            except DamagedError:
+                self.close()
+                store, self.replaced_by = replace_damaged(self._state_dir)
+                store.close()
+                return self._write(batch, now_s, review)
+        except DiskError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._store is not None:
+            self._store.close()
+            self._store = None
+
+    def _write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
+        if review or self._inode != self._inode_on_disk():
+            self.close()
+        is_fresh = self._store is None
+        if self._store is None:
+            self._store = open_store(self._state_dir)
+            self._inode = self._inode_on_disk()
+            self._store.check()
+            self._store.prune()
+        store = self._store
+        store.write(batch)
+        changes = store.changes_by_others()
+        if not is_fresh and changes == self._changes_by_others:
+            return None
+        self._changes_by_others = changes
+        return Past(store.slots(now_s - KEPT_S, now_s), *store.outages(now_s - 365 * DAY_S), store.state())
+
+    def _inode_on_disk(self) -> int:
+        try:
+            return (self._state_dir / FILE_NAME).stat().st_ino
+        except OSError:
+            return -1
+
+
+class Recorder:
+    def __init__(self, state_dir: Path, clock: Clock, runner: Runner, problems: Problems) -> None:
+        self._disk, self._clock, self._problems = _Disk(state_dir), clock, problems
+        self._job: Job[Past | None] = Job("store", runner, clock)
+        self.waiting, self._writing = Batch(), Batch()
+        self._wanted = self._review = False
+        self._retry_s = 0.0
+        self._written = threading.Condition()
+        self.past: Past | None = None  # until the store has been read
+        self.slots: list[Slot] = []  # replaced, never changed, since other threads read it
+        self.saved: dict[str, Any] = {}  # the state that is known to be on the disk
+        try:
+            self._adopt(self._disk.write(Batch(), clock.now_s(), review=True))
+        except DiskError as error:
+            self._failed(error)
+
+    def add_slot(self, slot: Slot) -> None:
+        self.waiting.slots.append(slot)
+        self._remember([slot])
+
+    def flush(self, review: bool = False) -> None:
+        """Ask for a write. A review also checks the file, prunes it and reads the past again."""
+        self._wanted, self._review = True, self._review or review
+
+    def tend(self) -> None:
+        self._collect()
+        if self._job.running_for_s > _HUNG_S:
+            self._problems.set(Problem.DISK_FAILED, "The disk has stopped answering.")
+            self._bound_waiting()
+        if self._wanted and self._job.is_idle and self._clock.monotonic_s() >= self._retry_s:
+            batch, now_s, review = self.waiting, self._clock.now_s(), self._review
+            self._writing, self.waiting, self._wanted, self._review = batch, Batch(), False, False
+            self._job.start(lambda: self._write(batch, now_s, review))
+            self._collect()
+
+    def wait_until_saved(self, name: str, value: Any, timeout_s: float) -> bool:
+        with self._written:
+            return self._written.wait_for(lambda: self.saved.get(name) == value, timeout_s)
+
+    def close(self) -> None:
+        """Write what is left. Only the exit waits for the disk."""
+        self._job.wait(10)
+        self._collect()
+        if self._job.is_idle:
+            try:
+                self._disk.write(self.waiting, self._clock.now_s(), review=False)
+            except DiskError as error:
+                self._failed(error)
+            self._disk.close()
+
+    def _write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
+        past = self._disk.write(batch, now_s, review)
+        with self._written:
+            self.saved = self.saved | batch.state
+            self._written.notify_all()
+        return past
+
+    def _collect(self) -> None:
+        outcome = self._job.collect()
+        if outcome is None:
+            return
+        failed, self._writing = self._writing, Batch()
+        if error := outcome.exception():
+            self.waiting.slots[:0] = failed.slots
+            self.waiting.decisions[:0] = failed.decisions
+            self.waiting.state = failed.state | self.waiting.state
+            self._failed(error)
+        else:
+            self._problems.set(Problem.DISK_FAILED, None)
+            self._adopt(outcome.result())
+
+    def _failed(self, error: BaseException) -> None:
+        self._problems.set(Problem.DISK_FAILED, str(error))
+        self._wanted, self._retry_s = True, self._clock.monotonic_s() + _RETRY_S
+        self._bound_waiting()
+
+    def _bound_waiting(self) -> None:
+        del self.waiting.slots[:-_MOST_UNWRITTEN_SLOTS]
+        del self.waiting.decisions[:-_MOST_UNWRITTEN_DECISIONS]
+        del self.waiting.plans[:-1]
+
+    def _adopt(self, past: Past | None) -> None:
+        if past is None:
+            return
+        stored = {slot.start_s for slot in past.slots}
+        missing = [slot for slot in self.slots if slot.start_s not in stored]
+        if missing:  # the file was damaged or deleted, and memory still has the recent weeks
+            self.waiting.slots[:0] = missing
+            self.waiting.state = self.saved | self.waiting.state
+            self._wanted = True
+        self.past, self.slots, self.saved = past, past.slots, self.saved | past.state
+        self._remember(self.waiting.slots)
+        if self._disk.replaced_by is not None:
+            detail = f"The damaged file is now {self._disk.replaced_by}; what could be read of it was kept."
+            self._problems.set(Problem.DATABASE_REPLACED, detail, for_s=DAY_S)
+            self._disk.replaced_by = None
+
+    def _remember(self, slots: list[Slot]) -> None:
+        now_s = self._clock.now_s()
+        known = {slot.start_s: slot for slot in (*slots, *self.slots)}
+        self.slots = [known[start_s] for start_s in sorted(known) if now_s - KEPT_S - SLOT_S <= start_s < now_s]

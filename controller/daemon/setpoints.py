@@ -1,0 +1,45 @@
+"""Keeping a window on an inverter that takes only a setpoint.
+
+Inside the window the inverter is handed back: its own self-consumption is faster than any loop of ours, and it finds PV
+that is being curtailed, which the meter cannot show. Outside it, the battery is pinned to the nearer edge.
+"""
+
+from controller.daemon.observer import Picture
+from drivers.base import Command
+
+_NARROW_KW = 0.1
+_OUTSIDE_KW = 0.1
+_INSIDE_KW = 0.04  # an inverter under zero feed-in keeps a little import, so "no import" must allow for it
+_LEAST_PINNED_S = 20
+
+
+class Pinning:
+    def __init__(self) -> None:
+        self._edge: str | None = None
+        self._pinned_at_s = 0.0
+
+    def setpoint(self, window: Command, seen: Picture, at_s: float) -> Command | None:
+        edge = self._next_edge(window, seen, at_s)
+        if edge != self._edge:
+            self._edge, self._pinned_at_s = edge, at_s
+        if edge is None:
+            return None
+        power_kw = window.low_kw if edge == "low" else window.high_kw
+        return Command(power_kw, power_kw)
+
+    def _next_edge(self, window: Command, seen: Picture, at_s: float) -> str | None:
+        low_kw, high_kw = window.low_kw, window.high_kw
+        if high_kw - low_kw < _NARROW_KW:
+            return "low"
+        wanted_kw, least_wanted_kw = -seen.net_load_kw, -seen.peak_net_load_kw
+        if self._edge == "low":
+            feeds_the_grid = low_kw < 0 and seen.battery_kw < 0 and seen.grid_kw < -_OUTSIDE_KW
+            has_waited = low_kw < -_NARROW_KW or at_s - self._pinned_at_s >= _LEAST_PINNED_S
+            return None if feeds_the_grid or (has_waited and least_wanted_kw >= low_kw - _INSIDE_KW) else "low"
+        if self._edge == "high":
+            return "high" if seen.grid_kw < _INSIDE_KW and wanted_kw >= high_kw - _OUTSIDE_KW else None
+        if wanted_kw < low_kw - _OUTSIDE_KW or (low_kw >= 0 and seen.battery_kw < -_INSIDE_KW):
+            return "low"
+        if least_wanted_kw > high_kw + _OUTSIDE_KW or (high_kw <= 0 and seen.battery_kw > _INSIDE_KW):
+            return "high"
+        return None
