@@ -1,7 +1,6 @@
 """The chance of a power cut by time of day, from a table."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -10,8 +9,7 @@ import numpy as np
 from controller.core.series import DAY_S, SLOT_S, Floats
 from controller.core.tariff.local_time import local_time
 from controller.core.tariff.timetable import DAY_MINUTES
-from controller.feeds.tables import find_columns, read_starts, without_flags
-from controller.history.numbers import read_numbers
+from controller.feeds.tables import find_columns, read_starts, read_values, without_flags
 from controller.history.table import Table, read_table
 
 _TIME_OF_DAY = re.compile(r"([0-9]{1,2})[:h]([0-5][0-9])(?::00(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
@@ -41,8 +39,7 @@ def read_outage_probability(path: Path, zone: ZoneInfo) -> Floats:
 def _chances(table: Table, column: int) -> Floats:
     cells = table.columns[column]
     in_percent = np.strings.endswith(cells, "%") | bool(re.search("%|percent|pct", table.header[column].lower()))
-    bare = replace(table, columns=tuple(np.strings.rstrip(cells, "% \xa0") for cells in table.columns))
-    return read_numbers(bare, column) / np.where(in_percent, 100, 1)
+    return read_values(table, column, "%") / np.where(in_percent, 100, 1)
 
 
 def _minutes(table: Table, times: list[int], zone: ZoneInfo) -> list[int]:

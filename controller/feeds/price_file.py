@@ -9,8 +9,7 @@ import numpy as np
 
 from controller.core.series import Floats, Series
 from controller.feeds.errors import FeedError
-from controller.feeds.tables import find_columns, read_series, without_flags
-from controller.history.numbers import read_numbers
+from controller.feeds.tables import find_columns, read_series, read_values, without_flags
 from controller.history.table import read_table
 from controller.settings import Settings
 from controller.settings.bill import CURRENCIES_WITH_CENTS
@@ -46,7 +45,8 @@ def read_spot(settings: Settings, path: Path | None = None) -> Series:
             f'{path}: the column "{name}" has no unit. '
             'Name it price_eur_mwh or price_eur_kwh, or set prices.unit to "MWh", "kWh" or "cents/kWh".'
         )
-    spot = read_series(table, times, read_numbers(table, price_column) * PER_KWH[unit], settings.site.zone)
+    prices = read_values(table, price_column, "€£$") * PER_KWH[unit]
+    spot = read_series(table, times, prices, settings.site.zone)
     try:
         check_plausible(spot.values, settings.tariff.currency)
     except ValueError as error:

@@ -3,11 +3,15 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from zoneinfo import ZoneInfo
+
+import numpy as np
 
 from controller.core.series import Floats, Series
 from controller.feeds.intervals import ConflictError, from_starts
 from controller.history.clock_changes import to_utc
+from controller.history.numbers import read_numbers
 from controller.history.stamps import read_stamps
 from controller.history.table import Table, is_stamp
 from controller.history.text import words
@@ -41,11 +45,21 @@ def find_columns(table: Table, value_words: str, example: str) -> tuple[list[int
     times = [column for column in filled if any(map(is_stamp, table.columns[column][:20]))]
     times = times or [column for column in filled if re.search("time|date", names[column])]
     others = [column for column in filled if column not in times]
+    if times and not others:
+        raise InputError(f"{table.path}: no row has a value. Give a number for each time.")
     if len(others) > 1:
         others = [column for column in others if re.search(value_words, names[column])]
     if not times or len(others) != 1:
         raise InputError(f'{table.path}: cannot tell which columns to read. Keep two, with the header "{example}".')
     return times, others[0]
+
+
+def read_values(table: Table, column: int, signs: str) -> Floats:
+    """Numbers, perhaps with one of the signs that a spreadsheet's cell format puts beside them."""
+    columns = list(table.columns)
+    for sign in signs:
+        columns[column] = np.strings.replace(columns[column], sign, "")
+    return read_numbers(replace(table, columns=tuple(columns)), column)
 
 
 def read_starts(table: Table, times: list[int], zone: ZoneInfo) -> Floats:

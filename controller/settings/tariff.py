@@ -122,6 +122,8 @@ class TariffSettings(Section):
             raise ValueError(f"option, cycle and prices need a preset, one of {', '.join(preset_names())}.")
         if self.day_ahead_factor != 1 and not self.day_ahead:
             raise ValueError("day_ahead_factor does nothing without day_ahead = true. Add that, or remove it.")
+        if self.export_fee_per_kwh and not self.pays_for_export:
+            raise ValueError("export_fee_per_kwh does nothing without an export_price. Add one, or remove the fee.")
         if self.daily_charge is not None and self.daily_charges:
             raise ValueError("has both daily_charge and daily_charges. Keep one of them.")
         for key, price in self._prices_per_kwh():
