@@ -23,7 +23,7 @@ _WORTH_REPORTING = 0.01  # kW or kWh
 class Planner:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._models: dict[int, Model] = {}
+        self._models: dict[tuple[int, str], Model] = {}
 
     def plan(self, situation: Situation) -> Plan:
         """Always answers. What cannot be met is named in the plan's shortfalls."""
@@ -57,14 +57,15 @@ class Planner:
         # Imported here, so that a replay, which needs only the levels, does not wait for cvxpy.
         from controller.core.planning.model import Model
 
-        slots = len(problem.net_load_kw)
-        if slots not in self._models:
-            self._models[slots] = Model(problem.limits.battery, slots)
+        exact_kw = solve_exactly(problem)
         for solver in ("osqp", "highs"):
-            battery_kw = self._models[slots].solve(problem, solver)
+            key = (len(exact_kw), solver)
+            if key not in self._models:
+                self._models[key] = Model(problem.limits.battery, *key)
+            battery_kw = self._models[key].solve(problem, preferred_kwh=problem.levels_kwh(exact_kw))
             if battery_kw is not None and problem.breach(battery_kw) < _ALLOWED_BREACH:
                 return battery_kw, solver
-        return solve_exactly(problem), "fallback"
+        return exact_kw, "fallback"
 
 
 def _within(value: float | None, low: float, high: float, otherwise: float) -> float:

@@ -67,4 +67,6 @@ def pose(
     fullest_kwh = np.array(fullest)
     most_kw = np.maximum(most_kw, ac_power_kw(battery, np.diff(fullest_kwh, prepend=stored_kwh) / hours))
     lowest_kwh = np.minimum(terms.target_kwh, fullest_kwh)
+    if first_kw is not None:
+        lowest_kwh[0] = highest_kwh[0] = fullest_kwh[0]
     return Problem(limits, terms, net_load_kw, stored_kwh, least_kw, most_kw, lowest_kwh, highest_kwh)
