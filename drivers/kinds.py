@@ -17,16 +17,38 @@ class Kind:
     settle_s: float = 0.0  # and after a new connection
 
 
+_READ_ONLY = "drivers.vendors.inverter:ReadOnlyInverter"
+
 INVERTERS = {
     "sunspec": Kind("SunSpec inverter with storage (model 124)", "drivers.sunspec.inverter:SunSpecInverter"),
     "fronius": Kind("Fronius GEN24", "drivers.sunspec.inverter:SunSpecInverter"),
+    "victron": Kind("Victron GX with ESS", "drivers.vendors.victron:VictronInverter", unit_id=100),
+    "huawei": Kind(
+        "Huawei SUN2000 with LUNA2000", "drivers.vendors.huawei:HuaweiInverter", timeout_s=5, gap_s=0.05, settle_s=1
+    ),
+    "solaredge": Kind(
+        "SolarEdge with a battery", "drivers.vendors.solaredge:SolarEdgeInverter", port=1502, timeout_s=3
+    ),
+    "sungrow": Kind("Sungrow SH", "drivers.vendors.sungrow:SungrowInverter", timeout_s=3, gap_s=0.03),
+    "sma": Kind("SMA Sunny Tripower Smart Energy", "drivers.vendors.sma:SmaHybridInverter", unit_id=3),
+    "sma-storage": Kind("SMA Sunny Boy Storage", "drivers.vendors.sma:SmaStorageInverter", unit_id=3),
+    "deye": Kind("Deye or Sunsynk, single-phase (read only)", _READ_ONLY),
+    "deye-3p": Kind("Deye or Sunsynk, three-phase, 48 V battery (read only)", _READ_ONLY),
+    "deye-3p-hv": Kind("Deye or Sunsynk, three-phase, high-voltage battery (read only)", _READ_ONLY),
+    "map": Kind("Any inverter, through your own register map", "drivers.vendors.custom:open_mapped"),
     "mqtt": Kind("Any inverter, through MQTT", "drivers.mqtt.inverter:MqttInverter", "mqtt"),
 }
 
+_MODBUS_METER = "drivers.vendors.meter:MappedMeter"
 _MQTT_METER = "drivers.mqtt.meter:MqttMeter"
 
 SENSORS = {
     "sunspec": Kind("SunSpec meter or PV inverter", "drivers.sunspec.sensor:SunSpecSensor"),
+    "eastron-sdm120": Kind("Eastron SDM120 or SDM230", _MODBUS_METER, baud=2400),
+    "eastron-sdm630": Kind("Eastron SDM630", _MODBUS_METER),
+    "gavazzi-em24": Kind("Carlo Gavazzi EM24", _MODBUS_METER),
+    "gavazzi-em112": Kind("Carlo Gavazzi EM111, EM112 or ET112", _MODBUS_METER),
+    "map": Kind("Any meter, through your own register map", _MODBUS_METER),
     "mqtt": Kind("Any meter, through MQTT", _MQTT_METER, "mqtt"),
     "shelly-em": Kind("Shelly EM", _MQTT_METER, "mqtt"),
     "shelly-3em": Kind("Shelly 3EM", _MQTT_METER, "mqtt"),

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from drivers.addresses import Host, Topic, host_and_port
 from drivers.kinds import INVERTERS, SENSORS, Kind
-from drivers.section import Section
+from drivers.section import Section, SitePath
 
 Role = Literal["meter", "pv"]
 PowerUnit = Literal["W", "kW"]
@@ -28,6 +28,7 @@ class DeviceSettings(Section):
     parity: Literal["none", "even", "odd"] = "none"
     topic: Topic | None = None
     max_age_s: float = Field(30, ge=1, le=900)
+    register_map: SitePath | None = None
 
     @field_validator("kind")
     @classmethod
@@ -50,6 +51,14 @@ class DeviceSettings(Section):
             raise ValueError("has both host and serial_port. Keep the one that the device is connected by.")
         elif not self.host and not self.serial_port:
             raise ValueError('needs the device\'s address: host = "192.168.1.50", or serial_port = "/dev/ttyUSB0".')
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_map(self) -> Self:
+        if self.kind == "map" and self.register_map is None:
+            raise ValueError('kind "map" needs a file, such as register_map = "my-device.toml".')
+        if self.kind != "map" and self.register_map is not None:
+            raise ValueError(f'has a register_map, which kind "{self.kind}" does not use. Set kind = "map".')
         return self
 
     @property

@@ -10,10 +10,25 @@ from simulator.plant import Plant
 INVERTER_TWINS = {
     "sunspec": "simulator.twins.sunspec:generic_inverter",
     "fronius": "simulator.twins.sunspec:fronius_gen24",
+    "victron": "simulator.vendors.victron:VictronTwin",
+    "huawei": "simulator.vendors.huawei:HuaweiTwin",
+    "solaredge": "simulator.vendors.solaredge:SolarEdgeTwin",
+    "sungrow": "simulator.vendors.sungrow:SungrowTwin",
+    "sma": "simulator.vendors.sma:SmaHybridTwin",
+    "sma-storage": "simulator.vendors.sma:SmaStorageTwin",
+    "deye": "simulator.vendors.deye:SinglePhaseTwin",
+    "deye-3p": "simulator.vendors.deye:ThreePhaseTwin",
+    "deye-3p-hv": "simulator.vendors.deye:HighVoltageTwin",
+    "map": "simulator.vendors.mapped:inverter",
 }
 
 SENSOR_TWINS = {
     "sunspec": "simulator.twins.sunspec:generic_sensor",
+    "eastron-sdm120": "simulator.vendors.meters:Sdm120Twin",
+    "eastron-sdm630": "simulator.vendors.meters:Sdm630Twin",
+    "gavazzi-em24": "simulator.vendors.meters:Em24Twin",
+    "gavazzi-em112": "simulator.vendors.meters:Em112Twin",
+    "map": "simulator.vendors.mapped:sensor",
 }
 
 

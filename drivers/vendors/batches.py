@@ -1,0 +1,75 @@
+"""Fetching scattered registers in few requests."""
+
+import logging
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from drivers.clock import Clock
+from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Link, Refused
+
+_ASK_AGAIN_S = 600  # a device that is starting up refuses registers that it will have later
+_log = logging.getLogger(__name__)
+
+
+class Span(NamedTuple):
+    function: int
+    start: int
+    end: int  # one past the last register
+    required: bool = False
+
+
+class Batches:
+    """A batch that the device refuses is taken apart, and what it still refuses is left out, unless required."""
+
+    def __init__(
+        self, link: Link, unit: int, clock: Clock, spans: Iterable[Span], max_gap: int, max_count: int
+    ) -> None:
+        self._link, self._unit, self._clock = link, unit, clock
+        self._planned = _grouped(spans, max_gap, max_count)
+        self._batches = self._planned
+        self._replan_s = math.inf
+        self._reported: set[Span] = set()
+
+    def fetch(self) -> dict[Span, list[int]]:
+        if self._clock.monotonic_s() >= self._replan_s:
+            self._batches, self._replan_s = self._planned, math.inf
+        words: dict[Span, list[int]] = {}
+        self._batches = [answered for batch in self._batches for answered in self._fetch(batch, words)]
+        return words
+
+    def _fetch(self, batch: list[Span], words: dict[Span, list[int]]) -> list[list[Span]]:
+        """Fill in `words`, and return the batches that were answered."""
+        first = batch[0]
+        count = max(span.end for span in batch) - first.start
+        try:
+            registers = self._link.read(self._unit, first.start, count, first.function)
+        except Refused as refusal:
+            if refusal.code not in (ILLEGAL_ADDRESS, ILLEGAL_VALUE) or (len(batch) == 1 and first.required):
+                raise
+            self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
+            if len(batch) > 1:
+                return [answered for span in batch for answered in self._fetch([span], words)]
+            if first not in self._reported:
+                self._reported.add(first)
+                _log.info("Unit %d has no register %d, so that value is left out.", self._unit, first.start)
+            return []
+        for span in batch:
+            words[span] = registers[span.start - first.start : span.end - first.start]
+        return [batch]
+
+
+def _grouped(spans: Iterable[Span], max_gap: int, max_count: int) -> list[list[Span]]:
+    batches: list[list[Span]] = []
+    for span in sorted(set(spans)):
+        last = batches[-1] if batches else None
+        if (
+            last
+            and last[0].function == span.function
+            and span.start - max(other.end for other in last) <= max_gap
+            and span.end - last[0].start <= max_count
+        ):
+            last.append(span)
+        else:
+            batches.append([span])
+    return batches

@@ -1,0 +1,63 @@
+"""Huawei SUN2000 with a LUNA2000 battery: a forced charge or discharge that ends after a period."""
+
+import math
+
+from drivers.base import Command, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.modbus.codec import decode
+from drivers.modbus.link import Link
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings
+from drivers.vendors.inverter import ControlledInverter
+
+_RATED_CHARGE_W, _RATED_DISCHARGE_W = 37046, 37048
+_CHARGE_CAP_W, _DISCHARGE_CAP_W = 47075, 47077
+_PERIOD_MINUTES = 47083
+_WORKING_MODE, _SELF_CONSUMPTION = 47086, 2
+_GRID_CHARGING = 47087
+_ACTION, _STOP, _CHARGE, _DISCHARGE = 47100, 0, 1, 2
+_ENDS_BY, _TIME = 47246, 0
+_CHARGE_W, _DISCHARGE_W = 47247, 47249
+
+
+class HuaweiInverter(ControlledInverter):
+    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+        super().__init__(settings, battery, clock, link)
+        self._minutes = math.ceil((settings.revert_after_s or 60) / 60)
+        self.traits = Traits(False, Watchdog.CONFIRMED, timeout_s=60 * self._minutes, refresh_s=20 * self._minutes)
+        self._rated_w: dict[int, float | None] = {}
+
+    def _command(self, command: Command) -> None:
+        dc_w = self._dc_w(command.low_kw)
+        # A hold is a discharge of nothing: a forced charge ends by itself when the battery is full.
+        action, target, rating = (
+            (_CHARGE, _CHARGE_W, _RATED_CHARGE_W) if dc_w > 0 else (_DISCHARGE, _DISCHARGE_W, _RATED_DISCHARGE_W)
+        )
+        power_w = min(abs(dc_w), self._rating_w(rating) or math.inf)  # more would be refused
+        if action == _CHARGE and self._get(_GRID_CHARGING) == 0:
+            self._store("charge-from-grid switch", _GRID_CHARGING, 1)
+        present = self._link.read(self._unit, _ENDS_BY, 5)
+        self._put(_PERIOD_MINUTES, self._minutes)
+        if present[0] != _TIME:
+            self._put(_ENDS_BY, _TIME)
+        if decode(present[target - _ENDS_BY :], "u32") != power_w:
+            self._put(target, power_w, "u32")
+        self._put(_ACTION, action)
+
+    def _release(self) -> None:
+        self._put(_ACTION, _STOP)
+
+    def _clear_leftovers(self) -> None:
+        for name, cap, rating in (
+            ("maximum charging power", _CHARGE_CAP_W, _RATED_CHARGE_W),
+            ("maximum discharging power", _DISCHARGE_CAP_W, _RATED_DISCHARGE_W),
+        ):
+            if self._get(cap, "u32") == 0 and (rated_w := self._rating_w(rating)):
+                self._store(name, cap, rated_w, "u32")
+        if self._get(_WORKING_MODE) not in (_SELF_CONSUMPTION, None):
+            self._store("working mode", _WORKING_MODE, _SELF_CONSUMPTION)
+
+    def _rating_w(self, address: int) -> float | None:
+        if not self._rated_w.get(address):
+            self._rated_w[address] = self._get(address, "u32")
+        return self._rated_w[address]

@@ -1,0 +1,133 @@
+"""What the inverters with a register map share."""
+
+import logging
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict, deque
+
+from drivers.base import Command, Identity, Reading, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.modbus import simulation_mark
+from drivers.modbus.codec import NumberType, encode, width
+from drivers.modbus.link import ILLEGAL_ADDRESS, WRITE_MANY, WRITE_ONE, Link, Refused
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings
+from drivers.vendors.map_file import map_for
+from drivers.vendors.reader import MapReader, available
+from drivers.vendors.register_map import RegisterMap
+
+STORED_WRITES_A_DAY = 3  # to any one register that the device keeps in flash
+_DAY_S = 86400
+_log = logging.getLogger(__name__)
+
+
+class ReadOnlyInverter:
+    traits = Traits(
+        takes_window=False,
+        watchdog=Watchdog.NONE,
+        timeout_s=0,
+        refresh_s=0,
+        controllable=False,
+        caveat="This inverter is only read: no way of commanding it is known to be safe.",
+    )
+
+    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+        self._settings, self._battery, self._clock, self._link = settings, battery, clock, link
+        self._unit = settings.modbus_unit
+        self._use_map(map_for(settings, "battery_w", "soc_percent"))
+
+    @property
+    def writes(self) -> int:
+        return self._link.writes
+
+    def read(self) -> Reading:
+        return self._reader.read()
+
+    def identify(self) -> Identity:
+        return simulation_mark.identify(self._link, self._unit, self._reader.nameplate)
+
+    def write(self, command: Command) -> None:
+        raise DeviceError(ReadOnlyInverter.traits.caveat)
+
+    def hand_back(self) -> None:
+        """It was never taken."""
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _use_map(self, register_map: RegisterMap) -> None:
+        required = register_map.battery_w + register_map.soc_percent
+        self._map = register_map
+        self._reader = MapReader(register_map, self._link, self._unit, self._clock, required, self._battery)
+
+
+class ControlledInverter(ReadOnlyInverter, ABC):
+    """A subclass orders its writes so that, wherever they break off, no command is left without its timer."""
+
+    _low_word_first = False
+    _single_writes = True  # function 6 for one register
+
+    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+        super().__init__(settings, battery, clock, link)
+        self._has_cleared_leftovers = False
+        self._stored_at_s: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=STORED_WRITES_A_DAY))
+
+    def write(self, command: Command) -> None:
+        low_kw, high_kw = command.low_kw, command.high_kw
+        if not low_kw <= high_kw or (not self.traits.takes_window and not math.isclose(low_kw, high_kw, abs_tol=1e-6)):
+            raise DeviceError(f"This inverter cannot keep the battery between {low_kw:g} and {high_kw:g} kW.")
+        rated = Command(-self._battery.discharge_kw, self._battery.charge_kw)
+        self._clear_leftovers_once()
+        self._command(Command(rated.clip(low_kw), rated.clip(high_kw)))
+
+    def hand_back(self) -> None:
+        self._release()
+        self._clear_leftovers_once()
+
+    @abstractmethod
+    def _command(self, command: Command) -> None: ...
+
+    @abstractmethod
+    def _release(self) -> None: ...
+
+    @abstractmethod
+    def _clear_leftovers(self) -> None:
+        """Undo the stored settings with which other controllers stop self-consumption."""
+
+    def _clear_leftovers_once(self) -> None:
+        if not self._has_cleared_leftovers:
+            self._clear_leftovers()
+            self._has_cleared_leftovers = True
+
+    def _dc_w(self, ac_kw: float) -> int:
+        return round(1000 * self._battery.dc_kw(ac_kw))
+
+    def _get(self, address: int, number_type: NumberType = "u16") -> float | None:
+        """None if this model or firmware has no such value."""
+        try:
+            registers = self._link.read(self._unit, address, width(number_type))
+        except Refused as refusal:
+            if refusal.code != ILLEGAL_ADDRESS:
+                raise
+            return None
+        return available(registers, number_type, self._low_word_first)
+
+    def _put(self, address: int, value: float, number_type: NumberType = "u16") -> None:
+        self._send(address, encode(value, number_type, self._low_word_first))
+
+    def _send(self, address: int, registers: list[int]) -> None:
+        is_single = self._single_writes and len(registers) == 1
+        self._link.write(self._unit, address, registers, WRITE_ONE if is_single else WRITE_MANY)
+
+    def _store(self, name: str, address: int, value: float, number_type: NumberType = "u16") -> None:
+        """Change a setting in flash, which a tug of war with another program would wear out."""
+        now_s, earlier_s = self._clock.monotonic_s(), self._stored_at_s[address]
+        if len(earlier_s) == STORED_WRITES_A_DAY and now_s - earlier_s[0] < _DAY_S:
+            raise DeviceError(
+                f"Something keeps changing the inverter's {name} back. "
+                "Turn off other programs and cloud schedules that control the battery."
+            )
+        self._put(address, value, number_type)
+        earlier_s.append(now_s)
+        _log.warning("Set the inverter's %s (register %d) to %g.", name, address, value)

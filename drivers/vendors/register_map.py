@@ -1,0 +1,167 @@
+"""What a register map can say. The maps that ship and a user's own have the same form."""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from drivers.errors import DeviceError
+from drivers.modbus.codec import NumberType, encode, width
+from drivers.modbus.link import MAX_READ_COUNT
+from drivers.section import Section
+
+Table = Literal["holding", "input"]
+WordOrder = Literal["high_first", "low_first"]
+Whole = Annotated[int, Field(strict=True)]
+Address = Annotated[Whole, Field(ge=0, le=0xFFFF)]
+Name = Annotated[str, Field(max_length=60, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
+Item = TypeVar("Item")
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+OneOrMore = Annotated[tuple[Item, ...], BeforeValidator(_as_list)]
+
+
+class Register(Section):
+    address: Address
+    type: NumberType
+    table: Table | None = None
+    word_order: WordOrder | None = None
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.address + width(self.type) > 0x10000:
+            raise ValueError("runs past the last register, 65535.")
+        return self
+
+
+class Condition(Register):
+    """True if the masked value is in `one_of`, or is not in `none_of`; with neither, if it is not zero."""
+
+    type: NumberType = "u16"
+    mask: Whole | None = Field(None, gt=0)
+    one_of: OneOrMore[Whole] = ()
+    none_of: OneOrMore[Whole] = ()
+
+    @model_validator(mode="after")
+    def _is_one_test(self) -> Self:
+        if self.one_of and self.none_of:
+            raise ValueError("has both one_of and none_of. Keep one.")
+        return self
+
+    def holds(self, raw: float) -> bool:
+        value = int(raw) if self.mask is None else int(raw) & self.mask
+        return value in self.one_of if self.one_of else value not in (self.none_of or (0,))
+
+
+class Scaled(Register):
+    """A value is its register times `scale`."""
+
+    scale: float = Field(1, strict=True)
+
+    @field_validator("scale")
+    @classmethod
+    def _is_usable(cls, scale: float) -> float:
+        if not 1e-6 <= abs(scale) <= 1e6:
+            raise ValueError(f"is {scale:g}. Give what one step of the register is worth, such as 1, 0.1 or -10.")
+        return scale
+
+
+class Power(Scaled):
+    side: Literal["ac", "dc"] = "ac"
+
+
+class Term(Power):
+    """One of the registers whose sum is a quantity."""
+
+    scale_factor_address: Address | None = None
+    negative_if: Condition | None = None
+    only_if: Condition | None = None
+    unavailable_is_zero: bool = False
+
+
+class Text(Section):
+    address: Address
+    count: Whole = Field(ge=1, le=32)
+    numeric: bool = False
+
+
+class Assignment(Register):
+    type: NumberType = "u16"
+    value: float = Field(strict=True)
+
+    @model_validator(mode="after")
+    def _value_fits(self) -> Self:
+        try:
+            encode(self.value, self.type)
+        except DeviceError:
+            raise ValueError(f"has the value {self.value:g}, which does not fit type {self.type}.") from None
+        return self
+
+
+class Control(Section):
+    setpoint_w: Power
+    hand_back: OneOrMore[Assignment]
+    enable: OneOrMore[Assignment] = ()
+    timer_s: Scaled | None = None
+    timeout_s: float | None = Field(None, ge=5, le=28800)
+    watchdog_tested: bool = False
+    single_writes: bool = False
+
+    @property
+    def has_watchdog(self) -> bool:
+        return self.timer_s is not None or self.timeout_s is not None
+
+    @model_validator(mode="after")
+    def _is_safe(self) -> Self:
+        if not self.hand_back:
+            raise ValueError("needs at least one write in hand_back, or the battery could never be released.")
+        if self.setpoint_w.type.startswith("u"):
+            raise ValueError('needs a signed setpoint_w, such as type = "s16", to tell a charge from a discharge.')
+        if self.watchdog_tested and not self.has_watchdog:
+            raise ValueError("has watchdog_tested but no watchdog. Add timer_s or timeout_s.")
+        if self.timer_s and self.timer_s.scale < 0:
+            raise ValueError("has a timer_s with a negative scale. Give the seconds in one step, such as 1 or 60.")
+        written = (self.setpoint_w, self.timer_s, *self.enable, *self.hand_back)
+        if any(register and register.table == "input" for register in written):
+            raise ValueError('writes to table = "input", which can only be read. Remove that key.')
+        return self
+
+
+class RegisterMap(Section):
+    manufacturer: Name = "Unnamed"
+    model: Name = "device"
+    table: Table = "holding"
+    word_order: WordOrder = "high_first"
+    max_gap: Whole = Field(0, ge=0, le=MAX_READ_COUNT)
+    max_count: Whole = Field(MAX_READ_COUNT, ge=4, le=MAX_READ_COUNT)
+
+    grid_w: OneOrMore[Term] = ()
+    phase_1_w: OneOrMore[Term] = ()
+    phase_2_w: OneOrMore[Term] = ()
+    phase_3_w: OneOrMore[Term] = ()
+    pv_w: OneOrMore[Term] = ()
+    battery_w: OneOrMore[Term] = ()
+    output_w: OneOrMore[Term] = ()
+    soc_percent: OneOrMore[Term] = ()
+    power_cut: OneOrMore[Condition] = ()
+    pv_curtailed: OneOrMore[Condition] = ()
+
+    nameplate: dict[Literal["model", "serial", "firmware"], Text] = Field(default_factory=dict)
+    control: Control | None = None
+
+    @property
+    def phases_w(self) -> tuple[tuple[Term, ...], ...]:
+        return tuple(terms for terms in (self.phase_1_w, self.phase_2_w, self.phase_3_w) if terms)
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        return sum(self.phases_w, self.grid_w + self.pv_w + self.battery_w + self.output_w + self.soc_percent)
+
+    def table_of(self, register: Register) -> Table:
+        return register.table or self.table
+
+    def is_low_first(self, register: Register) -> bool:
+        return (register.word_order or self.word_order) == "low_first"

@@ -1,0 +1,71 @@
+"""Sungrow SH hybrids, in the mode for an external controller. The better-known forced mode has no timer."""
+
+import math
+from dataclasses import replace
+
+from drivers.base import Command, Reading, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.modbus.link import Link
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings
+from drivers.vendors.inverter import ControlledInverter
+
+_MODE, _SELF_CONSUMPTION, _EXTERNAL = 13049, 0, 3
+_ACTION, _CHARGE, _DISCHARGE, _STOP = 13050, 0xAA, 0xBB, 0xCC
+_POWER_W = 13051
+_SOC_LIMITS = 13057  # the highest, then the lowest, in tenths of a percent
+_HEARTBEAT_S, _LONGEST_HEARTBEAT_S = 13079, 1000
+_CHARGE_CAP, _DISCHARGE_CAP, _CAP_STEP_W = 33046, 33047, 10
+_SOC_LIMITS_LAST_S = 600  # the WiNet-S dongle copes badly with frequent reads of settings
+
+
+class SungrowInverter(ControlledInverter):
+    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+        super().__init__(settings, battery, clock, link)
+        timeout_s = min(settings.revert_after_s or 20, _LONGEST_HEARTBEAT_S)
+        self.traits = Traits(False, Watchdog.CONFIRMED, timeout_s, refresh_s=timeout_s / 3)
+        self._soc_limits, self._soc_limits_until_s = [0, 0], -math.inf
+
+    def read(self) -> Reading:
+        """The inverter counts its state of charge from its own lowest level to its own highest."""
+        seen = super().read()
+        if self._clock.monotonic_s() >= self._soc_limits_until_s:
+            self._soc_limits = self._link.read(self._unit, _SOC_LIMITS, 2)
+        highest, lowest = self._soc_limits
+        if seen.soc_percent is None or not lowest < highest <= 1000:
+            return replace(seen, soc_percent=None)
+        if self._clock.monotonic_s() >= self._soc_limits_until_s:
+            self._soc_limits_until_s = self._clock.monotonic_s() + _SOC_LIMITS_LAST_S
+        return replace(seen, soc_percent=(lowest + (highest - lowest) * seen.soc_percent / 100) / 10)
+
+    def _command(self, command: Command) -> None:
+        dc_w = self._dc_w(command.low_kw)
+        wanted = _CHARGE if dc_w > 0 else _DISCHARGE if dc_w < 0 else _STOP
+        mode, action, power_w = self._link.read(self._unit, _MODE, 3)
+        if action != _STOP and (mode != _EXTERNAL or action != wanted):
+            self._put(_ACTION, action := _STOP)
+        if mode != _EXTERNAL:
+            self._put(_MODE, _EXTERNAL)
+        self._put(_HEARTBEAT_S, self.traits.timeout_s)  # after the mode, since entering it can set 600 s
+        if mode != _EXTERNAL and (self._get(_HEARTBEAT_S) or 0) > self.traits.timeout_s:
+            raise DeviceError("The inverter did not take the timeout. Is an iHomeManager controlling it too?")
+        if wanted != _STOP and power_w != abs(dc_w):
+            self._put(_POWER_W, abs(dc_w))
+        if action != wanted:
+            self._put(_ACTION, wanted)
+
+    def _release(self) -> None:
+        mode, action = self._link.read(self._unit, _MODE, 2)
+        if mode != _SELF_CONSUMPTION:
+            self._put(_MODE, _SELF_CONSUMPTION)
+        if action != _STOP:
+            self._put(_ACTION, _STOP)
+
+    def _clear_leftovers(self) -> None:
+        for name, cap, rated_kw in (
+            ("maximum charging power", _CHARGE_CAP, self._battery.charge_kw),
+            ("maximum discharging power", _DISCHARGE_CAP, -self._battery.discharge_kw),
+        ):
+            if self._get(cap) in (0, 1):
+                self._store(name, cap, abs(self._dc_w(rated_kw)) // _CAP_STEP_W)

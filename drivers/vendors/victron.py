@@ -1,0 +1,97 @@
+"""Victron GX with ESS. It holds the grid meter at a setpoint, so a window is kept by moving that setpoint."""
+
+import math
+from collections import deque
+
+from drivers.base import Command, Reading, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.modbus.link import ILLEGAL_ADDRESS, Link, Refused
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings
+from drivers.vendors.inverter import ControlledInverter
+
+_STORED_SETPOINT_W, _LARGEST_OFFSET_W = 2700, 500
+_CHARGE_PERCENT, _DISCHARGE_PERCENT = 2701, 2702
+_INVERTER_CAP, _CAP_STEP_W = 2704, 10
+_SETPOINT_W = 2716  # in RAM
+_ESS_MODE, _ORDINARY, _EXTERNAL = 2902, 1, 3
+_DYNAMIC_ESS = 5400
+
+_RESEND_S = 15
+_DEADBAND_W = 15
+_FRESH_S = 1.0
+_LAG_S = 6.5  # the meter and the battery monitor may show the same change this far apart
+
+_CAVEAT = (
+    "If the controller dies, a Victron should drop its command within 3 minutes, but sources disagree: one has it "
+    "resting the battery afterwards, and one has it keeping the command. `madeira check --write` shows what yours does."
+)
+
+
+class VictronInverter(ControlledInverter):
+    # The setpoint depends on the load, so a window must be written at every step. Only a change is sent.
+    traits = Traits(takes_window=True, watchdog=Watchdog.UNCONFIRMED, timeout_s=180, refresh_s=1, caveat=_CAVEAT)
+
+    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+        super().__init__(settings, battery, clock, link)
+        self._recent_battery_kw: deque[tuple[float, float]] = deque()
+        self._net_load_kw: float | None = None
+        self._read_at_s = self._sent_at_s = -math.inf
+        self._sent_w = 0
+
+    def read(self) -> Reading:
+        seen = super().read()
+        self._read_at_s = self._clock.monotonic_s()
+        self._estimate_net_load(seen)
+        return seen
+
+    def _estimate_net_load(self, seen: Reading) -> None:
+        """Move the estimate only as far as no lag can explain, or the setpoint would chase its own echo."""
+        if seen.grid_kw is None or seen.battery_kw is None:
+            self._net_load_kw = None
+            return
+        recent = self._recent_battery_kw
+        recent.append((self._read_at_s, seen.battery_kw))
+        while recent[0][0] < self._read_at_s - _LAG_S:
+            recent.popleft()
+        possible_kw = [seen.grid_kw - battery_kw for _, battery_kw in recent]
+        before_kw = possible_kw[-1] if self._net_load_kw is None else self._net_load_kw
+        self._net_load_kw = min(max(before_kw, min(possible_kw)), max(possible_kw))
+
+    def _command(self, command: Command) -> None:
+        if self._clock.monotonic_s() - self._read_at_s > _FRESH_S:
+            self.read()
+        if self._net_load_kw is None:
+            raise DeviceError("The GX has no grid or battery reading, from which its setpoint is worked out.")
+        setpoint_w = round(1000 * (self._net_load_kw + command.clip(-self._net_load_kw)))
+        now_s = self._clock.monotonic_s()
+        is_due = now_s - self._sent_at_s >= _RESEND_S
+        if is_due and self._get(_DYNAMIC_ESS) == 1:
+            raise DeviceError("Dynamic ESS is controlling the battery. Turn it off in the GX's ESS settings.")
+        if is_due or abs(setpoint_w - self._sent_w) > _DEADBAND_W:
+            self._aim(setpoint_w)
+            self._sent_w, self._sent_at_s = setpoint_w, now_s
+
+    def _release(self) -> None:
+        self._aim(0)  # Modbus cannot unset the override, but this value is self-consumption
+
+    def _aim(self, setpoint_w: int) -> None:
+        self._sent_at_s = -math.inf
+        try:
+            self._put(_SETPOINT_W, setpoint_w, "s32")
+        except Refused as refusal:
+            if refusal.code != ILLEGAL_ADDRESS:
+                raise
+            raise DeviceError(f"{refusal} Control needs ESS, and Venus OS 3.50 or later.") from None
+
+    def _clear_leftovers(self) -> None:
+        if abs(self._get(_STORED_SETPOINT_W, "s16") or 0) > _LARGEST_OFFSET_W:
+            self._store("grid setpoint", _STORED_SETPOINT_W, 0, "s16")
+        for name, address in (("charge limit", _CHARGE_PERCENT), ("discharge limit", _DISCHARGE_PERCENT)):
+            if self._get(address) == 0:
+                self._store(name, address, 100)
+        if self._get(_INVERTER_CAP) == 0:
+            self._store("inverter power limit", _INVERTER_CAP, 1000 * self._battery.discharge_kw / _CAP_STEP_W)
+        if self._get(_ESS_MODE) == _EXTERNAL:
+            self._store("ESS mode", _ESS_MODE, _ORDINARY)
