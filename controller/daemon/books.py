@@ -104,10 +104,10 @@ class Books:
         if decision.reason is self._reason or at_s - self._decided_s < least_s:
             return
         self._reason, self._decided_s, command = decision.reason, at_s, decision.command
-        window = (command.low_kw, command.high_kw) if command else (None, None)
-        self._recorder.waiting.decisions.append((now_s, decision.reason.value, *window))
+        low_kw, high_kw = (command.low_kw, command.high_kw) if command else (None, None)
+        self._recorder.waiting.decisions.append((now_s, decision.reason.value, low_kw, high_kw))
         if not is_routine:
-            log("decision", reason=decision.reason, **({"low_kw": window[0], "high_kw": window[1]} if command else {}))
+            log("decision", reason=decision.reason, low_kw=low_kw, high_kw=high_kw)
 
     def checkpoint(self, review: bool = False) -> None:
         if self.is_restored:
@@ -134,7 +134,7 @@ class Books:
         if slot := self.ledger.turn_to(now_s):
             self._recorder.add_slot(slot)
             self._sum_up()
-            self.checkpoint()
+            self.checkpoint(review=slot.outage)  # a review counts the outages again
 
     def _sum_up(self) -> None:
         self.forecast_error_kw = outlook.forecast_error_kw(self._recorder.slots)

@@ -22,7 +22,7 @@ class _Pairs(logging.Formatter):
         pairs |= getattr(record, "details", {})
         if record.exc_info:
             pairs["traceback"] = self.formatException(record.exc_info)
-        return " ".join(f"{key}={_quoted(value)}" for key, value in pairs.items())
+        return " ".join(f"{key}={_quoted(value)}" for key, value in pairs.items() if value is not None)
 
 
 def _quoted(value: object) -> str:

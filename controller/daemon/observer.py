@@ -79,7 +79,7 @@ class Observer:
             self._soc_step_percent = 0.1
         read_kwh, slack_kwh = self._battery.kwh_at(soc_percent), self._battery.kwh_at(self._soc_step_percent / 2)
         counted_kwh = read_kwh
-        if self._stored_kwh is not None and 0 < soc_percent < 100:
+        if self._stored_kwh is not None and self._battery.min_kwh < read_kwh < self._battery.max_kwh:
             counted_kwh = self._stored_kwh + self._battery.change_kwh(battery_kw, (at_s - self._last_s) / HOUR_S)
         self._stored_kwh, self._last_s = min(max(counted_kwh, read_kwh - slack_kwh), read_kwh + slack_kwh), at_s
         return self._stored_kwh

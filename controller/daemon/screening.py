@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from controller.core.reasons import Problem
 from controller.core.series import HOUR_S
@@ -48,7 +49,7 @@ class Screen:
             return reading, fault or leap or (Problem.STALE_READING, f"No fresh value for {' or '.join(missing)}.")
         frozen = self._frozen(reading, command, at_s)
         if frozen:
-            return replace(reading, **dict.fromkeys(frozen[0])), (Problem.STALE_READING, frozen[1])
+            return _without(reading, *frozen[0]), (Problem.STALE_READING, frozen[1])
         if self._is_imbalanced(reading, at_s):
             detail = "The readings say that the house makes power: a sign is reversed, or some PV is not measured."
             return replace(reading, grid_kw=None, phases_kw=()), (Problem.IMPLAUSIBLE_READING, detail)
@@ -64,7 +65,7 @@ class Screen:
         ):
             value = getattr(reading, name)
             if value is not None and not lowest <= value <= highest:
-                reading = replace(reading, **{name: None})  # type: ignore[arg-type]
+                reading = _without(reading, name)
                 if name != "pv_kw":
                     fault = Problem.IMPLAUSIBLE_READING, f"{name} reads {value:g}, which is impossible."
         if not all(abs(kw) <= _MOST_HOME_KW for kw in reading.phases_kw):
@@ -127,3 +128,8 @@ class Screen:
         if self._imbalance.for_s(is_negative, at_s) >= _IMBALANCE_AFTER_S + 2 * reading.grid_age_s:
             self._imbalanced_until_s = at_s + _IMBALANCE_HELD_S
         return at_s < self._imbalanced_until_s
+
+
+def _without(reading: Reading, *names: str) -> Reading:
+    blanks: dict[str, Any] = dict.fromkeys(names)
+    return replace(reading, **blanks)

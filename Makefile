@@ -1,0 +1,38 @@
+# Each target sets up what it needs in .venv. Choose an interpreter with: make test PYTHON=python3.13
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint test-ha clean
+
+demo: .venv/.runtime
+	$(BIN)/madeira demo
+
+test: .venv/.tests lint
+	@command -v mosquitto >/dev/null || test -x /usr/sbin/mosquitto || \
+	  echo "The MQTT tests will be skipped. To run them: sudo apt install mosquitto"
+	@command -v chromium >/dev/null || echo "The browser tests will be skipped. To run them: sudo apt install chromium"
+	$(BIN)/pytest -n auto -q
+
+lint: .venv/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-ha: .venv/.runtime
+	bash tests/real_home_assistant/run.sh
+
+clean:
+	rm -rf .venv .venv-ha .venv-emhass
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv || { echo "On Debian and Raspberry Pi OS: sudo apt install python3-venv"; exit 1; }
+
+.venv/.runtime: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e .
+	@touch $@
+
+.venv/.tests: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[test]'
+	@touch $@ .venv/.runtime
