@@ -26,9 +26,7 @@ INVERTERS = {
     "huawei": Kind(
         "Huawei SUN2000 with LUNA2000", "drivers.vendors.huawei:HuaweiInverter", timeout_s=5, gap_s=0.05, settle_s=1
     ),
-    "solaredge": Kind(
-        "SolarEdge with a battery", "drivers.vendors.solaredge:SolarEdgeInverter", port=1502, timeout_s=3
-    ),
+    "solaredge": Kind("SolarEdge with battery", "drivers.vendors.solaredge:SolarEdgeInverter", port=1502, timeout_s=3),
     "sungrow": Kind("Sungrow SH", "drivers.vendors.sungrow:SungrowInverter", timeout_s=3, gap_s=0.03),
     "sma": Kind("SMA Sunny Tripower Smart Energy", "drivers.vendors.sma:SmaHybridInverter", unit_id=3),
     "sma-storage": Kind("SMA Sunny Boy Storage", "drivers.vendors.sma:SmaStorageInverter", unit_id=3),

@@ -35,21 +35,24 @@ class Batches:
         if self._clock.monotonic_s() >= self._replan_s:
             self._batches, self._replan_s = self._planned, math.inf
         words: dict[Span, list[int]] = {}
-        self._batches = [answered for batch in self._batches for answered in self._fetch(batch, words)]
+        self._batches = [kept for batch in self._batches for kept in self._fetch(batch, words)]
         return words
 
     def _fetch(self, batch: list[Span], words: dict[Span, list[int]]) -> list[list[Span]]:
-        """Fill in `words`, and return the batches that were answered."""
+        """Fill in `words`, and return the batches that are worth asking for again."""
         first = batch[0]
         count = max(span.end for span in batch) - first.start
         try:
             registers = self._link.read(self._unit, first.start, count, first.function)
         except Refused as refusal:
-            if refusal.code not in (ILLEGAL_ADDRESS, ILLEGAL_VALUE) or (len(batch) == 1 and first.required):
+            is_absent = refusal.code in (ILLEGAL_ADDRESS, ILLEGAL_VALUE)
+            if any(span.required for span in batch) and (len(batch) == 1 or not is_absent):
                 raise
+            if not is_absent:
+                return [batch]
             self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
             if len(batch) > 1:
-                return [answered for span in batch for answered in self._fetch([span], words)]
+                return [kept for span in batch for kept in self._fetch([span], words)]
             if first not in self._reported:
                 self._reported.add(first)
                 _log.info("Unit %d has no register %d, so that value is left out.", self._unit, first.start)

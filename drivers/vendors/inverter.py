@@ -4,6 +4,7 @@ import logging
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict, deque
+from dataclasses import replace
 
 from drivers.base import Command, Identity, Reading, Traits, Watchdog
 from drivers.clock import Clock
@@ -81,6 +82,13 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         self._clear_leftovers_once()
         self._command(Command(rated.clip(low_kw), rated.clip(high_kw)))
 
+    def identify(self) -> Identity:
+        identity = super().identify()
+        try:
+            return replace(identity, control_blocked=self._obstacle())
+        except Refused as refusal:
+            return replace(identity, control_blocked=str(refusal))
+
     def hand_back(self) -> None:
         self._release()
         self._clear_leftovers_once()
@@ -94,6 +102,10 @@ class ControlledInverter(ReadOnlyInverter, ABC):
     @abstractmethod
     def _clear_leftovers(self) -> None:
         """Undo the stored settings with which other controllers stop self-consumption."""
+
+    def _obstacle(self) -> str:
+        """Why commands will not work, and the cure, where reading shows it."""
+        return ""
 
     def _clear_leftovers_once(self) -> None:
         if not self._has_cleared_leftovers:

@@ -37,7 +37,7 @@ class SmaHybridInverter(SmaStorageInverter):
         watchdog=Watchdog.SLOW,
         timeout_s=1800,
         refresh_s=10,
-        caveat=f"{_CAVEAT} Sources disagree on whether its setpoint includes PV: run `madeira check --write` in sunshine.",
+        caveat=f"{_CAVEAT} Its setpoint may include PV: run `madeira check --write` in sunshine to find out.",
     )
 
     def _setpoint_w(self, ac_kw: float) -> int:

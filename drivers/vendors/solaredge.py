@@ -1,9 +1,11 @@
 """SolarEdge StorEdge and Home Hub, under remote control: a timed mode with a power cap."""
 
+from contextlib import suppress
+
 from drivers.base import Command, Reading, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.modbus.codec import decode
-from drivers.modbus.link import Link
+from drivers.modbus.link import Link, Refused
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 from drivers.vendors.inverter import ControlledInverter
@@ -47,6 +49,9 @@ class SolarEdgeInverter(ControlledInverter):
         present = self._storage_registers()
         self._fall_back_to_self_consumption(present)
         if present[_CONTROL] != _REMOTE:
+            with suppress(Refused):  # an old command would come into force, with no timer running
+                self._put(_MODE, _SELF_CONSUMPTION)
+                present[_MODE] = _SELF_CONSUMPTION
             self._store("storage control mode", _CONTROL, _REMOTE)
         if mode == _CHARGE and present[_GRID_CHARGING] == 0:
             self._store("AC charge policy", _GRID_CHARGING, 1)
@@ -69,6 +74,10 @@ class SolarEdgeInverter(ControlledInverter):
     def _clear_leftovers(self) -> None:
         if self._get(_CONTROL) not in (_OWN_CONTROL, _REMOTE, None):
             self._store("storage control mode", _CONTROL, _OWN_CONTROL)
+
+    def _obstacle(self) -> str:
+        is_absent = self._get(_CONTROL) is None
+        return "The inverter offers no storage control. Ask the installer to enable it." if is_absent else ""
 
     def _storage_registers(self) -> dict[int, int]:
         return dict(enumerate(self._link.read(self._unit, _CONTROL, _DISCHARGE_CAP_W + 2 - _CONTROL), _CONTROL))

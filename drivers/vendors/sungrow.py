@@ -32,11 +32,13 @@ class SungrowInverter(ControlledInverter):
         seen = super().read()
         if self._clock.monotonic_s() >= self._soc_limits_until_s:
             self._soc_limits = self._link.read(self._unit, _SOC_LIMITS, 2)
-        highest, lowest = self._soc_limits
-        if seen.soc_percent is None or not lowest < highest <= 1000:
-            return replace(seen, soc_percent=None)
-        if self._clock.monotonic_s() >= self._soc_limits_until_s:
             self._soc_limits_until_s = self._clock.monotonic_s() + _SOC_LIMITS_LAST_S
+        highest, lowest = self._soc_limits
+        if not lowest < highest <= 1000:
+            self._soc_limits_until_s = -math.inf
+            return replace(seen, soc_percent=None)
+        if seen.soc_percent is None:
+            return seen
         return replace(seen, soc_percent=(lowest + (highest - lowest) * seen.soc_percent / 100) / 10)
 
     def _command(self, command: Command) -> None:

@@ -6,7 +6,7 @@ from collections import deque
 from drivers.base import Command, Reading, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
-from drivers.modbus.link import ILLEGAL_ADDRESS, Link, Refused
+from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 from drivers.vendors.inverter import ControlledInverter
@@ -67,8 +67,8 @@ class VictronInverter(ControlledInverter):
         setpoint_w = round(1000 * (self._net_load_kw + command.clip(-self._net_load_kw)))
         now_s = self._clock.monotonic_s()
         is_due = now_s - self._sent_at_s >= _RESEND_S
-        if is_due and self._get(_DYNAMIC_ESS) == 1:
-            raise DeviceError("Dynamic ESS is controlling the battery. Turn it off in the GX's ESS settings.")
+        if is_due and (obstacle := self._obstacle()):
+            raise DeviceError(obstacle)
         if is_due or abs(setpoint_w - self._sent_w) > _DEADBAND_W:
             self._aim(setpoint_w)
             self._sent_w, self._sent_at_s = setpoint_w, now_s
@@ -78,12 +78,14 @@ class VictronInverter(ControlledInverter):
 
     def _aim(self, setpoint_w: int) -> None:
         self._sent_at_s = -math.inf
-        try:
-            self._put(_SETPOINT_W, setpoint_w, "s32")
-        except Refused as refusal:
-            if refusal.code != ILLEGAL_ADDRESS:
-                raise
-            raise DeviceError(f"{refusal} Control needs ESS, and Venus OS 3.50 or later.") from None
+        self._put(_SETPOINT_W, setpoint_w, "s32")
+
+    def _obstacle(self) -> str:
+        if self._get(_DYNAMIC_ESS) == 1:
+            return "Dynamic ESS is controlling the battery. Turn it off in the GX's ESS settings."
+        if self._get(_SETPOINT_W, "s32") is None:
+            return "The GX has no setpoint in RAM. Control needs ESS, and Venus OS 3.50 or later."
+        return ""
 
     def _clear_leftovers(self) -> None:
         if abs(self._get(_STORED_SETPOINT_W, "s16") or 0) > _LARGEST_OFFSET_W:

@@ -27,9 +27,8 @@ class InverterTwin(ABC):
         self.unit, self.plant = settings.modbus_unit, plant
         self.rated_charge_w = round(1000 * plant.hardware.charge_kw)
         self.rated_discharge_w = round(1000 * plant.hardware.discharge_kw)
-        self.settings = {
-            at + index: word for at, words in self.as_delivered().items() for index, word in enumerate(words)
-        }
+        delivered = self.as_delivered()
+        self.settings = {at: word for start, words in delivered.items() for at, word in enumerate(words, start)}
         self.stored_writes = 0
 
     @abstractmethod

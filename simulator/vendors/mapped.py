@@ -16,7 +16,8 @@ from simulator.plant import Plant
 from simulator.rules import setpoint
 from simulator.vendors.device import SERIAL, metered_w, output_w, pv_dc_w
 
-Words = dict[tuple[str, int], int]
+Place = tuple[str, int]  # a table and an address
+Words = dict[Place, int]
 
 
 def inverter(settings: InverterSettings, plant: Plant) -> "MappedTwin":
@@ -81,7 +82,7 @@ class MappedTwin:
         self._show_flag(words, register_map.power_cut, not shown.grid_up)
         self._show_flag(words, register_map.pv_curtailed, shown.pv_curtailed)
         # A register that serves two quantities is set by the first, and the second makes up the difference.
-        taken: dict[tuple[str, int], float] = {}
+        taken: dict[Place, float] = {}
         for terms, ac_value, dc_value in (
             (register_map.soc_percent, shown.soc_percent, shown.soc_percent),
             (register_map.battery_w, 1000 * shown.battery_kw, 1000 * shown.battery_dc_kw),
@@ -94,9 +95,7 @@ class MappedTwin:
                 self._show_sum(words, taken, terms, dc_value if terms[0].side == "dc" else ac_value)
         return words
 
-    def _show_sum(
-        self, words: Words, taken: dict[tuple[str, int], float], terms: tuple[Term, ...], left: float
-    ) -> None:
+    def _show_sum(self, words: Words, taken: dict[Place, float], terms: tuple[Term, ...], left: float) -> None:
         places = [(self._map.table_of(term), term.address) for term in terms]
         left -= sum(taken[place] * term.scale for place, term in zip(places, terms, strict=True) if place in taken)
         for place, term in zip(places, terms, strict=True):

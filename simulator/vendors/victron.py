@@ -36,7 +36,7 @@ class VictronTwin(InverterTwin):
         loads_w = [watts + share_w if phase < len(shown.phases_kw) else 0 for phase, watts in enumerate(phases_w)]
         has_battery = not math.isnan(shown.soc_percent)
         return {
-            800: text(SERIAL, 6) + [0, 0],
+            800: [*text(SERIAL, 6), 0, 0],
             808: u16(1000 * shown.pv_kw * (1 - _DC_PV_SHARE), 0) + [0] * 8,
             817: [word for watts in loads_w for word in u16(watts, 0)],
             820: [word for watts in phases_w for word in s16(watts, 0)] + [0] * 3,
