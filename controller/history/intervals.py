@@ -72,8 +72,8 @@ def _without_repeats(table: Table, instants_s: Floats, readings: Floats, zone: Z
         row, first = rows[differs][0], firsts[differs][0]
         raise table.error(
             row,
-            f"{datetime.fromtimestamp(instants_s[row], zone):%Y-%m-%d %H:%M} is also on line {table.lines[first]}, with "
-            "other values. Keep one of the two rows. If the clocks went back then, give the file's zone with "
+            f"{datetime.fromtimestamp(instants_s[row], zone):%Y-%m-%d %H:%M} is also on line {table.lines[first]}, "
+            "with other values. Keep one of the two rows. If the clocks went back then, give the file's zone with "
             "--timezone; if the time of day is in another column, give --time-column for each.",
         )
     return rows[is_first]
@@ -116,4 +116,6 @@ def row_intervals(table: Table, instants_s: Floats, step_s: float, marks_end: bo
         raise too_large(table.path)
     rows = np.repeat(np.arange(len(row_s)), parts)
     part = np.arange(len(rows)) - (np.cumsum(parts) - parts)[rows]
-    return Intervals((instants_s - marks_end * row_s)[rows] + part * step_s, rows, row_s[rows])
+    starts_s = (instants_s - marks_end * row_s)[rows] + part * step_s
+    row_s[-1] = max(row_s[-1], step_s)  # no later row cuts the last one short
+    return Intervals(starts_s, rows, row_s[rows])

@@ -15,6 +15,7 @@ from controller.history.table import Table, Texts
 from controller.history.text import quoted
 
 _TIME_START = re.compile(r"(?<!\d)\d\d?[:h]\d\d")
+_COMPACT = re.compile(r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?|[-+].*)")  # 20250601T143000Z
 _EXCEL_1970 = 25569
 _EXAMPLE = "Write it like 2025-06-01 14:30."
 
@@ -82,6 +83,8 @@ class _Distinct:
 def _split(cell: str) -> tuple[str, str]:
     if cell[13:14] == ":" and cell[10] in "T ":
         return cell[:10], cell[11:]
+    if compact := _COMPACT.fullmatch(cell):
+        return compact[1], f"{compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
     time = _TIME_START.search(cell)
     return (cell[: time.start()], cell[time.start() :]) if time else (cell, "")
 

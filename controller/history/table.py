@@ -23,7 +23,7 @@ _STAMP = re.compile(
     r"\d{1,4}[-/. ]+(\d\d?|[^\W\d]{3,}\.?)[-/. ]+\d{2}|\d[:h]\d\d|\d, \d{4}|^\d{8}T\d|^1\d{9}(\d{3})?\b"
 )
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(e[-+]?\d+)?\s*(k?wh?)?", re.IGNORECASE)
-_UNIT = re.compile(r"[\[(].*[\])]|[km]?(wh?|va|varh?)|[-%]?|utc|.*(yy|hh).*|.*/[km]wh", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(].*[\])]|[km]?(wh?|va|varh?)|[-%€£$]?|eur|utc|.*(yy|hh).*|.*/[km]wh", re.IGNORECASE)
 _SUMMARY = re.compile(r"(sub)?tota|sum|som|gesamt|av[eg]|mean|m[eé]dia|moyenne|min|max", re.IGNORECASE)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from typing import Any, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
 from controller.history.text import quoted
@@ -54,9 +54,9 @@ def _keys(model: type[BaseModel], section: tuple[str, ...]) -> Iterator[tuple[st
 KNOWN_KEYS = tuple(_keys(Settings, ()))
 
 
-def first_complaint(error: ValidationError, section: Place = ()) -> tuple[Place, str]:
+def first_complaint(errors: list[ErrorDetails], section: Place = ()) -> tuple[Place, str]:
     """A misspelt key comes first, because it is also why the right one is missing."""
-    first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    first = min(errors, key=lambda found: found["type"] != "extra_forbidden")
     # Pydantic also names the branch of a union that failed, like "float" or "literal['x']".
     place = [part for part in (*section, *first["loc"]) if not re.search(r"\[|^(float|int|str)$", str(part))]
     return place, _sentence(place, first)

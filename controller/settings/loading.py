@@ -63,7 +63,7 @@ def parse_settings(text: str, path: Path) -> Settings:
     try:
         settings = Settings(**values)
     except ValidationError as error:
-        raise refusal(*first_complaint(error)) from None
+        raise refusal(*first_complaint(error.errors())) from None
     except SettingsError:
         raise InputError(
             f"One of {', '.join(variables)} in the environment stands for a list or a section, but is not JSON. "

@@ -1,0 +1,127 @@
+"""Everything that `madeira check` looks at, in order."""
+
+import os
+from collections.abc import Iterator
+from contextlib import nullcontext
+
+from controller.commissioning.cures import ENABLE_CONTROL
+from controller.commissioning.diagnosis import diagnose
+from controller.commissioning.findings import Finding, Level, has_fault
+from controller.commissioning.report import Report
+from controller.commissioning.trial import Trial
+from controller.commissioning.watching import Session, watch
+from controller.daemon.lock import is_running, only_daemon
+from controller.daemon.store import make_state_dir
+from controller.feeds import Feeds
+from controller.feeds.outages import read_outage_probability
+from controller.settings import Settings
+from drivers.base import Identity, Reading, Traits
+from drivers.errors import DeviceError, InputError
+from drivers.mqtt.broker import Broker
+
+_BROKER_WAIT_S = 8
+
+
+def check(session: Session, write: bool) -> Report:
+    """Nothing is written to a device unless `write` is set, and then only if reading found no fault."""
+    settings, devices = session.settings, session.devices
+    state_dir, traits = settings.site.state_dir, devices.inverter.traits
+    daemon_runs = is_running(state_dir)
+    if write:
+        if daemon_runs:
+            raise InputError(
+                "The controller is running, and would fight the trial. Stop it first, or leave out --write."
+            )
+        make_state_dir(state_dir)
+    with only_daemon(state_dir) if write else nullcontext():
+        surroundings = [*_broker(session), *_files(session), *_tariff(session)]
+        identity, reading, findings, meter_age_s = _devices(session)
+        findings.append(_fail_safe(settings, traits))
+        if write and traits.controllable and not has_fault(findings):
+            findings += Trial(session, meter_age_s).run()
+        elif write:
+            findings.append(
+                Finding("trial", Level.FAULT, "Nothing was written.", "It needs control, and no fault above.")
+            )
+    if daemon_runs:
+        surroundings.append(
+            Finding("daemon", Level.NOTE, "The controller is running; some inverters serve one client only.")
+        )
+    return Report(settings, identity, reading, findings + surroundings, devices.inverter.writes, is_for_sharing=write)
+
+
+def _devices(session: Session) -> tuple[Identity | None, Reading, list[Finding], float]:
+    devices = session.devices
+    is_pushed = session.settings.inverter and session.settings.inverter.topic
+    seen = watch(session) if is_pushed else None  # it cannot be identified before its first message
+    try:
+        identity = devices.inverter.identify()
+    except DeviceError as error:
+        cure = "Check kind, host, port and unit_id under [inverter], and that Modbus is switched on in the inverter."
+        if is_pushed:
+            cure = "Check topic under [inverter], and that your bridge publishes there."
+        return None, Reading(), [Finding("link", Level.FAULT, str(error), cure)], 0.0
+    seen = seen or watch(session)
+    findings = diagnose(session.settings, seen, devices.sensor.failures)
+    if identity.control_blocked:
+        findings.append(Finding("control", Level.FAULT, identity.control_blocked, ENABLE_CONTROL))
+    return identity, seen.readings[-1] if seen.readings else Reading(), findings, seen.oldest_s
+
+
+def _fail_safe(settings: Settings, traits: Traits) -> Finding:
+    if not traits.controllable:
+        return Finding("fail_safe", Level.NOTE, f"This inverter can only be read. {traits.caveat}".strip())
+    if not traits.needs_opt_in:
+        message = (
+            f"If the controller dies, the inverter should return to self-consumption within {traits.timeout_s:g} s."
+        )
+        return Finding("fail_safe", Level.OK, message)
+    message = f"This inverter cannot promise to return to self-consumption if the controller dies. {traits.caveat}"
+    if settings.inverter and settings.inverter.accept_weak_failsafe:
+        return Finding("fail_safe", Level.WARNING, f"{message} You have accepted that; grid charging is kept modest.")
+    cure = "To accept that, add accept_weak_failsafe = true under [inverter]. `madeira run --dry-run` works without."
+    return Finding("fail_safe", Level.FAULT, message, cure)
+
+
+def _broker(session: Session) -> Iterator[Finding]:
+    if session.settings.mqtt is None:
+        return
+    broker = session.devices.broker or Broker(session.settings.mqtt)
+    is_our_own = broker is not session.devices.broker
+    if is_our_own:
+        broker.start()
+    try:
+        is_connected, failure = broker.wait_connected(_BROKER_WAIT_S), broker.failure
+    finally:
+        if is_our_own:
+            broker.stop()
+    if is_connected:
+        yield Finding("broker", Level.OK, f"The broker at {broker.address} accepts the connection.")
+    else:
+        cure = "Check host, port, username and password under [mqtt], and that the broker runs."
+        yield Finding("broker", Level.FAULT, failure or f"The broker at {broker.address} does not answer.", cure)
+
+
+def _files(session: Session) -> Iterator[Finding]:
+    """What would stop the daemon from starting."""
+    settings = session.settings
+    state_dir = settings.site.state_dir
+    nearest = next(folder for folder in (state_dir, *state_dir.parents) if os.path.lexists(folder))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        cure = "Set state_dir under [site] to a folder that this user can write."
+        yield Finding("files", Level.FAULT, f"The history cannot be kept in {state_dir}.", cure)
+    try:
+        Feeds(settings, state_dir, session.clock, session.devices.broker)
+        if settings.backup.probability_file:
+            read_outage_probability(settings.backup.probability_file, settings.site.zone)
+    except InputError as error:
+        yield Finding("files", Level.FAULT, str(error))
+
+
+def _tariff(session: Session) -> Iterator[Finding]:
+    settings = session.settings
+    for note in settings.tariff.notes(settings.site.zone, session.clock.now_s()):
+        yield Finding("tariff", Level.WARNING, note)
+    if settings.grid.contract_kva is None:
+        cure = "If going over your contracted power cuts the supply, set contract_kva under [grid]."
+        yield Finding("contract", Level.NOTE, "No contracted power is set, so nothing is guarded.", cure)

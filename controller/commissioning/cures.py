@@ -1,0 +1,43 @@
+"""The setting to change, which depends on the device that a value comes from."""
+
+from controller.settings import Settings
+
+ENABLE_CONTROL = (
+    "Allow Modbus control and charging from the grid in the inverter's own settings, and switch off its schedules "
+    "and any other controller. Its page in docs/devices says where."
+)
+
+
+def reverse(settings: Settings, quantity: str) -> str:
+    """`quantity` is "grid", "pv" or "battery"."""
+    if (found := _source(settings, quantity)) is not None:
+        section, is_inverted, _ = found
+        return f"Set invert = {str(not is_inverted).lower()} under [{section}]."
+    if quantity == "grid" and settings.inverter:
+        return (
+            f"Set invert_grid = {str(not settings.inverter.invert_grid).lower()} under [inverter]. If the inverter's "
+            "own app shows the wrong direction too, have the meter's clamp turned round instead."
+        )
+    return "Check that kind under [inverter] is this model, and the sign in your register map if you wrote one."
+
+
+def rescale(settings: Settings, quantity: str, is_too_large: bool) -> str:
+    found = _source(settings, quantity)
+    wanted = "W" if is_too_large else "kW"
+    if found and found[2] not in (None, wanted):
+        return f'Set unit = "{wanted}" under [{found[0]}].'
+    return (
+        f"Check that kind under [{found[0] if found else 'inverter'}] is this model, that the value is a power and not "
+        "an energy counter, and the ratio of the meter's current transformers."
+    )
+
+
+def _source(settings: Settings, quantity: str) -> tuple[str, bool, str | None] | None:
+    """The section with this value's own `invert`, that key's value, and its `unit` where that counts."""
+    section = {"grid": "meter", "pv": "pv"}.get(quantity)
+    if section and (sensor := getattr(settings, section)):
+        return section, sensor.invert, sensor.unit if sensor.kind == "mqtt" else None
+    for name, topic in settings.inverter.readings.items() if settings.inverter else ():
+        if name == quantity:
+            return f"inverter.readings.{name}", topic.invert, topic.unit
+    return None

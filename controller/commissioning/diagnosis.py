@@ -1,0 +1,162 @@
+"""What live readings show about a set-up: missing values, wrong units, reversed signs, a frozen or slow meter."""
+
+from collections.abc import Iterator, Mapping
+from statistics import median
+
+from controller.commissioning.cures import rescale, reverse
+from controller.commissioning.findings import Finding, Level, has_fault
+from controller.commissioning.watching import Watch, is_whole
+from controller.daemon.observer import SLOW_METER_S
+from controller.history.power import MAX_HOME_KW
+from controller.settings import Settings
+
+_NAMES = {"grid": "grid power", "pv": "solar power", "battery": "battery power"}
+_LEAST_HOME_KW = 0.02  # a router and a clock radio
+_NOISE_KW = 0.1
+
+
+def diagnose(settings: Settings, seen: Watch, sensor_failures: Mapping[str, str]) -> list[Finding]:
+    findings = list(_missing(settings, seen, sensor_failures))
+    if not any(map(is_whole, seen.readings)):
+        return findings
+    findings += list(_units(settings, seen)) or [Finding("units", Level.OK, "The values have the size of a home's.")]
+    if not has_fault(findings):  # a value of the wrong size upsets the balance too
+        findings.append(_signs(settings, seen))
+        findings.append(_movement(settings, seen))
+    findings.append(_pace(seen))
+    return findings
+
+
+def _missing(settings: Settings, seen: Watch, sensor_failures: Mapping[str, str]) -> Iterator[Finding]:
+    if seen.errors:
+        tries = len(seen.errors) + len(seen.readings)
+        yield Finding(
+            "link",
+            Level.FAULT if len(seen.errors) > tries / 2 else Level.WARNING,
+            f"{len(seen.errors)} of {tries} readings failed: {seen.errors[-1]}",
+            "Use a cable rather than Wi-Fi, and stop other programs that poll the inverter.",
+        )
+    if not seen.readings:
+        return
+    if seen.readings[-1].grid_up is False:
+        yield Finding("grid", Level.FAULT, "The inverter reports a power cut.", "Check again when the grid is back.")
+    for section, name in (("meter", "grid"), ("pv", "pv")):
+        if seen.values(f"{name}_kw"):
+            continue
+        why = sensor_failures.get(section, "")
+        cure = f"Connect the inverter's own meter, or describe a separate one under [{section}]."
+        if sensor := getattr(settings, section):
+            keys = (
+                "topic and json_path, and that it publishes every few seconds" if sensor.topic else "address and kind"
+            )
+            cure = f"Under [{section}], check its {keys}."
+        level = Level.FAULT if name == "grid" or sensor else Level.WARNING
+        yield Finding(section, level, f"There is no value for {_NAMES[name]}. {why}".strip(), cure)
+    if not (seen.values("battery_kw") and seen.values("soc_percent")):
+        yield Finding(
+            "battery",
+            Level.FAULT,
+            "There is no value for the battery's power or its charge.",
+            "Check that the battery is switched on and shows in the inverter's app, and kind under [inverter].",
+        )
+    elif seen.values("grid_kw") and not any(map(is_whole, seen.readings)):
+        yield Finding("link", Level.FAULT, "No reading had all its values.", "Check the devices' connections.")
+
+
+def _units(settings: Settings, seen: Watch) -> Iterator[Finding]:
+    battery = settings.battery.build()
+    rated_kw = max(battery.ac_charge_kw, battery.discharge_kw)
+    sizes_kw = {name: median(map(abs, seen.values(f"{name}_kw") or [0])) for name in _NAMES}
+    contract_kva = settings.grid.contract_kva or MAX_HOME_KW
+    most_kw = {"grid": min(5 * contract_kva + 20, 150), "pv": 150, "battery": 3 * rated_kw + 10}
+    for name, size_kw in sizes_kw.items():
+        if size_kw > most_kw[name]:
+            message = f"The {_NAMES[name]} reads {size_kw:,.0f} kW. That looks like watts, or an energy counter."
+            yield Finding("units", Level.FAULT, message, rescale(settings, name, is_too_large=True))
+    if 1.2 * rated_kw + _NOISE_KW < sizes_kw["battery"] <= most_kw["battery"]:
+        message = f"The battery runs at {sizes_kw['battery']:.1f} kW, beyond the site file's {rated_kw:.1f} kW."
+        yield Finding("units", Level.WARNING, message, "Correct charge_kw and discharge_kw under [battery].")
+    if max(sizes_kw.values()) < _LEAST_HOME_KW and seen.values("pv_kw") and seen.readings[-1].grid_up is not False:
+        message = f"The whole home seems to use {1000 * sizes_kw['grid']:.1f} W. The meter's kW may be taken for watts."
+        yield Finding("units", Level.FAULT, message, rescale(settings, "grid", is_too_large=False))
+    soc_percent = median(seen.values("soc_percent"))
+    if not 0 <= soc_percent <= 100.5 or 0 < soc_percent < 1:
+        yield Finding(
+            "units",
+            Level.WARNING if 0 < soc_percent < 1 else Level.FAULT,
+            f"The battery's charge reads {soc_percent:g} %.",
+            "If its app shows another figure, check kind under [inverter]: the value must run from 0 to 100.",
+        )
+
+
+def _signs(settings: Settings, seen: Watch) -> Finding:
+    """The house cannot make power: grid + PV − battery is never negative."""
+    grid_kw, battery_kw = median(seen.values("grid_kw")), median(seen.values("battery_kw"))
+    pv_kw = median(seen.values("pv_kw") or [0])
+    if pv_kw < -_NOISE_KW:
+        return Finding("signs", Level.FAULT, f"Solar power reads {pv_kw:.2f} kW.", reverse(settings, "pv"))
+    loads_kw = [
+        reading.grid_kw + (reading.pv_kw or 0) - reading.battery_kw
+        for reading in seen.readings
+        if reading.grid_kw is not None and reading.battery_kw is not None
+    ]
+    load_kw, slack_kw = median(loads_kw), _NOISE_KW + 0.05 * (pv_kw + abs(battery_kw))
+    if load_kw < -slack_kw:
+        # A reversed meter is far commoner than a reversed battery, so it is named if turning it explains the readings.
+        suspect = "grid" if load_kw - 2 * grid_kw > -slack_kw else "battery"
+        return Finding(
+            "signs",
+            Level.FAULT if seen.values("pv_kw") else Level.WARNING,
+            f"The readings say that the house makes {-load_kw:.2f} kW. The sign of the {_NAMES[suspect]} looks "
+            "reversed, unless there are panels that are not measured.",
+            f"{reverse(settings, suspect)} For panels on another inverter, add [pv] instead.",
+        )
+    if -grid_kw > settings.grid.export_limit_kw + 2 * _NOISE_KW:
+        return Finding(
+            "signs",
+            Level.WARNING,
+            f"The meter shows {-grid_kw:.2f} kW of export, and the site file allows {settings.grid.export_limit_kw:g}.",
+            f"If the home does export, set export_limit_kw under [grid]. "
+            f"If it is importing now: {reverse(settings, 'grid')}",
+        )
+    if load_kw - 2 * grid_kw < -slack_kw:
+        return Finding(
+            "signs", Level.OK, "Grid, solar and battery power balance, and would not with the meter reversed."
+        )
+    return Finding(
+        "signs",
+        Level.NOTE,
+        "The powers balance, but just now they would with a reversed meter too.",
+        "`madeira check --write` settles it.",
+    )
+
+
+def _movement(settings: Settings, seen: Watch) -> Finding:
+    grid_kw = seen.values("grid_kw")[0]
+    if not seen.meter_is_still:
+        return Finding("frozen", Level.OK, "The meter's value moves.")
+    if seen.oldest_s > SLOW_METER_S:
+        return Finding("frozen", Level.NOTE, "The meter sent too few values to show whether it moves.")
+    others_move = any(len(set(seen.values(name))) > 1 for name in ("battery_kw", "pv_kw"))
+    is_held = min(abs(grid_kw), abs(grid_kw + settings.grid.export_limit_kw)) < 0.05  # as an inverter holds it
+    cure = "Switch on a kettle and check again. If it stays, restart the meter, and any gateway between it and here."
+    if abs(grid_kw) < _LEAST_HOME_KW:
+        cure += f" If it then moves by a few watts only: {rescale(settings, 'grid', is_too_large=False)}"
+    return Finding(
+        "frozen",
+        Level.WARNING if is_held and others_move else Level.FAULT,
+        f"The grid power stayed at exactly {grid_kw:g} kW for {seen.seconds:.0f} s. It looks frozen.",
+        cure,
+    )
+
+
+def _pace(seen: Watch) -> Finding:
+    if seen.oldest_s <= SLOW_METER_S:
+        return Finding("meter_pace", Level.OK, "The meter reports fast enough to guard the contract.")
+    return Finding(
+        "meter_pace",
+        Level.WARNING,
+        f"The meter's value was {seen.oldest_s:.0f} s old, too slow to guard the contract with. Grid charging will be "
+        "held under the room that the home's usual peaks leave.",
+        f"Make it publish every 1 to {SLOW_METER_S / 2:g} s.",
+    )

@@ -1,0 +1,119 @@
+"""A check's result, for people and for scripts."""
+
+import platform
+import re
+import textwrap
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from controller.commissioning.findings import Finding, Level, has_fault
+from controller.settings import Settings
+from drivers.base import Identity, Reading
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """It never holds a password or a serial number. One that is for sharing has no address or user name either."""
+
+    settings: Settings
+    identity: Identity | None
+    reading: Reading
+    findings: list[Finding]
+    writes: int
+    is_for_sharing: bool
+
+    @property
+    def is_ok(self) -> bool:
+        return not has_fault(self.findings)
+
+    def document(self) -> dict[str, Any]:
+        settings, identity, reading = self.settings, self.identity, self.reading
+        powers_kw = (reading.grid_kw, reading.pv_kw, reading.battery_kw)
+        grid_kw, pv_kw, battery_kw = (kw or 0.0 for kw in powers_kw)
+        return {
+            "ok": self.is_ok,
+            "version": version("madeira-controller"),
+            "system": f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
+            "kinds": {name: device.kind for name in ("inverter", "meter", "pv") if (device := getattr(settings, name))},
+            "device": identity
+            and {
+                "manufacturer": self._clean(identity.manufacturer),
+                "model": self._clean(identity.model),
+                "firmware": self._clean(identity.firmware),
+                "simulated": identity.simulated,
+            },
+            "battery": settings.battery.model_dump(include={"capacity_kwh", "charge_kw", "discharge_kw"}),
+            "contract_kva": settings.grid.contract_kva,
+            "readings": {
+                "grid_kw": reading.grid_kw,
+                "pv_kw": reading.pv_kw,
+                "battery_kw": reading.battery_kw,
+                "load_kw": None if None in powers_kw else grid_kw + pv_kw - battery_kw,
+                "soc_percent": reading.soc_percent,
+                "phases_kw": list(reading.phases_kw),
+            },
+            "findings": [
+                {"check": it.check, "level": it.level, "message": self._clean(it.message), "cure": self._clean(it.cure)}
+                for it in self.findings
+            ],
+            "writes": self.writes,
+        }
+
+    def text(self) -> str:
+        document = self.document()
+        lines = [f"madeira {document['version']}, {document['system']}"]
+        lines.append("Kinds:    " + ", ".join(f"{name} {kind}" for name, kind in document["kinds"].items()))
+        if device := document["device"]:
+            names = (device["manufacturer"], device["model"], device["firmware"], "(simulated)" * device["simulated"])
+            lines.append("Inverter: " + " ".join(filter(None, names)))
+        battery = "{capacity_kwh:g} kWh, {charge_kw:g} kW in, {discharge_kw:g} kW out".format(**document["battery"])
+        contract_kva = document["contract_kva"]
+        lines.append(f"Site:     {battery}" + (f", {contract_kva:g} kVA contract" if contract_kva else ""))
+        if self.reading != Reading():
+            lines += ["", *_live_values(document["readings"])]
+        lines.append("")
+        for finding in document["findings"]:
+            label = finding["level"].upper() if finding["level"] is Level.FAULT else finding["level"]
+            lines += _wrapped(f"{label:<8}", finding["message"]) + _wrapped(" " * 8 + "-> ", finding["cure"])
+        faults = sum(finding.level is Level.FAULT for finding in self.findings)
+        verdict = f"{faults} fault{'s' * (faults > 1)} to cure." if faults else "No fault found."
+        written = f"{self.writes} requests were written to the inverter." if self.writes else "Nothing was written."
+        return "\n".join([*lines, "", f"{verdict} {written}"])
+
+    def _clean(self, text: str) -> str:
+        settings = self.settings
+        if self.is_for_sharing:
+            private = {str(settings.site.state_dir): "state_dir"}
+            for name in ("inverter", "meter", "pv", "mqtt"):
+                for key in ("host", "topic", "username"):
+                    if value := getattr(getattr(settings, name), key, None):
+                        private.setdefault(value, f"{name}.{key}")
+            for value in sorted(private, key=len, reverse=True):
+                text = re.sub(rf"(?<![\w<.]){re.escape(value)}(?![\w>])", f"<{private[value]}>", text)
+        return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _live_values(readings: dict[str, Any]) -> list[str]:
+    def line(label: str, name: str, positive: str = "", negative: str = "") -> str:
+        if (kw := readings[name]) is None:
+            return f"  {label:<8}  no value"
+        direction = positive if kw >= 0.02 else negative if kw <= -0.02 else ""
+        return f"  {label:<8}{round(kw, 2) + 0:7.2f} kW  {direction}".rstrip()
+
+    soc_percent = readings["soc_percent"]
+    return [
+        line("Grid", "grid_kw", "importing", "exporting"),
+        line("Solar", "pv_kw"),
+        line("Battery", "battery_kw", "charging", "discharging"),
+        line("Home", "load_kw"),
+        "  Charge    no value" if soc_percent is None else f"  Charge  {soc_percent:7.0f} %",
+    ]
+
+
+def _wrapped(prefix: str, text: str) -> list[str]:
+    return textwrap.wrap(
+        text, _WIDTH, initial_indent=prefix, subsequent_indent=" " * len(prefix), break_on_hyphens=False
+    )

@@ -1,0 +1,47 @@
+"""A new site file: short, commented, and with the user's text kept as text."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+Answers = dict[str, dict[str, Any]]
+"""Values by section and key."""
+
+_REMARKS = {
+    "battery.capacity_kwh": "all of it, from 0 to 100 %",
+    "battery.min_soc_percent": "never discharged below this",
+    "tariff.option": "simple, bi or tri",
+    "tariff.cycle": "daily or weekly",
+    "tariff.prices": "per kWh, from your bill",
+    "tariff.price": "per kWh; docs/tariffs.md shows prices by time of day",
+    "grid.contract_kva": "the battery keeps the home under this",
+    "grid.export_limit_kw": "0 if you may not feed the grid",
+    "inverter.accept_weak_failsafe": "true: control it, although it may not recover alone from a crash",
+}
+_IF_ABSENT = {
+    "inverter": "# To control a battery, add [inverter]; see docs/devices.md. Studies need none.",
+    "meter": "# A grid meter that is not the inverter's own goes under [meter]; see docs/devices.md.",
+    "mqtt": "# For Home Assistant, add [mqtt] with your broker's host; see docs/home-assistant.md.",
+}
+
+
+def site_text(answers: Answers) -> str:
+    lines = ["# Your home, for the Madeira controller. After a change, run `madeira check` and restart it.", ""]
+    for section, values in answers.items():
+        if given := {key: value for key, value in values.items() if value is not None}:
+            lines.append(f"[{section}]")
+            for key, value in given.items():
+                remark = _REMARKS.get(f"{section}.{key}")
+                lines.append(f"{key} = {_toml(value)}" + (f"  # {remark}" if remark else ""))
+            lines.append("")
+    lines += [hint for section, hint in _IF_ABSENT.items() if not any(answers.get(section, {}).values())]
+    return "\n".join([*lines, "# docs/settings.md lists every setting.", ""])
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_toml(inner)}" for key, inner in value.items()) + " }"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    # JSON's escapes are TOML's too, which also forbids DEL.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
