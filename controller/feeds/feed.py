@@ -55,6 +55,9 @@ class Feed:
                 self._accept(new, now_s)
 
     def _fail(self, why: str) -> None:
+        # A service is often late for a while; a bad file or message is the user's to mend.
+        if self.failure is None and not self._source.is_remote and len(self.series.values):
+            log.warning("The last good data is kept, because %s", why)
         self.failure = why
         if self._source.is_remote:
             self._retry_at_s = self._clock.monotonic_s() + self._pause_s

@@ -177,7 +177,7 @@ class TariffSettings(Section):
                 is_current=(choice.option, choice.cycle or "daily", kva) == current,
             )
             for choice in choices
-            for kva in list(choice._charges()) or [contract_kva]
+            for kva in choice._charges().keys() or (contract_kva,)
         ]
 
     def notes(self, zone: ZoneInfo, now_s: float) -> list[str]:

@@ -41,7 +41,7 @@ class Timetable:
 
     def __init__(self, periods: Sequence[Hours]) -> None:
         kinds: dict[tuple[int, ...], int] = {}
-        days = []
+        days: list[NDArray[np.int16]] = []
         self._kind_of_day = np.zeros((2, 12, 7), dtype=np.intp)
         for summer, month, weekday in product((False, True), range(12), range(7)):
             rows = tuple(row for row, hours in enumerate(periods) if hours.applies(summer, month, weekday))
