@@ -47,7 +47,7 @@ class Device:
         self._sent: dict[str, object] = {}  # for each topic, what its last message was made from
         broker.on_connect(self._on_connect)
         broker.subscribe(BIRTH_TOPIC, self._on_birth)
-        broker.subscribe(topics.command("+"), self._on_command)
+        broker.subscribe(topics.command("+"), self._on_command, retain_as_published=True)
         broker.start()
 
     def update(self, status: Status) -> None:

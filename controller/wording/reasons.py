@@ -90,7 +90,7 @@ _NEXT_ACTIONS = {
     "store_solar": Phrase("Store solar power {time}.", "Guardar energia solar {time}."),
     "discharge": Phrase("Power the house {time}.", "Alimentar a casa {time}."),
     "export": Phrase("Sell to the grid {time}.", "Vender à rede {time}."),
-    "hold": Phrase("Rest {time}.", "Ficar em repouso {time}."),
+    "hold": Phrase("Let the battery rest {time}.", "Deixar a bateria em repouso {time}."),
 }
 _NO_CHANGE = Phrase("No change is planned.", "Não está prevista nenhuma mudança.")
 _NO_PLAN = Phrase("There is no plan just now.", "De momento não há plano.")

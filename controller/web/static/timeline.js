@@ -65,6 +65,12 @@ function ticksBetween(from, to, width, say) {
   return ticks;
 }
 
+function roundTicks({ min, max }) {
+  const step = [0.5, 1, 2, 5, 10, 20].find((kw) => (max - min) / kw <= 6) ?? 50;
+  const first = Math.ceil(min / step);
+  return Array.from({ length: Math.floor(max / step) - first + 1 }, (_, index) => ({ value: (first + index) * step }));
+}
+
 function pointsOf(column, isLevel) {
   return view.slots.flatMap((slot, index) => {
     const point = (x, y = slot[column]) => ({ x, y, planned: slot.planned });
@@ -112,10 +118,11 @@ function drawPanel(panel) {
     },
     y: {
       beginAtZero: true, suggestedMax: limit ? limit * 1.05 : panel.top, bounds: limit ? "data" : "ticks",
+      afterBuildTicks: (axis) => limit && (axis.ticks = roundTicks(axis)),
       afterFit: (axis) => Object.assign(axis, { width: AXIS_WIDTH, paddingTop: 0, paddingBottom: 0 }),
       border: { display: false },
       grid: { drawTicks: false, color: line },
-      ticks: { ...text, padding: 6, maxTicksLimit: panel.hasLimit ? 6 : 4, includeBounds: false, callback: (value) => say.plain(value) },
+      ticks: { ...text, padding: 6, maxTicksLimit: panel.hasLimit ? 6 : 4, callback: (value) => say.plain(value) },
     },
   };
   chart.canvas.setAttribute("aria-label", panel.lines.map(([, word]) => say.word(word)).join(", "));
@@ -141,7 +148,7 @@ function makeChart(panel) {
       elements: { point: { radius: 0 }, line: { borderJoinStyle: "round" } },
       plugins: { legend: { display: false }, tooltip: { enabled: false }, colors: { enabled: false } },
     },
-    plugins: [{ id: "marks", afterDatasetsDraw: (chart) => drawMarks(chart, panel) }],
+    plugins: [{ id: "marks", afterDatasetsDraw: (chart) => chart.scales.x && drawMarks(chart, panel) }],
   });
 }
 
