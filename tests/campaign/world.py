@@ -1,0 +1,158 @@
+"""A seeded run of bad luck: the real daemon, Home Assistant's bridge and Mosquitto, against the simulator."""
+
+import random
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from controller.core.planning import Planner
+from controller.core.reasons import Problem
+from controller.homeassistant import HomeAssistant
+from controller.studies.lockstep import AT_ONCE
+from tests.campaign.mishaps import MISHAPS, RESTARTS
+from tests.campaign.promises import Promises
+from tests.support.mosquitto import Mosquitto
+from tests.support.rig import Rig
+from tests.support.waiting import wait_for
+
+DAY_S = 86400
+_COARSE_S = 180
+_FINE_S = 2
+_FINE_FOR_S = 20  # after a fault starts or ends
+_CALM_S = 2400  # at the end, to recover in
+_MAY_REMAIN = {Problem.CONTRACT_SHORTFALL, Problem.BACKUP_SHORTFALL}
+
+
+class World:
+    def __init__(self, folder, seed, start_s):
+        self.seed, self.random, self.solver_works = seed, random.Random(seed), True
+        self.broker = Mosquitto(folder / "mosquitto")
+        self.broker.start()
+        self.rig = Rig(
+            folder,
+            start_s,
+            seed=seed,
+            past_days=42,
+            engine=replace(AT_ONCE, planner=self._planner),
+            hardware={"min_soc_percent": 5, "max_soc_percent": 100, "charge_kw": 4, "discharge_kw": 4},
+            battery={
+                "capacity_kwh": 6,
+                "charge_kw": 3,
+                "discharge_kw": 3,
+                "min_soc_percent": 15,
+                "max_soc_percent": 95,
+            },
+            inverter={"revert_after_s": 300},  # longer than a coarse step
+            mqtt={"host": "127.0.0.1", "port": self.broker.port},
+        )
+        self._start_bridge()
+        self.promises, self.met, self.steps = Promises(self.rig), Counter(), 0
+        self._active = {}
+        self._fine_until_s = 0
+
+    def live(self, days, faults, each_day=lambda day: None):
+        """Restarts come only in the first half, so that a leak has the second half to show itself."""
+        agenda, end_s, day = self._agenda(days, faults), days * DAY_S, 0
+        try:
+            while (at_s := self.rig.clock.monotonic_s()) < end_s + _CALM_S:
+                while agenda and agenda[-1][0] <= at_s:
+                    agenda.pop()[2]()
+                    self._fine_until_s = at_s + _FINE_FOR_S
+                self._step(min(agenda[-1][0] if agenda else end_s + _CALM_S, at_s + _COARSE_S) - at_s)
+                if at_s // DAY_S > day and "full-disk" not in self._active:
+                    each_day(day := day + 1)
+            assert set(self.rig.status.problems) <= _MAY_REMAIN and self.rig.status.plan, self.rig.status.problems
+            assert not self.promises.missing_slots()
+            wait_for(lambda: self._bridge.failure is None, what="the broker connection")
+        except Exception as error:
+            at = datetime.fromtimestamp(self.rig.plant.now_s, UTC)
+            error.add_note(f"seed {self.seed}, at {at:%Y-%m-%d %H:%M:%S}, during {list(self._active)}")
+            raise
+        finally:
+            self._close()
+
+    def start_daemon(self):
+        self.rig.start()
+        self._start_bridge()
+
+    def stop_daemon(self, hand_back):
+        self._bridge.stop()
+        self.rig.stop(hand_back)
+        self.promises.forgive_unwritten_slots()
+
+    def _agenda(self, days, faults):
+        events, busy_until_s = [], Counter()
+        starts_s = sorted(self.random.randrange(days * DAY_S) for _ in range(faults))
+        deck = []
+        for start_s in starts_s:
+            deck = deck or self.random.sample(list(MISHAPS), len(MISHAPS))
+            name = deck.pop()
+            if name in RESTARTS and start_s > days * DAY_S / 2:
+                name = self.random.choice([other for other in MISHAPS if other not in RESTARTS])
+            group = "restart" if name in RESTARTS else name
+            start_s = max(start_s, busy_until_s[group] + 1)
+            lasts_s = min(round(4 * 2000 ** self.random.random()), max(4, days * DAY_S - start_s))  # 4 s to 2 h
+            busy_until_s[group] = start_s + lasts_s
+            events += [(start_s, lambda name=name: self._begin(name)), (start_s + lasts_s, lambda n=name: self._end(n))]
+        events += [(self.random.randrange(days * DAY_S), self._user_asks) for _ in range(faults // 8)]
+        return sorted(((at_s, order, action) for order, (at_s, action) in enumerate(events)), reverse=True)
+
+    def _begin(self, name):
+        self._active[name] = stack = ExitStack()
+        stack.enter_context(MISHAPS[name](self))
+        self.met[name] += 1
+
+    def _end(self, name):
+        self._active.pop(name).close()
+
+    def _user_asks(self):
+        if mode := self.random.choice(("charge", "discharge", "hold", None)):
+            self.rig.override(mode, for_s=self.random.randrange(600, 7200))
+        else:
+            self.rig.daemon.request(lambda requests, now_s: requests.with_outage(now_s + 7200, 90, 3600, now_s))
+
+    def _step(self, longest_s):
+        rig = self.rig
+        is_fine = (
+            rig.clock.monotonic_s() < self._fine_until_s or rig.plant.flows.grid_kw > rig.settings.grid.contract_kva
+        )
+        is_near = rig.plant.flows.load_kw - rig.plant.flows.pv_kw > rig.settings.grid.import_limit_kw
+        seconds = min(longest_s, _FINE_S if is_fine else 10 if is_near else _COARSE_S)
+        if not self._active.keys() & RESTARTS.keys():
+            rig.daemon.step(seconds)
+        self.promises.before_step()
+        seconds = min(seconds, self._until_the_house_needs_guarding_s(seconds))
+        rig.clock.advance(seconds)
+        self.steps += 1
+        self.promises.after_step(seconds, set(self._active))
+
+    def _until_the_house_needs_guarding_s(self, within_s):
+        """A coarse step ends where a daemon that looked every 2 s would have seen the contract exceeded."""
+        rig, command = self.rig, self.rig.status.command
+        now_s = at_s = rig.plant.now_s
+        while command and at_s < now_s + within_s:
+            load_kw, pv_kw, until_s = rig.plant.home.at(at_s)
+            if load_kw - pv_kw + max(0, command.low_kw) > rig.settings.grid.contract_kva and at_s > now_s:
+                return at_s - now_s + _FINE_S
+            if load_kw - pv_kw + command.low_kw > rig.settings.grid.contract_kva:
+                return _FINE_S
+            at_s = until_s
+        return within_s
+
+    def _planner(self, site):
+        planner = Planner(site)
+        plan = planner.plan
+        planner.plan = lambda situation: plan(situation) if self.solver_works else 1 / 0
+        return planner
+
+    def _start_bridge(self):
+        self._bridge = HomeAssistant(self.rig.settings, self.rig.daemon, "campaign", self.rig.clock)
+        self._bridge.start()
+
+    def _close(self):
+        while self._active:
+            self._end(next(iter(self._active)))
+        self._bridge.stop()
+        self.rig.stop()
+        self.broker.stop()
