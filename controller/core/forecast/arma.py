@@ -11,6 +11,7 @@ LAGS = 3
 UNFITTED = (0.6, 0.0, 0.0, 0.0, 0.0, 0.0)  # a surprise fades within the hour
 
 
+@lru_cache(maxsize=2)
 def is_stable(arma: tuple[float, ...]) -> bool:
     """Whether every surprise dies away, from slot to slot and from day to day."""
     if len(arma) != 2 * LAGS or not all(abs(coefficient) < 10 for coefficient in arma):
@@ -22,17 +23,17 @@ def is_stable(arma: tuple[float, ...]) -> bool:
     return bool(np.abs(np.fft.rfft(arma[LAGS:], 64)).max() < np.abs(np.fft.rfft(by_slot, 64)).min())
 
 
-def run_forward(residual_kw: Floats, origins: Places, arma: tuple[float, ...], per_day: int) -> Floats:
-    """The residuals expected over the day that starts at each origin, as [lead, *origins]. Missing ones count as 0."""
-    residual_kw = np.nan_to_num(residual_kw)
+def run_forward(residual_kw: Floats, origins: Places, arma: tuple[float, ...], per_day: int, leads: int) -> Floats:
+    """The residuals expected from each origin on, for up to a day, as [lead, *origins]. Missing ones count as 0."""
+    residual_kw = np.where(np.isnan(residual_kw), 0.0, residual_kw)
     from_days_kw = np.zeros(len(residual_kw))
     for days, beta in enumerate(arma[LAGS:], start=1):
         from_days_kw[days * per_day :] += beta * residual_kw[: -days * per_day]
     flat = origins.ravel()
     inputs_kw = np.concatenate(
-        [residual_kw[flat + np.arange(-LAGS, 0)[:, None]], from_days_kw[flat + np.arange(per_day)[:, None]]]
+        [residual_kw[flat + np.arange(-LAGS, 0)[:, None]], from_days_kw[flat + np.arange(leads)[:, None]]]
     )
-    return (_response(arma[:LAGS], per_day) @ inputs_kw).reshape(per_day, *origins.shape)
+    return (_response(arma[:LAGS], per_day)[:leads, : LAGS + leads] @ inputs_kw).reshape(leads, *origins.shape)
 
 
 @lru_cache(maxsize=2)

@@ -24,7 +24,7 @@ def solve_exactly(problem: Problem) -> Floats:
     lowest_kwh, highest_kwh = problem.lowest_kwh.tolist(), problem.highest_kwh.tolist()
 
     bottom_kwh, top_kwh = lowest_kwh[-1], highest_kwh[-1]
-    keys, sizes_kwh = [-float(problem.terms.keep.sum())], [top_kwh - bottom_kwh]  # a key is minus a worth
+    keys, sizes_kwh = [-float(problem.terms.keep_with_leftover.sum())], [top_kwh - bottom_kwh]  # a key is minus a worth
     placed: list[list[tuple[float, float]]] = []
     for slot in reversed(range(len(hours))):
         if bottom_kwh < lowest_kwh[slot]:

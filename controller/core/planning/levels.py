@@ -9,19 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.core.forecast.past import Places
+from controller.core.forecast.scenarios import Scenarios
 from controller.core.planning.terms import Terms
 from controller.core.series import Floats
 from controller.core.site import Limits
 
 Singles = NDArray[np.float32]
 
-_TIE = 1e-7
-_MOST_WORTHS = 16  # with several scenarios; day-ahead prices would otherwise need hundreds
+_TIE = 1e-9
+_MOST_WORTHS = 24  # with several scenarios; day-ahead prices would otherwise need hundreds
 _SHORTFALL_PRICES = 20  # energy that the contract or a backup needs is worth this many times the dearest price
+_VALUES_AT_ONCE = 60_000  # what fits in a processor's cache
 
 
 class Levels(NamedTuple):
-    """For the end of the first slot of each plan. See Dispatch."""
+    """For the end of each instant's first slot. See Dispatch."""
 
     charge_to_kwh: Floats
     floor_kwh: Floats
@@ -29,100 +32,109 @@ class Levels(NamedTuple):
     export_to_kwh: Floats
 
 
-class _Thresholds(NamedTuple):
-    """The worth above which each action pays, counted at the end of the first slot. [slot, instant]"""
-
-    buy: Floats
-    hold: Floats
-    absorb_sellable: Floats
-    hold_sellable: Floats
-    absorb_spill: Floats
-
-
-def find_levels(limits: Limits, terms: Terms, scenarios_kw: Singles, weights: Floats) -> Levels:
-    """`scenarios_kw` is the net load by [slot, scenario, instant], and `weights` is by [scenario, instant]."""
-    battery = limits.battery
-    kept = np.cumsum(terms.keep, axis=0)
-    kept_so_far = kept - terms.keep
-    thresholds = _Thresholds(
-        buy=terms.buy / battery.charge_efficiency + kept_so_far,
-        hold=terms.buy * battery.discharge_efficiency - terms.wear + kept_so_far,
-        absorb_sellable=terms.sell / battery.charge_efficiency + kept_so_far,
-        hold_sellable=terms.sell * battery.discharge_efficiency - terms.wear + kept_so_far,
-        absorb_spill=terms.spill / battery.charge_efficiency + kept_so_far,
-    )
-    if limits.export_kw == 0:
-        thresholds = thresholds._replace(absorb_sellable=thresholds.absorb_spill, hold_sellable=thresholds.hold)
-    edges = _edges(thresholds, kept[-1], exact=len(weights) == 1)
-    # One worth between each pair of edges stands for all of them, and the last is what a shortfall would cost.
-    worths = np.concatenate([(edges[:-1] + edges[1:]) / 2, edges[-1:] + 1])
-    rises = np.diff(edges, axis=0, append=edges[-1:] + _SHORTFALL_PRICES * np.abs(edges).max(axis=0) + 1e-3)
-    levels_kwh = _backward_pass(limits, terms, thresholds, worths, kept[-1], scenarios_kw)
+def find_levels(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Places) -> Levels:
+    """`firsts` says in which of the terms' slots each instant lies."""
+    near = firsts + np.arange(len(scenarios.near_kw))[:, None]
+    lasts = near[-1] if scenarios.far_kw is None else np.array([len(terms.hours) - 1])
+    worths = _Worths(limits, terms, lasts, exact=len(scenarios.weights) == 1)
+    levels_kwh = worths.at_horizon()
+    if scenarios.far_kw is not None:
+        far = np.arange(near[-1, 0], len(terms.hours))[:, None]
+        by_slot_kwh = np.array(worths.go_back(levels_kwh, far, scenarios.far_kw[far[:, 0], :, None]))
+        levels_kwh = by_slot_kwh[lasts - near[-1], :, :, 0].transpose(1, 2, 0)
+    levels_kwh = worths.go_back(levels_kwh, near, scenarios.near_kw)[-1]
 
     # The mean worth is a staircase that rises by one step at each of those levels, going down from full.
-    levels_kwh = levels_kwh.reshape(-1, levels_kwh.shape[-1])
-    steps = (rises[:, None] * (weights / weights.sum(axis=0))).reshape(levels_kwh.shape)
-    order = np.argsort(-levels_kwh, axis=0)
-    levels_kwh = np.take_along_axis(levels_kwh, order, axis=0)
-    mean_worth = edges[0] + np.cumsum(np.take_along_axis(steps, order, axis=0), axis=0)
+    instants = np.arange(len(firsts))
+    levels_kwh = levels_kwh.reshape(-1, len(firsts)).T
+    steps = (worths.rises[:, None, None] * (scenarios.weights / scenarios.weights.sum(axis=0))).reshape(-1, len(firsts))
+    order = np.argsort(-np.ascontiguousarray(levels_kwh), axis=1)
+    mean_worth = worths.lowest + np.cumsum(steps[order, instants[:, None]], axis=1)
 
     def level_worth_more_than(worth: Floats) -> Floats:
-        found_kwh = levels_kwh[np.argmax(mean_worth > worth, axis=0), np.arange(len(worth))].astype(float)
-        return np.where(edges[0] > worth, battery.max_kwh, np.minimum(found_kwh.round(5), battery.max_kwh))
+        found_kwh = levels_kwh[instants, order[instants, np.argmax(mean_worth > worth[:, None], axis=1)]]
+        full_kwh = limits.battery.max_kwh
+        return np.where(worths.lowest > worth, full_kwh, np.minimum(found_kwh.astype(float).round(5), full_kwh))
 
     # Of equal choices, buy late, discharge early, and keep energy at home.
     return Levels(
-        charge_to_kwh=level_worth_more_than(thresholds.buy[0] + _TIE),
-        floor_kwh=level_worth_more_than(thresholds.hold[0] + _TIE),
-        absorb_to_kwh=level_worth_more_than(thresholds.absorb_sellable[0] - _TIE),
-        export_to_kwh=level_worth_more_than(thresholds.hold_sellable[0] - _TIE),
+        charge_to_kwh=level_worth_more_than(worths.to_buy[firsts] + _TIE),
+        floor_kwh=level_worth_more_than(worths.to_hold[firsts] + _TIE),
+        absorb_to_kwh=level_worth_more_than(worths.to_absorb_sellable[firsts] - _TIE),
+        export_to_kwh=level_worth_more_than(worths.to_hold_sellable[firsts] - _TIE),
     )
 
 
-def _edges(thresholds: _Thresholds, leftover: Floats, exact: bool) -> Floats:
-    """The worths at which some action changes, rising, as [edge, instant]. Short columns repeat their last."""
-    values = np.sort(np.concatenate([*thresholds, leftover[None]]), axis=0)
-    gaps = np.diff(values, axis=0, prepend=values[:1] - 1)
-    chosen = gaps > 1e-10
-    crowded = (chosen.sum(axis=0) > _MOST_WORTHS) & (not exact)
-    if crowded.any():
-        # The square root shares the edges between where prices are dense and where they are far apart.
-        spread = np.cumsum(np.sqrt(gaps), axis=0) - 1
-        bins = np.floor(spread / np.maximum(spread[-1], 1e-12) * (_MOST_WORTHS - 4) + 1e-6)
-        needed = np.diff(bins, axis=0, prepend=-1) > 0
-        for threshold in thresholds:
-            needed |= np.abs(values - threshold[0]) < 1e-10
-        chosen &= needed | ~crowded
-    ranks = np.cumsum(chosen, axis=0) - 1
-    edges = np.full((ranks.max() + 1, values.shape[1]), -np.inf)
-    edges[ranks[chosen], np.nonzero(chosen)[1]] = values[chosen]
-    return np.maximum.accumulate(edges, axis=0)
+class _Worths:
+    """The few worths at which some slot's best action changes, and each slot's action between them."""
+
+    def __init__(self, limits: Limits, terms: Terms, lasts: Places, exact: bool) -> None:
+        self._battery = battery = limits.battery
+        self._terms, self._lasts = terms, lasts
+        # Energy that is kept earns its reward for outages on the way, which shifts every later price.
+        kept = np.cumsum(terms.keep)
+        charging = np.array([terms.buy, terms.sell, terms.spill]) / battery.charge_efficiency
+        sell = terms.sell if limits.export_kw > 0 else terms.buy
+        discharging = np.array([terms.buy, sell]) * battery.discharge_efficiency - terms.wear
+        thresholds = np.concatenate([charging, discharging]) + kept - terms.keep
+        leftovers = kept[lasts] + terms.leftover
+        edges = _edges(np.append(thresholds, leftovers), exact)
+        # One worth between each pair of edges stands for all of them. The last is what a shortfall would cost.
+        middles = (edges[:-1] + edges[1:]) / 2
+        ranks = middles.searchsorted(thresholds)
+        self.to_buy, self.to_absorb_sellable, _, self.to_hold, self.to_hold_sellable = edges[ranks]
+        self.lowest = edges[0]
+        self.rises = np.append(np.diff(edges), _SHORTFALL_PRICES * np.abs(edges).max() + 1e-3)
+
+        rows = np.arange(len(edges))
+        self._below_leftover = rows[:, None] < middles.searchsorted(leftovers)
+        buys, absorbs_sellable, absorbs_spill, holds, holds_sellable = rows >= ranks[:, :, None]
+        # Charge until the grid power rises to one value, and discharge until it falls to another. [slot, worth]
+        import_kw, export_kw = limits.import_kw, limits.export_kw
+        self._charge_until_kw = np.select([buys, absorbs_sellable, absorbs_spill], [import_kw, 0, -export_kw], -np.inf)
+        self._discharge_until_kw = np.select([holds, holds_sellable], [import_kw, 0], -export_kw)
+
+    def at_horizon(self) -> Singles:
+        full_kwh, empty_kwh = self._battery.max_kwh, self._terms.target_kwh[self._lasts]
+        return np.where(self._below_leftover, full_kwh, empty_kwh).astype(np.float32)[:, None]
+
+    def go_back(self, levels_kwh: Singles, slots: Places, net_load_kw: Floats) -> list[Singles]:
+        """Levels by [worth, scenario, instant] at the end of each of `slots`, from the last back to the first."""
+        targets_kwh, full_kwh = self._terms.target_kwh[slots].astype(np.float32), np.float32(self._battery.max_kwh)
+        passed = [np.broadcast_to(levels_kwh, (len(self.rises), *net_load_kw.shape[1:]))]
+        at_once = max(1, _VALUES_AT_ONCE // passed[0].size)
+        for after in range(len(slots), 1, -at_once):
+            first = max(1, after - at_once)
+            changes_kwh = self._changes_kwh(slots[first:after], net_load_kw[first:after])
+            for change_kwh, target_kwh in zip(changes_kwh[::-1], targets_kwh[first - 1 : after - 1][::-1], strict=True):
+                np.subtract(passed[-1], change_kwh, out=change_kwh)
+                passed.append(np.minimum(np.maximum(change_kwh, target_kwh, out=change_kwh), full_kwh, out=change_kwh))
+        return passed
+
+    def _changes_kwh(self, slots: Places, net_load_kw: Floats) -> Singles:
+        """What the best action adds to the stored energy, by [slot, worth, scenario, instant]."""
+        battery, hours = self._battery, float(self._terms.hours[-1])
+
+        def until(grid_kw: Floats, kwh_per_kw: float) -> Singles:
+            wanted = (grid_kw[slots] * kwh_per_kw).astype(np.float32).transpose(0, 2, 1)[:, :, None]
+            return np.subtract(wanted, (net_load_kw * kwh_per_kw).astype(np.float32)[:, None], order="C")
+
+        kwh_per_kw = hours * battery.charge_efficiency
+        most_kw = np.maximum(self._terms.grid_charge_kw[slots][:, None], -net_load_kw)
+        charge_kwh = until(self._charge_until_kw, kwh_per_kw)
+        np.minimum(charge_kwh, (most_kw * kwh_per_kw).astype(np.float32)[:, None], out=charge_kwh)
+        charge_kwh.clip(0, hours * battery.charge_kw, out=charge_kwh)
+        discharge_kwh = until(self._discharge_until_kw, hours / battery.discharge_efficiency)
+        charge_kwh += discharge_kwh.clip(-hours * battery.discharge_kw, 0, out=discharge_kwh)
+        return charge_kwh
 
 
-def _backward_pass(
-    limits: Limits, terms: Terms, thresholds: _Thresholds, worths: Floats, leftover: Floats, scenarios_kw: Singles
-) -> Singles:
-    """The level below which energy is worth more than each worth, as [worth, scenario, instant]."""
-    battery = limits.battery
-    import_kw, export_kw, never = np.float32(limits.import_kw), np.float32(limits.export_kw), np.float32(-np.inf)
-    pays = _Thresholds(*(worths > threshold[:, None] for threshold in thresholds))
-    # Charge until the grid power rises to one value, and discharge until it falls to another.
-    charge_until_kw = np.select([pays.buy, pays.absorb_sellable, pays.absorb_spill], [import_kw, 0, -export_kw], never)
-    discharge_until_kw = np.select([pays.hold, pays.hold_sellable], [import_kw, 0], -export_kw)
-    charge_until_kw, discharge_until_kw = charge_until_kw[:, :, None], discharge_until_kw[:, :, None]
-    grid_charge_kw, target_kwh = terms.grid_charge_kw.astype(np.float32), terms.target_kwh.astype(np.float32)
-    # Every slot but the first is whole, and the first is not part of the pass.
-    hours = float(terms.hours[-1, 0])
-
-    levels_kwh = np.empty((len(worths), *scenarios_kw.shape[1:]), dtype=np.float32)
-    levels_kwh[:] = np.where(worths < leftover, battery.max_kwh, target_kwh[-1])[:, None]
-    power_kw, spare = np.empty_like(levels_kwh), np.empty_like(levels_kwh)
-    for slot in range(len(scenarios_kw) - 1, 0, -1):
-        net_load_kw = scenarios_kw[slot]
-        most_kw = np.minimum(np.maximum(grid_charge_kw[slot], -net_load_kw), battery.ac_charge_kw)
-        np.subtract(charge_until_kw[slot], net_load_kw, out=power_kw).clip(0, most_kw, out=power_kw)
-        np.subtract(discharge_until_kw[slot], net_load_kw, out=spare).clip(-battery.ac_discharge_kw, 0, out=spare)
-        levels_kwh -= np.multiply(power_kw, hours * battery.charge_efficiency, out=power_kw)
-        levels_kwh -= np.multiply(spare, hours / battery.discharge_efficiency, out=spare)
-        levels_kwh.clip(target_kwh[slot - 1], battery.max_kwh, out=levels_kwh)
-    return levels_kwh
+def _edges(values: Floats, exact: bool) -> Floats:
+    """The distinct values, rising. If there are too many, a choice of them that the others are rounded to."""
+    edges = np.unique(values.round(11))
+    if exact or len(edges) <= _MOST_WORTHS:
+        return edges
+    # The square root shares the edges between where prices are dense and where they are far apart.
+    spread = np.cumsum(np.sqrt(np.diff(edges, prepend=edges[0])))
+    bins = np.floor(spread / spread[-1] * (_MOST_WORTHS - 1))
+    return edges[np.diff(bins, prepend=-1) > 0]

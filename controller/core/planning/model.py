@@ -65,7 +65,7 @@ class Model:
             np.full(len(hours), problem.stored_kwh),
             preferred_kwh,
         ]
-        prices = np.array([terms.buy, terms.sell, terms.spill, terms.wear, terms.keep])
+        prices = np.array([terms.buy, terms.sell, terms.spill, terms.wear, terms.keep_with_leftover])
         # Scaled, so that neither the battery's size nor the currency matters to the solver.
         unit_kwh = battery.capacity_kwh / 10
         self._energies.value = np.array(energies_kwh) / unit_kwh

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controller.core.plan import Plan, Shortfall, Situation
-from controller.core.planning.dispatching import Prospects, survey, with_setpoint
+from controller.core.planning.dispatching import Day, with_setpoint
 from controller.core.planning.exact import solve_exactly
 from controller.core.planning.problem import Problem, pose
-from controller.core.series import Floats
+from controller.core.series import HOUR_S, Floats
 from controller.core.site import Site
 
 if TYPE_CHECKING:
@@ -31,18 +31,22 @@ class Planner:
         limits = replace(site.limits, grid_charge_kw=min(site.limits.grid_charge_kw, situation.grid_charge_kw))
         stored_kwh = _within(situation.stored_kwh, 0.0, battery.capacity_kwh, otherwise=battery.min_kwh)
         net_load_now_kw = _within(situation.net_load_kw, -100.0, 100.0, otherwise=0.0)
-        prospects = survey(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
-        terms, load_kw, pv_kw = prospects.terms.of_instants(0), prospects.load_kw[:, 0], prospects.pv_kw[:, 0]
+        day = Day(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
+        slots = day.slots[:, 0]
+        starts_s, ends_s = np.maximum(day.starts_s[slots], situation.now_s), day.ends_s[slots]
+        load_kw, pv_kw = (power_kw[:, 0] for power_kw in day.forecast_kw)
         net_load_kw = load_kw - pv_kw
         dispatch = with_setpoint(
-            prospects.dispatches[0], limits, situation.now_s, stored_kwh, float(net_load_kw[0]), site.policy == "paper"
+            day.dispatches()[0], limits, situation.now_s, stored_kwh, float(net_load_kw[0]), site.policy == "paper"
         )
+        first_hours = max(ends_s[0] - starts_s[0], 1.0) / HOUR_S
+        terms = day.terms(day.reserves_kwh[0]).window(slots[0], len(slots), first_hours)
         problem = pose(limits, terms, net_load_kw, stored_kwh, first_kw=dispatch.setpoint_kw)
         battery_kw, solver = self._solve(problem)
         return Plan(
             dispatch=dispatch,
-            starts_s=prospects.starts_s[:, 0],
-            ends_s=prospects.ends_s[:, 0],
+            starts_s=starts_s,
+            ends_s=ends_s,
             price=terms.buy,
             load_kw=load_kw,
             pv_kw=pv_kw,
@@ -50,7 +54,7 @@ class Planner:
             grid_kw=net_load_kw + battery_kw,
             stored_kwh=problem.levels_kwh(battery_kw),
             solver=solver,
-            shortfalls=_shortfalls(problem, prospects, battery_kw),
+            shortfalls=_shortfalls(problem, battery_kw, starts_s, ends_s, day.backup_kwh[slots]),
         )
 
     def _solve(self, problem: Problem) -> tuple[Floats, str]:
@@ -72,14 +76,15 @@ def _within(value: float | None, low: float, high: float, otherwise: float) -> f
     return otherwise if value is None or math.isnan(value) else min(max(value, low), high)
 
 
-def _shortfalls(problem: Problem, prospects: Prospects, battery_kw: Floats) -> tuple[Shortfall, ...]:
+def _shortfalls(
+    problem: Problem, battery_kw: Floats, starts_s: Floats, ends_s: Floats, backup_kwh: Floats
+) -> tuple[Shortfall, ...]:
     """Of each kind, when it first occurs and how large it gets."""
-    battery, starts_s = problem.limits.battery, prospects.starts_s[:, 0]
+    battery = problem.limits.battery
     outside_kwh = max(battery.min_kwh - problem.stored_kwh, problem.stored_kwh - battery.max_kwh)
-    backup_kwh = np.where(prospects.backup_kwh[:, 0] > battery.min_kwh, prospects.backup_kwh[:, 0], 0.0)
     candidates = (
         ("contract", starts_s, problem.net_load_kw + battery_kw - problem.limits.import_kw),
-        ("backup", prospects.ends_s[:, 0], backup_kwh - problem.levels_kwh(battery_kw)),
+        ("backup", ends_s, (backup_kwh - problem.levels_kwh(battery_kw)) * (backup_kwh > battery.min_kwh)),
         ("state_of_charge", starts_s, np.array([outside_kwh])),
     )
     return tuple(

@@ -37,7 +37,7 @@ class Problem:
         sold_kw = np.minimum(surplus_kw, self.limits.export_kw)
         bill = terms.buy * np.maximum(grid_kw, 0.0) - terms.sell * sold_kw - terms.spill * (surplus_kw - sold_kw)
         wear = terms.wear * np.maximum(-cell_power_kw(self.limits.battery, battery_kw), 0.0)
-        return float(terms.hours @ (bill + wear) - terms.keep @ self.levels_kwh(battery_kw))
+        return float(terms.hours @ (bill + wear) - terms.keep_with_leftover @ self.levels_kwh(battery_kw))
 
 
 def pose(

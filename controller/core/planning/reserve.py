@@ -10,7 +10,7 @@ _MEMORY_DAYS = 28
 _EPISODE_S = 1800  # a battery may get no chance to refill between peaks this close together
 _SAFETY = 1.25
 _NEAR_LIMIT = 0.9
-_SMALLEST_PEAK_S = 120  # any home that nears its limit keeps this much time at the limit's power
+_SMALLEST_PEAK_S = 120  # a home whose short peaks near its limit keeps this much time at the limit's power
 _LARGEST_SHARE = 0.5
 
 
@@ -26,7 +26,7 @@ def guard_reserves_kwh(history: History, limits: Limits, instants: int) -> Float
     excess_kwh = np.fmax(history.excess_kwh, (net_load_kw - limits.import_kw) * hours)
     excess_kwh = np.clip(np.nan_to_num(excess_kwh), 0.0, battery.ac_discharge_kw * hours)
     episode_kwh = np.convolve(excess_kwh, np.ones(max(1, round(_EPISODE_S / history.slot_s))))[: len(excess_kwh)]
-    is_near = np.fmax(history.peak_kw, net_load_kw) > _NEAR_LIMIT * limits.import_kw
+    is_near = history.peak_kw > np.fmax(_NEAR_LIMIT * limits.import_kw, net_load_kw + 1e-6)
     needed_kwh = np.maximum(_SAFETY * episode_kwh, is_near * limits.import_kw * _SMALLEST_PEAK_S / HOUR_S)
     worst_kwh = sliding_window_view(needed_kwh[recent], memory).max(axis=1)
     return np.minimum(worst_kwh / battery.discharge_efficiency, _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh))

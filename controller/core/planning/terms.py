@@ -1,31 +1,41 @@
 """What energy is worth in each slot, in the convex form that every solver here needs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from controller.core.plan import Outage
-from controller.core.series import DAY_S, HOUR_S, SLOT_S, Flags, Floats
+from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats
 from controller.core.site import Battery, Site
 from controller.core.tariff.local_time import local_time
 
 
 @dataclass(frozen=True, slots=True)
 class Terms:
-    """Arrays by slot, or by [slot, instant] when many plans are made at once."""
+    """One value for each slot."""
 
     hours: Floats
     buy: Floats  # per kWh imported
     sell: Floats  # per kWh exported
     spill: Floats  # per kWh of surplus beyond the export limit
     wear: Floats  # per kWh taken from the cells
-    keep: Floats  # per kWh stored at the slot's end: λ P h, and in the last slot the leftover value too
+    keep: Floats  # per kWh stored at the slot's end: λ P h
     target_kwh: Floats  # the lowest level wanted at the slot's end
     grid_charge_kw: Floats
+    leftover: float = 0.0  # per kWh stored when the horizon ends
 
-    def of_instants(self, chosen: int | Flags) -> Self:
-        return type(self)(*(getattr(self, field.name)[:, chosen] for field in fields(self)))
+    @property
+    def keep_with_leftover(self) -> Floats:
+        return np.append(self.keep[:-1], self.keep[-1] + self.leftover)
+
+    def window(self, first: int, count: int, first_hours: float) -> Self:
+        """The slots of one plan, of which the first is partly over."""
+        names = [field.name for field in fields(self) if field.name != "leftover"]
+        window = replace(self, **{name: getattr(self, name)[first : first + count].copy() for name in names})
+        window.keep[0] *= first_hours / window.hours[0]
+        window.hours[0] = first_hours
+        return window
 
 
 def make_terms(

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from controller.core.plan import Dispatch, Situation
-from controller.core.planning.dispatching import HISTORY_DAYS, survey
+from controller.core.planning.dispatching import HISTORY_DAYS, Day
 from controller.core.planning.exact import solve_exactly
 from controller.core.planning.problem import pose
 from controller.core.planning.terms import backup_levels_kwh, make_terms, outage_reward
@@ -72,10 +72,9 @@ def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions) -> Ite
             outage_probability=conditions.outage_probability,
             backup_soc_percent=conditions.backup_soc_percent,
         )
-        prospects = survey(site, situation, nows_s[first:after], net_loads_kw[first:after])
-        expected_kw = (prospects.load_kw[0] - prospects.pv_kw[0]).tolist()
-        for dispatch, count, net_load_kw in zip(prospects.dispatches, counts[first:after], expected_kw, strict=True):
-            yield dispatch, count, net_load_kw if site.policy == "paper" else None
+        day = Day(site, situation, nows_s[first:after], net_loads_kw[first:after])
+        expected_kw = day.net_load_kw[0].tolist() if site.policy == "paper" else [None] * (after - first)
+        yield from zip(day.dispatches(), counts[first:after].tolist(), expected_kw, strict=True)
 
 
 def _prices_come_out(conditions: Conditions, nows_s: Floats) -> np.ndarray:
