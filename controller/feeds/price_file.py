@@ -12,7 +12,7 @@ from controller.feeds.errors import FeedError
 from controller.feeds.tables import find_columns, read_series, read_values, without_flags
 from controller.history.table import read_table
 from controller.settings import Settings
-from controller.settings.bill import CURRENCIES_WITH_CENTS
+from controller.settings.bill import CURRENCIES_WITH_CENTS, HIGHEST_PRICE
 from drivers.errors import InputError
 
 PER_KWH = {"kWh": 1.0, "cents/kWh": 0.01, "MWh": 0.001}
@@ -23,7 +23,7 @@ _MOST_MISSING_SHARE = 0.05
 def check_plausible(prices_per_kwh: Floats, currency: str) -> None:
     """Raise ValueError for prices that must be in another unit. Single hours may well cost a few euros."""
     typical = np.median(np.abs(prices_per_kwh))
-    if np.abs(prices_per_kwh).max() > 1e6 or (currency in CURRENCIES_WITH_CENTS and typical >= 2):
+    if np.abs(prices_per_kwh).max() > HIGHEST_PRICE or (currency in CURRENCIES_WITH_CENTS and typical >= 2):
         raise ValueError(f"its prices would be about {typical:.4g} {currency} per kWh. Check them, and prices.unit")
 
 

@@ -20,6 +20,7 @@ _PRICE_NAMES = (
 )
 # In these currencies no kWh costs 3 or more, so such a price is in cents or per MWh.
 CURRENCIES_WITH_CENTS = {"EUR", "GBP", "USD", "CHF", "AUD", "NZD", "CAD"}
+HIGHEST_PRICE = 1e6  # per kWh, in any currency
 
 
 def name_prices(typed: Any) -> Any:
@@ -51,7 +52,17 @@ def join_decimal_keys(typed: Any) -> Any:
     return charges
 
 
+def check_daily_charge(charge: float, currency: str) -> None:
+    if currency in CURRENCIES_WITH_CENTS and charge >= 10:
+        raise ValueError(
+            f"has a daily charge of {charge:g} {currency}. If that is in cents, give {charge / 100:g}; "
+            f"if it is for a month, give {charge * 12 / 365:.3g}."
+        )
+
+
 def check_price_unit(key: str, price: float, currency: str) -> None:
+    if abs(price) > HIGHEST_PRICE:
+        raise ValueError(f"{key} is {price:g}, which no kWh costs. Copy the price from your bill.")
     if currency in CURRENCIES_WITH_CENTS and abs(price) >= 3:
         raise ValueError(
             f"{key} is {price:g} {currency} per kWh. That looks like cents; did you mean {price / 100:g}? "

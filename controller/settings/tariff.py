@@ -11,10 +11,15 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from controller.core.tariff import Tariff
-from controller.core.tariff.local_time import seasonal_offsets_s
 from controller.core.tariff.retail import Rate, RetailTariff
 from controller.core.tariff.timetable import Timetable
-from controller.settings.bill import PORTUGUESE_NAMES, check_price_unit, join_decimal_keys, name_prices
+from controller.settings.bill import (
+    PORTUGUESE_NAMES,
+    check_daily_charge,
+    check_price_unit,
+    join_decimal_keys,
+    name_prices,
+)
 from controller.settings.periods import PeriodSettings
 from controller.settings.presets import BILLED_AS, CYCLES, Cycle, Option, load_map, load_preset, preset_names
 from controller.settings.spelling import suggestion
@@ -85,9 +90,10 @@ class TariffSettings(Section):
     @field_validator("export_price", mode="before")
     @classmethod
     def _is_a_price_or_the_market(cls, typed: Any) -> Any:
-        if not isinstance(typed, str):
+        if not isinstance(typed, str | bool):
             return typed
-        if typed.strip().lower().replace("_", "-") == "day-ahead":
+        typed = str(typed).lower()
+        if typed.strip().replace("_", "-") == "day-ahead":
             return "day-ahead"
         try:
             return float(typed)
@@ -126,9 +132,14 @@ class TariffSettings(Section):
             raise ValueError("export_fee_per_kwh does nothing without an export_price. Add one, or remove the fee.")
         if self.daily_charge is not None and self.daily_charges:
             raise ValueError("has both daily_charge and daily_charges. Keep one of them.")
+        return self
+
+    @model_validator(mode="after")
+    def _is_in_the_right_units(self) -> Self:
         for key, price in self._prices_per_kwh():
             if isinstance(price, float):
                 check_price_unit(key, price, self.currency)
+        check_daily_charge(max(self.daily_charges.values(), default=self.daily_charge or 0), self.currency)
         return self
 
     def _check_preset(self) -> None:
@@ -184,23 +195,13 @@ class TariffSettings(Section):
         """What to tell anyone who reads figures made with this tariff."""
         if self.preset is None:
             return []
-        preset, year, notes = load_preset(self.preset), datetime.fromtimestamp(now_s, zone).year, []
-        if preset.prices_year and not (self.prices and (self.daily_charges or self.daily_charge is not None)):
-            what, key = ("daily charges", "daily_charge") if self.prices else ("prices", "prices")
-            years = year - preset.prices_year
-            age = f", {years} year{'s' * (years > 1)} old" if years > 0 else ""
-            sentences = (
-                f'The {what} of "{self.preset}" are from {preset.prices_year}{age}.',
-                preset.caveat,
-                f"For today's figures, set tariff.{key} from your bill.",
-            )
-            notes.append(" ".join(filter(None, sentences)))
-        if seasonal_offsets_s(zone, year) != seasonal_offsets_s(ZoneInfo(preset.timezone), year):
-            notes.append(
-                f'The hours of "{self.preset}" are read on the clocks of {zone.key}, which differ from those of '
-                f'{preset.timezone}. If the home is there, set site.timezone = "{preset.timezone}".'
-            )
-        return notes
+        preset, year = load_preset(self.preset), datetime.fromtimestamp(now_s, zone).year
+        notes = [preset.zone_note(zone, year)]
+        if not self.prices:
+            notes.insert(0, preset.age_note(year, "prices", "tariff.prices"))
+        elif not self.daily_charges and self.daily_charge is None:
+            notes.insert(0, preset.age_note(year, "daily charges", "tariff.daily_charge"))
+        return [note for note in notes if note]
 
     def _energy_prices(self) -> dict[str, float]:
         # Never a mix: a preset's old price beside a bill's new one would mislead plans and advice.

@@ -4,7 +4,9 @@ import tomllib
 from functools import cache
 from importlib.resources import files
 from typing import Literal
+from zoneinfo import ZoneInfo
 
+from controller.core.tariff.local_time import seasonal_offsets_s
 from controller.core.tariff.timetable import Hours, Timetable
 from controller.settings.periods import WhenSettings
 from drivers.section import Section
@@ -22,6 +24,7 @@ BILLED_AS: dict[Option, dict[str, str]] = {
 
 
 class Preset(Section):
+    name: str
     map: str
     timezone: str
     prices_year: int | None = None
@@ -29,6 +32,22 @@ class Preset(Section):
     prices: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
     steps_kva: tuple[float, ...] = ()
     daily_charges: dict[Option, tuple[float, ...]] = {}  # noqa: RUF012
+
+    def age_note(self, year: int, what: str, setting: str) -> str | None:
+        if self.prices_year is None:
+            return None
+        years = year - self.prices_year
+        age = f", {years} year{'s' * (years > 1)} old" if years > 0 else ""
+        dated = f'The {what} of "{self.name}" are from {self.prices_year}{age}. {self.caveat}'
+        return f"{dated.rstrip()} For today's figures, set {setting} from your bill."
+
+    def zone_note(self, zone: ZoneInfo, year: int) -> str | None:
+        if seasonal_offsets_s(zone, year) == seasonal_offsets_s(ZoneInfo(self.timezone), year):
+            return None
+        return (
+            f'The hours of "{self.name}" are read on the clocks of {zone.key}, which differ from those of '
+            f'{self.timezone}. If the home is there, set site.timezone = "{self.timezone}".'
+        )
 
 
 class _KindOfDay(WhenSettings):
@@ -43,7 +62,7 @@ def preset_names() -> list[str]:
 
 @cache
 def load_preset(name: str) -> Preset:
-    return Preset(**tomllib.loads((files(__name__) / f"{name}.toml").read_text(encoding="utf-8")))
+    return Preset(name=name, **tomllib.loads((files(__name__) / f"{name}.toml").read_text(encoding="utf-8")))
 
 
 @cache
