@@ -71,8 +71,8 @@ class Requests:
         _check_percent(soc_percent)
         return replace(self, backup_soc_percent=soc_percent)
 
-    def without_outages(self) -> "Requests":
-        return replace(self, outages=())
+    def without_outages(self, due_by_s: float = math.inf) -> "Requests":
+        return replace(self, outages=tuple(outage for outage in self.outages if outage.start_s > due_by_s))
 
     def unexpired(self, now_s: float) -> "Requests":
         override = self.override

@@ -115,6 +115,9 @@ class Daemon:
         self._looked_s = at_s
         self._notice_clock_jump(now_s - at_s)
         self._restore()
+        if look.reading.grid_up is False:  # the announced cut has come, so there is nothing left to wait for
+            with self._requests_lock:
+                self._requests = self._requests.without_outages(due_by_s=now_s)
         requests = self._take_requests(now_s)
         self._books.add(look, now_s, elapsed_s, self._feeds.spot())
         cap_kw = grid_charge_cap_kw(

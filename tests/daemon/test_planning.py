@@ -122,3 +122,12 @@ def test_a_backup_request_fills_the_battery_holds_it_and_expires_by_itself(tmp_p
         assert (rig.plant.soc_percent >= 84.5, rig.status.reason) == (True, Reason.BACKUP_RESERVE)
         assert rig.run(300, step_s=60)[-1].battery_kw == pytest.approx(-0.4)
         assert rig.status.requests.outages == ()
+
+
+def test_a_backup_request_ends_when_its_power_cut_comes(tmp_path):
+    with Rig(tmp_path, home=HOME) as rig:
+        for in_s in (0, 7200):
+            rig.daemon.request(lambda requests, now_s, in_s=in_s: requests.with_outage(now_s + in_s, 85, 3600, now_s))
+        rig.plant.set_power_cut()
+        rig.run(10)
+        assert [outage.start_s for outage in rig.status.requests.outages] == [NIGHT_S + 7200]

@@ -1,0 +1,70 @@
+"""The manual keeps up with the code."""
+
+import re
+import tomllib
+import typing
+from pathlib import Path
+
+import pytest
+from pydantic import BaseModel
+
+from controller.cli.main import COMMANDS
+from controller.core.reasons import Problem, Reason
+from controller.settings import Settings, load_settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
+MANUAL = "\n".join(PAGES.values())
+EXAMPLES = [
+    pytest.param(block, id=f"{path.stem}-{number}")
+    for path, text in PAGES.items()
+    for number, block in enumerate(re.findall(r"```toml\n(.*?)```", text, re.DOTALL))
+    if not block.startswith("# Register map")
+]
+
+
+def models_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for part in typing.get_args(annotation) for model in models_in(part)]
+
+
+def test_every_setting_has_a_row_in_the_manual():
+    first_cells = " ".join(re.findall(r"^\|([^|]*)\|", MANUAL, re.MULTILINE))
+    missing = [
+        f"{section}.{key}"
+        for section, field in Settings.model_fields.items()
+        for model in models_in(field.annotation)
+        for key in model.model_fields
+        # [pv] has the keys of [meter], and its page says so.
+        if f"`{'meter' if section == 'pv' else section}.{key}`" not in first_cells
+    ]
+    assert missing == []
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_a_documented_example_loads(example):
+    smallest = {
+        "site": {"timezone": "Atlantic/Madeira"},
+        "battery": {"capacity_kwh": 10, "charge_kw": 5, "discharge_kw": 5},
+        "grid": {"contract_kva": 6.9},
+        "mqtt": {"host": "127.0.0.1"},
+    }
+    given = tomllib.loads(example)
+    sections = {name: smallest.get(name, {}) | given.get(name, {}) for name in smallest | given}
+    tariff = {"day_ahead": True} if "prices" in given else {"price": 0.2}
+    assert given.keys() <= Settings(**{"tariff": tariff} | sections).model_fields_set
+
+
+def test_the_example_site_file_loads():
+    assert load_settings(ROOT / "config" / "site.toml").to_site().limits.import_kw < 4.6
+
+
+def test_every_command_reason_and_problem_is_described():
+    names = [*(f"madeira {name}" for name in COMMANDS), *(f"`{name}`" for name in (*Reason, *Problem))]
+    assert [name for name in names if name not in MANUAL] == []
+
+
+def test_every_link_leads_somewhere():
+    links = [(path, link) for path, text in PAGES.items() for link in re.findall(r"\]\((?!https?:)([^)#]+)", text)]
+    assert [f"{path.name}: {link}" for path, link in links if not (path.parent / link).exists()] == []
