@@ -10,7 +10,7 @@ import click
 
 from controller.cli.options import config_option
 from controller.cli.outputs import check_outputs, written_whole
-from controller.cli.questions import Questions, number, one_of, setting
+from controller.cli.questions import REQUIRED, Questions, number, one_of, setting
 from controller.commissioning.site_file import Answers, site_text
 from controller.daemon.devices import open_devices
 from controller.history.text import quoted
@@ -112,8 +112,8 @@ def _inverter(ask: Questions, flags: dict[str, str | None]) -> dict[str, Any]:
 
 
 def _battery(ask: Questions) -> dict[str, Any]:
-    def answer(key: str, question: str, **default: str) -> float:
-        return float(ask.answer(key, question, setting(BatterySettings, f"battery.{key}", number), **default))
+    def answer(key: str, question: str, default: object = REQUIRED) -> float:
+        return float(ask.answer(key, question, setting(BatterySettings, f"battery.{key}", number), default))
 
     capacity_kwh = answer("capacity_kwh", "The battery's size in kWh")
     charge_kw = answer("charge_kw", "Its highest charging power in kW")
@@ -163,9 +163,9 @@ def _tariff(ask: Questions) -> dict[str, Any]:
 
 
 def _site(ask: Questions, tariff: dict[str, Any]) -> dict[str, Any]:
-    usual = {"default": load_preset(tariff["preset"]).timezone} if "preset" in tariff else {}
+    usual = load_preset(tariff["preset"]).timezone if "preset" in tariff else REQUIRED
     return {
-        "timezone": ask.answer("timezone", "Your time zone", setting(SiteSettings, "site.timezone"), **usual),
+        "timezone": ask.answer("timezone", "Your time zone", setting(SiteSettings, "site.timezone"), usual),
         "name": ask.answer("name", "", setting(SiteSettings, "site.name"), None),
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 from controller.core.series import HOUR_S, Floats
 from controller.history.intervals import in_order, regular_intervals, row_intervals, usual_step_s
 from controller.history.layout import Layout, Role, Unit
-from controller.history.names import assign_roles, find_name, listed, unit_in_name
+from controller.history.names import assign_roles, find_name, listed, unit_in_name, unused_note
 from controller.history.numbers import read_numbers, unit_in_cells
 from controller.history.power import MAX_HOME_KW, Channel, counter_kw, counting_rises, unknown_unit
 from controller.history.sources import Source
@@ -42,7 +42,7 @@ def read_columns(table: Table, source: Source, zone: ZoneInfo, layout: Layout) -
     if marks_end is None:
         marks_end = source.stamps_mark_end or not said.isdisjoint(_END_WORDS)
     given_zone = layout.zone or (ZoneInfo("UTC") if said & {"utc", "gmt"} else None)
-    notes: list[str] = []
+    notes = unused_note(table.header, roles)
     instants_s, rows = in_order(table, stamps, readings, given_zone or zone, marks_end, not given_zone, notes)
     step_s = usual_step_s(table, instants_s)
 

@@ -8,7 +8,7 @@ from controller.core.series import HOUR_S, Floats
 from controller.history.clock_changes import to_utc
 from controller.history.columns import Measured
 from controller.history.layout import Layout, Role, Unit
-from controller.history.names import assign_roles, role_of, says_counter, unit_in_name
+from controller.history.names import assign_roles, role_of, says_counter, unit_in_name, unused_note
 from controller.history.numbers import read_numbers
 from controller.history.power import MAX_HOME_KW, Channel, counter_kw, counting_rises, mean_between, unknown_unit
 from controller.history.rows import MAX_ROWS, too_large
@@ -22,7 +22,7 @@ _LONGEST_SILENCE_S = 6 * HOUR_S  # a sensor that shows the same power for longer
 _HOME_MEAN_KW = (0.05, 8.0)  # narrower than a factor of 1,000, so that at most one of W and kW fits
 
 
-def read_entities(table: Table, zone: ZoneInfo, layout: Layout) -> Measured:
+def read_entities(table: Table, layout: Layout) -> Measured:
     entity, state, changed = table.find("entity id"), table.find("state"), table.find("last changed", "last updated")
     if entity is None or state is None or changed is None:
         raise InputError(f"{table.path}: a Home Assistant history has the columns entity_id, state and last_changed.")
@@ -51,7 +51,7 @@ def read_entities(table: Table, zone: ZoneInfo, layout: Layout) -> Measured:
             notes.append(f"{quoted(name)} has no unit; only {unit} gives the size of a home. --unit overrules that.")
         unit = unit.as_counter if unit.is_energy else unit
         channels.append(Channel(name, role, unit, _kw(read_s, values, unit, edges_s)))
-    return Measured(edges_s[:-1], float(step_s), channels, notes)
+    return Measured(edges_s[:-1], float(step_s), channels, notes + unused_note(names, roles))
 
 
 def _changes(table: Table, state: int, changed: int, layout: Layout) -> tuple[Floats, Floats]:

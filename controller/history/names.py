@@ -1,5 +1,6 @@
 """What a column's or an entity's name says that it measures, and in which unit."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,7 +18,7 @@ _PHASES = _set("a b c l1 l2 l3")
 _COUNTER = _set("counter cumulative lifetime reading index zahlerstand leitura")
 _FILLER = (
     _set("energy energie energia power potencia puissance leistung total gesamt active ativa mean average sensor")
-    | _set("system meter today daily phase the le la de da na a")
+    | _set("system meter today daily phase the le la de da na k h")
     | _PHASES
     | _COUNTER
     | frozenset(_UNITS)
@@ -28,7 +29,8 @@ _LOAD = _set(
     "verbrauch hausverbrauch verbraucht verbrauchte consumata verbruik verbruikte"
 )
 _PV = _set(
-    "pv solar photovoltaic production produced generation generated yield producao produzida produccion producida "
+    "pv solar photovoltaic photovoltaics production produced generation generated yield producao produzida "
+    "produccion producida "
     "produite produktion erzeugung erzeugte produzierte prodotta produzione geproduceerde opgewekte"
 )
 _IMPORT = _set("import imported purchased bought importada importee importata importiert bezogen bezug netzbezug")
@@ -40,7 +42,8 @@ _SOMETHING_ELSE = _set("self battery forecast estimate voltage frequency price c
 
 
 def unit_in_name(name: str) -> Unit | None:
-    unit = next((_UNITS[word] for word in reversed(words(name)) if word in _UNITS), None)
+    joined = re.sub(r"\b(k ?)?w( ?h)?\b", lambda unit: unit[0].replace(" ", ""), " ".join(words(name)))  # "kW h"
+    unit = next((_UNITS[word] for word in reversed(joined.split()) if word in _UNITS), None)
     return unit.as_counter if unit and unit.is_energy and says_counter(name) else unit
 
 
@@ -51,10 +54,11 @@ def says_counter(name: str) -> bool:
 def role_of(name: str, with_device_name: bool = False) -> Role | None:
     """Every word must fit, so that "self consumption" is not the load. Entities also carry their device's name."""
     said = set(words(name)) - _FILLER
-    if said == {"battery"} and unit_in_name(name) in (Unit.W, Unit.KW):
+    if words(name) == ("battery", "kw"):  # only this project's own name says which way is positive
         return Role.BATTERY
     if with_device_name and said.isdisjoint(_SOMETHING_ELSE):
         said &= _GRID | _LOAD | _PV | _IMPORT | _EXPORT | _FROM | _TO
+        said = said - {"home", "house"} or said
     if not said:
         return None
     for role, vocabulary in ((Role.LOAD, _LOAD), (Role.PV, _PV), (Role.GRID, _GRID)):
@@ -111,6 +115,20 @@ def assign_roles(
                 f"Choose with --{role}-column; give it several times to add them up."
             )
     return chosen
+
+
+def unused_note(names: Sequence[str], chosen: dict[Role, list[int]]) -> list[str]:
+    """Where the load or the PV had to be assumed or worked out, a column that was passed over may matter."""
+    used = {index for indices in chosen.values() for index in indices}
+    telling = {"battery"} if Role.PV in chosen else {"battery"} | _PV
+    unused = [
+        name
+        for index, name in enumerate(names)
+        if index not in used and any(word.rstrip("0123456789") in telling for word in words(name))
+    ]
+    if not unused or {Role.LOAD, Role.PV} <= set(chosen):
+        return []
+    return [f"Not used: {listed(unused)}. To count panels or a battery, give --pv-column or --battery-column."]
 
 
 def listed(names: Sequence[str]) -> str:

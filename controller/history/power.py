@@ -45,9 +45,9 @@ def counting_rises(values: Floats) -> int:
     """How often the values rise, if they behave like a counter: one that only climbs, or starts again."""
     known = values[~np.isnan(values)]
     changes = np.diff(known)
-    rises, falls = np.sum(changes > 0), np.sum(changes < 0)
+    rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
     resets = np.sum((changes < 0) & (known[1:] < 0.2 * known[:-1]))
-    return int(rises) if falls - resets <= 0.02 * rises and resets <= 0.25 * rises else 0
+    return rises if falls - resets <= 0.02 * rises and resets <= 0.25 * rises else 0
 
 
 def counter_kw(read_s: Floats, totals_kwh: Floats, edges_s: Floats, longest_s: float) -> Floats:
@@ -90,7 +90,7 @@ def mean_between(changes_s: Floats, kw: Floats, edges_s: Floats) -> Floats:
     return np.where(enough, between_edges(np.nan_to_num(kw)) / np.where(enough, covered_s, 1), np.nan).round(9)
 
 
-def refuse_wrong_unit(path: Path, channel: Channel) -> None:
+def refuse_wrong_unit(path: Path, channel: Channel, is_insisted_on: bool) -> None:
     """No home draws hundreds of kW for long, or never more than a night light."""
     sizes_kw = np.abs(channel.kw[~np.isnan(channel.kw) & (channel.kw != 0)])
     if not len(sizes_kw):
@@ -103,7 +103,8 @@ def refuse_wrong_unit(path: Path, channel: Channel) -> None:
             f"{path}: {name} would mean {high_kw:,.0f} kW, which is no home. That looks like {' or '.join(likely)}, "
             f"not {unit}. Give the true unit with --unit, like --unit {role}={likely[0]}."
         )
-    if role in (Role.LOAD, Role.GRID) and unit.to_kilo < 1 and sizes_kw.max() < _MIN_HOME_PEAK_KW:
+    is_whole_home = role in (Role.LOAD, Role.GRID, Role.IMPORT)
+    if is_whole_home and not is_insisted_on and unit.to_kilo < 1 and sizes_kw.max() < _MIN_HOME_PEAK_KW:
         raise InputError(
             f"{path}: {name} never passes {sizes_kw.max() * 1000:.2g} W, which is no home. That looks like k{unit}, "
             f"not {unit}. Give the true unit with --unit, like --unit {role}=k{unit}."

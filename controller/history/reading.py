@@ -33,9 +33,7 @@ def read_history(path: Path | str, zone: ZoneInfo, layout: Layout | None = None)
     if not len(table.lines):
         raise InputError(f"{path}: there are column names but no data. Download or export it again.")
     source = recognise(table)
-    measured = (
-        read_entities(table, zone, layout) if source is HOME_ASSISTANT else read_columns(table, source, zone, layout)
-    )
+    measured = read_entities(table, layout) if source is HOME_ASSISTANT else read_columns(table, source, zone, layout)
     notes = measured.notes
 
     channels = [_checked(path, channel, layout, notes) for channel in measured.channels]
@@ -54,6 +52,8 @@ def read_history(path: Path | str, zone: ZoneInfo, layout: Layout | None = None)
         raise InputError(f"{path}: no row has a value for each of {listed([channel.name for channel in channels])}.")
     if pv_kw is None and Role.LOAD not in kw:
         notes.append(_GRID_ALONE)
+    if Role.LOAD in kw and (zeros := int(np.sum(load_kw == 0))):
+        notes.append(f"Rows with a load of exactly 0: {zeros:,}. They count; if the meter was off, empty those cells.")
     samples = Samples(
         starts_s=measured.starts_s[known],
         load_kw=load_kw[known],
@@ -66,7 +66,7 @@ def read_history(path: Path | str, zone: ZoneInfo, layout: Layout | None = None)
 
 
 def _checked(path: Path, channel: Channel, layout: Layout, notes: list[str]) -> Channel:
-    refuse_wrong_unit(path, channel)
+    refuse_wrong_unit(path, channel, is_insisted_on=channel.role in layout.units)
     kw = -channel.kw if channel.role in layout.reversed_roles else channel.kw
     if impossible := int(np.sum(np.abs(kw) > MAX_HOME_KW)):
         notes.append(f"Left out {impossible:,} values of {quoted(channel.name)} beyond {MAX_HOME_KW:g} kW.")

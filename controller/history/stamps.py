@@ -129,7 +129,7 @@ def _midnights_s(table: Table, column: int, days: _Distinct, order: str | None, 
         row = days.first_row(int(np.argmax(np.isnan(nearest))))
         how = f" in the order {order}" if order else " like the others" if row else ""
         raise table.error(row, f"{quoted(table.columns[column][row])} is not a date{how}. {_EXAMPLE}")
-    if len(possible) == 1 or np.array_equal(*possible.values()):
+    if len(possible) == 1 or np.array_equal(possible["dmy"], possible["mdy"]):
         return next(iter(possible.values()))
     if usual_order is None and all(re.match(r"\D*\d+\.\d+\.", text) for text in days.texts):
         usual_order = "dmy"  # nobody writes the month first with dots

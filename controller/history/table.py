@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, takewhile
+from itertools import chain, islice, takewhile, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -66,12 +66,11 @@ def read_table(path: Path, sheet_name: str | None = None) -> Table:
             )
         sheet, top, at = found[0]
         header, units = top[at][1], top[at + 1][1]
+        first = at + 1 + _is_units(units)
         if _is_units(units):
-            header = [
-                f"{name} {unit}".strip() for name, unit in zip(header, chain(units, iter(str, None)), strict=False)
-            ]
-        table = _gather(path, header, chain(top[at + 1 :], sheet.rows), sheet.separator)
-    return table.select(_data_rows(table, headings=[cells for _, cells in top[: at + 1 + _is_units(units)]]))
+            header = [" ".join(cells).strip() for cells in zip_longest(header, units, fillvalue="")]
+        table = _gather(path, header, chain(top[first:], sheet.rows), sheet.separator)
+    return table.select(_data_rows(table, headings=[cells for _, cells in top[:first]]))
 
 
 def is_stamp(cell: str) -> bool:
@@ -97,11 +96,16 @@ def _has_clock_times(rows: list[Row]) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    return all(_UNIT.fullmatch(cell) for cell in cells)
+    filled = list(filter(None, cells))
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled) and not any(map(_is_value, filled))
+
+
+def _is_value(cell: str) -> bool:
+    return is_stamp(cell) or bool(_NUMBER.fullmatch(cell))
 
 
 def _is_names(cells: list[str]) -> bool:
-    return len(cells) > 1 and not any(is_stamp(cell) or _NUMBER.fullmatch(cell) for cell in cells)
+    return len(cells) > 1 and not any(map(_is_value, cells))
 
 
 def _header_row(top: list[Row]) -> int | None:
@@ -120,7 +124,8 @@ def _header_row(top: list[Row]) -> int | None:
         if has_numbers or len(dated) >= min(20, len(below)):
             return at
     # Without dates that are known for such, the table is what follows the widest row of names.
-    return max((at for at, _ in candidates), key=lambda at: sum(map(bool, rows[at])), default=None)
+    above_numbers = (at for at, below in candidates if any(map(_NUMBER.fullmatch, chain(*below[:5]))))
+    return max(above_numbers, key=lambda at: sum(map(bool, rows[at])), default=None)
 
 
 def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) -> Table:
@@ -158,8 +163,9 @@ def _data_rows(table: Table, headings: list[list[str]]) -> NDArray[np.bool_]:
         suspect |= table.columns[0] == start
     for row in np.flatnonzero(keep & suspect):
         cells = [column[row] for column in table.columns]
-        if cells[0].lstrip("\ufeff") in heading_starts or cells[0].startswith("#"):
+        has_number = any(map(_NUMBER.fullmatch, cells))
+        if cells[0].startswith("#") or (cells[0] in heading_starts and not has_number):
             keep[row] = False
         elif not is_stamp(dated[row]):
-            keep[row] = any(map(_NUMBER.fullmatch, cells)) and not any(map(_SUMMARY.match, cells))
+            keep[row] = has_number and not any(map(_SUMMARY.match, cells))
     return keep

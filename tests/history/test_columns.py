@@ -60,6 +60,11 @@ def test_flags_map_any_other_table(read):
     assert powers(read(text, columns=columns, units=units, reversed_roles={Role.PV})) == ([0.1005, 0.25], [0, 1])
 
 
+def test_panels_or_a_battery_that_were_passed_over_are_named(read):
+    data = read(table("time,grid_kw,pv1_kw,Battery (W),volts", *[[1, 2]] * 4))
+    assert data.notes[0].startswith('Not used: "pv1_kw", "Battery (W)". ')
+
+
 def test_two_columns_for_one_role_are_not_chosen_between(read):
     with pytest.raises(InputError, match="could each be the load"):
         read(table("time,load_kw,consumption_kw", [1, 2], [3, 4]))
