@@ -1,0 +1,83 @@
+"""The real daemon with each kind of inverter and its twin. From the checkout: python -m benchmarks.inverters --help"""
+
+import logging
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import click
+
+from tests.support.mosquitto import Mosquitto
+from tests.support.trials import CONTROLLED, run_day, run_kill, run_load_step
+
+DAYS = {"winter": datetime(2026, 1, 14, tzinfo=UTC), "summer": datetime(2026, 7, 15, tzinfo=UTC)}
+kinds_argument = click.argument("kinds", nargs=-1, type=click.Choice(CONTROLLED))
+uncapped_option = click.option("--uncapped", is_flag=True, help="Lift the cap on grid charging for weak fail-safes.")
+
+
+@click.group()
+@click.pass_context
+def main(context: click.Context) -> None:
+    """Each trial takes the kinds to try, or tries them all."""
+    logging.disable(logging.WARNING)
+    context.obj = Path(context.with_resource(TemporaryDirectory()))
+
+
+@main.command()
+@kinds_argument
+@uncapped_option
+@click.option("--step", default=2.0, show_default=True, help="Seconds between the daemon's turns.")
+@click.option("--seed", default=0, show_default=True, help="Which generated home.")
+@click.pass_obj
+def day(folder: Path, kinds: tuple[str, ...], uncapped: bool, step: float, seed: int) -> None:
+    """The bill for a day of a generated home, against that with the SunSpec driver."""
+    click.echo("kind         day     bill   against SunSpec  kWh left  writes  trips")
+    for season, start in DAYS.items():
+        reference = None
+        for kind in dict.fromkeys(("sunspec", *(kinds or CONTROLLED))):
+            result = run_day(kind, folder / season / kind, start.timestamp(), step, seed=seed, capped=not uncapped)
+            reference = reference or result
+            click.echo(
+                f"{kind:12} {season}  {result.bill:.4f}  {100 * (result.bill / reference.bill - 1):+12.2f} %"
+                f"  {result.stored_kwh:8.2f}  {result.writes:6}  {result.trips:5}"
+            )
+
+
+@main.command()
+@kinds_argument
+@uncapped_option
+@click.pass_obj
+def step(folder: Path, kinds: tuple[str, ...], uncapped: bool) -> None:
+    """3 kW more load during grid charging, with 2 s lags: the worst of four moments within a turn."""
+    click.echo("kind         charging kW  back after s  crossings  late swing kW")
+    for kind in kinds or CONTROLLED:
+        runs = [
+            run_load_step(kind, folder / f"{kind}-{delay_s}", delay_s, capped=not uncapped)
+            for delay_s in (0.01, 0.5, 1, 1.9)
+        ]
+        click.echo(
+            f"{kind:12} {runs[0].charge_before_kw:11.2f}  {max(run.back_after_s for run in runs):12.2f}"
+            f"  {max(run.crossings for run in runs):9}  {max(run.late_swing_kw for run in runs):13.3f}"
+        )
+
+
+@main.command()
+@kinds_argument
+@click.option("--speed", default=4.0, show_default=True, help="Simulated seconds in each real one.")
+@click.pass_obj
+def kill(folder: Path, kinds: tuple[str, ...], speed: float) -> None:
+    """How long after SIGKILL, in an override to charge, until the battery is seen to cover the load again."""
+    click.echo("kind         timeout s  back after s")
+    for kind in kinds or CONTROLLED:
+        with ExitStack() as stack:
+            broker = Mosquitto(folder / "broker") if kind == "mqtt" else None
+            if broker:
+                broker.start()
+                stack.callback(broker.stop)
+            result = run_kill(kind, folder / kind, speed, broker and broker.port)
+        click.echo(f"{kind:12} {result.timeout_s:9.0f}  {result.back_after_s:12.1f}")
+
+
+if __name__ == "__main__":
+    main()

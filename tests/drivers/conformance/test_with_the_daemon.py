@@ -1,0 +1,59 @@
+"""Short forms of the trials in benchmarks/inverters.py."""
+
+from datetime import UTC, datetime
+
+import pytest
+
+from simulator.homes import SteadyHome
+from tests.support.trials import CONTROLLED, rig_of, run_day, run_kill, run_load_step
+
+
+@pytest.mark.parametrize("kind", CONTROLLED)
+def test_a_load_step_in_grid_charging_is_back_under_the_limit_without_oscillation(tmp_path, kind):
+    step = run_load_step(kind, tmp_path, delay_s=0.01, seconds=50, capped=False)
+    assert step.charge_before_kw > 2.5
+    assert 0 < step.back_after_s <= 10
+    assert step.crossings == 1
+    assert step.late_swing_kw < 0.05
+
+
+@pytest.mark.parametrize(("meter_lag_s", "inverter_lag_s"), [(0, 5), (2, 2), (5, 1)])
+def test_a_victron_hold_settles_whatever_lags(tmp_path, meter_lag_s, inverter_lag_s):
+    lags = {"meter_lag_s": meter_lag_s, "inverter_lag_s": inverter_lag_s}
+    with rig_of("victron", tmp_path, home=SteadyHome(0.5), hardware=lags) as rig:
+        rig.override("hold")
+        rig.run(30)
+        rig.plant.add_to_home(load_kw=2)
+        assert max(abs(flows.battery_kw) for flows in rig.run(60)[-15:]) < 0.03
+
+
+@pytest.mark.parametrize("kind", CONTROLLED)
+def test_a_vanished_daemons_charge_ends_within_the_timeout(tmp_path, kind):
+    with rig_of(kind, tmp_path, home=SteadyHome(0.5)) as rig:
+        rig.override("charge", 1)
+        assert rig.run(30)[-1].battery_kw == pytest.approx(1, abs=0.03)
+        rig.stop(hand_back=False)
+        rig.clock.advance(rig.devices.inverter.traits.timeout_s)
+        assert (rig.plant.flows.battery_kw, rig.plant.commanded) == (pytest.approx(-0.5), False)
+
+
+@pytest.mark.parametrize("kind", CONTROLLED)
+def test_a_hold_gives_way_to_a_power_cut_at_once(tmp_path, kind):
+    with rig_of(kind, tmp_path, home=SteadyHome(0.5)) as rig:
+        rig.override("hold")
+        assert rig.run(20)[-1].battery_kw == pytest.approx(0, abs=0.03)
+        rig.plant.set_power_cut()
+        assert rig.run(4)[-1].unserved_kw == 0
+
+
+def test_a_morning_costs_the_same_with_a_setpoint_as_with_a_window(tmp_path):
+    start_s = datetime(2026, 1, 14, 6, tzinfo=UTC).timestamp()
+    window, setpoint = (run_day(kind, tmp_path / kind, start_s, step_s=10, hours=3) for kind in ("sunspec", "huawei"))
+    assert window.bill > 0.05
+    assert setpoint.bill == pytest.approx(window.bill, rel=0.02)
+    assert setpoint.stored_kwh == pytest.approx(window.stored_kwh, abs=0.05)
+
+
+def test_real_processes_leave_no_charge_behind_after_sigkill(tmp_path):
+    kill = run_kill("solaredge", tmp_path, speed=20)
+    assert kill.back_after_s < kill.timeout_s + 10 * 20  # ten real seconds for a busy machine to notice
