@@ -30,6 +30,13 @@ def _checked_topic(text: str) -> str:
     return topic
 
 
+def _checked_serial_port(text: str) -> str:
+    if not text.strip().startswith("/") or not text.isprintable():
+        raise ValueError('must be a whole path, such as "/dev/ttyUSB0".')
+    return text.strip()
+
+
+SerialPort = Annotated[str, AfterValidator(_checked_serial_port)]
 Host = Annotated[str, AfterValidator(_checked_host)]
 Topic = Annotated[str, AfterValidator(_checked_topic)]
 

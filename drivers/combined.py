@@ -21,12 +21,13 @@ class CombinedSensor:
         failures: dict[str, str] = {}
         if self._meter is not None:
             grid = _read_or_blank(self._meter, "meter", failures)
+            votes = [is_up for is_up in (seen.grid_up, grid.grid_up) if is_up is not None]
             seen = replace(
                 seen,
                 grid_kw=grid.grid_kw,
                 phases_kw=grid.phases_kw,
                 grid_age_s=grid.grid_age_s,
-                grid_up=grid.grid_up if seen.grid_up is None else seen.grid_up,
+                grid_up=all(votes) if votes else None,
             )
         if self._pv is not None:
             solar = _read_or_blank(self._pv, "pv", failures)

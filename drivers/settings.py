@@ -1,17 +1,31 @@
 """The sections of a site file that describe devices."""
 
 from difflib import get_close_matches
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from drivers.addresses import Host, Topic, host_and_port
+from drivers.addresses import Host, SerialPort, Topic, host_and_port
 from drivers.kinds import INVERTERS, SENSORS, Kind
 from drivers.section import Section, SitePath
 
 Role = Literal["meter", "pv"]
-PowerUnit = Literal["W", "kW"]
 Quantity = Literal["grid", "pv", "battery", "soc"]
+
+_KEYS_OF = {
+    "modbus": ("port", "unit_id", "baud", "parity", "meter_unit_id"),
+    "mqtt": ("topic", "max_age_s", "json_path", "unit", "channel", "readings"),
+}
+
+
+def _power_unit(typed: object) -> str:
+    for unit in ("W", "kW"):
+        if str(typed).strip().lower() == unit.lower():
+            return unit
+    raise ValueError('must be "W" or "kW". A Modbus address goes in unit_id.')
+
+
+PowerUnit = Annotated[Literal["W", "kW"], BeforeValidator(_power_unit)]
 
 
 class DeviceSettings(Section):
@@ -23,7 +37,7 @@ class DeviceSettings(Section):
     host: Host | None = None
     port: int | None = Field(None, ge=1, le=65535)
     unit_id: int | None = Field(None, ge=0, le=255)
-    serial_port: str | None = Field(None, pattern=r"^/")
+    serial_port: SerialPort | None = None
     baud: int | None = Field(None, ge=1200, le=115200)
     parity: Literal["none", "even", "odd"] = "none"
     topic: Topic | None = None
@@ -51,6 +65,15 @@ class DeviceSettings(Section):
             raise ValueError("has both host and serial_port. Keep the one that the device is connected by.")
         elif not self.host and not self.serial_port:
             raise ValueError('needs the device\'s address: host = "192.168.1.50", or serial_port = "/dev/ttyUSB0".')
+        return self
+
+    @model_validator(mode="after")
+    def _has_no_idle_key(self) -> Self:
+        """A key that did nothing would let the user believe that a unit or a sign had been put right."""
+        for key in _KEYS_OF["mqtt" if self.spec.transport == "modbus" else "modbus"]:
+            field = type(self).model_fields.get(key)
+            if field and getattr(self, key) != field.get_default(call_default_factory=True):
+                raise ValueError(f'kind "{self.kind}" does not use {key}. Remove that key, or change the kind.')
         return self
 
     @model_validator(mode="after")
@@ -109,3 +132,9 @@ class SensorSettings(DeviceSettings):
     json_path: str = ""
     unit: PowerUnit = "W"
     channel: int | None = Field(None, ge=0, le=15)
+
+    @model_validator(mode="after")
+    def _has_that_channel(self) -> Self:
+        if self.kind.startswith("shelly") and (self.channel or 0) > 2:
+            raise ValueError(f"has channel = {self.channel}. A Shelly's channels are 0, 1 or 2.")
+        return self

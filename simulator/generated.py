@@ -46,7 +46,7 @@ _APPLIANCES = (
 
 
 class GeneratedHome:
-    """`load_scale` 1 is a family that uses about 11 kWh a day. Its habits and its sun follow the clock in `zone`."""
+    """`load_scale` 1 is a family that uses about 10 kWh a day. Its habits and its sun follow the clock in `zone`."""
 
     def __init__(self, seed: int = 0, zone: tzinfo = UTC, pv_peak_kw: float = 3.0, load_scale: float = 1.0) -> None:
         self._seed, self._zone, self._pv_peak_kw, self._load_scale = seed, zone, pv_peak_kw, load_scale

@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import click
 
 from controller.cli.data_options import data_options, read_data
-from controller.cli.options import FILE, config_option
+from controller.cli.options import FILE, config_option, speed_option
 from controller.history import Layout
 from controller.settings import Settings, load_settings
 from controller.studies.simulated import Simulation, looped_home
@@ -21,7 +21,6 @@ from drivers.settings import DeviceSettings
 from simulator.plant import Plant
 from simulator.scenarios import SCENARIOS
 
-_FASTEST = 100_000
 _TICK_S = 0.05
 _SUMMARY_EVERY_S = 10
 _SCENARIO_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:18} {one.description}" for name, one in SCENARIOS.items())
@@ -30,7 +29,7 @@ _SCENARIO_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:18} {one.description}"
 @click.command(epilog=_SCENARIO_LIST)
 @config_option
 @click.option("--data", type=FILE, help="Replay this history in a loop, in place of a generated home.")
-@click.option("--speed", type=float, default=1.0, show_default=True, help="Simulated seconds in each real one.")
+@speed_option
 @click.option(
     "--scenario",
     "scenarios",
@@ -43,16 +42,20 @@ _SCENARIO_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:18} {one.description}"
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Another number gives another generated home.")
 @data_options
 def command(
-    config: Path, data: Path | None, speed: float, scenarios: tuple[str, ...], publish: bool, seed: int, layout: Layout
+    config: Path,
+    data: Path | None,
+    speed: float | None,
+    scenarios: tuple[str, ...],
+    publish: bool,
+    seed: int,
+    layout: Layout,
 ) -> None:
     """Serve a simulated home as the devices in the site file, on loopback, until Ctrl-C."""
-    if not 0 < speed <= _FASTEST:
-        raise InputError(f"--speed is {speed:g}. Give a number above 0 and up to {_FASTEST}, such as 60.")
     settings = load_settings(config)
     _check_can_be_served(settings, config, publish)
     zone = settings.site.zone
     samples = read_data(data, zone, layout) if data else None
-    clock = SystemClock(speed)
+    clock = SystemClock(speed or 1.0)
     home = looped_home(samples, clock.now_s(), zone) if samples else None
 
     stop_signals: list[int] = []
@@ -69,7 +72,7 @@ def command(
             SCENARIOS[name].schedule(plant, partial(report, name))
         _announce(settings, simulation.serve(), publish)
         if publish:
-            simulation.publish(every_s=min(1.0, max(0.01, 1 / speed)))
+            simulation.publish(every_s=min(1.0, max(0.01, 1 / clock.speed)))
         summary_due_s = 0.0
         while not stop_signals:
             plant.advance()

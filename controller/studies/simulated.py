@@ -49,7 +49,7 @@ def recorded_home(samples: Samples) -> RecordedHome:
 
 
 def looped_home(samples: Samples, now_s: float, zone: ZoneInfo) -> LoopedHome:
-    """The samples, over and over from now. A day or more of them keeps its time of day; less starts at its first row."""
+    """The samples, over and over. A day or more of them keeps its time of day; less starts now, at its first row."""
     recording = recorded_home(samples)
     first_s = recording.starts_s[0]
     span_s = recording.starts_s[-1] + samples.step_s - first_s

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import select
 import socket
 import threading
 import time
@@ -54,9 +55,9 @@ class WireLink:
         what = f"read register {address} of unit {unit}"
         registers = self._exchange(what, function, lambda: fetch(address, count=count, device_id=unit)).registers
         if len(registers) != count:
-            self.close()
+            self._hang_up()
             raise DeviceError(f"{self._settings.address} sent {len(registers)} registers when asked for {count}.")
-        return registers
+        return list(registers)
 
     def write(self, unit: int, address: int, values: Sequence[int], function: int = WRITE_MANY) -> None:
         def send() -> ModbusPDU:
@@ -69,12 +70,19 @@ class WireLink:
         self._exchange(f"write register {address} of unit {unit}", function, send)
 
     def close(self) -> None:
+        if _serial_links.get(self._settings.address) is self:
+            del _serial_links[self._settings.address]
+        self._hang_up()
+
+    def _hang_up(self) -> None:
         with self._lock:
             self._client.close()
 
     def _exchange(self, what: str, function: int, request: Callable[[], ModbusPDU]) -> ModbusPDU:
         where = self._settings.address
         with self._lock:
+            if self._was_hung_up_on():
+                self._client.close()
             if not self._client.connected:
                 self._connect()
             if (pause_s := self._quiet_until_s - time.monotonic()) > 0:
@@ -90,9 +98,14 @@ class WireLink:
         if reply.isError():
             raise Refused(reply.exception_code, f"{where} refused to {what}")
         if reply.function_code != function:
-            self.close()
+            self._hang_up()
             raise DeviceError(f"{where} answered some other request when asked to {what}.")
         return reply
+
+    def _was_hung_up_on(self) -> bool:
+        """Between requests a device says nothing, unless it has restarted or closed an idle connection."""
+        connection = self._client.socket
+        return isinstance(connection, socket.socket) and bool(select.select([connection], [], [], 0)[0])
 
     def _connect(self) -> None:
         where = self._settings.address

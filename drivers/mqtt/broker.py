@@ -62,12 +62,12 @@ class Broker:
 
     def stop(self) -> None:
         """Send what is waiting and disconnect, without firing the will. Waits two seconds at most."""
-        self._stopping = True
+        self._stopping, was_up = True, self.connected
         self._up.clear()
         self._client.disconnect()
         closer = threading.Thread(target=self._client.loop_stop, daemon=True)
         closer.start()
-        closer.join(_STOP_WAIT_S)
+        closer.join(_STOP_WAIT_S if was_up else 0)
 
     def on_connect(self, callback: Callable[[], None]) -> None:
         """Call back after every connection, once the subscriptions have been sent."""
@@ -118,7 +118,7 @@ class Broker:
             client.subscribe(topic)
 
     def _on_message(self, _client: Client, _userdata: None, raw: MQTTMessage) -> None:
-        message = Message(raw.topic, raw.payload, bool(raw.retain))
+        message = Message(raw.topic, bytes(raw.payload), bool(raw.retain))
         for topic, listeners in tuple(self._listeners.items()):
             if topic == message.topic or topic_matches_sub(topic, message.topic):
                 for listener in tuple(listeners):

@@ -5,7 +5,8 @@ import re
 
 _LARGEST_PAYLOAD_BYTES = 65536
 _LARGEST_NUMBER = 1e12
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_LONGEST_NUMBER = 40
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class NotThere(ValueError):
@@ -53,11 +54,11 @@ def _descend(node: object, steps: list[str]) -> tuple[object, list[str]]:
 
 
 def _number(value: object) -> float:
-    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
+    if isinstance(value, str) and len(value.strip()) <= _LONGEST_NUMBER and _NUMBER.fullmatch(value.strip()):
         value = float(value.strip())
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_NUMBER:
-        shown = ascii(value[:30]) if isinstance(value, str) else "something"
-        raise ValueError(f"holds {shown} that is not a number")
+        shown = json.dumps(value[:30]) if isinstance(value, str) else "a value"
+        raise ValueError(f"holds {shown}, which is not a number")
     return float(value)
 
 

@@ -14,7 +14,7 @@ from drivers.sunspec.models import BATTERY, COMMON, INVERTER, METER, MPPT, STORA
 from drivers.sunspec.readings import grid_up_by_frequency, is_curtailed, meter_reading, pv_and_battery_kw
 from drivers.sunspec.storage import StorageControl, control_blocked
 
-_DEFAULT_REVERT_S = 60
+_DEFAULT_REVERT_S = 20  # a charge left by a dead controller must end before the breaker trips
 _FRONIUS_METER_UNIT = 200
 _METER_RETRY_S = 10  # a meter that times out would otherwise hold up every poll
 
@@ -93,7 +93,10 @@ class SunSpecInverter:
         if not is_expected or self._clock.monotonic_s() < self._meter_retry_at_s:
             return None
         try:
-            return self._meter_chain.read_one(self._meter_chain.require(METER, "meter."))
+            meter = self._meter_chain.read_one(self._meter_chain.require(METER, "meter."))
         except DeviceError:
-            self._meter_retry_at_s = self._clock.monotonic_s() + _METER_RETRY_S
+            is_first_miss = self._meter_retry_at_s == -math.inf
+            self._meter_retry_at_s = self._clock.monotonic_s() + (0 if is_first_miss else _METER_RETRY_S)
             return None
+        self._meter_retry_at_s = -math.inf
+        return meter
