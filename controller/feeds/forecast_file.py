@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import Series
-from controller.feeds.tables import find_columns, read_series, without_flags
+from controller.feeds.tables import find_columns, read_series, with_own_cures
 from controller.history.numbers import read_numbers
 from controller.history.table import read_table
 from drivers.errors import InputError
@@ -15,7 +15,7 @@ from drivers.errors import InputError
 MOST_PV_KW = 250
 
 
-@without_flags()
+@with_own_cures()
 def read_pv_forecast(path: Path, zone: ZoneInfo) -> Series:
     """Mean kW from each row's time until the next."""
     table = read_table(path)

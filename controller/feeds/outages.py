@@ -9,13 +9,13 @@ import numpy as np
 from controller.core.series import DAY_S, SLOT_S, Floats
 from controller.core.tariff.local_time import local_time
 from controller.core.tariff.timetable import DAY_MINUTES
-from controller.feeds.tables import find_columns, read_starts, read_values, without_flags
+from controller.feeds.tables import find_columns, read_starts, read_values, with_own_cures
 from controller.history.table import Table, read_table
 
 _TIME_OF_DAY = re.compile(r"([0-9]{1,2})[:h]([0-5][0-9])(?::00(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 
 
-@without_flags()
+@with_own_cures()
 def read_outage_probability(path: Path, zone: ZoneInfo) -> Floats:
     """A value for each of the local day's 96 quarter hours. Each row holds until the next, and the last to midnight."""
     table = read_table(path)

@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.core.series import Floats, Series
 from controller.feeds.errors import FeedError
-from controller.feeds.tables import find_columns, read_series, read_values, without_flags
+from controller.feeds.tables import find_columns, read_series, read_values, with_own_cures
 from controller.history.table import read_table
 from controller.settings import Settings
 from controller.settings.bill import CURRENCIES_WITH_CENTS, HIGHEST_PRICE
@@ -27,7 +27,7 @@ def check_plausible(prices_per_kwh: Floats, currency: str) -> None:
         raise ValueError(f"its prices would be about {typical:.4g} {currency} per kWh. Check them, and prices.unit")
 
 
-@without_flags()
+@with_own_cures()
 def read_spot(settings: Settings, path: Path | None = None) -> Series:
     """Per kWh and before mark-up, from `path` or else from the file that the site names."""
     path = path or (settings.prices.file if settings.prices else None)

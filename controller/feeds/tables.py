@@ -17,21 +17,22 @@ from controller.history.table import Table, is_stamp
 from controller.history.text import words
 from drivers.errors import InputError
 
-_CURES_WITHOUT_FLAGS = {
+_OWN_CURES = {
     "Give --date-order": "Write dates like 2025-06-01.",
     "Give --decimal": "Save the file with commas between the columns and decimal points.",
+    "A table needs both": "It needs a column of times and a column of values, each under a name.",
     "Choose one with --sheet": "Keep only one of them.",
 }
 
 
 @contextmanager
-def without_flags() -> Iterator[None]:
-    """The table reader's cures name flags that apply only to a home's history."""
+def with_own_cures() -> Iterator[None]:
+    """The table reader's cures name flags and columns that apply only to a home's history."""
     try:
         yield
     except InputError as error:
         message = str(error)
-        for start, cure in _CURES_WITHOUT_FLAGS.items():
+        for start, cure in _OWN_CURES.items():
             message = re.sub(f"{start}.*", cure, message)
         raise InputError(message) from None
 

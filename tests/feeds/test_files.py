@@ -82,6 +82,7 @@ def test_the_autumn_hour_is_priced_twice(tmp_path):
         ("time,eur_mwh\n2026-06-20 12:00,85\n2026-06-20 12:00,86\n", "", "line 3: two different values"),
         ("time,eur_mwh\n01/02/2026 12:00,85\n", "", "Write dates like 2025-06-01."),
         ("time,price_pt,price_es\n2026-06-20 12:00,85,86\n", "", "cannot tell which columns"),
+        ("time,eur_mwh\n", "", "a column of times and a column of values"),
         ("time,eur_mwh\n2026-06-20 12:00,\n", "", "no row has a value"),
     ],
 )
