@@ -5,7 +5,7 @@ import math
 from controller.studies.backtest.result import Replay
 from controller.studies.backtest.summary import Summary
 
-_POLICY_NAMES = {
+POLICY_NAMES = {
     "none": "No battery",
     "self-consumption": "Plain self-consumption",
     "mpc": "This controller",
@@ -24,7 +24,7 @@ def describe(summary: Summary, replay: Replay) -> str:
     lines.append(f"  {'Energy, in ' + summary.currency:<26}{'Cost':>10}{'Saved':>10}")
     for policy, cost in costs.items():
         mark = ">" if policy == summary.policy else " "
-        lines.append(f"{mark} {_POLICY_NAMES[policy]:<26}{cost:>10,.2f}{costs['none'] - cost:>10,.2f}")
+        lines.append(f"{mark} {POLICY_NAMES[policy]:<26}{cost:>10,.2f}{costs['none'] - cost:>10,.2f}")
     return "\n".join([*lines, "", *(f"  {name:<26}{value}" for name, value in _figures(summary, replay))])
 
 
