@@ -1,0 +1,73 @@
+"""What the data and the settings leave in doubt."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from controller.core.series import DAY_S, SLOT_S, Samples
+from controller.settings import Settings
+from controller.studies.advice.result import Bill, Size
+from controller.studies.backtest import Replay
+
+_FEWEST_DAYS = 28
+_FULL_MONTH_DAYS = 10
+_LEAST_COVER = 0.9
+
+
+def about_data(samples: Samples, rows: Replay) -> Iterator[str]:
+    months = rows.starts_s.astype("int64").astype("datetime64[s]").astype("datetime64[M]").astype("int64") % 12
+    seen = int((np.bincount(months, rows.hours) >= 24 * _FULL_MONTH_DAYS).sum())
+    span_days = (rows.starts_s[-1] - rows.starts_s[0] + samples.step_s) / DAY_S
+    if rows.days < _FEWEST_DAYS:
+        length = f"{rows.days:.0f} days" if rows.days >= 2 else f"{24 * rows.days:.3g} hours"
+        yield (
+            f"The history is too short to decide on: {length}, all in one season. The controller is still learning "
+            "the home, and yearly figures are a guess. Use a whole year if you can."
+        )
+    elif seen < 11:
+        cover = "only one season" if seen <= 4 else f"only {seen} months of the year"
+        yield f"The history covers {cover}. Sun, use and peaks differ in the rest, so yearly figures may be far out."
+    if rows.days < _LEAST_COVER * span_days:
+        yield f"{1 - rows.days / span_days:.0%} of the time has no data. Yearly figures suppose it was like the rest."
+    if not samples.has_pv:
+        yield (
+            "The data has grid power alone, so it cannot tell what solar panels save, and backup hours count only what "
+            "you bought. Solar power that was curtailed, or a battery that was already at work, does not show in it."
+        )
+
+
+def about_peaks(step_s: float) -> Iterator[str]:
+    if step_s >= SLOT_S:
+        yield (
+            f"Readings over {step_s / 60:.0f} minutes hide short peaks, such as a kettle on top of the oven, and those "
+            "trip the breaker. Before you lower your contract, check with finer data or stay one step higher."
+        )
+
+
+def about_limits(samples: Samples, settings: Settings, best: Bill, none: Size) -> Iterator[str]:
+    if best.contract_kva is None:
+        return
+    yield from about_peaks(samples.step_s)
+    if best.feasible and best.contract_kva < (none.contract.contract_kva or 0):
+        yield (
+            f"{best.contract_kva:g} kVA holds only while the battery and the controller work. "
+            f"Without them the home needs {none.contract.contract_kva:g} kVA{'' if none.contract.feasible else ' or more'}."
+        )
+    if settings.grid.guard_each_phase:
+        yield "The data is the sum of all phases. One phase can trip the breaker while the sum is within the contract."
+
+
+def about_settings(settings: Settings, contracts: tuple[Bill, ...], policy: str) -> Iterator[str]:
+    tariff, prices = settings.tariff, settings.advice
+    if not tariff.preset:
+        yield "The tariff is your own, with no preset, so there are no other options to compare it with."
+    if len({bill.contract_kva for bill in contracts}) == 1:
+        yield "To compare steps of contracted power, list what each costs in tariff.daily_charges."
+    elif not any(bill.is_current for bill in contracts):
+        yield "To compare with the contract that you have, set grid.contract_kva to the step on your bill."
+    if tariff.currency != "EUR" and not {"price_per_kwh", "sizes"} & prices.model_fields_set:
+        yield f"The default battery prices are meant as euros. Set the prices under [advice] in {tariff.currency}."
+    if policy == "perfect":
+        yield "Perfect foresight is a bound. A real controller saves less and may need a larger contract."
+    if policy in ("self-consumption", "none"):
+        yield f'The policy "{policy}" keeps no backup reserve, so its cost is not worked out.'

@@ -1,0 +1,98 @@
+"""The advice. The fields are the keys of `madeira advise --json`; money is in the tariff's currency, with tax."""
+
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+from controller.studies.advice.profile import Profile
+
+YEAR_DAYS = 365
+
+
+@dataclass(frozen=True, slots=True)
+class Bill:
+    """One contract's bill over the whole history."""
+
+    option: str
+    cycle: str
+    contract_kva: float | None
+    feasible: bool
+    total_cost: float
+    energy_cost: float
+    fixed_cost: float
+    yearly_cost: float
+    total_cost_perfect: float
+    is_bound: bool  # it cannot win and was not replayed in full, so its costs and overloads are the least possible
+    is_current: bool
+    samples_over_contract: int
+    trips: int | None  # None where the data is too coarse to show them
+
+
+@dataclass(frozen=True, slots=True)
+class Size:
+    """A battery on its best contract, against no battery on its best contract."""
+
+    capacity_kwh: float
+    power_kw: float
+    is_own: bool
+    contract: Bill
+    price: float = 0.0
+    yearly_saving: float = 0.0
+    yearly_saving_needed: float = 0.0  # to pay for itself
+    cycles_per_year: float = 0.0
+    saving_per_cycle: float | None = None
+    life_years: float | None = None
+    payback_years: float | None = None
+    net_present_value: float = 0.0
+    break_even_price: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Gains:
+    """Per year, each on top of those before it. The battery comes last, so it is credited with nothing else."""
+
+    starting_cost: float  # on today's option, with neither PV nor battery
+    starting_kva: float | None
+    pv: float | None  # None with grid power alone
+    tariff: float
+    contract: float
+    battery: float
+    battery_by_contract: float  # the part of `battery` that comes from the daily charge
+
+
+@dataclass(frozen=True, slots=True)
+class Backup:
+    reserve_percent: float
+    reserve_kwh: float  # that can reach the house
+    yearly_cost: float  # against no reserve
+    typical_hours: float
+    short_hours: float  # nine cuts in ten are covered for longer
+
+
+@dataclass(frozen=True, slots=True)
+class Advice:
+    policy: str
+    currency: str
+    start: str
+    end: str
+    days: float
+    warnings: tuple[str, ...]
+    contracts: tuple[Bill, ...]  # with the site file's battery, best first
+    sizes: tuple[Size, ...]  # no battery first
+    gains: Gains
+    backup: tuple[Backup, ...]
+    replays: int
+    has_pv: bool
+    profile: Profile = field(repr=False)  # of the best contract
+    profile_no_battery: Profile = field(repr=False)
+
+    @property
+    def current(self) -> Bill | None:
+        return next((bill for bill in self.contracts if bill.is_current), None)
+
+    @property
+    def best_size(self) -> Size:
+        return max(self.sizes, key=lambda size: size.net_present_value)
+
+    def to_json(self) -> dict[str, Any]:
+        whole = asdict(self)
+        return {one.name: whole[one.name] for one in fields(self) if one.repr}

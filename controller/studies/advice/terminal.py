@@ -1,0 +1,59 @@
+"""The advice on one screen."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+
+from controller.studies.advice import words
+from controller.studies.advice.result import YEAR_DAYS, Advice
+
+
+def show(advice: Advice) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(words.contract_answer(advice), style="bold")
+    console.print(words.battery_answer(advice), style="bold")
+    console.print(_contracts(advice))
+    if len(advice.sizes) > 1:
+        console.print(_sizes(advice))
+    parts = (f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items())
+    console.print(f"Saved a year by: {'; '.join(parts)}.")
+    for level in advice.backup:
+        console.print(
+            f"Keeping {level.reserve_percent:g} % for power cuts costs {words.money(level.yearly_cost, advice.currency)} "
+            f"a year and typically lasts {words.duration(level.typical_hours)}."
+        )
+    if advice.warnings:
+        notes = Table.grid(padding=(0, 1))
+        for warning in advice.warnings:
+            notes.add_row("!", warning)
+        console.print("", notes)
+
+
+def _table(first: str, *others: str) -> Table:
+    columns = (Column(header, justify="right", overflow="fold") for header in others)
+    return Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, pad_edge=False)
+
+
+def _contracts(advice: Advice) -> Table:
+    table = _table("Contract", f"{advice.currency} a year", "With foresight", "Limit")
+    for bill in words.shortlist(advice):
+        table.add_row(
+            words.contract_name(bill) + " (yours)" * bill.is_current,
+            words.number(bill.yearly_cost),
+            words.number(bill.total_cost_perfect * YEAR_DAYS / advice.days),
+            "holds" if bill.feasible else words.overload(bill),
+        )
+    return table
+
+
+def _sizes(advice: Advice) -> Table:
+    table = _table("Battery", "Price", "Saves a year", "Payback", "Net value")
+    for size in advice.sizes[1:]:
+        table.add_row(
+            words.size_name(size) + " (yours)" * size.is_own + " (trips)" * (not size.contract.feasible),
+            words.number(size.price),
+            words.number(size.yearly_saving),
+            words.payback(size),
+            words.number(size.net_present_value),
+        )
+    return table

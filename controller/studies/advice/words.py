@@ -1,0 +1,110 @@
+"""The advice in sentences, for the terminal and the report alike."""
+
+from controller.studies.advice.result import Advice, Bill, Size
+
+_OPTIONS = {"simple": "simples", "bi": "bi-horária", "tri": "tri-horária", "own": "your tariff"}
+_WORTH_A_CHANGE = 1.0  # a year
+
+
+def money(amount: float, currency: str, decimals: int = 0) -> str:
+    return f"{number(amount, decimals)}\N{NO-BREAK SPACE}{'€' if currency == 'EUR' else currency}"
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    # Adding zero turns -0.0 into 0.0.
+    return "–" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def duration(hours: float) -> str:
+    if hours < 1:
+        return f"{60 * hours:.0f} min"
+    return f"{hours:.1f} h" if hours < 48 else f"{hours / 24:.0f} days"
+
+
+def option_name(bill: Bill) -> str:
+    return _OPTIONS[bill.option] + (f", {bill.cycle} cycle" if bill.option in ("bi", "tri") else "")
+
+
+def contract_name(bill: Bill) -> str:
+    return option_name(bill) + (f", {bill.contract_kva:g} kVA" if bill.contract_kva else "")
+
+
+def size_name(size: Size) -> str:
+    return f"{size.capacity_kwh:g} kWh, {size.power_kw:g} kW" if size.capacity_kwh else "no battery"
+
+
+def overload(bill: Bill) -> str:
+    """How a contract fails, in a few words."""
+    count, noun = (bill.samples_over_contract, "overload") if bill.trips is None else (bill.trips, "trip")
+    return f"{count:,}{'+' * bill.is_bound} {noun}{'s' * (count != 1 or bill.is_bound)}"
+
+
+def payback(size: Size) -> str:
+    if size.payback_years is None:
+        return "never"
+    return "over 50 years" if size.payback_years > 50 else f"{size.payback_years:.1f} years"
+
+
+def shortlist(advice: Advice) -> list[Bill]:
+    """The best contract of each option and cycle, and the one that the home has, best first."""
+    best_by_option: dict[str, Bill] = {}
+    for bill in advice.contracts:
+        best_by_option.setdefault(option_name(bill), bill)
+    return [bill for bill in advice.contracts if bill.is_current or bill is best_by_option[option_name(bill)]]
+
+
+def contract_answer(advice: Advice) -> str:
+    best, current = advice.contracts[0], advice.current
+    own = next(size for size in advice.sizes if size.is_own)
+    given = f"With the {own.capacity_kwh:g} kWh battery" if own.capacity_kwh else "With no battery"
+    cost = f"about {money(best.yearly_cost, advice.currency)} a year"
+    if not best.feasible:
+        which = "your contract does not hold" if len(advice.contracts) == 1 else "no contract holds"
+        nearest = f"{contract_name(best)} has {overload(best)}, and costs {cost}"
+        return f"{given}, {which} this home's peaks: {nearest}."
+    if len(advice.contracts) == 1:
+        return f"{given}, your bill comes to {cost}."
+    if current is None:
+        return f"{given}, the best contract is {contract_name(best)}, at {cost}."
+    if not current.feasible:
+        return (
+            f"{given}, change to {contract_name(best)}: your {current.contract_kva:g} kVA cannot hold the home's peaks."
+        )
+    saving = current.yearly_cost - best.yearly_cost
+    if saving < _WORTH_A_CHANGE:
+        return f"{given}, keep your contract: nothing is clearly cheaper than {contract_name(current)}, at {cost}."
+    return f"{given}, change to {contract_name(best)}, and save about {money(saving, advice.currency)} a year."
+
+
+def battery_answer(advice: Advice) -> str:
+    none, *batteries = advice.sizes
+    if not batteries:
+        return "No battery was studied."
+    best, currency = advice.best_size, advice.currency
+    if best is not none:
+        contract = f" on {contract_name(best.contract)}" * (len(advice.contracts) > 1)
+        return (
+            f"The best battery to buy is {size_name(best)}{contract}. It saves {money(best.yearly_saving, currency)} "
+            f"a year and pays back its {money(best.price, currency)} in {payback(best)}."
+        )
+    nearest = max(batteries, key=lambda size: size.break_even_price / max(size.price, 1.0))
+    sentences = ["No battery pays for itself at these prices."]
+    if nearest.break_even_price >= 1:
+        sentences.append(
+            f"The nearest is {size_name(nearest)}: it would have to cost under "
+            f"{money(nearest.break_even_price, currency)}, not {money(nearest.price, currency)}."
+        )
+    if len(advice.contracts) > 1 and none.contract.feasible:
+        sentences.append(f"With no battery, the best contract is {contract_name(none.contract)}.")
+    return " ".join(sentences)
+
+
+def gain_parts(advice: Advice) -> dict[str, float]:
+    gains = advice.gains
+    parts = {
+        "solar panels": gains.pv,
+        "change of tariff": gains.tariff,
+        "lower contract": gains.contract,
+        "battery": gains.battery,
+    }
+    return {name: gain for name, gain in parts.items() if gain is not None}

@@ -1,0 +1,71 @@
+"""The report of `madeira backtest`."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from controller.settings import Settings
+from controller.studies.advice.caveats import about_peaks
+from controller.studies.advice.profile import profile_of
+from controller.studies.advice.words import money
+from controller.studies.backtest import Replay, Summary
+from controller.studies.backtest.text import POLICY_NAMES
+from controller.studies.reports import charts
+from controller.studies.reports.page import span, write_page
+
+
+def write_backtest_report(
+    path: Path | str,
+    replay: Replay,
+    baselines: Mapping[str, Replay],
+    summary: Summary,
+    settings: Settings,
+    notes: Iterable[str] = (),
+) -> None:
+    currency, has_battery, limit_kw = summary.currency, replay.policy != "none", settings.grid.contract_kva
+    profile = profile_of(replay)
+    costs = {policy: one.energy_cost for policy, one in {**baselines, replay.policy: replay}.items()}
+    policies = sorted(costs, key=list(POLICY_NAMES).index)
+    colours = ["battery" if policy == replay.policy else "pale" for policy in policies]
+    decimals = 2 if abs(summary.energy_cost_no_battery) < 100 else 0
+    notes = [*(about_peaks(3600 * float(replay.hours.max())) if limit_kw else ()), *notes]
+    if not replay.has_pv:
+        notes.append("The data has grid power alone, so what the house used and the panels made is not known.")
+    write_page(
+        path,
+        "backtest.html",
+        currency,
+        summary=summary,
+        settings=settings,
+        answer=_answer(summary, decimals),
+        decimals=decimals,
+        has_pv=replay.has_pv,
+        span=span(summary.start, summary.end),
+        policy_name=POLICY_NAMES[replay.policy],
+        notes=notes,
+        days=[
+            (day, charts.day(day, replay.has_pv, has_battery, limit_kw, currency))
+            for day in (profile.typical, profile.worst)
+        ],
+        costs_chart=charts.bars(
+            [POLICY_NAMES[policy] for policy in policies],
+            currency,
+            charts.series("Energy", colours, (costs[policy] for policy in policies)),
+            across=True,
+        ),
+        months_chart=charts.months(
+            profile_of(baselines["none"]).months, profile.months if has_battery else None, currency
+        ),
+    )
+
+
+def _answer(summary: Summary, decimals: int) -> str:
+    def amount(value: float) -> str:
+        return money(value, summary.currency, decimals)
+
+    days = f"{summary.days:.0f} days" if summary.days >= 2 else f"{24 * summary.days:.3g} hours"
+    before, after = summary.energy_cost_no_battery, summary.energy_cost
+    if summary.policy == "none":
+        return f"With no battery, energy cost {amount(after)} over {days}."
+    given = "With perfect foresight, the battery" if summary.policy == "perfect" else "The battery"
+    change = f"saved {amount(before - after)}" if before >= after else f"added {amount(after - before)} to the bill"
+    return f"{given} would have {change} over {days}: energy costs {amount(after)} instead of {amount(before)}."

@@ -1,0 +1,59 @@
+"""What each chart shows, as plain data. templates/report.js draws it."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from controller.core.series import Floats
+from controller.studies.advice.profile import Day, Month
+
+Chart = dict[str, Any]
+
+
+def series(name: str, colour: str | Sequence[str], values: Iterable[float]) -> Chart:
+    """Colours are named in templates/report.css."""
+    return {"name": name, "colour": colour, "values": [round(value, 3) for value in values]}
+
+
+def bars(labels: Sequence[str | Sequence[str]], unit: str, *all_series: Chart, across: bool = False) -> Chart:
+    """Side by side, or stacked with their totals if they run across the page."""
+    return {"kind": "across" if across else "upright", "labels": labels, "unit": unit, "series": all_series}
+
+
+def months(without: Sequence[Month], with_battery: Sequence[Month] | None, currency: str) -> Chart:
+    labels = [[f"{month.first_day:%b %Y}", *[f"{month.days:.0f} d"] * (month.days < 27)] for month in without]
+    all_series = [series("No battery", "pale", (month.energy_cost for month in without))]
+    if with_battery:
+        all_series.append(series("With the battery", "battery", (month.energy_cost for month in with_battery)))
+    return bars(labels, currency, *all_series)
+
+
+def day(shown: Day, has_pv: bool, has_battery: bool, limit_kw: float | None, currency: str) -> dict[str, Chart]:
+    def line(name: str, colour: str, values: Floats, **style: object) -> Chart:
+        return {"name": name, "colour": colour, "points": _steps(shown, values), **style}
+
+    power = [line("From the grid", "grid", np.maximum(shown.grid_kw, 0.0))]
+    power.append(line("House" if has_pv else "Grid with no battery", "pale", shown.load_kw, filled=True))
+    if has_pv and shown.pv_kw.any():
+        power.insert(1, line("Solar", "solar", shown.pv_kw, filled=True))
+    # A limit far above the day would flatten the rest.
+    if limit_kw and limit_kw < 1.6 * max(shown.load_kw.max(), shown.grid_kw.max()):
+        power.insert(0, line("Contract", "limit", np.full(len(shown.load_kw), limit_kw), dashed=True))
+    state = [line("Price per kWh", "price", shown.price, right=has_battery)]
+    if has_battery:
+        levels = np.transpose([shown.clock_hours + shown.step_hours, shown.soc_percent]).round(3).tolist()
+        state.append({"name": "Battery charge", "colour": "battery", "points": levels, "filled": True})
+    units = {"unit": "%", "rightUnit": currency} if has_battery else {"unit": currency}
+    return {"power": {"kind": "day", "unit": "kW", "series": power}, "state": {"kind": "day", "series": state, **units}}
+
+
+def _steps(shown: Day, values: Floats) -> list[list[float | None]]:
+    """Each value holds for its row, and a gap breaks the line."""
+    starts = shown.clock_hours.tolist()
+    points: list[list[float | None]] = []
+    for start, after, value in zip(starts, [*starts[1:], np.inf], values.round(4).tolist(), strict=True):
+        is_gap = after - start > 2.5 * shown.step_hours
+        end = round(start + shown.step_hours if is_gap else after, 3)
+        points += [[round(start, 3), value], [end, value], *[[end, None]] * is_gap]
+    return points
