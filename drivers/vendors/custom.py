@@ -51,7 +51,7 @@ class MappedInverter(ControlledInverter):
 
 def _traits(control: Control, revert_after_s: int | None) -> Traits:
     if not control.has_watchdog:
-        caveat = "The register map declares no watchdog: if the controller dies, the last command stays for good."
+        caveat = "The register map declares no watchdog, so the last command stays for good."
         return Traits(False, Watchdog.NONE, math.inf, _UNTIMED_REFRESH_S, caveat=caveat)
     timeout_s = control.timeout_s or 60
     if control.timer_s:
@@ -64,5 +64,5 @@ def _traits(control: Control, revert_after_s: int | None) -> Traits:
             "set watchdog_tested = true under [control] in the map."
         )
     elif timeout_s > _SLOW_ABOVE_S:
-        watchdog, caveat = Watchdog.SLOW, f"If the controller dies, its command stays for {timeout_s / 60:.0f} minutes."
+        watchdog, caveat = Watchdog.SLOW, f"Its last command stays for {timeout_s / 60:.0f} minutes."
     return Traits(False, watchdog, timeout_s, timeout_s / 3, caveat=caveat)

@@ -30,7 +30,7 @@ class ReadOnlyInverter:
         timeout_s=0,
         refresh_s=0,
         controllable=False,
-        caveat="This inverter is only read: no way of commanding it is known to be safe.",
+        caveat="The controller knows no safe way to command it.",
     )
 
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
@@ -49,7 +49,7 @@ class ReadOnlyInverter:
         return simulation_mark.identify(self._link, self._unit, self._reader.nameplate)
 
     def write(self, command: Command) -> None:
-        raise DeviceError(ReadOnlyInverter.traits.caveat)
+        raise DeviceError(f"This inverter is only read. {self.traits.caveat}")
 
     def hand_back(self) -> None:
         """It was never taken."""

@@ -1,19 +1,27 @@
 """SMA Sunny Tripower Smart Energy and Sunny Boy Storage: a power setpoint, under the inverter's own long timeout."""
 
 from drivers.base import Command, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.modbus.link import Link
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings
 from drivers.vendors.inverter import ControlledInverter
 
 _DISCHARGE_W = 40149
 _EXTERNAL_CONTROL, _ON, _OFF = 40151, 802, 803
-
-_CAVEAT = (
-    "If the controller dies, an SMA keeps its last command, even in a power cut, until its own timeout for external "
-    "setpoints runs out: up to 30 minutes as delivered. An installer can shorten that."
-)
+_DELIVERED_TIMEOUT_S = 1800
 
 
 class SmaStorageInverter(ControlledInverter):
-    traits = Traits(takes_window=False, watchdog=Watchdog.SLOW, timeout_s=1800, refresh_s=10, caveat=_CAVEAT)
+    _caveat = (
+        "An SMA keeps its last command, even in a power cut, until its own timeout for external setpoints runs out: "
+        "up to 30 minutes as delivered. Only an installer can shorten that; revert_after_s just says what was set."
+    )
+
+    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+        super().__init__(settings, battery, clock, link)
+        timeout_s = settings.revert_after_s or _DELIVERED_TIMEOUT_S
+        self.traits = Traits(False, Watchdog.SLOW, timeout_s, refresh_s=min(10, timeout_s / 3), caveat=self._caveat)
 
     def _command(self, command: Command) -> None:
         # Neither register reads back. Both are repeated, since a setpoint right after the switch may be missed.
@@ -32,13 +40,7 @@ class SmaStorageInverter(ControlledInverter):
 
 
 class SmaHybridInverter(SmaStorageInverter):
-    traits = Traits(
-        takes_window=False,
-        watchdog=Watchdog.SLOW,
-        timeout_s=1800,
-        refresh_s=10,
-        caveat=f"{_CAVEAT} Its setpoint may include PV: run `madeira check --write` in sunshine to find out.",
-    )
+    _caveat = f"{SmaStorageInverter._caveat} Its setpoint may include PV: run `madeira check --write` in sunshine."
 
     def _setpoint_w(self, ac_kw: float) -> int:
         return self._dc_w(ac_kw)

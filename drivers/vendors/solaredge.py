@@ -20,7 +20,7 @@ _CHARGE_CAP_W, _DISCHARGE_CAP_W = 0xE00E, 0xE010
 _RATED_W = {_CHARGE_CAP_W: 0xE144, _DISCHARGE_CAP_W: 0xE146}
 
 _CAVEAT = (
-    "If the controller dies, a SolarEdge returns to self-consumption by itself, but it may keep the last power limit "
+    "A SolarEdge ends the command by itself, but it may keep the last power limit "
     "until the controller is back. Sources also disagree on whether frequent commands wear its memory."
 )
 

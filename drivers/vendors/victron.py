@@ -24,8 +24,8 @@ _FRESH_S = 1.0
 _LAG_S = 6.5  # the meter and the battery monitor may show the same change this far apart
 
 _CAVEAT = (
-    "If the controller dies, a Victron should drop its command within 3 minutes, but sources disagree: one has it "
-    "resting the battery afterwards, and one has it keeping the command. `madeira check --write` shows what yours does."
+    "A Victron should drop its command within 3 minutes, but sources disagree: one has it resting "
+    "the battery afterwards, and one has it keeping the command. `madeira check --write` shows what yours does."
 )
 
 

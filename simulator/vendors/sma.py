@@ -4,16 +4,22 @@ import math
 from collections.abc import Sequence
 
 from drivers.modbus.link import ILLEGAL_FUNCTION, ILLEGAL_VALUE, WRITE_MANY, Refused
+from drivers.settings import InverterSettings
 from simulator.hardware import Shown
 from simulator.modbus.registers import s32, signed, u32
+from simulator.plant import Plant
 from simulator.rules import setpoint
 from simulator.vendors.device import Blocks, InverterTwin, metered_w, output_w, positive, pv_dc_w
 
-TIMEOUT_S = 600
+_DELIVERED_TIMEOUT_S = 600
 _ACTIVE, _INACTIVE = 802, 803
 
 
 class SmaStorageTwin(InverterTwin):
+    def __init__(self, settings: InverterSettings, plant: Plant) -> None:
+        super().__init__(settings, plant)
+        self._timeout_s = settings.revert_after_s or _DELIVERED_TIMEOUT_S  # as the installer set it
+
     def as_delivered(self) -> Blocks:
         return {40149: s32(0) + u32(_INACTIVE)}
 
@@ -40,7 +46,7 @@ class SmaStorageTwin(InverterTwin):
     def act(self, written: range) -> None:
         discharge_w = signed([self.settings[40149], self.settings[40150]])
         is_active = self.settings[40152] == _ACTIVE
-        self.plant.steer(setpoint(self._battery_kw(-discharge_w)) if is_active else None, TIMEOUT_S)
+        self.plant.steer(setpoint(self._battery_kw(-discharge_w)) if is_active else None, self._timeout_s)
 
     def _battery_kw(self, charge_w: float) -> float:
         return charge_w / 1000

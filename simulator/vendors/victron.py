@@ -9,7 +9,7 @@ from simulator.plant import Plant
 from simulator.rules import Rule, setpoint
 from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, pv_dc_w
 
-OVERRIDE_LASTS_S = 180
+_OVERRIDE_LASTS_S = 180
 _DC_PV_SHARE = 0.5  # the rest comes from a PV inverter on the output
 _EXTERNAL_CONTROL = 3
 
@@ -49,7 +49,7 @@ class VictronTwin(InverterTwin):
 
     def act(self, written: range) -> None:
         if 2716 in written and not self.dynamic_ess:
-            self._override_ends_s = self.plant.now_s + OVERRIDE_LASTS_S
+            self._override_ends_s = self.plant.now_s + _OVERRIDE_LASTS_S
         own = self._holding_grid_at(signed([self.settings[2700]]))
         if (left_s := self._override_ends_s - self.plant.now_s) > 0:
             self.plant.steer(self._holding_grid_at(signed([self.settings[2716], self.settings[2717]])), left_s, own)

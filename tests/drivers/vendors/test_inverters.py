@@ -108,7 +108,14 @@ def test_a_cloud_schedule_that_fights_back_cannot_make_it_wear_the_flash_out(ben
 
 @pytest.mark.parametrize(
     ("kind", "asked_s", "timeout_s"),
-    [("huawei", 20, 60), ("huawei", 90, 120), ("sungrow", 5000, 1000), ("solaredge", 20, 20), ("map", 15, 15)],
+    [
+        ("huawei", 20, 60),
+        ("huawei", 90, 120),
+        ("sungrow", 5000, 1000),
+        ("solaredge", 20, 20),
+        ("map", 15, 15),
+        ("sma", 60, 60),
+    ],
 )
 def test_the_timeout_is_the_nearest_that_the_device_has(bench_of, kind, asked_s, timeout_s):
     bench = bench_of(kind, revert_after_s=asked_s)
