@@ -12,12 +12,13 @@ from controller.core.series import HOUR_S, Floats
 SCENARIO_DAYS = 35
 _FEWEST_DAYS = 3
 _HALF_LIFE_DAYS = 18.0
-_LEVEL_DAYS = 1.5  # how far back the level of load and sun is judged
+_LEVEL_DAYS = 1.5  # how far back the level of the load is judged
 _LEVEL_SHARE = 0.45
 _NEAR_S = 4 * HOUR_S  # the ARMA residual has faded by then
-_RESIDUAL_SHARE = 0.5
-_SKY_S = HOUR_S  # how far back today's sky is compared with a scenario's
-_SKY_SHARPNESS = 1.5
+_LOAD_RESIDUAL_SHARE = 0.5
+_SKY_S = 1800  # how far back the sky just now is judged
+_SKY_WEIGHT = 2.5
+_LAST_DAY_WEIGHT = 0.3
 _PV_FORECAST_ERROR = 0.25
 # Normal quantiles in the golden ratio's order, so that any number of recent days spreads them evenly.
 _DEVIATES = np.array([NormalDist().inv_cdf((0.5 + day * 0.618034) % 1) for day in range(SCENARIO_DAYS)]).clip(-2, 2)
@@ -47,46 +48,69 @@ def make_scenarios(
     if len(ages) < _FEWEST_DAYS:
         return None
     # A day is followed by the one that really followed it. Yesterday's is not over, so yesterday comes twice.
-    days = np.minimum(places[:, None] // day - ages, today - 1)
-    load_kw, pv_kw = (_replayed_kw(power, day, today, ages, days, places % day) for power in (past.load, past.pv))
+    replayed = np.minimum(places[:, None] // day - ages, today - 1), places[:, None] % day
+    load_by_day_kw, pv_by_day_kw = _filled_days_kw(past.load, day, today), _filled_days_kw(past.pv, day, today)
+    load_kw = load_by_day_kw[replayed] * _load_scales(load_by_day_kw, ages)
     has_forecast = ~np.isnan(pv_forecast_kw)
     spread_kw = pv_forecast_kw[:, None] * (1 + _PV_FORECAST_ERROR * _DEVIATES[: len(ages)])
-    pv_kw = np.where(has_forecast[:, None], spread_kw, pv_kw)
+    pv_kw = np.where(has_forecast[:, None], spread_kw, pv_by_day_kw[replayed])
 
-    near = firsts + np.arange(round(_NEAR_S / past.slot_s) + 1)[:, None]
-    origins = places[firsts] - day * np.append(0, ages)[:, None]
+    near = firsts + np.arange(min(round(_NEAR_S / past.slot_s) + 1, day))[:, None]
+    origins = places[firsts] - day * np.append(0, ages)[:, None]  # now, and this time on each scenario's day
 
     def moved_kw(power: Power) -> Floats:
-        """Towards the residual that is expected now, from the one that was expected on the scenario's day."""
-        residual_kw = run_forward(power.residual_kw, origins, arma, day, min(len(near), day))
-        return _RESIDUAL_SHARE * (residual_kw[:, :1] - residual_kw[:, 1:])
+        """From the residual that was expected on the scenario's day to the one that is expected now."""
+        residual_kw = run_forward(power.residual_kw, origins, arma, day, len(near))
+        return residual_kw[:, :1] - residual_kw[:, 1:]
 
+    near_load_kw = load_kw[near].transpose(0, 2, 1) + _LOAD_RESIDUAL_SHARE * moved_kw(past.load)
     near_pv_kw = pv_kw[near].transpose(0, 2, 1)
-    near_pv_kw = near_pv_kw + moved_kw(past.pv) * (~has_forecast[near][:, None] & (near_pv_kw > 0))
-    near_kw = load_kw[near].transpose(0, 2, 1) + moved_kw(past.load) - near_pv_kw
-    weights = 0.5 ** (ages[:, None] / _HALF_LIFE_DAYS) * _likeness(past, places, firsts, pv_kw)
-    return Scenarios(near_kw, load_kw - pv_kw, weights)
+    is_moved = ~has_forecast[near][:, None] & (near_pv_kw > 0)
+    near_pv_kw = np.where(is_moved, np.maximum(near_pv_kw + moved_kw(past.pv), 0.0), near_pv_kw)
+
+    unlikeness = _SKY_WEIGHT * _relative(_sky_gaps_kw(past, places, firsts, pv_kw))
+    if not has_forecast.any():
+        unlikeness += _LAST_DAY_WEIGHT * _relative(_last_day_gaps_kw(past, origins))
+    weights = 0.5 ** (ages[:, None] / _HALF_LIFE_DAYS) * np.exp(-unlikeness)
+    return Scenarios(near_load_kw - near_pv_kw, load_kw - pv_kw, weights)
 
 
-def _replayed_kw(power: Power, day: int, today: int, ages: Places, days: Places, times: Places) -> Floats:
-    """The chosen days with their gaps filled, scaled part of the way from their own time's level to the present's."""
-    by_day = power.measured_kw.reshape(-1, day)[:today]
-    known = ~np.isnan(by_day)
+def _filled_days_kw(power: Power, day: int, today: int) -> Floats:
+    """The days before today, by [day, time of day], with each gap filled by the mean at its time of day."""
+    by_day_kw = power.measured_kw.reshape(-1, day)[:today]
+    known = ~np.isnan(by_day_kw)
     seen = known.any(axis=0)
-    typical_kw = np.interp(np.arange(day), np.flatnonzero(seen), np.nanmean(by_day[:, seen], axis=0), period=day)
-    by_day = np.where(known, by_day, typical_kw)
+    mean_kw = np.interp(np.arange(day), np.flatnonzero(seen), np.nanmean(by_day_kw[:, seen], axis=0), period=day)
+    return np.where(known, by_day_kw, mean_kw)
+
+
+def _load_scales(by_day_kw: Floats, ages: Places) -> Floats:
+    """Factors that take each day part of the way from the level of the days before it to that of the last few."""
+    today = len(by_day_kw)
     days_back = np.subtract.outer(today - np.append(0, ages), np.arange(today))
     fading = np.exp(-np.abs(days_back) / _LEVEL_DAYS) * (days_back > 0) + 1e-12
-    levels_kw = fading @ np.abs(by_day).mean(axis=1) / fading.sum(axis=1) + 0.02
-    return by_day[days, times[:, None]] * np.clip(levels_kw[0] / levels_kw[1:], 0.4, 2.5) ** _LEVEL_SHARE
+    levels_kw = fading @ np.abs(by_day_kw).mean(axis=1) / fading.sum(axis=1) + 0.02
+    return np.clip(levels_kw[0] / levels_kw[1:], 0.4, 2.5) ** _LEVEL_SHARE
 
 
-def _likeness(past: Past, places: Places, firsts: Places, pv_kw: Floats) -> Floats:
-    """How much each scenario's last hour of sun looks like the real one, by [scenario, instant]."""
+def _sky_gaps_kw(past: Past, places: Places, firsts: Places, pv_kw: Floats) -> Floats:
+    """How far each scenario's PV has been from the real one just now, by [scenario, instant]."""
     elapsed = np.arange(firsts[-1])
-    # In the hour that autumn repeats, a place may lie ahead of a later slot's own.
+    # In the hour that autumn repeats, an earlier slot's place may lie ahead of a later slot's own.
     is_past = (elapsed < firsts[:, None]) & (places[elapsed] < places[firsts][:, None])
-    fading = np.exp(-np.abs(firsts[:, None] - elapsed) * past.slot_s / _SKY_S) * is_past
-    gaps_kw = fading @ np.nan_to_num(pv_kw[elapsed] - past.pv.measured_kw[places[elapsed], None])
-    distances = (gaps_kw.T * past.slot_s / _SKY_S) ** 2
-    return np.exp(-_SKY_SHARPNESS * distances / (distances.mean(axis=0) + 1e-4))
+    fading = np.exp(-np.abs(firsts[:, None] - 1 - elapsed) * past.slot_s / _SKY_S) * is_past
+    gaps_kw = np.nan_to_num(pv_kw[elapsed] - past.pv.measured_kw[places[elapsed], None])
+    return (fading @ gaps_kw).T * past.slot_s / _SKY_S
+
+
+def _last_day_gaps_kw(past: Past, origins: Places) -> Floats:
+    """The same for the last 24 hours, from the PV that led up to each scenario."""
+    pv_kw = np.where(np.isnan(past.pv.measured_kw), past.pv.usual_kw, past.pv.measured_kw)
+    sums_kw = np.cumsum(np.nan_to_num(pv_kw))
+    means_kw = (sums_kw[origins - 1] - sums_kw[np.maximum(origins - 1 - past.per_day, 0)]) / past.per_day
+    return means_kw[1:] - means_kw[0]
+
+
+def _relative(gaps_kw: Floats) -> Floats:
+    """Squared, and 1 on average. Gaps of a few watts, as at night, tell nothing."""
+    return gaps_kw**2 / ((gaps_kw**2).mean(axis=0) + 1e-4)
