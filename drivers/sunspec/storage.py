@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from drivers.errors import DeviceError
 from drivers.modbus.codec import encode
-from drivers.modbus.link import Refused
+from drivers.modbus.link import ILLEGAL_VALUE, Refused
 from drivers.sunspec.chain import Chain, Model
 from drivers.sunspec.models import STORAGE, STORAGE_POINTS, Block
 
@@ -75,7 +75,15 @@ class StorageControl:
     def _put_rates(self, model: Model, block: Block, out_percent: float, in_percent: float) -> None:
         """Both in one request: between two, the window could be upside down, which the inverter refuses."""
         step = block.step(STORAGE_POINTS["InWRte"]) or 1
-        self._put(model, "OutWRte", encode(out_percent / step, "s16") + encode(in_percent / step, "s16"))
+        rates = encode(out_percent / step, "s16") + encode(in_percent / step, "s16")
+        try:
+            self._put(model, "OutWRte", rates)
+        except Refused as refusal:
+            if refusal.code != ILLEGAL_VALUE:
+                raise
+            # The inverter may have checked the new bottom against the old top.
+            self._put(model, "InWRte", encode(100 / step, "s16"))
+            self._put(model, "OutWRte", rates)
 
     def _put(self, model: Model, name: str, values: list[int]) -> None:
         self._chain.link.write(self._chain.unit, model.address + STORAGE_POINTS[name].offset, values)

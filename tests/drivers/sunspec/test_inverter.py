@@ -138,6 +138,16 @@ def test_no_command_goes_to_an_inverter_that_drops_the_timer(home, monkeypatch):
     assert not home.plant.commanded
 
 
+def test_an_inverter_that_checks_one_register_at_a_time_takes_any_change_of_window(home, monkeypatch):
+    write = home.bus.write
+    monkeypatch.setattr(
+        home.bus, "write", lambda unit, at, values, code: [write(unit, at + i, [v], code) for i, v in enumerate(values)]
+    )
+    for battery_kw in (-1, 3, 1, 4, -2):
+        home.inverter.write(Command(battery_kw, battery_kw))
+        assert home.plant.flows.battery_kw == approx(battery_kw, abs=0.002)
+
+
 def test_grid_charging_is_rounded_down_to_ten_watts(home):
     home.inverter.write(Command(1.234, 9))
     assert home.plant.shown().battery_dc_kw == approx(1.17)
