@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
+from operator import attrgetter
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,28 +13,21 @@ from controller.core.status import Slot
 
 SLOTS_PER_DAY = DAY_S // SLOT_S
 _FEWEST_DAYS = 30  # so that one cut in a new installation's first week does not look like a habit
+_COLUMNS = attrgetter("start_s", "load_kw", "pv_kw", "grid_kw", "battery_kw", "peak_kw", "excess_kwh", "pv_curtailed")
 
 
 def history_of(slots: Sequence[Slot], end_s: float) -> History:
     """Lay sorted slots, all before `end_s`, on a regular grid that ends there."""
     start_s = slots[0].start_s if slots else end_s
-    count = int(end_s - start_s) // SLOT_S
-    load_kw, pv_kw, peak_kw, excess_kwh = (np.full(count, np.nan) for _ in range(4))
-    curtailed = np.zeros(count, dtype=bool)
-    for slot in slots:
-        if slot.outage:
-            continue  # a home in a power cut is no guide to its usual load
-        row = int(slot.start_s - start_s) // SLOT_S
-        if slot.load_kw is not None and slot.pv_kw is not None:
-            load_kw[row], pv_kw[row] = slot.load_kw, slot.pv_kw
-        elif slot.grid_kw is not None and slot.battery_kw is not None:
-            # Without a PV reading the net load is still known, and it is what the plan depends on.
-            net_kw = slot.grid_kw - slot.battery_kw
-            load_kw[row], pv_kw[row] = max(net_kw, 0.0), max(-net_kw, 0.0)
-        peak_kw[row] = np.nan if slot.peak_kw is None else slot.peak_kw
-        excess_kwh[row] = np.nan if slot.excess_kwh is None else slot.excess_kwh
-        curtailed[row] = slot.pv_curtailed
-    return History(float(start_s), SLOT_S, load_kw, pv_kw, curtailed, peak_kw, excess_kwh)
+    # A home in a power cut is no guide to its usual load.
+    known = np.array([_COLUMNS(slot) for slot in slots if not slot.outage], dtype=float).reshape(-1, 8)
+    table = np.full((int(end_s - start_s) // SLOT_S, 8), np.nan)
+    table[((known[:, 0] - start_s) // SLOT_S).astype(int)] = known
+    _, load_kw, pv_kw, grid_kw, battery_kw, peak_kw, excess_kwh, curtailed = table.T.copy()
+    # Without a PV reading the net load is still known, and it is what the plan depends on.
+    has_pv, net_kw = np.isfinite(load_kw + pv_kw), grid_kw - battery_kw
+    load_kw, pv_kw = np.where(has_pv, load_kw, np.maximum(net_kw, 0)), np.where(has_pv, pv_kw, np.maximum(-net_kw, 0))
+    return History(float(start_s), SLOT_S, load_kw, pv_kw, curtailed == 1, peak_kw, excess_kwh)
 
 
 def slots_of(samples: Samples, import_kw: float) -> list[Slot]:

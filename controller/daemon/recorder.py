@@ -1,7 +1,9 @@
 """The daemon's side of the store: it writes in the background, and keeps in memory what the disk refuses."""
 
 import threading
+from bisect import bisect_left
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ _MOST_UNWRITTEN_SLOTS = 366 * 96
 _MOST_UNWRITTEN_DECISIONS = 500
 _RETRY_S = 60
 _HUNG_S = 300
+_START = attrgetter("start_s")
 
 
 @dataclass(frozen=True)
@@ -182,6 +185,11 @@ class Recorder:
             self._disk.replaced_by = None
 
     def _remember(self, slots: list[Slot]) -> None:
-        now_s = self._clock.now_s()
-        known = {slot.start_s: slot for slot in (*slots, *self.slots)}
-        self.slots = [known[start_s] for start_s in sorted(known) if now_s - KEPT_S - SLOT_S <= start_s < now_s]
+        now_s, known = self._clock.now_s(), list(self.slots)
+        for slot in slots:
+            place = bisect_left(known, slot.start_s, key=_START)
+            if place == len(known) or known[place].start_s != slot.start_s:
+                known.insert(place, slot)
+        self.slots = known[
+            bisect_left(known, now_s - KEPT_S - SLOT_S, key=_START) : bisect_left(known, now_s, key=_START)
+        ]
