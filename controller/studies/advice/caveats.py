@@ -6,10 +6,10 @@ import numpy as np
 
 from controller.core.series import DAY_S, SLOT_S, Samples
 from controller.settings import Settings
-from controller.studies.advice.result import Bill, Size
+from controller.studies.advice.result import FEWEST_DAYS, Bill, Size
+from controller.studies.advice.words import length
 from controller.studies.backtest import Replay
 
-_FEWEST_DAYS = 28
 _FULL_MONTH_DAYS = 10
 _LEAST_COVER = 0.9
 
@@ -18,11 +18,10 @@ def about_data(samples: Samples, rows: Replay) -> Iterator[str]:
     months = rows.starts_s.astype("int64").astype("datetime64[s]").astype("datetime64[M]").astype("int64") % 12
     seen = int((np.bincount(months, rows.hours) >= 24 * _FULL_MONTH_DAYS).sum())
     span_days = (rows.starts_s[-1] - rows.starts_s[0] + samples.step_s) / DAY_S
-    if rows.days < _FEWEST_DAYS:
-        length = f"{rows.days:.0f} days" if rows.days >= 2 else f"{24 * rows.days:.3g} hours"
+    if rows.days < FEWEST_DAYS:
         yield (
-            f"The history is too short to decide on: {length}, all in one season. The controller is still learning "
-            "the home, and yearly figures are a guess. Use a whole year if you can."
+            f"The history is too short to decide on: {length(rows.days)}, all in one season. The controller is still "
+            "learning the home, and yearly figures are a guess. Use a whole year if you can."
         )
     elif seen < 11:
         cover = "only one season" if seen <= 4 else f"only {seen} months of the year"
@@ -49,9 +48,10 @@ def about_limits(samples: Samples, settings: Settings, best: Bill, none: Size) -
         return
     yield from about_peaks(samples.step_s)
     if best.feasible and best.contract_kva < (none.contract.contract_kva or 0):
+        needed = f"{'' if none.contract.feasible else 'more than '}{none.contract.contract_kva:g} kVA"
         yield (
             f"{best.contract_kva:g} kVA holds only while the battery and the controller work. "
-            f"Without them the home needs {none.contract.contract_kva:g} kVA{'' if none.contract.feasible else ' or more'}."
+            f"Without them the home needs {needed}."
         )
     if settings.grid.guard_each_phase:
         yield "The data is the sum of all phases. One phase can trip the breaker while the sum is within the contract."

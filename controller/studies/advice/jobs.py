@@ -7,9 +7,11 @@ import numpy as np
 from controller.core.series import DAY_S, Samples
 from controller.core.site import Limits, Site
 from controller.core.tariff import Tariff
+from controller.core.tariff.local_time import local_time
 from controller.studies.advice.profile import Profile, count_trips, overloaded, profile_of
 from controller.studies.backtest import Conditions, Replay, run_backtest
 
+DAYS_PER_HARD_DAY = 6  # a look at the hard days must cost much less than the whole replay
 _MOST_HARD_DAYS = 12
 _CHEAP_QUANTILE = 0.1
 
@@ -59,15 +61,14 @@ class Workshop:
         scored = conditions.scored(self.samples)
         starts_s = self.samples.starts_s[scored]
         excess_kw = (self.samples.load_kw - self.samples.pv_kw)[scored] - site.limits.import_kw
-        days, day_of_row = np.unique(starts_s // DAY_S, return_inverse=True)
+        _, day_of_row = np.unique(local_time(starts_s, site.zone)[0] // DAY_S, return_inverse=True)
         excess = np.bincount(day_of_row, np.maximum(excess_kw, 0.0))
-        count = np.clip(min(np.count_nonzero(excess), len(days) // 6), 1, _MOST_HARD_DAYS)
-        full_percent = max(
-            100 * site.limits.battery.max_kwh / site.limits.battery.capacity_kwh, conditions.initial_soc_percent
-        )
-        for day in days[np.argsort(-excess, kind="stable")[:count]].tolist():
-            from_s, to_s = max((day - 1) * DAY_S, starts_s[0]), min((day + 1) * DAY_S, starts_s[-1] + 1e-3)
-            window = replace(conditions, initial_soc_percent=full_percent, from_s=from_s, to_s=to_s)
+        count = np.clip(min(np.count_nonzero(excess), len(excess) // DAYS_PER_HARD_DAY), 1, _MOST_HARD_DAYS)
+        battery = site.limits.battery
+        full_percent = max(100 * battery.max_kwh / battery.capacity_kwh, conditions.initial_soc_percent)
+        for day in np.argsort(-excess, kind="stable")[:count]:
+            first_s, last_s = starts_s[np.isin(day_of_row, [day - 1, day])][[0, -1]].tolist()
+            window = replace(conditions, initial_soc_percent=full_percent, from_s=first_s, to_s=last_s + 1e-3)
             replay = run_backtest(self.samples, site, policy, window)
             if replay.samples_over_contract:
                 break

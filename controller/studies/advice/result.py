@@ -6,6 +6,7 @@ from typing import Any
 from controller.studies.advice.profile import Profile
 
 YEAR_DAYS = 365
+FEWEST_DAYS = 28  # to decide on
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,13 +14,12 @@ from controller.core.site import Battery, Limits
 from controller.core.slots import row_seconds
 from controller.settings import Settings
 from controller.settings.tariff import Contract
-from controller.studies.advice.jobs import Job, Outcome, Workshop
+from controller.studies.advice.jobs import DAYS_PER_HARD_DAY, Job, Outcome, Workshop
 from controller.studies.advice.result import YEAR_DAYS, Bill
 from controller.studies.advice.workers import Done
 from controller.studies.backtest import Conditions
 
 _NEAR_LIMIT = 0.85  # the controller keeps a reserve for a home that comes near its limit
-_FEWEST_DAYS_TO_SAMPLE = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,7 +113,7 @@ class Search:
         # The lowest bill comes from a controller that cares for nothing else.
         unworn = replace(limits, battery=replace(battery, wear_per_kwh=0.0))
         bound = replace(replay, policy="perfect", limits=unworn, outage_weight=0.0)
-        is_worth_a_try = self.policy in ("mpc", "paper") and self.days >= _FEWEST_DAYS_TO_SAMPLE
+        is_worth_a_try = self.policy in ("mpc", "paper") and self.days >= DAYS_PER_HARD_DAY
         hard_days = (
             replace(replay, hard_days_only=True) if is_worth_a_try and self._peak_kw > (kva or math.inf) else None
         )

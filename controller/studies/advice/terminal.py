@@ -18,9 +18,9 @@ def show(advice: Advice) -> None:
     parts = (f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items())
     console.print(f"Saved a year by: {'; '.join(parts)}.")
     for level in advice.backup:
+        cost, lasts = words.money(level.yearly_cost, advice.currency), words.duration(level.typical_hours)
         console.print(
-            f"Keeping {level.reserve_percent:g} % for power cuts costs {words.money(level.yearly_cost, advice.currency)} "
-            f"a year and typically lasts {words.duration(level.typical_hours)}."
+            f"Keeping {level.reserve_percent:g} % for power cuts costs {cost} a year and lasts about {lasts}."
         )
     if advice.warnings:
         notes = Table.grid(padding=(0, 1))
@@ -35,7 +35,7 @@ def _table(first: str, *others: str) -> Table:
 
 
 def _contracts(advice: Advice) -> Table:
-    table = _table("Contract", f"{advice.currency} a year", "With foresight", "Limit")
+    table = _table("Contract", f"{advice.currency} a year", "Foresight", "Limit")
     for bill in words.shortlist(advice):
         table.add_row(
             words.contract_name(bill) + " (yours)" * bill.is_current,

@@ -1,9 +1,8 @@
 """The advice in sentences, for the terminal and the report alike."""
 
-from controller.studies.advice.result import Advice, Bill, Size
+from controller.studies.advice.result import FEWEST_DAYS, Advice, Bill, Size
 
 _OPTIONS = {"simple": "simples", "bi": "bi-horária", "tri": "tri-horária", "own": "your tariff"}
-_WORTH_A_CHANGE = 1.0  # a year
 
 
 def money(amount: float, currency: str, decimals: int = 0) -> str:
@@ -13,6 +12,10 @@ def money(amount: float, currency: str, decimals: int = 0) -> str:
 def number(value: float | None, decimals: int = 0) -> str:
     # Adding zero turns -0.0 into 0.0.
     return "–" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def length(days: float) -> str:
+    return f"{days:.0f} days" if days >= 2 else f"{24 * days:.3g} hours"
 
 
 def duration(hours: float) -> str:
@@ -54,6 +57,11 @@ def shortlist(advice: Advice) -> list[Bill]:
 
 
 def contract_answer(advice: Advice) -> str:
+    doubt = f" This is a guess from only {length(advice.days)} of data." * (advice.days < FEWEST_DAYS)
+    return _best_contract(advice) + doubt
+
+
+def _best_contract(advice: Advice) -> str:
     best, current = advice.contracts[0], advice.current
     own = next(size for size in advice.sizes if size.is_own)
     given = f"With the {own.capacity_kwh:g} kWh battery" if own.capacity_kwh else "With no battery"
@@ -70,8 +78,8 @@ def contract_answer(advice: Advice) -> str:
         return (
             f"{given}, change to {contract_name(best)}: your {current.contract_kva:g} kVA cannot hold the home's peaks."
         )
-    saving = current.yearly_cost - best.yearly_cost
-    if saving < _WORTH_A_CHANGE:
+    saving = round(current.yearly_cost) - round(best.yearly_cost)  # as the tables show them
+    if saving <= 0:
         return f"{given}, keep your contract: nothing is clearly cheaper than {contract_name(current)}, at {cost}."
     return f"{given}, change to {contract_name(best)}, and save about {money(saving, advice.currency)} a year."
 
@@ -94,7 +102,9 @@ def battery_answer(advice: Advice) -> str:
             f"The nearest is {size_name(nearest)}: it would have to cost under "
             f"{money(nearest.break_even_price, currency)}, not {money(nearest.price, currency)}."
         )
-    if len(advice.contracts) > 1 and none.contract.feasible:
+    if not none.contract.feasible:
+        sentences.append(f"With no battery, though, {contract_name(none.contract)} has {overload(none.contract)}.")
+    elif len(advice.contracts) > 1:
         sentences.append(f"With no battery, the best contract is {contract_name(none.contract)}.")
     return " ".join(sentences)
 

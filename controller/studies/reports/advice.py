@@ -59,7 +59,7 @@ def _contracts_chart(advice: Advice) -> charts.Chart:
         remarks = [f"{bill.contract_kva:g} kVA"] if bill.contract_kva else []
         remarks += ["yours"] * bill.is_current + [words.overload(bill)] * (not bill.feasible)
         labels.append([capital(words.option_name(bill)), ", ".join(remarks)])
-    colours = ["limit" if not bill.feasible else "battery" if bill is bills[0] else "grid" for bill in bills]
+    colours = ["grid" if bill.feasible else "limit" for bill in bills]
     return charts.bars(
         labels,
         advice.currency,

@@ -6,7 +6,7 @@ from pathlib import Path
 from controller.settings import Settings
 from controller.studies.advice.caveats import about_peaks
 from controller.studies.advice.profile import profile_of
-from controller.studies.advice.words import money
+from controller.studies.advice.words import length, money
 from controller.studies.backtest import Replay, Summary
 from controller.studies.backtest.text import POLICY_NAMES
 from controller.studies.reports import charts
@@ -62,7 +62,7 @@ def _answer(summary: Summary, decimals: int) -> str:
     def amount(value: float) -> str:
         return money(value, summary.currency, decimals)
 
-    days = f"{summary.days:.0f} days" if summary.days >= 2 else f"{24 * summary.days:.3g} hours"
+    days = length(summary.days)
     before, after = summary.energy_cost_no_battery, summary.energy_cost
     if summary.policy == "none":
         return f"With no battery, energy cost {amount(after)} over {days}."

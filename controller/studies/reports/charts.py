@@ -22,10 +22,16 @@ def bars(labels: Sequence[str | Sequence[str]], unit: str, *all_series: Chart, a
 
 
 def months(without: Sequence[Month], with_battery: Sequence[Month] | None, currency: str) -> Chart:
-    labels = [[f"{month.first_day:%b %Y}", *[f"{month.days:.0f} d"] * (month.days < 27)] for month in without]
-    all_series = [series("No battery", "pale", (month.energy_cost for month in without))]
+    def shown(all_months: Sequence[Month]) -> list[Month]:
+        return [month for month in all_months if month.days >= 0.5]  # less is a time zone's overhang
+
+    labels = [
+        [f"{month.first_day:%b}", f"{month.first_day:%Y}", *[f"{month.days:.0f} days"] * (month.days < 27)]
+        for month in shown(without)
+    ]
+    all_series = [series("No battery", "pale", (month.energy_cost for month in shown(without)))]
     if with_battery:
-        all_series.append(series("With the battery", "battery", (month.energy_cost for month in with_battery)))
+        all_series.append(series("With the battery", "battery", (month.energy_cost for month in shown(with_battery))))
     return bars(labels, currency, *all_series)
 
 

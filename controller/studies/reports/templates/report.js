@@ -13,7 +13,9 @@ Chart.defaults.plugins.legend.align = "end";
 Object.assign(Chart.defaults.plugins.legend.labels, { boxWidth: 11, boxHeight: 11 });
 
 function valueAxis(unit, more) {
-  return { beginAtZero: true, ticks: { maxTicksLimit: 6, callback: (value) => amount(value, unit) }, ...more };
+  const isMoney = !["kW", "%"].includes(unit);
+  const callback = (value, _, ticks) => amount(value, unit, isMoney && ticks.some((tick) => tick.value % 1) ? 2 : undefined);
+  return { beginAtZero: true, ticks: { maxTicksLimit: 6, callback }, ...more };
 }
 
 function bars({ kind, labels, unit, series }) {
@@ -54,7 +56,7 @@ function bars({ kind, labels, unit, series }) {
 
 function day({ unit, rightUnit, series }) {
   // Equal margins keep the hours of two stacked charts in line.
-  const margin = { afterFit: (axis) => (axis.width = 56) };
+  const margin = { afterFit: (axis) => (axis.width = 64) };
   const unitOf = (item) => (item.dataset.yAxisID === "right" ? rightUnit : unit);
   const hours = { stepSize: 3, maxRotation: 0, callback: (hour) => (hour === 24 ? "24:00" : clock(hour)) };
   return {
@@ -67,7 +69,7 @@ function day({ unit, rightUnit, series }) {
         borderColor: paint(one.colour),
         backgroundColor: paint(one.colour) + (one.filled ? "55" : ""),
         borderWidth: one.filled ? 1 : 1.6,
-        borderDash: one.dashed ? [6, 4] : [],
+        segment: { borderDash: one.dashed ? [6, 4] : [] },
         fill: Boolean(one.filled),
         pointRadius: 0,
       })),

@@ -1,0 +1,53 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from controller.cli.main import madeira
+from tests.support.advice import family, write_csv
+
+SITE = """
+site.timezone = "Atlantic/Madeira"
+battery = { capacity_kwh = 4, charge_kw = 2, discharge_kw = 2 }
+tariff = { preset = "madeira-2018", option = "simple" }
+grid.contract_kva = 10.35
+"""
+
+
+@pytest.fixture
+def advise(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_csv(tmp_path / "history.csv", family(1))
+    (tmp_path / "site.toml").write_text(SITE)
+    return lambda *flags: CliRunner().invoke(madeira, ["advise", "history.csv", *flags])
+
+
+def test_json_is_alone_on_standard_output_and_comes_from_the_real_controller(advise, tmp_path):
+    result = advise("--json", "--report", "advice.html")
+    advice = json.loads(result.stdout)
+    assert (advice["policy"], len(advice["contracts"]), len(advice["sizes"])) == ("mpc", 48, 7)
+    assert {"option", "cycle", "contract_kva", "feasible", "total_cost"} <= advice["contracts"][0].keys()
+    assert "Replaying: 100 %" in result.stderr
+    assert "too short" in result.stderr
+    assert "Which battery?" in (tmp_path / "advice.html").read_text()
+
+
+def test_the_terminal_gets_the_answer_first_and_a_short_table(advise, monkeypatch):
+    monkeypatch.setenv("MADEIRA_TARIFF__CURRENCY", "CHF")
+    text = advise("--policy", "perfect").stdout
+    assert text.startswith("With the 4 kWh battery, change to")
+    assert len(text.splitlines()) < 50
+    assert "[advice]" in text  # not taken for markup
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--report", "history.csv"], "would be lost"),
+        (["--report", "missing/advice.html"], "cannot be written"),
+        (["--prices", "prices.csv"], "does not follow --prices"),
+    ],
+)
+def test_a_bad_flag_is_refused_before_the_long_work(advise, flags, cause):
+    result = advise(*flags)
+    assert (result.exit_code, cause in result.stderr, "Replaying" in result.stderr) == (2, True, False)
