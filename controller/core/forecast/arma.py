@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.core.forecast.past import Places
 from controller.core.series import Floats
@@ -29,11 +30,10 @@ def run_forward(residual_kw: Floats, origins: Places, arma: tuple[float, ...], p
     from_days_kw = np.zeros(len(residual_kw))
     for days, beta in enumerate(arma[LAGS:], start=1):
         from_days_kw[days * per_day :] += beta * residual_kw[: -days * per_day]
-    flat = origins.ravel()
-    inputs_kw = np.concatenate(
-        [residual_kw[flat + np.arange(-LAGS, 0)[:, None]], from_days_kw[flat + np.arange(leads)[:, None]]]
-    )
-    return (_response(arma[:LAGS], per_day)[:leads, : LAGS + leads] @ inputs_kw).reshape(leads, *origins.shape)
+    flat, response = origins.ravel(), _response(arma[:LAGS], leads)
+    expected_kw = response[:, :LAGS] @ sliding_window_view(residual_kw, LAGS)[flat - LAGS].T
+    expected_kw += response[:, LAGS:] @ sliding_window_view(from_days_kw, leads)[flat].T
+    return expected_kw.reshape(leads, *origins.shape)
 
 
 @lru_cache(maxsize=2)

@@ -63,10 +63,9 @@ def make_scenarios(
         residual_kw = run_forward(power.residual_kw, origins, arma, day, len(near))
         return residual_kw[:, :1] - residual_kw[:, 1:]
 
-    near_load_kw = load_kw[near].transpose(0, 2, 1) + _LOAD_RESIDUAL_SHARE * moved_kw(past.load)
-    near_pv_kw = pv_kw[near].transpose(0, 2, 1)
-    is_moved = ~has_forecast[near][:, None] & (near_pv_kw > 0)
-    near_pv_kw = np.where(is_moved, np.maximum(near_pv_kw + moved_kw(past.pv), 0.0), near_pv_kw)
+    near_load_kw, near_pv_kw = (power_kw[near].transpose(0, 2, 1).copy() for power_kw in (load_kw, pv_kw))
+    near_load_kw += _LOAD_RESIDUAL_SHARE * moved_kw(past.load)
+    near_pv_kw += np.maximum(moved_kw(past.pv), -near_pv_kw) * (~has_forecast[near][:, None] & (near_pv_kw > 0))
 
     unlikeness = _SKY_WEIGHT * _relative(_sky_gaps_kw(past, places, firsts, pv_kw))
     if not has_forecast.any():

@@ -13,7 +13,7 @@ from controller.core.forecast.past import Past
 from controller.core.forecast.scenarios import Scenarios, make_scenarios
 from controller.core.plan import Dispatch, Situation
 from controller.core.planning.levels import find_levels
-from controller.core.planning.reserve import guard_reserves_kwh
+from controller.core.planning.reserve import busy_floors_kwh, guard_reserves_kwh
 from controller.core.planning.terms import Terms, backup_levels_kwh, cell_power_kw, make_terms, outage_reward
 from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats
 from controller.core.site import Limits, Site
@@ -49,8 +49,9 @@ class Day:
         history = between(situation.history, midnight_s - _DAYS_BEFORE_MIDNIGHT * DAY_S, own_starts_s[-1])
         self._past = Past(history, site.zone)
         self._places = self._past.places(self.starts_s)
-        reserves_kwh = guard_reserves_kwh(history, site.limits, self._firsts[-1] + 1)[self._firsts]
-        self.reserves_kwh = reserves_kwh * (site.policy != "paper")
+        last_finished = self._firsts - self._firsts[-1] - 1
+        self.reserves_kwh = guard_reserves_kwh(history, site.limits)[last_finished] * (site.policy != "paper")
+        self._busy_floors_kwh = busy_floors_kwh(history, site.limits)[last_finished] * (site.policy != "paper")
         self.backup_kwh = backup_levels_kwh(
             site.limits.battery, self.ends_s, self._hours, situation.outages, situation.backup_soc_percent
         )
@@ -61,9 +62,10 @@ class Day:
         levels_kwh = np.empty((4, len(self._firsts)))
         for reserve_kwh in np.unique(self.reserves_kwh):
             same = self.reserves_kwh == reserve_kwh
-            theirs = replace(scenarios, near_kw=scenarios.near_kw[:, :, same], weights=scenarios.weights[:, same])
+            theirs = replace(scenarios, near_kw=scenarios.near_kw.compress(same, 2), weights=scenarios.weights[:, same])
             levels_kwh[:, same] = find_levels(limits, self.terms(reserve_kwh), theirs, self._firsts[same])
         charge_to_kwh, floor_kwh, absorb_to_kwh, export_to_kwh = levels_kwh
+        floor_kwh = np.maximum(floor_kwh, self._busy_floors_kwh)
         if limits.export_kw == 0:
             absorb_to_kwh[:] = export_to_kwh[:] = math.inf
         reserves_kwh = np.where(self.reserves_kwh > 0, limits.battery.min_kwh + self.reserves_kwh, 0.0)

@@ -100,32 +100,35 @@ class _Worths:
 
     def go_back(self, levels_kwh: Singles, slots: Places, net_load_kw: Floats) -> list[Singles]:
         """Levels by [worth, scenario, instant] at the end of each of `slots`, from the last back to the first."""
-        targets_kwh, full_kwh = self._terms.target_kwh[slots].astype(np.float32), np.float32(self._battery.max_kwh)
+        targets_kwh = self._terms.target_kwh[slots].astype(np.float32)
+        single_kw = net_load_kw.astype(np.float32, order="C")
         passed = [np.broadcast_to(levels_kwh, (len(self.rises), *net_load_kw.shape[1:]))]
+        # Against a whole array numpy compares several times as fast as against one number.
+        full_kwh = np.full(passed[0].shape, self._battery.max_kwh, dtype=np.float32)
         at_once = max(1, _VALUES_AT_ONCE // passed[0].size)
         for after in range(len(slots), 1, -at_once):
             first = max(1, after - at_once)
-            changes_kwh = self._changes_kwh(slots[first:after], net_load_kw[first:after])
+            changes_kwh = self._changes_kwh(slots[first:after], single_kw[first:after])
             for change_kwh, target_kwh in zip(changes_kwh[::-1], targets_kwh[first - 1 : after - 1][::-1], strict=True):
                 np.subtract(passed[-1], change_kwh, out=change_kwh)
                 passed.append(np.minimum(np.maximum(change_kwh, target_kwh, out=change_kwh), full_kwh, out=change_kwh))
         return passed
 
-    def _changes_kwh(self, slots: Places, net_load_kw: Floats) -> Singles:
+    def _changes_kwh(self, slots: Places, net_load_kw: Singles) -> Singles:
         """What the best action adds to the stored energy, by [slot, worth, scenario, instant]."""
         battery, hours = self._battery, float(self._terms.hours[-1])
 
         def until(grid_kw: Floats, kwh_per_kw: float) -> Singles:
-            wanted = (grid_kw[slots] * kwh_per_kw).astype(np.float32).transpose(0, 2, 1)[:, :, None]
-            return np.subtract(wanted, (net_load_kw * kwh_per_kw).astype(np.float32)[:, None], order="C")
+            wanted_kwh = (grid_kw[slots] * kwh_per_kw).transpose(0, 2, 1).astype(np.float32, order="C")
+            return wanted_kwh[:, :, None] - (net_load_kw * kwh_per_kw)[:, None]
 
         kwh_per_kw = hours * battery.charge_efficiency
-        most_kw = np.maximum(self._terms.grid_charge_kw[slots][:, None], -net_load_kw)
+        most_kw = np.maximum(self._terms.grid_charge_kw[slots].astype(np.float32)[:, None], -net_load_kw)
         charge_kwh = until(self._charge_until_kw, kwh_per_kw)
-        np.minimum(charge_kwh, (most_kw * kwh_per_kw).astype(np.float32)[:, None], out=charge_kwh)
-        charge_kwh.clip(0, hours * battery.charge_kw, out=charge_kwh)
+        np.minimum(charge_kwh, (most_kw * kwh_per_kw)[:, None], out=charge_kwh)
+        charge_kwh.clip(0.0, hours * battery.charge_kw, out=charge_kwh)
         discharge_kwh = until(self._discharge_until_kw, hours / battery.discharge_efficiency)
-        charge_kwh += discharge_kwh.clip(-hours * battery.discharge_kw, 0, out=discharge_kwh)
+        charge_kwh += discharge_kwh.clip(-hours * battery.discharge_kw, 0.0, out=discharge_kwh)
         return charge_kwh
 
 

@@ -1,35 +1,43 @@
 """What the home's own peaks teach: an empty battery cannot guard the contract."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from controller.core.series import DAY_S, HOUR_S, Floats, History
 from controller.core.site import Limits
 
-_MEMORY_DAYS = 28
-_EPISODE_S = 1800  # a battery may get no chance to refill between peaks this close together
 _SAFETY = 1.25
+_REFILL_SHARE = 0.5  # of a slot's mean headroom, since its peaks take some of it
 _NEAR_LIMIT = 0.9
-_SMALLEST_PEAK_S = 120  # a home whose short peaks near its limit keeps this much time at the limit's power
-_LARGEST_SHARE = 0.5
+_SHORT_PEAK_S = 120  # a home whose short peaks near its limit keeps this much time at the limit's power
+_LARGEST_SHARE = 0.75
 
 
-def guard_reserves_kwh(history: History, limits: Limits, instants: int) -> Floats:
-    """The energy above the battery's minimum to keep for the guard, at each of the history's last slot boundaries."""
+def guard_reserves_kwh(history: History, limits: Limits) -> Floats:
+    """The energy above the battery's minimum to keep for the guard, as known at the end of each slot.
+
+    It would have carried the home through its worst run of peaks so far, refilling between them.
+    """
     if not np.isfinite(limits.import_kw):
-        return np.zeros(instants)
+        return np.zeros(len(history.load_kw))
     battery, hours = limits.battery, history.slot_s / HOUR_S
-    memory = round(_MEMORY_DAYS * DAY_S / history.slot_s)
-    recent = slice(-(memory + instants - 1), None)
     net_load_kw = history.load_kw - history.pv_kw
-    # Imported slots know only their mean.
-    excess_kwh = np.fmax(history.excess_kwh, (net_load_kw - limits.import_kw) * hours)
-    excess_kwh = np.clip(np.nan_to_num(excess_kwh), 0.0, battery.ac_discharge_kw * hours)
-    episode_kwh = np.convolve(excess_kwh, np.ones(max(1, round(_EPISODE_S / history.slot_s))))[: len(excess_kwh)]
+    headroom_kw = np.nan_to_num(limits.import_kw - net_load_kw, nan=limits.import_kw)
+    # An imported slot may know only its mean. What is beyond the battery's power, no reserve could cover.
+    excess_kwh = np.clip(np.fmax(history.excess_kwh, -headroom_kw * hours), 0.0, battery.ac_discharge_kw * hours)
+    used_kwh = excess_kwh / battery.discharge_efficiency
+    refilled_kwh = _REFILL_SHARE * np.clip(headroom_kw, 0.0, battery.charge_kw) * hours
+    balance_kwh = np.cumsum(used_kwh - refilled_kwh)
+    owed_kwh = np.append(0.0, balance_kwh - np.minimum.accumulate(np.minimum(balance_kwh, 0.0)))[:-1]
     is_near = history.peak_kw > np.fmax(_NEAR_LIMIT * limits.import_kw, net_load_kw + 1e-6)
-    needed_kwh = np.maximum(_SAFETY * episode_kwh, is_near * limits.import_kw * _SMALLEST_PEAK_S / HOUR_S)
-    worst_kwh = sliding_window_view(needed_kwh[recent], memory).max(axis=1)
-    return np.minimum(worst_kwh / battery.discharge_efficiency, _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh))
+    needed_kwh = np.maximum(_SAFETY * (owed_kwh + used_kwh), is_near * limits.import_kw * _SHORT_PEAK_S / HOUR_S)
+    return np.minimum(np.maximum.accumulate(needed_kwh), _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh))
+
+
+def busy_floors_kwh(history: History, limits: Limits) -> Floats:
+    """The level to stop discharging at after each slot. A home that is at its limit now may be over it next."""
+    battery = limits.battery
+    is_busy = history.load_kw - history.pv_kw > _NEAR_LIMIT * limits.import_kw
+    return is_busy * (battery.min_kwh + _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh))
 
 
 def usual_peak_kw(history: History) -> float | None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,8 +13,7 @@ from controller.core.planning.dispatching import HISTORY_DAYS, Day
 from controller.core.planning.exact import solve_exactly
 from controller.core.planning.problem import pose
 from controller.core.planning.terms import backup_levels_kwh, make_terms, outage_reward
-from controller.core.series import DAY_S, HOUR_S, Floats, Samples
-from controller.core.site import Site
+from controller.core.series import DAY_S, HOUR_S, Flags, Floats, History, Samples
 from controller.core.slots import between, to_history
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest.conditions import Conditions
@@ -21,6 +21,10 @@ from controller.studies.backtest.result import Replay
 
 # A dispatch, how many rows it stands for, and the net load that it expects if its setpoint is still to be worked out.
 Stretch = tuple[Dispatch, int, float | None]
+
+# Advice replays one home with dozens of contracts and batteries, and the fits depend on neither.
+_fits: dict[tuple[object, ...], tuple[float, ...] | None] = {}
+_MOST_FITS = 10_000
 
 
 def greedy(rows: Replay) -> Iterator[Stretch]:
@@ -42,10 +46,7 @@ def with_hindsight(rows: Replay, conditions: Conditions) -> Iterator[Stretch]:
 
 def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions) -> Iterator[Stretch]:
     """Plan every slot that has a row. Slots that share a fit and the published prices are planned together."""
-    # Imported here, because statsmodels takes longer to load than the other policies take to run.
-    from controller.core.forecast.fit import fit_arma
-
-    site: Site = replace(rows.site, policy=rows.policy)
+    site = replace(rows.site, policy=rows.policy)
     history = to_history(samples, site.limits.import_kw)
     slots, first_rows, counts = np.unique(
         (rows.starts_s - history.start_s) // history.slot_s, return_index=True, return_counts=True
@@ -60,7 +61,7 @@ def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions) -> Ite
     for first, after in pairwise([*breaks, len(nows_s)]):
         now_s = float(nows_s[first])
         if new_day[first]:
-            arma = fit_arma(between(history, now_s - HISTORY_DAYS * DAY_S, now_s), site.zone) or arma
+            arma = _fitted(between(history, now_s - HISTORY_DAYS * DAY_S, now_s), site.zone)
         situation = Situation(
             now_s=now_s,
             stored_kwh=math.nan,  # the levels do not depend on it
@@ -77,7 +78,19 @@ def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions) -> Ite
         yield from zip(day.dispatches(), counts[first:after].tolist(), expected_kw, strict=True)
 
 
-def _prices_come_out(conditions: Conditions, nows_s: Floats) -> np.ndarray:
+def _fitted(history: History, zone: ZoneInfo) -> tuple[float, ...] | None:
+    # Imported here, because statsmodels takes longer to load than the other policies take to run.
+    from controller.core.forecast.fit import fit_arma
+
+    key = (history.start_s, history.slot_s, zone, hash(history.load_kw.tobytes()), hash(history.pv_kw.tobytes()))
+    if key not in _fits:
+        if len(_fits) >= _MOST_FITS:
+            _fits.clear()
+        _fits[key] = fit_arma(history, zone)
+    return _fits[key]
+
+
+def _prices_come_out(conditions: Conditions, nows_s: Floats) -> Flags:
     if conditions.spot is None:
         return np.zeros(len(nows_s), dtype=bool)
     known_until_s = [conditions.publication.known_until_s(now_s) for now_s in nows_s.tolist()]
