@@ -20,9 +20,10 @@ from drivers.errors import InputError
 @click.command("import")
 @click.argument("data", type=FILE)
 @config_option
+@click.option("--replace", is_flag=True, help="Replace earlier imports of the same period, but no measurement.")
 @json_option
 @data_options
-def command(data: Path, config: Path, as_json: bool, layout: Layout) -> None:
+def command(data: Path, config: Path, replace: bool, as_json: bool, layout: Layout) -> None:
     """Add the history in DATA to the store. Quarter hours that are there already stay as they are."""
     settings = load_settings(config)
     slots = slots_of(read_data(data, settings.site.zone, layout), settings.grid.import_limit_kw)
@@ -33,7 +34,7 @@ def command(data: Path, config: Path, as_json: bool, layout: Layout) -> None:
     if not past:
         raise InputError(f"{data}: all of it lies in the future. Check this machine's clock, and --date-order.")
     with open_store(settings.site.state_dir) as store:
-        added = store.import_slots(past)
+        added = store.import_slots(past, (past[0].start_s, past[-1].start_s) if replace else None)
 
     if len(past) < len(slots):
         click.echo(f"Left out {len(slots) - len(past):,} quarter hours that lie in the future.", err=True)

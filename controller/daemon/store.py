@@ -77,9 +77,14 @@ class Store:
         )
         return [_slot(dict(zip(_SLOT_COLUMNS, row, strict=True))) for row in rows]
 
-    def import_slots(self, slots: Iterable[Slot]) -> int:
-        """Add the slots that are not there yet, all or none, and return how many."""
+    def import_slots(self, slots: Iterable[Slot], replacing_s: tuple[int, int] | None = None) -> int:
+        """Add the slots that are not there yet, all or none, and return how many.
+
+        Earlier imports that start within `replacing_s`, both ends included, make way first.
+        """
         with self._explained(), self._db:
+            if replacing_s:
+                self._db.execute("DELETE FROM slots WHERE imported AND start_s BETWEEN ? AND ?", replacing_s)
             return max(0, self._db.executemany(f"INSERT OR IGNORE {_INSERT_SLOT}", _slot_rows(slots, True)).rowcount)
 
     def outages(self, since_s: float) -> tuple[list[int], int]:

@@ -44,6 +44,8 @@ def test_an_import_never_replaces_what_the_daemon_measured(run, tmp_path):
         store.write(Batch(slots=[Slot(int(START.timestamp()), load_kw=7, pv_kw=0)]))
     run("import home.csv")
     assert [slot.load_kw for slot in stored(tmp_path)] == [7, 2, 4]
+    run("import home.csv --replace", table("timestamp,load_kw,pv_kw", [5, 6], [0, 0]))
+    assert [slot.load_kw for slot in stored(tmp_path)] == [7, 6, 4]
 
 
 def test_an_hourly_row_fills_four_quarter_hours(run, tmp_path):
