@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from controller.core.reasons import Reason
 from controller.core.status import Status
 from controller.settings import Settings
 
@@ -38,10 +39,11 @@ class Topics:
 def topics_for(status: Status, settings: Settings, installation_id: str) -> Topics | None:
     """A simulated home and a dry run are devices of their own, so that neither can pass for a real installation.
 
-    None while the id from the site file might be a real installation's and the inverter might yet prove simulated.
+    None while the inverter might yet prove simulated: until the first try to reach it, or until it has answered once
+    if the id comes from the site file, which a real installation may share.
     """
     chosen_id = settings.mqtt.id if settings.mqtt else None
-    if chosen_id and status.identity is None:
+    if status.identity is None and (chosen_id or status.reason is Reason.STARTING):
         return None
     simulated = bool(status.identity and status.identity.simulated)
     marks = [mark for mark, applies in (("simulated", simulated), ("dry-run", status.dry_run)) if applies]

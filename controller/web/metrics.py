@@ -14,7 +14,7 @@ _GAUGES = {
     "soc_percent": "State of charge.",
     "stored_kwh": "Energy in the battery.",
     "price": "Price of one imported kWh.",
-    "headroom_kw": "Power left before the import limit.",
+    "headroom_kw": "Power left before the contracted power.",
     "backup_hours": "How long the battery would last in a power cut.",
     "backup_reserve_percent": "State of charge kept for a power cut.",
     "forecast_error_kw": "Mean absolute error of the forecast over the last day.",

@@ -3,11 +3,13 @@
 import errno
 import logging
 import threading
+from typing import TYPE_CHECKING
 
 from controller.core.status import Controls
 from controller.settings import Settings
-from controller.web.routes import make_app
-from controller.web.server import BoundedServer
+
+if TYPE_CHECKING:
+    from controller.web.server import BoundedServer
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,7 @@ class StatusPage:
     def start(self) -> None:
         if self._settings.web.enabled:
             self._thread.start()
-            self._tried.wait(0.5)  # so that `url` is known, unless a host name is slow to look up
+            self._tried.wait(3)  # so that `url` is known; only a host name that is slow to look up takes this long
 
     def stop(self) -> None:
         self._stopping.set()
@@ -42,7 +44,11 @@ class StatusPage:
                 server.handle_request()
         self.url = None
 
-    def _listen(self) -> BoundedServer | None:
+    def _listen(self) -> "BoundedServer | None":
+        # Imported here, so that a page that is turned off costs nothing.
+        from controller.web.routes import make_app
+        from controller.web.server import BoundedServer
+
         host, port = self._settings.web.host, self._settings.web.port
         try:
             server = BoundedServer(host, port)
