@@ -38,7 +38,10 @@ def check(session: Session, write: bool) -> Report:
         identity, reading, findings, meter_age_s = _devices(session)
         findings.append(_fail_safe(settings, traits))
         if write and traits.controllable and not has_fault(findings):
-            findings += Trial(session, meter_age_s).run()
+            tried = Trial(session, meter_age_s).run()
+            if any(it.check == "meter_response" and it.level is not Level.NOTE for it in tried):
+                findings = [it for it in findings if (it.check, it.level) != ("signs", Level.NOTE)]  # now settled
+            findings += tried
         elif write:
             findings.append(
                 Finding("trial", Level.FAULT, "Nothing was written.", "It needs control, and no fault above.")

@@ -37,6 +37,7 @@ _IMPORT = _set("import imported purchased bought importada importee importata im
 _EXPORT = _set(
     "export exported returned sold feed feedin injecao exportada exportee esportata exportiert eingespeist einspeisung"
 )
+_BATTERY = _set("battery batteries batterie bateria")
 _FROM, _TO = _set("from depuis vom aus desde dalla"), _set("to in into vers ins para alla")
 _SOMETHING_ELSE = _set("self battery forecast estimate voltage frequency price cost soc reactive apparent factor limit")
 
@@ -120,7 +121,7 @@ def assign_roles(
 def unused_note(names: Sequence[str], chosen: dict[Role, list[int]]) -> list[str]:
     """Where the load or the PV had to be assumed or worked out, a column that was passed over may matter."""
     used = {index for indices in chosen.values() for index in indices}
-    telling = {"battery"} if Role.PV in chosen else {"battery"} | _PV
+    telling = _BATTERY if Role.PV in chosen else _BATTERY | _PV
     unused = [
         name
         for index, name in enumerate(names)

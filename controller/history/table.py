@@ -52,6 +52,7 @@ def read_table(path: Path, sheet_name: str | None = None) -> Table:
     with open_sheets(path) as sheets:
         if sheet_name is not None:
             sheets = [_named(path, sheets, sheet_name)]
+        sheets = [_unwrapped(sheet) for sheet in sheets]
         tops = [(sheet, list(islice(_filled(sheet.rows), _HEADER_WITHIN_ROWS))) for sheet in sheets]
         found = [(sheet, top, at) for sheet, top in tops if (at := _header_row(top)) is not None]
         if len(found) > 1:
@@ -70,7 +71,8 @@ def read_table(path: Path, sheet_name: str | None = None) -> Table:
         if _is_units(units):
             header = [" ".join(cells).strip() for cells in zip_longest(header, units, fillvalue="")]
         table = _gather(path, header, chain(top[first:], sheet.rows), sheet.separator)
-    return table.select(_data_rows(table, headings=[cells for _, cells in top[:first]]))
+    keep = _data_rows(table, headings=[cells for _, cells in top[:first]])
+    return table if keep.all() else table.select(keep)
 
 
 def is_stamp(cell: str) -> bool:
@@ -83,6 +85,18 @@ def _named(path: Path, sheets: list[Sheet], name: str) -> Sheet:
             return sheet
     names = ", ".join(quoted(sheet.name) for sheet in sheets if sheet.name) or "none: leave out --sheet"
     raise InputError(f"{path}: has no sheet {quoted(name)}. It has {names}.")
+
+
+def _unwrapped(sheet: Sheet) -> Sheet:
+    """A spreadsheet that expects another separator puts each whole line into its first column, and saves it so."""
+    top = list(islice(_filled(sheet.rows), _HEADER_WITHIN_ROWS))
+    rows = chain(top, sheet.rows)
+    if top and not any(any(cells[1:]) for _, cells in top):
+        for mark in ";,":
+            if 2 * sum(mark in cells[0] for _, cells in top) > len(top):
+                split = ((line, [cell.strip('" ') for cell in cells[0].split(mark)]) for line, cells in rows if cells)
+                return Sheet(sheet.name, split, mark)
+    return Sheet(sheet.name, rows, sheet.separator)
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -130,7 +144,8 @@ def _header_row(top: list[Row]) -> int | None:
 
 def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) -> Table:
     width = len(header)
-    blocks, lines = [], []
+    pieces: list[list[Texts]] = [[] for _ in header]
+    lines = []
     cells_read = 0
     while batch := list(islice(rows, max(1, 20_000 // width))):
         for line, cells in batch:
@@ -141,12 +156,13 @@ def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) 
                         "decimal commas, save the file with semicolons between the columns."
                     )
                 cells[:] = (cells + [""] * width)[:width]
-        blocks.append(np.strings.strip(np.array([cells for _, cells in batch], dtype=_TEXT)))
+        for column, texts in zip(pieces, zip(*(cells for _, cells in batch), strict=True), strict=True):
+            column.append(np.array(list(map(str.strip, texts)), dtype=_TEXT))
         lines.append(np.array([line for line, _ in batch]))
         cells_read += len(batch) * width
         if cells_read > _MAX_CELLS:
             raise too_large(path)
-    columns = tuple(np.concatenate([block[:, column] for block in blocks]) for column in range(width))
+    columns = tuple(np.concatenate(pieces.pop(0)) for _ in header)  # each is freed before the next is joined
     return Table(path, tuple(header), columns, np.concatenate(lines), separator)
 
 

@@ -36,6 +36,7 @@ class Bench:
         settings = self.simulation.serve(free_ports=True) if over_socket else self.settings
         link = None if over_socket else self.simulation.links.get("inverter")
         with self.simulation, closing(open_devices(settings, self.clock, link)) as devices:
+            self.devices = devices
             self.report = check(Session(settings, devices, self.clock, self.wait, lambda text: None), write)
         return self.report
 

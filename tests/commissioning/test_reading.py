@@ -1,12 +1,11 @@
 import json
-import threading
+import queue
 
 import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import madeira
 from drivers.kinds import INVERTERS
-from drivers.mqtt.broker import Broker
 from simulator.faults import Fault
 from tests.support.rig import write_site
 from tests.support.waiting import free_port
@@ -37,6 +36,7 @@ def test_live_values_are_shown_with_their_direction(bench):
         (Fault.WRONG_UNIT, "units: The whole home seems to use"),
         (Fault.FROZEN, "It looks frozen"),
         (Fault.IMPLAUSIBLE, "units: "),
+        (Fault.CONTROL_DISABLED, "control: "),
         (Fault.LOST_METER, "no value for grid power"),
         (Fault.SENTINELS, "no value for the battery's power"),
         (Fault.LOST_LINK, "Check kind, host, port"),
@@ -96,22 +96,19 @@ def test_a_dead_broker_is_named_without_secrets_in_a_report_for_sharing(bench):
 def test_an_mqtt_meter_is_checked_for_pace_and_unit(bench, mosquitto, unit, every_s, level, said):
     mqtt = {"host": "127.0.0.1", "port": mosquitto.port}
     home = bench(soc=10, mqtt=mqtt, meter={"kind": "mqtt", "topic": "meter", "unit": unit})
-    meter, heard = Broker(home.settings.mqtt), threading.Semaphore(0)
-    meter.subscribe("meter", lambda message: heard.release())
-    meter.start()
-    assert meter.wait_connected(5)
+    heard = queue.SimpleQueue()
 
     def publish():
-        if (elapsed_s := home.clock.monotonic_s()) % every_s == 0:
-            for _ in range(3):  # three round trips, so that the other client has its copy too
-                meter.publish("meter", str(1500 + elapsed_s))
-                assert heard.acquire(timeout=5)
+        """Through the checker's own connection, whose driver has then heard it before this listener does."""
+        broker, elapsed_s = home.devices.broker, home.clock.monotonic_s()
+        if len(home.flows) == 1:
+            broker.subscribe("meter", heard.put)
+        if elapsed_s % every_s == 0:
+            broker.publish("meter", str(1500 + elapsed_s))
+            heard.get(timeout=10)
 
     home.meanwhile = publish
-    try:
-        home.check()
-    finally:
-        meter.stop()
+    home.check()
     assert said in home.said(level)
 
 

@@ -44,7 +44,6 @@ def test_a_timer_that_does_not_end_the_charge_is_a_fault(bench, monkeypatch):
 @pytest.mark.parametrize(
     ("fault", "said"),
     [
-        (Fault.CONTROL_DISABLED, "Allow Modbus control"),
         (Fault.IGNORES_COMMANDS, "the battery showed -1.50 kW"),
         (Fault.REVERSED_METER, "Its sign is reversed. Set invert_grid = true"),
     ],
@@ -70,6 +69,12 @@ def test_the_trial_stays_inside_the_contract_and_the_battery(bench, load_kw, pv_
     home.check(write=True)
     assert (home.said(), said in home.said("warning")) == ("", True)
     assert all(-0.01 < flows.grid_kw < 0.95 * 3.45 for flows in home.flows)
+
+
+def test_refused_writes_name_the_inverters_own_settings(bench):
+    home = bench(faults=[Fault.CONTROL_DISABLED], inverter={"kind": "sungrow", "accept_weak_failsafe": True})
+    home.check(write=True)
+    assert "Allow Modbus control" in home.said()
 
 
 def interrupt(home):

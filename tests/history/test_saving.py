@@ -44,6 +44,8 @@ SAVED = {
     "row of units with a stray word": table("time,load,pv,note\n[hh:mm],[kW],[kW],checked", LOAD, PV, "abcd"),
     "spaces inside units": CLEAN.replace(HEADER, "time,load (k W),pv (k W)"),
     "the first date as a title": table("2025-01-20\ndate,time,load_kw,pv_kw", LOAD, PV, spelling="%Y-%m-%d,%H:%M"),
+    "whole lines in quotes": "".join(f'"{line}"\n' for line in [HEADER, *ROWS]),
+    "whole lines in a workbook's first column": workbook(Data=[[line] for line in [HEADER, *ROWS]]),
     "no name over the dates": CLEAN.replace("timestamp", ""),
     "units in the cells": table("time,load,pv", [f"{kw} kW" for kw in LOAD], [f"{kw * 1000:g}W" for kw in PV]),
     "thousands marks": table(
