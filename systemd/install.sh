@@ -56,6 +56,9 @@ check_machine() {
     [ -n "$root" ] || [ -d /run/systemd/system ] || fail "This machine does not run systemd. Use pip install instead."
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11) or sys.maxsize < 2**32)' ||
         fail "This needs 64-bit Python 3.11 or newer. On a Raspberry Pi, use the 64-bit Raspberry Pi OS (2023 or later)."
+    case $root:$("$python" -c 'import sys; print(sys.base_prefix)') in
+        :/home/* | :/root/*) fail "The service cannot see home folders, where $python is. Set PYTHON=/usr/bin/python3." ;;
+    esac
 }
 
 build() {

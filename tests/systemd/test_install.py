@@ -29,7 +29,7 @@ PROGRAM = """#!/bin/sh -p
 case $1 in
     --version) echo {version} ;;
     status) echo "$MADEIRA_CONFIG"; touch "$MADEIRA_SITE__STATE_DIR/touched" ;;
-    import) cat "$2" > "$MADEIRA_SITE__STATE_DIR/imported" ;;
+    import) find "$2" -readable -exec cat {{}} + > "$MADEIRA_SITE__STATE_DIR/imported" ;;
     export) cat "$2" ;;
     init) echo "[site]" > "$MADEIRA_CONFIG" ;;
     check) cat "$CREDENTIALS_DIRECTORY/madeira-mqtt-password" ;;

@@ -15,8 +15,9 @@ def show(advice: Advice) -> None:
     console.print(_contracts(advice))
     if len(advice.sizes) > 1:
         console.print(_sizes(advice))
-    parts = (f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items())
-    console.print(f"Saved a year by: {'; '.join(parts)}.")
+    parts = [f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items()]
+    if len(parts) > 1:
+        console.print(f"Saved a year by: {'; '.join(parts)}.")
     for level in advice.backup:
         cost, lasts = words.money(level.yearly_cost, advice.currency), words.duration(level.typical_hours)
         console.print(

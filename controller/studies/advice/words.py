@@ -29,7 +29,9 @@ def option_name(bill: Bill) -> str:
 
 
 def contract_name(bill: Bill) -> str:
-    return option_name(bill) + (f", {bill.contract_kva:g} kVA" if bill.contract_kva else "")
+    if not bill.contract_kva:
+        return option_name(bill)
+    return f"{option_name(bill)}, " * (bill.option != "own") + f"{bill.contract_kva:g} kVA"
 
 
 def size_name(size: Size) -> str:
@@ -103,18 +105,21 @@ def battery_answer(advice: Advice) -> str:
             f"{money(nearest.break_even_price, currency)}, not {money(nearest.price, currency)}."
         )
     if not none.contract.feasible:
-        sentences.append(f"With no battery, though, {contract_name(none.contract)} has {overload(none.contract)}.")
+        sentences.append(
+            f"With no battery, though, the home has {overload(none.contract)} at {none.contract.contract_kva:g} kVA."
+        )
     elif len(advice.contracts) > 1:
         sentences.append(f"With no battery, the best contract is {contract_name(none.contract)}.")
     return " ".join(sentences)
 
 
 def gain_parts(advice: Advice) -> dict[str, float]:
-    gains = advice.gains
+    """Those that this data and this tariff can show."""
+    gains, bills = advice.gains, advice.contracts
     parts = {
         "solar panels": gains.pv,
-        "change of tariff": gains.tariff,
-        "lower contract": gains.contract,
-        "battery": gains.battery,
+        "change of tariff": gains.tariff if len({option_name(bill) for bill in bills}) > 1 else None,
+        "lower contract": gains.contract if len({bill.contract_kva for bill in bills}) > 1 else None,
+        "battery": gains.battery if len(advice.sizes) > 1 else None,
     }
     return {name: gain for name, gain in parts.items() if gain is not None}

@@ -36,7 +36,7 @@ def write_advice_report(path: Path | str, advice: Advice, settings: Settings) ->
         gains_chart=charts.bars(
             [capital(name) for name in parts],
             currency,
-            charts.series("Saved a year", ["solar", "price", "grid", "battery"][-len(parts) :], parts.values()),
+            charts.series("Saved a year", "battery", parts.values()),
             across=True,
         ),
         months_chart=charts.months(

@@ -31,8 +31,8 @@ def capital(text: str) -> str:
 
 def span(start: str, end: str) -> str:
     """The first and last day, from ISO times."""
-    first, last = datetime.fromisoformat(start).date(), (datetime.fromisoformat(end) - timedelta(seconds=1)).date()
-    return _day(first) if first == last else f"{_day(first)} to {_day(last)}"
+    first, last = datetime.fromisoformat(start).date(), (datetime.fromisoformat(end) - timedelta(minutes=1)).date()
+    return _day(first) if first >= last else f"{_day(first)} to {_day(last)}"
 
 
 def _day(day: date) -> str:
