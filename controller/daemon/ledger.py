@@ -76,6 +76,7 @@ class Ledger:
         self._limits, self._zone = site.limits, site.zone
         self._totals = _Totals()
         self._open: _OpenSlot | None = None
+        self._uncurtailed_net_kw = 0.0
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._totals = _Totals(**deepcopy(saved["totals"]))
@@ -129,8 +130,12 @@ class Ledger:
             slot.pv_kws += reading.pv_kw * seconds
         if reading.pv_curtailed or _looks_curtailed(grid_kw, battery_kw, soc_percent, self._limits):
             slot.curtailed_s += seconds
+        else:
+            self._uncurtailed_net_kw = grid_kw - battery_kw
         self._count(grid_kw, battery_kw, reading.pv_kw, seconds / HOUR_S)
-        self._save(grid_kw, grid_kw - battery_kw, soc_percent, prices, seconds / HOUR_S)
+        # No meter sees sun that is held back, but an emptier battery would store it: take the last surplus to go on.
+        net_kw = min(grid_kw - battery_kw, self._uncurtailed_net_kw)
+        self._save(grid_kw, net_kw, soc_percent, prices, seconds / HOUR_S)
 
     def _count(self, grid_kw: float, battery_kw: float, pv_kw: float | None, hours: float) -> None:
         flows_kw = {"import_kwh": grid_kw, "export_kwh": -grid_kw, "charge_kwh": battery_kw}

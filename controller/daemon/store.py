@@ -111,6 +111,10 @@ class Store:
             return situation_to_json(replace(situation, history=history_of(self.slots(start_s, end_s), end_s)))
         return None
 
+    def last_dispatch(self) -> str | None:
+        """What the last plan told the follower, as JSON. Infinite levels are left out."""
+        return next((text for (text,) in self._rows("SELECT dispatch FROM plans ORDER BY id DESC LIMIT 1")), None)
+
     def changes_by_others(self) -> int:
         """A number that changes when another process, such as an import, has written."""
         return int(self._rows("PRAGMA data_version")[0][0])
