@@ -52,7 +52,7 @@ def follow(seen: Observation, dispatch: Dispatch | None, limits: Limits, overrid
         low_kw, high_kw, reason = dispatch.setpoint_kw, dispatch.setpoint_kw, Reason.PLAN_SETPOINT
     else:
         low_kw, high_kw, reason = _planned(room, dispatch)
-    is_setpoint = low_kw == high_kw
+    is_setpoint = reason is Reason.PLAN_SETPOINT
     low_kw = room.within_battery(min(low_kw, limits.grid_charge_kw))
 
     # Self-consumption never adds to the import, so the guard need only lower the window's bottom.

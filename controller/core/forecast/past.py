@@ -54,7 +54,7 @@ class Past:
 
     def _plausible(self, by_slot_kw: Floats) -> Floats:
         """Bound what one wild sample can do: a slot may go only so far beyond the last one, or yesterday's."""
-        power_kw = self._laid_out(np.where(np.abs(by_slot_kw) < _IMPOSSIBLE_KW, by_slot_kw, np.nan))
+        power_kw = self._laid_out(possible_kw(by_slot_kw))
         size_kw = np.nan_to_num(np.abs(power_kw))
         bound_kw = _LARGEST_JUMP_KW + 2 * np.maximum(np.roll(size_kw, 1), np.roll(size_kw, self.per_day))
         return np.clip(power_kw, -bound_kw, bound_kw)
@@ -67,6 +67,11 @@ class Past:
         counts = recent @ known
         usual_kw = (recent @ np.where(known, by_day, 0.0) / np.where(counts > 0, counts, np.nan)).ravel()
         return Power(measured_kw, usual_kw, measured_kw - usual_kw)
+
+
+def possible_kw(power_kw: Floats) -> Floats:
+    """What no home could draw or make is missing."""
+    return np.where(np.abs(power_kw) < _IMPOSSIBLE_KW, power_kw, np.nan)
 
 
 def _with_lost_sun(pv_kw: Floats, curtailed: Flags, per_day: int) -> Floats:

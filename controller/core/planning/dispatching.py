@@ -9,7 +9,7 @@ import numpy as np
 from controller.core.follower import Observation, follow
 from controller.core.forecast.arma import UNFITTED, is_stable
 from controller.core.forecast.expected import expect
-from controller.core.forecast.past import Past
+from controller.core.forecast.past import Past, possible_kw
 from controller.core.forecast.scenarios import Scenarios, make_scenarios
 from controller.core.plan import Dispatch, Situation
 from controller.core.planning.levels import find_levels
@@ -100,8 +100,8 @@ class Day:
         forecast = self._situation.pv_forecast
         if forecast is None:
             return np.full(len(self.starts_s), np.nan)
-        pv_kw = mean_over(lambda at_s: forecast.at(at_s + SLOT_S / 2), self.starts_s, self._past.slot_s)
-        return np.where(np.abs(pv_kw) < 1000, np.maximum(pv_kw, 0.0), np.nan)
+        pv_kw = mean_over(lambda at_s: possible_kw(forecast.at(at_s + SLOT_S / 2)), self.starts_s, self._past.slot_s)
+        return np.maximum(pv_kw, 0.0)
 
     @cached_property
     def _priced(self) -> Terms:

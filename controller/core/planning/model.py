@@ -24,7 +24,7 @@ class Model:
     """In kWh per slot, so that a shortened first slot needs no other matrix. Charge and discharge are the cells'."""
 
     def __init__(self, battery: Battery, slots: int, solver: str) -> None:
-        self._solver = solver
+        self.solver = solver
         self._energies, self._prices = cp.Parameter((9, slots)), cp.Parameter((5, slots))
         net_load, contract, export_limit, most_charge, most_discharge, lowest, highest, initial, preferred = (
             self._energies[row] for row in range(9)
@@ -70,11 +70,8 @@ class Model:
         unit_kwh = battery.capacity_kwh / 10
         self._energies.value = np.array(energies_kwh) / unit_kwh
         self._prices.value = prices / max(np.abs(prices).max(), 1e-9)
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                self._problem.solve(solver=self._solver.upper(), warm_start=False, **_OPTIONS[self._solver])
-        except cp.SolverError:
-            return None
+        with warnings.catch_warnings(action="ignore"):
+            self._problem.solve(solver=self.solver.upper(), warm_start=False, **_OPTIONS[self.solver])
         if self._stored.value is None:
             return None
         return ac_power_kw(battery, np.diff(self._stored.value * unit_kwh, prepend=problem.stored_kwh) / hours)

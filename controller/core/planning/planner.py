@@ -1,6 +1,7 @@
 """The planner: levels from the scenarios, then P_madeira on the forecast with its first slot held to them."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from controller.core.planning.model import Model
 
 _ALLOWED_BREACH = 5e-3  # kW or kWh
+_ALLOWED_EXCESS = 2e-3  # of what a full battery is worth
 _WORTH_REPORTING = 0.01  # kW or kWh
 
 
@@ -66,10 +68,19 @@ class Planner:
             key = (len(exact_kw), solver)
             if key not in self._models:
                 self._models[key] = Model(problem.limits.battery, *key)
-            battery_kw = self._models[key].solve(problem, preferred_kwh=problem.levels_kwh(exact_kw))
-            if battery_kw is not None and problem.breach(battery_kw) < _ALLOWED_BREACH:
-                return battery_kw, solver
+            # Whatever a solver raises, there is a next one to try, and Plan.solver tells which answered.
+            with suppress(Exception):
+                battery_kw = self._models[key].solve(problem, preferred_kwh=problem.levels_kwh(exact_kw))
+                if battery_kw is not None and _is_sound(problem, battery_kw, exact_kw):
+                    return battery_kw, solver
         return exact_kw, "fallback"
+
+
+def _is_sound(problem: Problem, battery_kw: Floats, exact_kw: Floats) -> bool:
+    """Within every limit, and as cheap as the optimum that the other method found."""
+    allowed_cost = _ALLOWED_EXCESS * np.abs(problem.terms.buy).max() * problem.limits.battery.capacity_kwh + 1e-9
+    is_cheap = problem.cost(battery_kw) - problem.cost(exact_kw) <= allowed_cost
+    return bool(is_cheap and problem.breach(battery_kw) < _ALLOWED_BREACH)
 
 
 def _within(value: float | None, low: float, high: float, otherwise: float) -> float:

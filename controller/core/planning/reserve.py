@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controller.core.forecast.past import possible_kw
 from controller.core.series import DAY_S, HOUR_S, Floats, History
 from controller.core.site import Limits
 
@@ -20,7 +21,7 @@ def guard_reserves_kwh(history: History, limits: Limits) -> Floats:
     if not np.isfinite(limits.import_kw):
         return np.zeros(len(history.load_kw))
     battery, hours = limits.battery, history.slot_s / HOUR_S
-    net_load_kw = history.load_kw - history.pv_kw
+    net_load_kw = _net_load_kw(history)
     headroom_kw = np.nan_to_num(limits.import_kw - net_load_kw, nan=limits.import_kw)
     # An imported slot may know only its mean. What is beyond the battery's power, no reserve could cover.
     excess_kwh = np.clip(np.fmax(history.excess_kwh, -headroom_kw * hours), 0.0, battery.ac_discharge_kw * hours)
@@ -36,14 +37,18 @@ def guard_reserves_kwh(history: History, limits: Limits) -> Floats:
 def busy_floors_kwh(history: History, limits: Limits) -> Floats:
     """The level to stop discharging at after each slot. A home that is at its limit now may be over it next."""
     battery = limits.battery
-    is_busy = history.load_kw - history.pv_kw > _NEAR_LIMIT * limits.import_kw
+    is_busy = _net_load_kw(history) > _NEAR_LIMIT * limits.import_kw
     return is_busy * (battery.min_kwh + _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh))
 
 
 def usual_peak_kw(history: History) -> float | None:
     """The net load that the home passes in about one slot a day, or None until a day is known."""
-    peaks_kw = np.fmax(history.peak_kw, history.load_kw - history.pv_kw)
+    peaks_kw = np.fmax(history.peak_kw, _net_load_kw(history))
     peaks_kw = peaks_kw[np.isfinite(peaks_kw)]
     if len(peaks_kw) * history.slot_s < DAY_S:
         return None
     return max(0.0, float(np.quantile(peaks_kw, 1 - history.slot_s / DAY_S)))
+
+
+def _net_load_kw(history: History) -> Floats:
+    return possible_kw(history.load_kw) - possible_kw(history.pv_kw)
