@@ -50,8 +50,11 @@ class Screen:
         frozen = self._frozen(reading, command, at_s)
         if frozen:
             return _without(reading, *frozen[0]), (Problem.STALE_READING, frozen[1])
-        if self._is_imbalanced(reading, at_s):
-            detail = "The readings say that the house makes power: a sign is reversed, or some PV is not measured."
+        load_kw = _load_kw(reading)
+        if load_kw < -_IMBALANCE_KW and self._has_spare_sun(reading, command):
+            reading, load_kw = replace(reading, pv_kw=None), math.nan  # there is more PV than is measured
+        if self._is_imbalanced(load_kw, reading.grid_age_s, at_s):
+            detail = "The readings say that the house makes power: a sign is reversed, or a unit is wrong."
             return replace(reading, grid_kw=None, phases_kw=()), (Problem.IMPLAUSIBLE_READING, detail)
         return reading, None
 
@@ -119,15 +122,24 @@ class Screen:
             return ["soc_percent"], f"The charge is stuck at {now.soc_percent:g} % while power flows."
         return None
 
-    def _is_imbalanced(self, reading: Reading, at_s: float) -> bool:
-        assert reading.grid_kw is not None and reading.battery_kw is not None
-        is_negative = False
-        if reading.pv_kw is not None:
-            # PV is often measured before the inverter's losses, which only makes the load look higher.
-            is_negative = reading.grid_kw + reading.pv_kw - reading.battery_kw < -_IMBALANCE_KW
-        if self._imbalance.for_s(is_negative, at_s) >= _IMBALANCE_AFTER_S + 2 * reading.grid_age_s:
+    def _has_spare_sun(self, reading: Reading, command: Command | None) -> bool:
+        """The battery charges of its own accord, or is full and lets power be sold."""
+        assert reading.battery_kw is not None and reading.soc_percent is not None
+        battery, forced_kw = self._limits.battery, max(0.0, command.low_kw) if command else 0.0
+        is_full = battery.kwh_at(reading.soc_percent + 1) >= battery.max_kwh
+        return reading.battery_kw > 1.1 * forced_kw + 0.2 or (is_full and self._limits.export_kw > 0)
+
+    def _is_imbalanced(self, load_kw: float, grid_age_s: float, at_s: float) -> bool:
+        if self._imbalance.for_s(load_kw < -_IMBALANCE_KW, at_s) >= _IMBALANCE_AFTER_S + 2 * grid_age_s:
             self._imbalanced_until_s = at_s + _IMBALANCE_HELD_S
         return at_s < self._imbalanced_until_s
+
+
+def _load_kw(reading: Reading) -> float:
+    """PV is often measured before the inverter's losses, which only makes the load look higher."""
+    if reading.grid_kw is None or reading.pv_kw is None or reading.battery_kw is None:
+        return math.nan
+    return reading.grid_kw + reading.pv_kw - reading.battery_kw
 
 
 def _without(reading: Reading, *names: str) -> Reading:

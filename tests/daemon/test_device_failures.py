@@ -177,3 +177,10 @@ def test_a_home_over_its_contract_with_an_empty_battery_is_named(tmp_path):
     with Rig(tmp_path, home=SteadyHome(4, 0), hardware=hardware) as rig:
         rig.run(30)
         assert {Problem.OVER_CONTRACT, Problem.CONTRACT_SHORTFALL} == set(rig.status.problems)
+
+
+def test_pv_that_no_meter_sees_is_stored_without_an_alarm(tmp_path, monkeypatch):
+    with Rig(tmp_path, home=SteadyHome(0.4, 3)) as rig:
+        alter_readings(rig, monkeypatch, pv_kw=0.0)
+        rig.run(120)
+        assert (rig.status.reason, rig.status.problems, rig.status.load_kw) == (Reason.STORING_SOLAR, {}, None)
