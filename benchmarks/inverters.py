@@ -5,15 +5,26 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zoneinfo import ZoneInfo
 
 import click
 
+from controller.core.series import DAY_S, Samples
+from simulator.generated import STEP_S, GeneratedHome
 from tests.support.mosquitto import Mosquitto
 from tests.support.trials import CONTROLLED, run_day, run_kill, run_load_step
 
-DAYS = {"winter": datetime(2026, 1, 14, tzinfo=UTC), "summer": datetime(2026, 7, 15, tzinfo=UTC)}
+WINTER_S, SUMMER_S = (datetime(2026, month, day, tzinfo=UTC).timestamp() for month, day in ((1, 14), (7, 15)))
+DAYS = {"winter": WINTER_S, "no-pv": WINTER_S, "summer": SUMMER_S}
 kinds_argument = click.argument("kinds", nargs=-1, type=click.Choice(CONTROLLED))
 uncapped_option = click.option("--uncapped", is_flag=True, help="Lift the cap on grid charging for weak fail-safes.")
+
+
+def without_pv(seed: int, start_s: float) -> Samples:
+    """The generated home with no panels, where the bill depends most on charging from the grid."""
+    home = GeneratedHome(seed, ZoneInfo("Atlantic/Madeira"))
+    starts_s, load_kw, pv_kw = home.between(start_s - 28 * DAY_S, start_s + DAY_S)
+    return Samples(starts_s, load_kw, 0 * pv_kw, step_s=STEP_S)
 
 
 @click.group()
@@ -27,19 +38,21 @@ def main(context: click.Context) -> None:
 @main.command()
 @kinds_argument
 @uncapped_option
-@click.option("--step", default=2.0, show_default=True, help="Seconds between the daemon's turns.")
+@click.option("--step", default=6.0, show_default=True, help="Seconds between the daemon's turns; 2 in real life.")
 @click.option("--seed", default=0, show_default=True, help="Which generated home.")
+@click.option("--day", "days", type=click.Choice(list(DAYS)), multiple=True, default=list(DAYS))
 @click.pass_obj
-def day(folder: Path, kinds: tuple[str, ...], uncapped: bool, step: float, seed: int) -> None:
+def day(folder: Path, kinds: tuple[str, ...], uncapped: bool, step: float, seed: int, days: tuple[str, ...]) -> None:
     """The bill for a day of a generated home, against that with the SunSpec driver."""
-    click.echo("kind         day     bill   against SunSpec  kWh left  writes  trips")
-    for season, start in DAYS.items():
-        reference = None
+    click.echo("kind         day     bill EUR  against SunSpec  kWh left  writes  trips")
+    for name in days:
+        start_s, reference = DAYS[name], None
+        samples = without_pv(seed, start_s) if name == "no-pv" else None
         for kind in dict.fromkeys(("sunspec", *(kinds or CONTROLLED))):
-            result = run_day(kind, folder / season / kind, start.timestamp(), step, seed=seed, capped=not uncapped)
+            result = run_day(kind, folder / name / kind, start_s, step, capped=not uncapped, seed=seed, samples=samples)
             reference = reference or result
             click.echo(
-                f"{kind:12} {season}  {result.bill:.4f}  {100 * (result.bill / reference.bill - 1):+12.2f} %"
+                f"{kind:12} {name:6}  {result.bill:8.4f}  {100 * (result.bill / reference.bill - 1):+13.2f} %"
                 f"  {result.stored_kwh:8.2f}  {result.writes:6}  {result.trips:5}"
             )
 
