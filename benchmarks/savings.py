@@ -1,0 +1,56 @@
+"""Loss of opportunity of every policy on three measured homes, and the solar home control benchmark.
+
+python benchmarks/savings.py
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from homes import HOMES, Home, finish, loss_percent, print_heading, print_row, samples_of, settings_of
+
+from controller.studies.backtest import POLICIES, Conditions, run_backtest
+from controller.studies.backtest.conditions import synthetic_pv_forecast
+
+SOLAR_HOME = Home("solarhome.csv", "Australia/Sydney", "2011-11-29")
+COLUMNS = ("none", "self-consumption", "paper", "mpc", "mpc, PV forecast 20 % off", "perfect")
+
+
+def losses(home: Home, battery: str) -> list[float]:
+    settings, samples = settings_of(f"bench-{battery}kwh", home), samples_of(home)
+    site, conditions = settings.to_site(), Conditions.of(settings, from_s=home.from_s)
+    replays = {policy: run_backtest(samples, site, policy, conditions) for policy in POLICIES}
+    with_forecast = replace(conditions, pv_forecast=synthetic_pv_forecast(samples, site.zone, 20))
+    replays[COLUMNS[4]] = run_backtest(samples, site, "mpc", with_forecast)
+    return [loss_percent(replays[name], replays["none"], replays["perfect"]) for name in COLUMNS]
+
+
+def main() -> None:
+    print_heading("Home", "Battery", *COLUMNS)
+    table = []
+    for home, battery in product(HOMES, ("2", "10")):
+        table.append(losses(home, battery))
+        print_row(home.name, f"{battery} kWh", *(f"{loss:.1f} %" for loss in table[-1]))
+    means = np.mean(table, axis=0)
+    print_row("Mean", "", *(f"{loss:.1f} %" for loss in means))
+
+    print_heading("Solar home", "EUR/day", "Peak import, kW")
+    settings = settings_of("solarhome", SOLAR_HOME)
+    conditions = Conditions.of(settings, from_s=SOLAR_HOME.from_s)
+    replays = {name: run_backtest(samples_of(SOLAR_HOME), settings.to_site(), name, conditions) for name in POLICIES}
+    daily = {name: round(replay.energy_cost / replay.days, 4) for name, replay in replays.items()}
+    for name, replay in replays.items():
+        print_row(name, f"{daily[name]:.4f}", f"{replay.peak_import_kw:.2f}")
+    finish(
+        {
+            "mean loss at most 11 %": means[3] <= 11,
+            "mean loss with a PV forecast at most 8 %": means[4] <= 8,
+            "solar home at most 0.515 within 3 kW": daily["mpc"] <= 0.515 and not replays["mpc"].samples_over_contract,
+            "solar home rule and perfect as published": (daily["self-consumption"], daily["perfect"])
+            == (0.5633, 0.3537),
+        }
+    )
+
+
+if __name__ == "__main__":
+    main()
