@@ -65,7 +65,7 @@ def command(
             f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
         )
     samples = read_data(data, site.zone, layout)
-    conditions = _within_days(Conditions.of(settings, prices), samples, settings, data, first_day, last_day)
+    conditions = within_days(Conditions.of(settings, prices), samples, settings, data, first_day, last_day)
     conditions, notes = _with_pv_forecast(conditions, samples, settings, pv_forecast, pv_error)
     notes += settings.tariff.notes(site.zone, time.time())
     if conditions.spot and (
@@ -90,7 +90,7 @@ def command(
     click.echo(json.dumps(asdict(summary), indent=2, allow_nan=False) if as_json else describe(summary, replay))
 
 
-def _within_days(
+def within_days(
     conditions: Conditions,
     samples: Samples,
     settings: Settings,

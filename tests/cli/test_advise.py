@@ -40,6 +40,12 @@ def test_the_terminal_gets_the_answer_first_and_a_short_table(advise, monkeypatc
     assert "[advice]" in text  # not taken for markup
 
 
+def test_only_the_days_asked_for_are_billed(advise, tmp_path):
+    write_csv(tmp_path / "history.csv", family(4))
+    advice = json.loads(advise("--json", "--policy", "none", "--from", "2025-01-07", "--to", "2025-01-08").stdout)
+    assert (advice["start"][:10], advice["days"]) == ("2025-01-07", 2)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

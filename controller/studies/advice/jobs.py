@@ -63,7 +63,7 @@ class Workshop:
         excess_kw = (self.samples.load_kw - self.samples.pv_kw)[scored] - site.limits.import_kw
         _, day_of_row = np.unique(local_time(starts_s, site.zone)[0] // DAY_S, return_inverse=True)
         excess = np.bincount(day_of_row, np.maximum(excess_kw, 0.0))
-        count = np.clip(min(np.count_nonzero(excess), len(excess) // DAYS_PER_HARD_DAY), 1, _MOST_HARD_DAYS)
+        count = max(1, min(int(np.count_nonzero(excess)), len(excess) // DAYS_PER_HARD_DAY, _MOST_HARD_DAYS))
         battery = site.limits.battery
         full_percent = max(100 * battery.max_kwh / battery.capacity_kwh, conditions.initial_soc_percent)
         for day in np.argsort(-excess, kind="stable")[:count]:

@@ -83,6 +83,7 @@ class _Study:
         done = self.search.done
         jobs = [job for job in self.certain if job not in done]
         if any(job.policy in ("none", "perfect") for job in jobs):
+            self._report(len(jobs) + len(self.races))
             return list(dict.fromkeys(jobs))
         jobs += filter(None, map(self.search.next_job, self.races))
         if self.search.next_job(self.own) is None:
