@@ -86,12 +86,15 @@ def plan_document(plan: Plan | None, settings: Settings) -> Document:
     if plan is None:
         return history_document([], 0)
     day = slice(int((plan.starts_s < plan.starts_s[0] + DAY_S).sum()))
+    powers_kw = {name: getattr(plan, name)[day] for name in _SLOT_POWERS}
+    # The plan counts sun that it spills as negative grid power, which no meter will show.
+    powers_kw["grid_kw"] = powers_kw["grid_kw"].clip(-settings.grid.export_limit_kw)
     return {
         "start": [utc_text(start_s) for start_s in plan.starts_s[day]],
         "end": [utc_text(end_s) for end_s in plan.ends_s[day]],
         "price": [_rounded(price, 5) for price in plan.price[day]],
         "soc_percent": [_rounded(100 * kwh / settings.battery.capacity_kwh, 1) for kwh in plan.stored_kwh[day]],
-        **{name: [_rounded(power_kw) for power_kw in getattr(plan, name)[day]] for name in _SLOT_POWERS},
+        **{name: [_rounded(power_kw) for power_kw in column] for name, column in powers_kw.items()},
     }
 
 

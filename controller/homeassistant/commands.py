@@ -74,7 +74,7 @@ class Commands:
             return old.with_override(old.override.mode, old.override.power_kw, duration_s, now_s, self._battery)
         if old.override and key == "override_power":
             checked = self._with_mode(old, now_s, old.override.mode, positions).override
-            return replace(old, override=replace(old.override, power_kw=checked and checked.power_kw))
+            return replace(old, override=replace(old.override, power_kw=checked.power_kw if checked else None))
         if (outage := self._shown_outage(old)) and key == "outage_level":
             return old.with_outage(outage.start_s, positions[key], outage.end_s - outage.start_s, now_s)
         if outage and key == "outage_hold":

@@ -50,6 +50,12 @@ def test_the_document_has_the_same_keys_before_anything_is_known():
     assert shape(status_document(Status(NOW_S), site())) == shape(status_document(an_evening(), site()))
 
 
+@pytest.mark.parametrize("limit_kw", [0, 3])
+def test_spilled_sun_is_not_shown_as_export(serve, limit_kw):
+    timeline = json.loads(ask(serve(grid={"export_limit_kw": limit_kw}), "/api/timeline").body)
+    assert min(timeline["plan"]["grid_kw"]) == -limit_kw
+
+
 def test_health_fails_when_the_loop_stalls(serve, daemon):
     page = serve()
     assert ask(page, "/healthz").status == 200
