@@ -20,6 +20,7 @@ class Reading:
     phases_kw: tuple[float, ...] = ()
     pv_curtailed: bool | None = None
     grid_age_s: float = 0.0  # how long ago a meter that pushes its values sent this one
+    daylight: bool | None = None  # the panels have voltage, even if they are making nothing
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +64,7 @@ class Traits:
     refresh_s: float  # an unchanged command must be written again this often
     controllable: bool = True
     caveat: str = ""  # what the user is told before opting in
+    setpoint_caps_pv: bool = False  # under a setpoint, the panels make only what the battery takes
 
     @property
     def needs_opt_in(self) -> bool:

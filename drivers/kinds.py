@@ -24,7 +24,7 @@ INVERTERS = {
     "fronius": Kind("Fronius GEN24", "drivers.sunspec.inverter:SunSpecInverter"),
     "victron": Kind("Victron GX with ESS", "drivers.vendors.victron:VictronInverter", unit_id=100),
     "huawei": Kind(
-        "Huawei SUN2000 with LUNA2000", "drivers.vendors.huawei:HuaweiInverter", timeout_s=5, gap_s=0.05, settle_s=1
+        "Huawei SUN2000 with LUNA2000", "drivers.vendors.huawei:HuaweiInverter", timeout_s=10, gap_s=0.05, settle_s=2
     ),
     "solaredge": Kind("SolarEdge with battery", "drivers.vendors.solaredge:SolarEdgeInverter", port=1502, timeout_s=3),
     "sungrow": Kind("Sungrow SH", "drivers.vendors.sungrow:SungrowInverter", timeout_s=3, gap_s=0.03),

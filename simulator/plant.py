@@ -55,6 +55,7 @@ class Plant:
 
         self._rule: Rule | None = None
         self._rule_after: Rule | None = None
+        self._caps_pv = False
         self._expires_s = math.inf
         self._aim_kw = 0.0
         self._coming_aims: deque[tuple[float, float]] = deque()
@@ -110,10 +111,16 @@ class Plant:
             shown = self._frozen or self._instruments.show(self._now_s, soc_percent, self._total)
             return distorted(shown, self._faults) if self._faults else shown
 
-    def steer(self, rule: Rule | None, for_s: float = math.inf, then: Rule | None = None) -> None:
-        """Follow `rule` for a time, and `then` for good. None is the inverter's own self-consumption."""
+    def steer(
+        self, rule: Rule | None, for_s: float = math.inf, then: Rule | None = None, caps_pv: bool = False
+    ) -> None:
+        """Follow `rule` for a time, and `then` for good. None is the inverter's own self-consumption.
+
+        With `caps_pv`, the panels make only what the battery takes for as long as `rule` lasts, as in some hybrids.
+        """
         with self._changing():
             self._rule, self._rule_after, self._expires_s = rule, then, self._now_s + for_s
+            self._caps_pv = caps_pv
 
     def set_home(self, load_kw: float | None = None, pv_kw: float | None = None) -> None:
         """Replace the home's load and available PV. None gives the home's own again."""
@@ -184,6 +191,7 @@ class Plant:
             self._home_now = self.home.at(now_s)
         if now_s >= self._expires_s:
             self._rule, self._expires_s, at_once = self._rule_after, math.inf, True
+            self._caps_pv = False
         if now_s >= self._trips_at_s:
             self._trips += 1
             self._reset_at_s = now_s + self.hardware.reset_after_s
@@ -231,6 +239,8 @@ class Plant:
             highest_kw = min(highest_kw, max(0.0, sun_kw - load_kw))
         battery_kw = min(max(self._aim_kw, lowest_kw, min(0.0, -load_kw - export_kw)), highest_kw)
         pv_kw = min(sun_kw, max(0.0, load_kw + battery_kw + export_kw))
+        if self._caps_pv and self._rule and grid_up and Fault.IGNORES_COMMANDS not in self._faults:
+            pv_kw = min(pv_kw, max(0.0, battery_kw, min(self._rule(load_kw, sun_kw), highest_kw)))
         grid_kw = load_kw - pv_kw + battery_kw
         shares = rated.phase_shares
         if not grid_up:

@@ -16,7 +16,7 @@ from controller.daemon.obedience import Obedience
 from controller.daemon.observer import Observer, Picture
 from controller.daemon.problems import Problems
 from controller.daemon.screening import Screen
-from controller.daemon.setpoints import Pinning
+from controller.daemon.setpoints import Pinning, sparing_pv
 from controller.settings import Settings
 from drivers.base import Identity, Reading
 from drivers.clock import Clock
@@ -100,7 +100,10 @@ class Control:
         self._problems.set(Problem.NOT_OBEYING, self._obedience.complaint(self._commander.in_force, picture, at_s))
         command = decision.command
         if command is not None and not self._devices.inverter.traits.takes_window:
-            command = self._pinning.setpoint(command, picture, at_s)
+            window, command = command, self._pinning.setpoint(command, picture, at_s)
+            if command is not None and self._devices.inverter.traits.setpoint_caps_pv:
+                room_kw = self._limits.import_kw - picture.guard_load_kw
+                command = sparing_pv(command, look.reading, min(window.high_kw, room_kw))
         if self._commander.send(command, decision.reason is Reason.CONTRACT_GUARD, at_s, step_s) and command:
             self._observer.expect(command.clip(picture.battery_kw), at_s)
         return decision

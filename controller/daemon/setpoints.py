@@ -4,13 +4,30 @@ Inside the window the inverter is handed back: its own self-consumption is faste
 that is being curtailed, which the meter cannot show. Outside it, the battery is pinned to the nearer edge.
 """
 
+import math
+
 from controller.daemon.observer import Picture
-from drivers.base import Command
+from drivers.base import Command, Reading
 
 _NARROW_KW = 0.1
 _OUTSIDE_KW = 0.1
 _INSIDE_KW = 0.04  # an inverter under zero feed-in keeps a little import, so "no import" must allow for it
 _LEAST_PINNED_S = 20
+_DARK_KW = 0.05
+_ABOVE_PV_KW = 0.15
+_PV_STEP_KW = 0.25  # so that passing clouds do not use up the budget of writes
+
+
+def sparing_pv(setpoint: Command, reading: Reading, highest_kw: float) -> Command | None:
+    """For a hybrid whose panels make only what a commanded battery takes, and so hide the sun from a hold.
+
+    In daylight the setpoint is raised to just above the PV. If there is no room for that, the battery is handed back.
+    """
+    pv_kw = max(0.0, reading.pv_kw or 0.0)
+    above_pv_kw = math.ceil((pv_kw + _ABOVE_PV_KW) / _PV_STEP_KW) * _PV_STEP_KW
+    if (not reading.daylight and pv_kw < _DARK_KW) or setpoint.low_kw >= above_pv_kw:
+        return setpoint
+    return Command(above_pv_kw, above_pv_kw) if above_pv_kw <= highest_kw else None
 
 
 class Pinning:

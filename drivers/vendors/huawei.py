@@ -19,13 +19,20 @@ _ACTION, _STOP, _CHARGE, _DISCHARGE = 47100, 0, 1, 2
 _ENDS_BY, _TIME = 47246, 0
 _CHARGE_W, _DISCHARGE_W = 47247, 47249
 
+_CAVEAT = (
+    "A Huawei should end its command after the set period, but one owner saw a command stand for five hours, with the "
+    "panels shut down meanwhile. `madeira check --write` shows what yours does."
+)
+
 
 class HuaweiInverter(ControlledInverter):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         self._minutes = math.ceil((settings.revert_after_s or 60) / 60)
-        self.traits = Traits(False, Watchdog.CONFIRMED, timeout_s=60 * self._minutes, refresh_s=20 * self._minutes)
-        self._rated_w: dict[int, float | None] = {}
+        timeout_s = 60 * self._minutes
+        self.traits = Traits(
+            False, Watchdog.UNCONFIRMED, timeout_s, timeout_s / 3, caveat=_CAVEAT, setpoint_caps_pv=True
+        )
 
     def _command(self, command: Command) -> None:
         dc_w = self._dc_w(command.low_kw)
@@ -33,7 +40,7 @@ class HuaweiInverter(ControlledInverter):
         action, target, rating = (
             (_CHARGE, _CHARGE_W, _RATED_CHARGE_W) if dc_w > 0 else (_DISCHARGE, _DISCHARGE_W, _RATED_DISCHARGE_W)
         )
-        power_w = min(abs(dc_w), self._rating_w(rating) or math.inf)  # more would be refused
+        power_w = min(abs(dc_w), self._get(rating, "u32") or math.inf)  # more would be refused
         if action == _CHARGE and self._get(_GRID_CHARGING) == 0:
             self._store("charge-from-grid switch", _GRID_CHARGING, 1)
         present = self._link.read(self._unit, _ENDS_BY, 5)
@@ -52,12 +59,7 @@ class HuaweiInverter(ControlledInverter):
             ("maximum charging power", _CHARGE_CAP_W, _RATED_CHARGE_W),
             ("maximum discharging power", _DISCHARGE_CAP_W, _RATED_DISCHARGE_W),
         ):
-            if self._get(cap, "u32") == 0 and (rated_w := self._rating_w(rating)):
+            if self._get(cap, "u32") == 0 and (rated_w := self._get(rating, "u32")):
                 self._store(name, cap, rated_w, "u32")
         if self._get(_WORKING_MODE) not in (_SELF_CONSUMPTION, None):
             self._store("working mode", _WORKING_MODE, _SELF_CONSUMPTION)
-
-    def _rating_w(self, address: int) -> float | None:
-        if not self._rated_w.get(address):
-            self._rated_w[address] = self._get(address, "u32")
-        return self._rated_w[address]

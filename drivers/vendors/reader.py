@@ -68,6 +68,7 @@ class MapReader:
             grid_up=None if power_cut is None else not power_cut,
             phases_kw=() if grid_kw is None else self._phases_kw(is_awake),
             pv_curtailed=self._any(self._map.pv_curtailed),
+            daylight=self._any(self._map.daylight),
         )
 
     def nameplate(self) -> Identity:
@@ -133,7 +134,7 @@ class MapReader:
         if value is None:
             return None
         if term.negative_if:
-            is_negative = self._holds(term.negative_if)
+            is_negative = self._any(term.negative_if)
             if is_negative is None:
                 return None
             value = -abs(value) if is_negative else value
@@ -167,6 +168,6 @@ class MapReader:
 
 
 def _registers(register_map: RegisterMap) -> Iterator[Register]:
-    yield from register_map.power_cut + register_map.pv_curtailed
+    yield from register_map.power_cut + register_map.pv_curtailed + register_map.daylight
     for term in register_map.terms:
-        yield from (register for register in (term, term.negative_if, term.only_if) if register)
+        yield from (register for register in (term, *term.negative_if, term.only_if) if register)

@@ -38,21 +38,24 @@ class Register(Section):
 
 
 class Condition(Register):
-    """True if the masked value is in `one_of`, or is not in `none_of`; with neither, if it is not zero."""
+    """One test of the masked value. With no test given, it holds if the value is not zero."""
 
     type: NumberType = "u16"
     mask: Whole | None = Field(None, gt=0)
     one_of: OneOrMore[Whole] = ()
     none_of: OneOrMore[Whole] = ()
+    above: Whole | None = None
 
     @model_validator(mode="after")
     def _is_one_test(self) -> Self:
-        if self.one_of and self.none_of:
-            raise ValueError("has both one_of and none_of. Keep one.")
+        if bool(self.one_of) + bool(self.none_of) + (self.above is not None) > 1:
+            raise ValueError("has more than one of one_of, none_of and above. Keep one.")
         return self
 
     def holds(self, raw: float) -> bool:
         value = int(raw) if self.mask is None else int(raw) & self.mask
+        if self.above is not None:
+            return value > self.above
         return value in self.one_of if self.one_of else value not in (self.none_of or (0,))
 
 
@@ -77,7 +80,7 @@ class Term(Power):
     """One of the registers whose sum is a quantity."""
 
     scale_factor_address: Address | None = None
-    negative_if: Condition | None = None
+    negative_if: OneOrMore[Condition] = ()
     only_if: Condition | None = None
     unavailable_is_zero: bool = False
 
@@ -148,6 +151,7 @@ class RegisterMap(Section):
     soc_percent: OneOrMore[Term] = ()
     power_cut: OneOrMore[Condition] = ()
     pv_curtailed: OneOrMore[Condition] = ()
+    daylight: OneOrMore[Condition] = ()
 
     nameplate: dict[Literal["model", "serial", "firmware"], Text] = Field(default_factory=dict)
     control: Control | None = None

@@ -13,6 +13,7 @@ _DELIVERED_TIMEOUT_S = 1800
 
 
 class SmaStorageInverter(ControlledInverter):
+    _caps_pv = False
     _caveat = (
         "An SMA keeps its last command, even in a power cut, until its own timeout for external setpoints runs out: "
         "up to 30 minutes as delivered. Only an installer can shorten that; revert_after_s just says what was set."
@@ -21,7 +22,10 @@ class SmaStorageInverter(ControlledInverter):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         timeout_s = settings.revert_after_s or _DELIVERED_TIMEOUT_S
-        self.traits = Traits(False, Watchdog.SLOW, timeout_s, refresh_s=min(10, timeout_s / 3), caveat=self._caveat)
+        refresh_s = min(10, timeout_s / 3)
+        self.traits = Traits(
+            False, Watchdog.SLOW, timeout_s, refresh_s, caveat=self._caveat, setpoint_caps_pv=self._caps_pv
+        )
 
     def _command(self, command: Command) -> None:
         # Neither register reads back. Both are repeated, since a setpoint right after the switch may be missed.
@@ -40,6 +44,7 @@ class SmaStorageInverter(ControlledInverter):
 
 
 class SmaHybridInverter(SmaStorageInverter):
+    _caps_pv = True
     _caveat = f"{SmaStorageInverter._caveat} Its setpoint may include PV: run `madeira check --write` in sunshine."
 
     def _setpoint_w(self, ac_kw: float) -> int:

@@ -13,6 +13,7 @@ from drivers.vendors.register_map import RegisterMap
 
 _AFTER_INVERTER, _MPPT_MODEL = 40121, 160  # where that model is present, the meter comes after it
 _CONTROL, _OWN_CONTROL, _REMOTE = 0xE004, 1, 4
+_TAKES_COMMANDS = (_REMOTE, 5)  # newer firmware has 5, time of use with remote control
 _GRID_CHARGING = 0xE005
 _DEFAULT_MODE, _TIMEOUT_S, _MODE = 0xE00A, 0xE00B, 0xE00D
 _IDLE, _CHARGE, _DISCHARGE, _SELF_CONSUMPTION = 0, 3, 4, 7
@@ -48,7 +49,7 @@ class SolarEdgeInverter(ControlledInverter):
         mode, cap = (_CHARGE, _CHARGE_CAP_W) if dc_w > 0 else (_DISCHARGE, _DISCHARGE_CAP_W) if dc_w else (_IDLE, None)
         present = self._storage_registers()
         self._fall_back_to_self_consumption(present)
-        if present[_CONTROL] != _REMOTE:
+        if present[_CONTROL] not in _TAKES_COMMANDS:
             with suppress(Refused):  # an old command would come into force, with no timer running
                 self._put(_MODE, _SELF_CONSUMPTION)
                 present[_MODE] = _SELF_CONSUMPTION
@@ -66,13 +67,13 @@ class SolarEdgeInverter(ControlledInverter):
 
     def _release(self) -> None:
         present = self._storage_registers()
-        if present[_CONTROL] == _REMOTE:
+        if present[_CONTROL] in _TAKES_COMMANDS:
             self._put(_MODE, _SELF_CONSUMPTION)
             self._open_caps(present)
             self._fall_back_to_self_consumption(present)
 
     def _clear_leftovers(self) -> None:
-        if self._get(_CONTROL) not in (_OWN_CONTROL, _REMOTE, None):
+        if self._get(_CONTROL) not in (_OWN_CONTROL, *_TAKES_COMMANDS, None):
             self._store("storage control mode", _CONTROL, _OWN_CONTROL)
 
     def _obstacle(self) -> str:

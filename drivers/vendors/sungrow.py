@@ -26,6 +26,7 @@ class SungrowInverter(ControlledInverter):
         timeout_s = min(settings.revert_after_s or 20, _LONGEST_HEARTBEAT_S)
         self.traits = Traits(False, Watchdog.CONFIRMED, timeout_s, refresh_s=timeout_s / 3)
         self._soc_limits, self._soc_limits_until_s = [0, 0], -math.inf
+        self._doubts_timer = False
 
     def read(self) -> Reading:
         """The inverter counts its state of charge from its own lowest level to its own highest."""
@@ -50,7 +51,11 @@ class SungrowInverter(ControlledInverter):
         if mode != _EXTERNAL:
             self._put(_MODE, _EXTERNAL)
         self._put(_HEARTBEAT_S, self.traits.timeout_s)  # after the mode, since entering it can set 600 s
-        if mode != _EXTERNAL and (self._get(_HEARTBEAT_S) or 0) > self.traits.timeout_s:
+        if mode != _EXTERNAL or self._doubts_timer:
+            self._doubts_timer = (self._get(_HEARTBEAT_S) or 0) > self.traits.timeout_s
+        if self._doubts_timer:
+            if mode != _EXTERNAL:
+                return  # the value can take a second to read back, so the battery rests until the next refresh
             raise DeviceError("The inverter did not take the timeout. Is an iHomeManager controlling it too?")
         if wanted != _STOP and power_w != abs(dc_w):
             self._put(_POWER_W, abs(dc_w))

@@ -13,7 +13,6 @@ from drivers.vendors.inverter import ControlledInverter
 
 _STORED_SETPOINT_W, _LARGEST_OFFSET_W = 2700, 500
 _CHARGE_PERCENT, _DISCHARGE_PERCENT = 2701, 2702
-_INVERTER_CAP, _CAP_STEP_W = 2704, 10
 _SETPOINT_W = 2716  # in RAM
 _ESS_MODE, _ORDINARY, _EXTERNAL = 2902, 1, 3
 _DYNAMIC_ESS = 5400
@@ -88,12 +87,11 @@ class VictronInverter(ControlledInverter):
         return ""
 
     def _clear_leftovers(self) -> None:
+        """The inverter's power limit (2704) is left alone: "none" reads as 0 there, and cannot be written back."""
         if abs(self._get(_STORED_SETPOINT_W, "s16") or 0) > _LARGEST_OFFSET_W:
             self._store("grid setpoint", _STORED_SETPOINT_W, 0, "s16")
         for name, address in (("charge limit", _CHARGE_PERCENT), ("discharge limit", _DISCHARGE_PERCENT)):
             if self._get(address) == 0:
                 self._store(name, address, 100)
-        if self._get(_INVERTER_CAP) == 0:
-            self._store("inverter power limit", _INVERTER_CAP, 1000 * self._battery.discharge_kw / _CAP_STEP_W)
         if self._get(_ESS_MODE) == _EXTERNAL:
             self._store("ESS mode", _ESS_MODE, _ORDINARY)

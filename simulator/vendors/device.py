@@ -81,6 +81,10 @@ def pv_dc_w(shown: Shown) -> float:
     return 1000 * shown.pv_kw / _PV_INVERTER_EFFICIENCY
 
 
+def has_daylight(shown: Shown) -> bool:
+    return shown.pv_kw > 0 or shown.pv_curtailed
+
+
 def output_w(shown: Shown) -> float:
     return 1000 * (shown.pv_kw - shown.battery_kw)
 

@@ -7,7 +7,7 @@ from drivers.modbus.link import ILLEGAL_FUNCTION, ILLEGAL_VALUE, READ_HOLDING, R
 from simulator.hardware import Shown
 from simulator.modbus.registers import s32, signed, text, u16, u32
 from simulator.rules import setpoint
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, output_w, pv_dc_w
+from simulator.vendors.device import SERIAL, Blocks, InverterTwin, has_daylight, metered_w, output_w, pv_dc_w
 
 _INVALID = 0x7FFFFFFF
 
@@ -37,6 +37,7 @@ class HuaweiTwin(InverterTwin):
         return {
             30000: text("SUN2000-5KTL-L1", 15) + text(SERIAL, 10),
             32003: u32(not shown.grid_up),
+            32016: [3700 * has_daylight(shown), 0] * 2,
             32064: s32(pv_dc_w(shown), _INVALID),
             32080: s32(output_w(shown), _INVALID),
             32089: [status],
@@ -69,6 +70,7 @@ class HuaweiTwin(InverterTwin):
             lambda load_kw, pv_kw: forced_kw if grid_may_charge else min(forced_kw, pv_kw),
             for_s=60 * self.settings[47083] if self.settings[47246] == 0 else math.inf,
             then=own,
+            caps_pv=True,
         )
 
     def _watts(self, address: int) -> int:

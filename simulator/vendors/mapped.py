@@ -14,7 +14,7 @@ from drivers.vendors.register_map import Assignment, Condition, Register, Term
 from simulator.modbus.registers import pick, text
 from simulator.plant import Plant
 from simulator.rules import setpoint
-from simulator.vendors.device import SERIAL, metered_w, output_w, pv_dc_w
+from simulator.vendors.device import SERIAL, has_daylight, metered_w, output_w, pv_dc_w
 
 Place = tuple[str, int]  # a table and an address
 Words = dict[Place, int]
@@ -81,6 +81,7 @@ class MappedTwin:
             words |= {(register_map.table, at): word for at, word in enumerate(serial, place.address)}
         self._show_flag(words, register_map.power_cut, not shown.grid_up)
         self._show_flag(words, register_map.pv_curtailed, shown.pv_curtailed)
+        self._show_flag(words, register_map.daylight, has_daylight(shown))
         # A register that serves two quantities is set by the first, and the second makes up the difference.
         taken: dict[Place, float] = {}
         for terms, ac_value, dc_value in (
@@ -106,7 +107,7 @@ class MappedTwin:
                 raw = 0.0
             taken[place], left = raw, left - raw * term.scale
             self._set(words, term, abs(raw) if term.negative_if else raw)
-            self._show_flag(words, (term.negative_if,) if term.negative_if else (), raw < 0)
+            self._show_flag(words, term.negative_if, raw < 0)
             self._show_flag(words, (term.only_if,) if term.only_if else (), True)
             if term.scale_factor_address is not None:
                 words[place[0], term.scale_factor_address] = 0
@@ -116,7 +117,14 @@ class MappedTwin:
             present = [words.get((self._map.table_of(condition), condition.address + index), 0) for index in range(4)]
             now = int(decode(present, condition.type, self._map.is_low_first(condition)) or 0)
             other_bits = now & ~condition.mask if condition.mask else 0
-            values = (*condition.one_of, *condition.none_of, 0, condition.mask or 1, *range(2, 100))
+            values = (
+                *condition.one_of,
+                *condition.none_of,
+                (condition.above or 0) + 1,
+                0,
+                condition.mask or 1,
+                *range(2, 100),
+            )
             choices = (now, *(other_bits | value for value in values))
             self._set(words, condition, next((raw for raw in choices if condition.holds(raw) == truth), now))
 

@@ -9,13 +9,15 @@ from simulator.hardware import Shown
 from simulator.modbus.registers import s32, signed, u32
 from simulator.plant import Plant
 from simulator.rules import setpoint
-from simulator.vendors.device import Blocks, InverterTwin, metered_w, output_w, positive, pv_dc_w
+from simulator.vendors.device import Blocks, InverterTwin, has_daylight, metered_w, output_w, positive, pv_dc_w
 
 _DELIVERED_TIMEOUT_S = 600
 _ACTIVE, _INACTIVE = 802, 803
 
 
 class SmaStorageTwin(InverterTwin):
+    _caps_pv = False
+
     def __init__(self, settings: InverterSettings, plant: Plant) -> None:
         super().__init__(settings, plant)
         self._timeout_s = settings.revert_after_s or _DELIVERED_TIMEOUT_S  # as the installer set it
@@ -46,7 +48,9 @@ class SmaStorageTwin(InverterTwin):
     def act(self, written: range) -> None:
         discharge_w = signed([self.settings[40149], self.settings[40150]])
         is_active = self.settings[40152] == _ACTIVE
-        self.plant.steer(setpoint(self._battery_kw(-discharge_w)) if is_active else None, self._timeout_s)
+        self.plant.steer(
+            setpoint(self._battery_kw(-discharge_w)) if is_active else None, self._timeout_s, caps_pv=self._caps_pv
+        )
 
     def _battery_kw(self, charge_w: float) -> float:
         return charge_w / 1000
@@ -56,15 +60,20 @@ class SmaStorageTwin(InverterTwin):
 
 
 class SmaHybridTwin(SmaStorageTwin):
-    """It takes the setpoint as the battery's own power, as two projects of three do."""
+    """It takes the setpoint as the battery's own power, and stops the PV that the battery does not take."""
+
+    _caps_pv = True
 
     def readings(self, shown: Shown, function: int) -> Blocks:
         battery_w = self._unless_empty(1000 * shown.battery_dc_kw, shown)
         pv_w = pv_dc_w(shown) or math.nan
+        volts = 37000 if has_daylight(shown) else math.nan  # in hundredths
         return {
             **super().readings(shown, function),
+            30771: s32(volts),
             30773: s32(0.6 * pv_w),
             30775: s32(output_w(shown)),
+            30959: s32(volts),
             30961: s32(0.4 * pv_w),
             31393: u32(positive(battery_w)) + u32(positive(-battery_w)),
             33003: u32(235 if shown.grid_up else 1463),

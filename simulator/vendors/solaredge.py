@@ -12,7 +12,7 @@ from simulator.plant import Plant
 from simulator.rules import Rule, setpoint
 from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, output_w, pv_dc_w
 
-_REMOTE = 4
+_REMOTE_MODES = (4, 5)
 _INVALID_FLOAT = -3.4028234e38
 
 
@@ -66,7 +66,7 @@ class SolarEdgeTwin(InverterTwin):
     def act(self, written: range) -> None:
         if 0xE00D in written:
             self._ends_s = self.plant.now_s + self.settings[0xE00B] + (self.settings[0xE00C] << 16)
-        if self.settings[0xE004] != _REMOTE:
+        if self.settings[0xE004] not in _REMOTE_MODES:
             self.plant.steer(None if self.settings[0xE004] == 1 else setpoint(0))
             return
         caps_w = (self._watts(0xE00E), self._watts(0xE010))

@@ -22,7 +22,7 @@ class SungrowTwin(InverterTwin):
 
     def __init__(self, settings: InverterSettings, plant: Plant) -> None:
         super().__init__(settings, plant)
-        self.signs_battery_power = False  # newer firmware does
+        self.shows_charge_by = "current"  # or "flag" or "power", depending on the firmware
         self._heartbeat_ends_s = math.inf
 
     def as_delivered(self) -> Blocks:
@@ -43,15 +43,17 @@ class SungrowTwin(InverterTwin):
             return {}
         grid_w, phases_w = metered_w(shown)
         battery_w = 1000 * shown.battery_dc_kw
+        flags, amperes = 0x02 * (battery_w > 0) + 0x04 * (battery_w < 0), battery_w / 200
         highest, lowest = self.settings[13057], self.settings[13058]
         running = {0: 0x0000, _FORCED: 0x0800}.get(self.settings[13049], 0x4000) if shown.grid_up else 0x1000
         return {
             4989: text(SERIAL, 10),
             5016: u32(pv_dc_w(shown))[::-1],
             5600: [word for watts in (grid_w, *phases_w) for word in s32(watts, _UNAVAILABLE)[::-1]],
-            12999: [running, 0x02 * (battery_w > 0) + 0x04 * (battery_w < 0)],
+            12999: [running, flags if self.shows_charge_by == "flag" else 0],
             13009: s32(-grid_w, _UNAVAILABLE)[::-1],
-            13021: s16(-battery_w if self.signs_battery_power else abs(battery_w), 0x7FFF),
+            13020: s16(10 * (-amperes if self.shows_charge_by == "current" else abs(amperes)), 0x7FFF),
+            13021: s16(-battery_w if self.shows_charge_by == "power" else abs(battery_w), 0x7FFF),
             13022: u16(1000 * positive(10 * shown.soc_percent - lowest) / (highest - lowest)),
             13033: s32(output_w(shown), _UNAVAILABLE)[::-1],
         }

@@ -20,12 +20,13 @@ class VictronTwin(InverterTwin):
     def __init__(self, settings: InverterSettings, plant: Plant) -> None:
         super().__init__(settings, plant)
         self.dynamic_ess = False
+        self._limit_kw = math.inf
         self._override_ends_s = -math.inf
 
     def as_delivered(self) -> Blocks:
         return {
             2700: [0, 100, 100],  # the grid setpoint; how much of its charge and discharge ESS may use
-            2704: s16(-1),  # the inverter's power limit, in tens of watts
+            2704: [0],  # the inverter's power limit in tens of watts; none is -1 W, which rounds to this
             2716: s32(0),  # the grid setpoint's override
             2902: [1],
         }
@@ -48,6 +49,8 @@ class VictronTwin(InverterTwin):
         }
 
     def act(self, written: range) -> None:
+        if 2704 in written:
+            self._limit_kw = self.settings[2704] / 100
         if 2716 in written and not self.dynamic_ess:
             self._override_ends_s = self.plant.now_s + _OVERRIDE_LASTS_S
         own = self._holding_grid_at(signed([self.settings[2700]]))
@@ -59,9 +62,8 @@ class VictronTwin(InverterTwin):
     def _holding_grid_at(self, grid_w: int) -> Rule | None:
         if self.settings[2902] == _EXTERNAL_CONTROL:
             return setpoint(0)  # with nobody commanding it, the Multi only passes the grid through
-        limit_kw = signed([self.settings[2704]]) / 100
         highest_kw = math.inf if self.settings[2701] else 0.0
-        lowest_kw = 0.0 if not self.settings[2702] else -math.inf if limit_kw < 0 else -limit_kw
-        if not grid_w and highest_kw and lowest_kw <= self.ac_kw(-self.rated_discharge_w) + 0.01:
+        lowest_kw = -self._limit_kw if self.settings[2702] else 0.0
+        if not grid_w and highest_kw and lowest_kw == -math.inf:
             return None
         return lambda load_kw, pv_kw: min(max(grid_w / 1000 + pv_kw - load_kw, lowest_kw), highest_kw)

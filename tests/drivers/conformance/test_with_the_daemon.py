@@ -46,9 +46,31 @@ def test_a_hold_gives_way_to_a_power_cut_at_once(tmp_path, kind):
         assert rig.run(4)[-1].unserved_kw == 0
 
 
+@pytest.mark.parametrize("kind", ["huawei", "sma"])
+def test_a_hold_does_not_keep_the_panels_down_after_sunrise(tmp_path, kind):
+    with rig_of(kind, tmp_path, home=SteadyHome(1.0)) as rig:
+        rig.override("hold")
+        assert rig.run(20)[-1].battery_kw == pytest.approx(0, abs=0.03)
+        for pv_kw in (0.4, 3):  # less than the load, then more
+            rig.plant.set_home(pv_kw=pv_kw)
+            for flows in rig.run(90)[-10:]:
+                assert flows.curtailed_kw == 0 and flows.battery_kw >= 0
+        assert rig.plant.flows.grid_kw == pytest.approx(0, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", ["huawei", "sma"])
+def test_sparing_the_panels_never_breaks_the_contract(tmp_path, kind):
+    with rig_of(kind, tmp_path, home=SteadyHome(1.5, 1.0)) as rig:
+        rig.override("hold")
+        assert rig.run(40)[-1].battery_kw > 1
+        rig.plant.add_to_home(load_kw=2.5)
+        assert max(flows.grid_kw for flows in rig.run(90)[5:]) <= rig.settings.grid.import_limit_kw
+
+
 def test_a_morning_costs_the_same_with_a_setpoint_as_with_a_window(tmp_path):
     start_s = datetime(2026, 1, 14, 6, tzinfo=UTC).timestamp()
-    window, setpoint = (run_day(kind, tmp_path / kind, start_s, step_s=10, hours=3) for kind in ("sunspec", "huawei"))
+    options = {"step_s": 10, "hours": 3, "battery": {"initial_soc_percent": 10}}
+    window, setpoint = (run_day(kind, tmp_path / kind, start_s, **options) for kind in ("sunspec", "sungrow"))
     assert window.bill > 0.05
     assert setpoint.bill == pytest.approx(window.bill, rel=0.02)
     assert setpoint.stored_kwh == pytest.approx(window.stored_kwh, abs=0.05)

@@ -27,7 +27,6 @@ LEFTOVERS = {
     "solaredge: backup only": [(0xE004, 3)],
     "victron: a stored grid setpoint": [(2700, 3000)],
     "victron: discharge switched off": [(2702, 0)],
-    "victron: inverter limited to nothing": [(2704, 0)],
     "victron: external control": [(2902, 3)],
     "sma: a setpoint": [(40151, 0, 802), (40149, 0, 500)],
 }
@@ -161,9 +160,9 @@ def test_a_solaredge_shows_no_pv_at_night_while_the_grid_charges_it(bench_of):
     assert bench.read().pv_kw == about(0)
 
 
-def test_both_sungrow_firmwares_give_the_same_battery_power(bench_of):
+def test_every_sungrow_firmware_gives_the_same_battery_power(bench_of):
     bench = bench_of("sungrow")
-    for bench.twin.signs_battery_power, power_kw in itertools.product((False, True), (2, -2)):
+    for bench.twin.shows_charge_by, power_kw in itertools.product(("flag", "current", "power"), (2, -2)):
         bench.command(power_kw)
         assert bench.read().battery_kw == about(power_kw)
 
@@ -180,9 +179,30 @@ def test_a_sungrow_that_keeps_a_long_heartbeat_is_not_told_to_charge(bench_of, m
     bench = bench_of("sungrow")
     write = bench.twin.write
     monkeypatch.setattr(bench.twin, "write", lambda unit, at, *rest: at == 13079 or write(unit, at, *rest))
+    bench.command(2)
     with pytest.raises(DeviceError, match="did not take the timeout"):
         bench.command(2)
     assert bench.battery_kw == 0
+
+
+def test_a_sungrow_that_is_slow_to_show_its_heartbeat_charges_at_the_next_refresh(bench_of, monkeypatch):
+    bench = bench_of("sungrow")
+    read = bench.twin.read
+    with monkeypatch.context() as patch:
+        patch.setattr(bench.twin, "read", lambda unit, at, *rest: [600] if at == 13079 else read(unit, at, *rest))
+        bench.command(2)
+    assert bench.battery_kw == 0
+    bench.command(2)
+    assert bench.battery_kw == about(2)
+
+
+def test_a_solaredge_in_time_of_use_with_remote_control_keeps_that_mode(bench_of):
+    bench = bench_of("solaredge")
+    bench.poke(0xE004, 5)
+    bench.command(1)
+    assert bench.battery_kw == about(1)
+    bench.hand_back()
+    assert (bench.battery_kw, bench.twin.settings[0xE004]) == (about(-1), 5)
 
 
 def test_huawei_is_never_asked_for_more_than_its_battery_allows(bench_of):
