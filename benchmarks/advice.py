@@ -74,7 +74,7 @@ def main() -> None:
         advice = json.load(output)
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     print(f"{advice['days']:.0f} days, {len(advice['contracts'])} contracts, {len(advice['sizes']) - 1} batteries")
-    print(f"{advice['replays']} replays in {seconds:.0f} s ({usage.ru_utime + usage.ru_stime:.0f} s of CPU)")
+    print(f"{advice['replays']} replays begun, in {seconds:.0f} s ({usage.ru_utime + usage.ru_stime:.0f} s of CPU)")
     print(f"{peak_mb:.0f} MB at most, all processes together")
     if seconds > MOST_SECONDS or peak_mb > MOST_MB:
         sys.exit(f"Over the limit of {MOST_SECONDS} s and {MOST_MB} MB.")

@@ -6,6 +6,7 @@ truth. Only the leader climbs: once the leader stands on its last rung, no other
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from controller.studies.advice.result import YEAR_DAYS, Bill
 from controller.studies.advice.workers import Done
 from controller.studies.backtest import Conditions
 
+_SLOW_POLICIES = ("mpc", "paper")
 _NEAR_LIMIT = 0.85  # the controller keeps a reserve for a home that comes near its limit
 
 
@@ -30,6 +32,13 @@ class Candidate:
     bound: Job
     hard_days: Job | None
     replay: Job
+
+
+class Rank(NamedTuple):
+    fails: bool
+    smallness: float  # if no contract holds, the largest is the least bad
+    cost: float
+    is_a_change: bool
 
 
 class Search:
@@ -57,21 +66,30 @@ class Search:
     def leader(self, candidates: list[Candidate]) -> Candidate:
         return min(candidates, key=self.rank)
 
-    def next_job(self, candidates: list[Candidate]) -> Job | None:
-        """What must be run next to find the best of these, or None once it is known."""
+    def next_job(self, candidates: list[Candidate], winner_only: bool = False) -> Job | None:
+        """What must be run next to find the best of these, or None once it is known.
+
+        With `winner_only`, the others' bills are not wanted, so a replay stops as soon as it has lost.
+        """
         leader = self.leader(candidates)
         if leader.bound not in self.done:
             return leader.bound if self._most_known(leader) else leader.loose_bound
         if leader.replay in self.done:
             return None
-        return leader.hard_days if leader.hard_days and leader.hard_days not in self.done else leader.replay
+        if leader.hard_days and leader.hard_days not in self.done:
+            return leader.hard_days
+        if not winner_only or self.policy not in _SLOW_POLICIES:
+            return leader.replay
+        bills = [self.rank(one) for one in candidates if one.replay in self.done]
+        to_beat = min((bill.cost for bill in bills if not bill.fails), default=math.inf)
+        return replace(leader.replay, cost_to_beat=to_beat - self.days * leader.contract.tariff.daily_charge + 1e-6)
 
-    def rank(self, candidate: Candidate) -> tuple[bool, float, float, bool]:
-        """Lower is better, and no further job can lower it. If no contract holds, the largest is the least bad."""
+    def rank(self, candidate: Candidate) -> Rank:
+        """Lower is better, and no further job can lower it."""
         contract, priced = candidate.contract, self._most_known(candidate)
         fails = self._worst_overload(candidate)[0] > 0 or self._is_out_of_reach(candidate)
         cost = round(priced.energy_cost + self.days * contract.tariff.daily_charge, 7) if priced else -math.inf
-        return fails, -(contract.contract_kva or 0) * fails, cost, not contract.is_current
+        return Rank(fails, -(contract.contract_kva or 0) * fails, cost, not contract.is_current)
 
     def bill(self, candidate: Candidate) -> Bill:
         """For a candidate whose bound is known."""
@@ -110,14 +128,12 @@ class Search:
         weight = 0.0 if conditions.outage_probability is None else self.site.outage_weight
         keeps_backup = self.policy != "self-consumption"
         replay = Job(self.policy, limits, prices, conditions.backup_soc_percent * keeps_backup, weight)
-        # The lowest bill comes from a controller that cares for nothing else.
-        unworn = replace(limits, battery=replace(battery, wear_per_kwh=0.0))
-        bound = replace(replay, policy="perfect", limits=unworn, outage_weight=0.0)
-        is_worth_a_try = self.policy in ("mpc", "paper") and self.days >= DAYS_PER_HARD_DAY
+        bound = replay.bound()
+        is_worth_a_try = self.policy in _SLOW_POLICIES and self.days >= DAYS_PER_HARD_DAY
         hard_days = (
             replace(replay, hard_days_only=True) if is_worth_a_try and self._peak_kw > (kva or math.inf) else None
         )
-        return Candidate(contract, prices, replace(bound, limits=_unlimited(unworn)), bound, hard_days, replay)
+        return Candidate(contract, prices, replace(bound, limits=_unlimited(bound.limits)), bound, hard_days, replay)
 
     def _most_known(self, candidate: Candidate) -> Outcome | None:
         jobs = (candidate.replay, candidate.bound, candidate.loose_bound)

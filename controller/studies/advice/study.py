@@ -54,7 +54,7 @@ class _Study:
     def __init__(
         self, search: Search, rows: Replay, exhaustive: bool, progress: Callable[[float], None] | None
     ) -> None:
-        self.search, self.rows, self.progress = search, rows, progress
+        self.search, self.rows, self.exhaustive, self.progress = search, rows, exhaustive, progress
         self.settings, self.per_year = search.settings, YEAR_DAYS / search.days
         self.share_done = 0.0
 
@@ -77,15 +77,16 @@ class _Study:
             self.certain += [one.replay for candidates in self.by_size.values() for one in candidates]
         # With the home's own battery each option gets its true best, so that options are compared like with like.
         self.races = [[one for one in self.own if one.prices == prices] for prices in {one.prices for one in self.own}]
-        self.races += [candidates for candidates in self.by_size.values() if candidates is not self.own]
+        self.others = [candidates for candidates in self.by_size.values() if candidates is not self.own]
 
     def wanted(self) -> list[Job]:
         done = self.search.done
         jobs = [job for job in self.certain if job not in done]
         if any(job.policy in ("none", "perfect") for job in jobs):
-            self._report(len(jobs) + len(self.races))
+            self._report(len(jobs) + len(self.races + self.others))
             return list(dict.fromkeys(jobs))
         jobs += filter(None, map(self.search.next_job, self.races))
+        jobs += filter(None, (self.search.next_job(others, not self.exhaustive) for others in self.others))
         if self.search.next_job(self.own) is None:
             jobs += [job for job in self._backup_jobs().values() if job not in done]
         self._report(len(jobs))

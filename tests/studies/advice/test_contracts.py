@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import pytest
@@ -54,7 +55,9 @@ def test_pruning_picks_the_same_winner_as_the_full_search(seed, wear):
     settings = site(PRESET | THREE_STEPS, sizes=[(8, 3)], battery={"wear_per_kwh": wear})
     pruned, full = (advise(family(7, seed), settings, exhaustive=exhaustive) for exhaustive in (False, True))
     assert pruned.contracts[0] == full.contracts[0]
-    assert pruned.sizes == full.sizes
+    for size, true_size in zip(pruned.sizes, full.sizes, strict=True):
+        assert names(size.contract) == names(true_size.contract)
+        assert (size.yearly_saving, size.life_years) == pytest.approx((true_size.yearly_saving, true_size.life_years))
     assert pruned.replays < full.replays
 
     truth = {names(bill): bill for bill in full.contracts}
@@ -63,6 +66,16 @@ def test_pruning_picks_the_same_winner_as_the_full_search(seed, wear):
     for bill in pruned.contracts:
         assert bill.total_cost <= truth[names(bill)].total_cost + 1e-6
         assert bill.samples_over_contract <= truth[names(bill)].samples_over_contract
+
+
+def test_a_replay_is_given_up_only_once_it_cannot_win():
+    settings = site(PRESET | {"option": "tri", "cycle": "daily"})
+    search = Search(family(5), settings, "mpc", Conditions())
+    job = next(one.replay for one in search.candidates(settings.battery.build()) if one.contract.is_current)
+    whole, bound = search.workshop.run(job), search.workshop.run(job.bound())
+    in_stages = search.workshop.run(replace(job, cost_to_beat=whole.energy_cost + 1e-6))
+    assert (in_stages.energy_cost, in_stages.cycles) == pytest.approx((whole.energy_cost, whole.cycles))
+    assert search.workshop.run(replace(job, cost_to_beat=bound.energy_cost)).energy_cost == math.inf
 
 
 def test_contracts_that_share_prices_and_never_bind_share_a_replay():
