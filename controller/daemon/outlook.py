@@ -12,7 +12,7 @@ _IDLE_KW = 0.03
 
 def changes_of_course(plan: Plan) -> list[NextAction]:
     """Each slot after the first whose action differs from the one before."""
-    actions = [_action(battery_kw, grid_kw) for battery_kw, grid_kw in zip(plan.battery_kw, plan.grid_kw, strict=True)]
+    actions = [action_of(battery_kw, grid_kw) for battery_kw, grid_kw in zip(plan.battery_kw, plan.grid_kw, strict=True)]
     return [
         NextAction(actions[row], float(plan.starts_s[row]))
         for row in range(1, len(actions))
@@ -20,7 +20,7 @@ def changes_of_course(plan: Plan) -> list[NextAction]:
     ]
 
 
-def _action(battery_kw: float, grid_kw: float) -> str:
+def action_of(battery_kw: float, grid_kw: float) -> str:
     if battery_kw > _IDLE_KW:
         return "charge" if grid_kw > _IDLE_KW else "store_solar"
     if battery_kw < -_IDLE_KW:
