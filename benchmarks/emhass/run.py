@@ -8,14 +8,15 @@ import sys
 import time
 from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 from statistics import median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the daemon, and it counts only if set before numpy loads
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import memory
 import peer
+from homes import HOMES, Home, print_heading, print_row, samples_of, settings_of
 
 from controller.core.plan import Situation
 from controller.core.planning import HISTORY_DAYS, Planner
@@ -23,17 +24,11 @@ from controller.core.series import DAY_S, Samples
 from controller.core.site import Site
 from controller.core.slots import between, to_history
 from controller.daemon.fitting import fit_apart
-from controller.history import read_history
-from controller.settings import load_settings
 from controller.studies.backtest import Conditions, run_backtest
 
 EMHASS = "emhass==0.18.7"
 CHECKOUT = Path(__file__).resolve().parents[2]
-HOMES = {
-    "fr_enphase": ("Europe/Paris", "2024-09-29"),
-    "fr_emhass": ("Europe/Paris", "2024-03-29"),
-    "au_ausgrid12": ("Australia/Sydney", "2011-07-29"),
-}
+SCORED_DAYS = 330
 HELD, FOLLOWING, OURS = "EMHASS, setpoint held", "EMHASS, following the load", "Madeira controller"
 BASELINES = {"No battery": "none", "Self-consumption": "self-consumption", "Perfect foresight": "perfect"}
 
@@ -81,13 +76,9 @@ def install() -> Path:
     return python
 
 
-def compare(python: Path, shared: Path, home: str, days: int) -> Result:
-    os.environ["MADEIRA_SITE__TIMEZONE"], first_day = HOMES[home]
-    settings = load_settings(shared / "sites" / "bench-10kwh.toml")
-    del os.environ["MADEIRA_SITE__TIMEZONE"]
-    site, result = settings.to_site(), Result()
-    samples = read_history(shared / "data" / "homes" / f"{home}.csv", site.zone).samples
-    from_s = datetime.fromisoformat(first_day).replace(tzinfo=site.zone).timestamp()
+def compare(python: Path, home: Home, skip_days: int, days: int) -> Result:
+    settings, samples = settings_of("bench-10kwh", home), samples_of(home)
+    site, result, from_s = settings.to_site(), Result(), home.from_s + skip_days * DAY_S
     conditions = Conditions.of(settings, from_s=from_s, to_s=from_s + days * DAY_S)
     for name, policy in {**BASELINES, OURS: "mpc"}.items():
         replay = run_backtest(samples, site, policy, conditions)
@@ -113,9 +104,9 @@ def compare(python: Path, shared: Path, home: str, days: int) -> Result:
 
 
 def print_table(title: str, rows: dict[str, list[str]]) -> None:
-    print(f"\n| {title} | {' | '.join(HOMES)} |\n|{'---|' * (len(HOMES) + 1)}")
+    print_heading(title, *(home.name for home in HOMES))
     for name, cells in rows.items():
-        print(f"| {name} | {' | '.join(cells)} |")
+        print_row(name, *cells)
 
 
 def report(results: list[Result], rest_mb: float, peak_mb: float, days: int) -> bool:
@@ -124,6 +115,8 @@ def report(results: list[Result], rest_mb: float, peak_mb: float, days: int) -> 
         f"Bill for {days} days, EUR (kWh left)",
         {name: [f"{one.bills[name]:.2f} ({one.left_kwh[name]:.1f})" for one in results] for name in names},
     )
+    totals = (f"{name} {sum(one.bills[name] for one in results):.2f}" for name in (HELD, FOLLOWING, OURS))
+    print(f"\nAll homes together, EUR: {'; '.join(totals)}")
     steps_ms = {name: [1000 * median(one.steps_s[name]) for one in results] for name in ("EMHASS", OURS)}
     speed_ups = [theirs / ours for theirs, ours in zip(*steps_ms.values(), strict=True)]
     rows = {name: [f"{ms:.1f}" for ms in values] for name, values in steps_ms.items()}
@@ -148,17 +141,17 @@ def report(results: list[Result], rest_mb: float, peak_mb: float, days: int) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=7, help="days to replay for each home (default: 7)")
-    parser.add_argument("--shared", type=Path, default=CHECKOUT.parent / "shared", help="holds data/homes and sites")
+    parser.add_argument("--skip-days", type=int, default=0, help="start this much later in each home's year")
     options = parser.parse_args()
-    if options.days < 1:
-        parser.error("--days must be at least 1")
-    if not (options.shared / "data" / "homes").is_dir():
-        parser.error(f"{options.shared} has no data/homes. Give the folder of measurements with --shared.")
+    if options.days < 1 or options.skip_days < 0 or options.skip_days + options.days > SCORED_DAYS:
+        parser.error(f"give at least one day, within the first {SCORED_DAYS}")
+    for home in HOMES:
+        samples_of(home)  # fails before the long installation if the data is absent
     python, results = install(), []
     rest_mb, peak_mb = memory.daemon_mb()
     for home in HOMES:
-        print(f"Replaying {home}", file=sys.stderr)
-        results.append(compare(python, options.shared, home, options.days))
+        print(f"Replaying {home.name}", file=sys.stderr)
+        results.append(compare(python, home, options.skip_days, options.days))
     sys.exit(not report(results, rest_mb, peak_mb, options.days))
 
 
