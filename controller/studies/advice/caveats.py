@@ -7,7 +7,7 @@ import numpy as np
 from controller.core.series import DAY_S, SLOT_S, Samples
 from controller.settings import Settings
 from controller.studies.advice.result import FEWEST_DAYS, Bill, Size
-from controller.studies.advice.words import length
+from controller.studies.advice.words import length, money
 from controller.studies.backtest import Replay
 
 _FULL_MONTH_DAYS = 10
@@ -43,10 +43,12 @@ def about_peaks(step_s: float) -> Iterator[str]:
         )
 
 
-def about_limits(samples: Samples, settings: Settings, best: Bill, none: Size) -> Iterator[str]:
+def about_limits(samples: Samples, settings: Settings, contracts: tuple[Bill, ...], none: Size) -> Iterator[str]:
+    best = contracts[0]
     if best.contract_kva is None:
         return
-    yield from about_peaks(samples.step_s)
+    for warning in about_peaks(samples.step_s):
+        yield warning + _price_of_caution(contracts, settings.tariff.currency)
     if best.feasible and best.contract_kva < (none.contract.contract_kva or 0):
         needed = f"{'' if none.contract.feasible else 'more than '}{none.contract.contract_kva:g} kVA"
         yield (
@@ -71,3 +73,16 @@ def about_settings(settings: Settings, contracts: tuple[Bill, ...], policy: str)
         yield "Perfect foresight is a bound. A real controller saves less and may need a larger contract."
     if policy in ("self-consumption", "none"):
         yield f'The policy "{policy}" keeps no backup reserve, so its cost is not worked out.'
+
+
+def _price_of_caution(contracts: tuple[Bill, ...], currency: str) -> str:
+    best = contracts[0]
+    same = [bill for bill in contracts if (bill.option, bill.cycle) == (best.option, best.cycle)]
+    steps = sorted(same, key=lambda bill: bill.contract_kva or 0.0)
+    if best is steps[-1]:
+        return ""
+    higher = steps[steps.index(best) + 1]
+    if not higher.feasible:
+        return ""
+    extra = money(higher.yearly_cost - best.yearly_cost, currency)
+    return f" {higher.contract_kva:g} kVA costs {'at least ' * higher.is_bound}{extra} a year more."

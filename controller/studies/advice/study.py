@@ -107,7 +107,7 @@ class _Study:
             days=search.days,
             warnings=(
                 *caveats.about_data(samples, rows),
-                *caveats.about_limits(samples, settings, contracts[0], none),
+                *caveats.about_limits(samples, settings, contracts, none),
                 *caveats.about_settings(settings, contracts, search.policy),
                 *notes,
             ),

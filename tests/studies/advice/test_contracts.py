@@ -104,6 +104,7 @@ def test_fine_data_counts_trips_and_coarse_data_warns():
     coarse = advise(steady(1, step_s=900), site(kva=3.45), "perfect")
     assert coarse.current.trips is None
     assert any("15 minutes hide short peaks" in warning for warning in coarse.warnings)
+    assert any("4.6 kVA costs 18\N{NO-BREAK SPACE}€ a year more" in warning for warning in coarse.warnings)
 
 
 def test_when_no_contract_holds_the_largest_comes_first_and_it_is_said():
