@@ -73,7 +73,7 @@ REASONS = {
     ),
 }
 
-_OVERRIDE = Phrase("You asked for {mode}. The plan resumes {time}.", "Pediu {mode}. O plano é retomado {time}.")
+_OVERRIDE = Phrase("You asked for {mode}, and that ends {time}.", "Pediu {mode}, o que termina {time}.")
 _MODES = {
     Mode.CHARGE: Phrase("the battery to charge", "para carregar a bateria"),
     Mode.DISCHARGE: Phrase("the battery to discharge", "para descarregar a bateria"),
@@ -92,6 +92,7 @@ _NEXT_ACTIONS = {
     "export": Phrase("Sell to the grid {time}.", "Vender à rede {time}."),
     "hold": Phrase("Let the battery rest {time}.", "Deixar a bateria em repouso {time}."),
 }
+_RESUME = Phrase("Return to the plan {time}.", "Retomar o plano {time}.")
 _NO_CHANGE = Phrase("No change is planned.", "Não está prevista nenhuma mudança.")
 _NO_PLAN = Phrase("There is no plan just now.", "De momento não há plano.")
 
@@ -111,6 +112,8 @@ def explain(status: Status, zone: ZoneInfo) -> Phrase:
 
 
 def explain_next(status: Status, zone: ZoneInfo) -> Phrase:
+    if override := status.requests.override:
+        return _RESUME.fill(time=when(override.until_s, status.now_s, zone))
     if status.next_action is None:
         return _NO_CHANGE if status.plan else _NO_PLAN
     return _NEXT_ACTIONS[status.next_action.action].fill(time=when(status.next_action.at_s, status.now_s, zone))

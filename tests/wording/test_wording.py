@@ -34,8 +34,9 @@ def test_a_command_that_is_not_followed_is_not_told_as_a_fact():
 def test_times_are_told_in_the_homes_zone():
     requests = Requests(Override(Mode.HOLD, None, NOW_S, NOW_S + 3600))
     status = replace(an_evening(), reason=Reason.OVERRIDE, requests=requests)
-    assert explain(status, ZONE).en.endswith("resumes at 20:30.")
-    assert explain_next(status, ZONE) == (
+    assert explain(status, ZONE).en.endswith("ends at 20:30.")
+    assert explain_next(status, ZONE).en == "Return to the plan at 20:30."
+    assert explain_next(an_evening(), ZONE) == (
         "Charge from the grid tomorrow at 01:30.",
         "Carregar a partir da rede amanhã à 01:30.",
     )
