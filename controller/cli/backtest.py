@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from datetime import datetime, timedelta
+from datetime import MAXYEAR, datetime, timedelta
 from pathlib import Path
 
 import click
@@ -58,7 +58,7 @@ def command(
     """Replay a home's history, DATA, and work out the bill."""
     settings = load_settings(config)
     site, policy = settings.to_site(), policy or settings.site.policy
-    named_files = [settings.backup.probability_file, settings.prices and settings.prices.file]
+    named_files = [settings.backup.probability_file, settings.prices.file if settings.prices else None]
     check_outputs([trace, report], inputs=[data, config, prices, pv_forecast, *named_files])
     if prices and not settings.tariff.uses_day_ahead:
         raise InputError(
@@ -103,7 +103,7 @@ def within_days(
         raise InputError(f"--to {last_day:%Y-%m-%d} is before --from {first_day:%Y-%m-%d}. Swap them.")
     from_s = first_day.replace(tzinfo=zone).timestamp() if first_day else None
     to_s = None
-    if last_day and last_day.year < datetime.max.year:
+    if last_day and last_day.year < MAXYEAR:
         to_s = (last_day.replace(tzinfo=zone) + timedelta(days=1)).timestamp()
     conditions = replace(conditions, from_s=from_s, to_s=to_s)
     if not len(samples.starts_s[conditions.scored(samples)]):

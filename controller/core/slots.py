@@ -32,7 +32,7 @@ def to_history(samples: Samples, import_kw: float) -> History:
 
     def total(values: Floats | float) -> Floats:
         spilling_over = np.bincount(slots + 1, values * (seconds - inside_s), count + 1)[:count]
-        return np.bincount(slots, values * inside_s, count) + spilling_over
+        return np.add(np.bincount(slots, values * inside_s, count), spilling_over, dtype=float)
 
     covered_s = total(1.0)
     covered_s[covered_s < slot_s / 2] = np.nan
@@ -80,4 +80,4 @@ def between(history: History, start_s: float, end_s: float) -> History:
 def mean_over(value_at: Callable[[Floats], Floats], starts_s: Floats, length_s: float) -> Floats:
     """The mean over each interval of something that changes on quarter hours, such as a price."""
     quarters = max(1, round(length_s / SLOT_S))
-    return sum(value_at(starts_s + quarter * SLOT_S) for quarter in range(quarters)) / np.float64(quarters)
+    return np.mean([value_at(starts_s + quarter * SLOT_S) for quarter in range(quarters)], axis=0)

@@ -3,26 +3,27 @@
 import numpy as np
 
 from controller.core.forecast.arma import run_forward
-from controller.core.forecast.past import Past, Places, Power
+from controller.core.forecast.past import Past, Power
 from controller.core.series import Floats
 
 _MOST_SUN = 3.0  # times the usual, which also keeps a sunny evening's residual out of the night
 
 
-def expect(past: Past, places: Places, arma: tuple[float, ...], net_loads_kw: Floats) -> tuple[Floats, Floats]:
-    """Load and PV at these places, by [slot, instant]. Each instant knows only what came before its first slot.
+def expect(past: Past, starts_s: Floats, arma: tuple[float, ...], net_loads_kw: Floats) -> tuple[Floats, Floats]:
+    """Load and PV in these slots, by [slot, instant]. Each instant knows only what came before its first slot.
 
     A time of day never seen yet gets no PV, and the last day's mean load or else the instant's own `net_loads_kw`.
     """
-    origins, day = places[0], past.per_day
-    leads = np.maximum(places - origins, 0)
+    day = past.per_day
 
     def usual_and_expected_kw(power: Power) -> tuple[Floats, Floats]:
+        places = power.places(starts_s)
+        origins, leads = places[0], np.maximum(places - places[0], 0)
         usual_kw = power.usual_kw[origins + leads % day]
         residual_kw = np.take_along_axis(run_forward(power.residual_kw, origins, arma, day, day), leads % day, axis=0)
         return usual_kw, usual_kw + residual_kw * (leads < day)
 
-    last_day_kw = past.load.measured_kw[origins - np.arange(1, day + 1)[:, None]]
+    last_day_kw = past.load.measured_kw[past.load.places(starts_s[0]) - np.arange(1, day + 1)[:, None]]
     seen = (~np.isnan(last_day_kw)).sum(axis=0)
     flat_kw = np.where(seen > 0, np.nansum(last_day_kw, axis=0) / np.maximum(seen, 1), net_loads_kw)
     usual_load_kw, load_kw = usual_and_expected_kw(past.load)

@@ -15,8 +15,8 @@ _FEWEST_ROWS = 48
 
 def fit_arma(history: History, zone: ZoneInfo) -> tuple[float, ...] | None:
     """The six coefficients, or None if the history is too short or the fit is unstable."""
-    past = Past(history, zone)
-    residual_kw = past.load.residual_kw - past.pv.residual_kw
+    past = Past(history, zone, history.start_s)
+    residual_kw = past.load.residual_kw - past.load.laid_out(past.pv.residual_kw[past.pv.slot_places])
     lags = np.arange(1, LAGS + 1)
     places = np.flatnonzero(~np.isnan(residual_kw))[-_FITTED_DAYS * past.per_day :]
     earlier_kw = residual_kw[np.maximum(places[:, None] - np.concatenate([lags, lags * past.per_day]), 0)]

@@ -1,6 +1,6 @@
-"""The history as the wall clock saw it. Habits follow local time, so "a day ago" is the same time yesterday."""
+"""The history laid out by day and time of day, and cleaned."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,63 +10,64 @@ from controller.core.series import DAY_S, Flags, Floats, History
 from controller.core.tariff.local_time import local_time
 
 Places = NDArray[np.intp]
+Clock = Callable[[Floats], Floats]
 
-MEAN_DAYS = 14  # the paper's D
+_MEAN_DAYS = 14  # the paper's D
 _SPARE_DAYS = 2  # room on either side, so that no look back or ahead leaves the arrays
 _LARGEST_JUMP_KW = 10.0
 _IMPOSSIBLE_KW = 1000.0
 
 
-@dataclass(frozen=True, slots=True)
 class Power:
-    """One value for each place on the wall clock. Each depends only on what was measured by then."""
+    """Load or PV by place: slots counted on a clock. Each value depends only on what was measured by then."""
 
-    measured_kw: Floats  # NaN where missing
-    usual_kw: Floats  # the mean at this time of day over the days before; NaN if there were none
-    residual_kw: Floats  # measured less usual; NaN where either is missing
+    def __init__(self, history: History, by_slot_kw: Floats, clock: Clock, curtailed: Flags | None = None) -> None:
+        self._clock, self._slot_s = clock, history.slot_s
+        self._origin_s = (history.start_s // DAY_S - _SPARE_DAYS) * DAY_S
+        day = round(DAY_S / history.slot_s)
+        self._size = (len(by_slot_kw) // day + 2 * _SPARE_DAYS + 2) * day
+        self.slot_places = self.places(history.start_s + history.slot_s * np.arange(len(by_slot_kw)))
+        self.measured_kw = _bounded_kw(self.laid_out(possible_kw(by_slot_kw)), day)  # NaN where missing
+        if curtailed is not None and curtailed.any():
+            self.measured_kw = _with_lost_sun(self.measured_kw, self.laid_out(curtailed) == 1, day)
+        self.usual_kw = _usual_kw(self.measured_kw.reshape(-1, day))
+        self.residual_kw = self.measured_kw - self.usual_kw
+
+    def places(self, instants_s: Floats) -> Places:
+        return ((self._clock(instants_s) - self._origin_s) // self._slot_s).astype(np.intp)
+
+    def laid_out(self, by_slot: Floats | Flags) -> Floats:
+        """The hour skipped in spring is a gap. Of autumn's repeated hour the first pass stays, so no place changes."""
+        places, slots = np.unique(self.slot_places, return_index=True)
+        by_place = np.full(self._size, np.nan)
+        by_place[places] = by_slot[slots]
+        return by_place
 
 
 class Past:
-    """Load and PV by place: slots counted on the wall clock. The hour skipped in spring is a gap."""
+    """Habits follow the wall clock. The sun does not, so PV keeps the offset from UTC that holds at `midnight_s`."""
 
-    def __init__(self, history: History, zone: ZoneInfo) -> None:
-        self.zone, self.slot_s = zone, history.slot_s
-        self.per_day = round(DAY_S / history.slot_s)
-        self._origin_s = (history.start_s // DAY_S - _SPARE_DAYS) * DAY_S
-        count = len(history.load_kw)
-        self._days = count // self.per_day + 2 * _SPARE_DAYS + 2
-        places = self.places(history.start_s + history.slot_s * np.arange(count))
-        # Of the hour that autumn repeats the first pass is kept, so that a place never changes once it is past.
-        self._places, self._slots = np.unique(places, return_index=True)
+    def __init__(self, history: History, zone: ZoneInfo, midnight_s: float) -> None:
+        self.slot_s, self.per_day = history.slot_s, round(DAY_S / history.slot_s)
+        offset_s = local_time(np.array([midnight_s]), zone)[0][0] - midnight_s
+        self.load = Power(history, history.load_kw, lambda at_s: local_time(at_s, zone)[0])
+        self.pv = Power(history, history.pv_kw, lambda at_s: at_s + offset_s, history.pv_curtailed)
 
-        load_kw, pv_kw = self._plausible(history.load_kw), self._plausible(history.pv_kw)
-        if history.pv_curtailed.any():
-            pv_kw = _with_lost_sun(pv_kw, self._laid_out(history.pv_curtailed) == 1, self.per_day)
-        self.load, self.pv = self._power(load_kw), self._power(pv_kw)
 
-    def places(self, instants_s: Floats) -> Places:
-        return ((local_time(instants_s, self.zone)[0] - self._origin_s) // self.slot_s).astype(np.intp)
+def _bounded_kw(power_kw: Floats, day: int) -> Floats:
+    """Bound what one wild sample can do: a slot may go only so far beyond the last one, or yesterday's."""
+    size_kw = np.fmax(np.abs(power_kw), 0.0)
+    bound_kw = _LARGEST_JUMP_KW + 2 * np.maximum(np.roll(size_kw, 1), np.roll(size_kw, day))
+    return np.clip(power_kw, -bound_kw, bound_kw)
 
-    def _laid_out(self, by_slot: Floats | Flags) -> Floats:
-        by_place = np.full(self._days * self.per_day, np.nan)
-        by_place[self._places] = by_slot[self._slots]
-        return by_place
 
-    def _plausible(self, by_slot_kw: Floats) -> Floats:
-        """Bound what one wild sample can do: a slot may go only so far beyond the last one, or yesterday's."""
-        power_kw = self._laid_out(possible_kw(by_slot_kw))
-        size_kw = np.nan_to_num(np.abs(power_kw))
-        bound_kw = _LARGEST_JUMP_KW + 2 * np.maximum(np.roll(size_kw, 1), np.roll(size_kw, self.per_day))
-        return np.clip(power_kw, -bound_kw, bound_kw)
-
-    def _power(self, measured_kw: Floats) -> Power:
-        by_day = measured_kw.reshape(self._days, self.per_day)
-        known = ~np.isnan(by_day)
-        days_back = np.subtract.outer(np.arange(self._days), np.arange(self._days))
-        recent = ((days_back >= 1) & (days_back <= MEAN_DAYS)).astype(float)
-        counts = recent @ known
-        usual_kw = (recent @ np.where(known, by_day, 0.0) / np.where(counts > 0, counts, np.nan)).ravel()
-        return Power(measured_kw, usual_kw, measured_kw - usual_kw)
+def _usual_kw(by_day_kw: Floats) -> Floats:
+    """The mean at each time of day over the days before. NaN where there were none."""
+    known, days = ~np.isnan(by_day_kw), np.arange(len(by_day_kw))
+    days_back = np.subtract.outer(days, days)
+    recent = ((days_back >= 1) & (days_back <= _MEAN_DAYS)).astype(float)
+    counts = recent @ known
+    return (recent @ np.where(known, by_day_kw, 0.0) / np.where(counts > 0, counts, np.nan)).ravel()
 
 
 def possible_kw(power_kw: Floats) -> Floats:

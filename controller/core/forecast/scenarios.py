@@ -9,7 +9,7 @@ from controller.core.forecast.arma import run_forward
 from controller.core.forecast.past import Past, Places, Power
 from controller.core.series import HOUR_S, Floats
 
-SCENARIO_DAYS = 35
+_SCENARIO_DAYS = 35
 _FEWEST_DAYS = 3
 _HALF_LIFE_DAYS = 18.0
 _LEVEL_DAYS = 1.5  # how far back the level of the load is judged
@@ -21,7 +21,7 @@ _SKY_WEIGHT = 2.5
 _LAST_DAY_WEIGHT = 0.3
 _PV_FORECAST_ERROR = 0.25
 # Normal quantiles in the golden ratio's order, so that any number of recent days spreads them evenly.
-_DEVIATES = np.array([NormalDist().inv_cdf((0.5 + day * 0.618034) % 1) for day in range(SCENARIO_DAYS)]).clip(-2, 2)
+_DEVIATES = np.array([NormalDist().inv_cdf((0.5 + day * 0.618034) % 1) for day in range(_SCENARIO_DAYS)]).clip(-2, 2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,42 +34,46 @@ class Scenarios:
 
 
 def make_scenarios(
-    past: Past, places: Places, firsts: Places, arma: tuple[float, ...], pv_forecast_kw: Floats
+    past: Past, starts_s: Floats, firsts: Places, arma: tuple[float, ...], pv_forecast_kw: Floats
 ) -> Scenarios | None:
-    """For slots at `places`, which begin at a midnight, as seen from each of the slots `firsts` of that day.
+    """For slots that begin at a midnight, as seen from each of the slots `firsts` of that day.
 
     `pv_forecast_kw` is NaN where there is none. Gives None while the history is too short.
     """
-    day = past.per_day
-    today = places[0] // day
+    day, load_places, pv_places = past.per_day, past.load.places(starts_s), past.pv.places(starts_s)
+    today = load_places[0] // day
     measured = ~np.isnan(past.load.measured_kw - past.pv.measured_kw).reshape(-1, day)
-    ages = np.arange(1, min(SCENARIO_DAYS, today) + 1)
+    ages = np.arange(1, min(_SCENARIO_DAYS, today) + 1)
     ages = ages[measured[today - ages].mean(axis=1) > 0.5]
     if len(ages) < _FEWEST_DAYS:
         return None
-    # A day is followed by the one that really followed it. Yesterday's is not over, so yesterday comes twice.
-    replayed = np.minimum(places[:, None] // day - ages, today - 1), places[:, None] % day
-    load_by_day_kw, pv_by_day_kw = _filled_days_kw(past.load, day, today), _filled_days_kw(past.pv, day, today)
-    load_kw = load_by_day_kw[replayed] * _load_scales(load_by_day_kw, ages)
-    has_forecast = ~np.isnan(pv_forecast_kw)
-    spread_kw = pv_forecast_kw[:, None] * (1 + _PV_FORECAST_ERROR * _DEVIATES[: len(ages)])
-    pv_kw = np.where(has_forecast[:, None], spread_kw, pv_by_day_kw[replayed])
-
     near = firsts + np.arange(min(round(_NEAR_S / past.slot_s) + 1, day))[:, None]
-    origins = places[firsts] - day * np.append(0, ages)[:, None]  # now, and this time on each scenario's day
+    days_back = day * np.append(0, ages)[:, None]  # from now to itself, and to this time on each scenario's day
 
-    def moved_kw(power: Power) -> Floats:
+    def replayed_kw(by_day_kw: Floats, places: Places) -> Floats:
+        """A day is followed by the one that really followed it. Yesterday's is not over, so yesterday comes twice."""
+        return by_day_kw[np.minimum(places[:, None] // day - ages, today - 1), places[:, None] % day]
+
+    def moved_kw(power: Power, places: Places) -> Floats:
         """From the residual that was expected on the scenario's day to the one that is expected now."""
-        residual_kw = run_forward(power.residual_kw, origins, arma, day, len(near))
+        residual_kw = run_forward(power.residual_kw, places[firsts] - days_back, arma, day, len(near))
         return residual_kw[:, :1] - residual_kw[:, 1:]
 
-    near_load_kw, near_pv_kw = (power_kw[near].transpose(0, 2, 1).copy() for power_kw in (load_kw, pv_kw))
-    near_load_kw += _LOAD_RESIDUAL_SHARE * moved_kw(past.load)
-    near_pv_kw += np.maximum(moved_kw(past.pv), -near_pv_kw) * (~has_forecast[near][:, None] & (near_pv_kw > 0))
+    load_by_day_kw, pv_by_day_kw = (_filled_days_kw(power, day, today) for power in (past.load, past.pv))
+    load_kw = replayed_kw(load_by_day_kw, load_places) * _load_scales(load_by_day_kw, ages)
+    pv_kw = replayed_kw(pv_by_day_kw, pv_places)
+    has_forecast = ~np.isnan(pv_forecast_kw)
+    spread_kw = pv_forecast_kw[:, None] * (1 + _PV_FORECAST_ERROR * _DEVIATES[: len(ages)])
+    pv_kw = np.where(has_forecast[:, None], spread_kw, pv_kw)
 
-    unlikeness = _SKY_WEIGHT * _relative(_sky_gaps_kw(past, places, firsts, pv_kw))
+    near_load_kw, near_pv_kw = (power_kw[near].transpose(0, 2, 1).copy() for power_kw in (load_kw, pv_kw))
+    near_load_kw += _LOAD_RESIDUAL_SHARE * moved_kw(past.load, load_places)
+    is_moved = ~has_forecast[near][:, None] & (near_pv_kw > 0)
+    near_pv_kw += np.maximum(moved_kw(past.pv, pv_places), -near_pv_kw) * is_moved
+
+    unlikeness = _SKY_WEIGHT * _relative(_sky_gaps_kw(past, pv_places, firsts, pv_kw))
     if not has_forecast.any():
-        unlikeness += _LAST_DAY_WEIGHT * _relative(_last_day_gaps_kw(past, origins))
+        unlikeness += _LAST_DAY_WEIGHT * _relative(_last_day_gaps_kw(past, pv_places[firsts] - days_back))
     weights = 0.5 ** (ages[:, None] / _HALF_LIFE_DAYS) * np.exp(-unlikeness)
     return Scenarios(near_load_kw - near_pv_kw, load_kw - pv_kw, weights)
 
@@ -95,9 +99,7 @@ def _load_scales(by_day_kw: Floats, ages: Places) -> Floats:
 def _sky_gaps_kw(past: Past, places: Places, firsts: Places, pv_kw: Floats) -> Floats:
     """How far each scenario's PV has been from the real one just now, by [scenario, instant]."""
     elapsed = np.arange(firsts[-1])
-    # In the hour that autumn repeats, an earlier slot's place may lie ahead of a later slot's own.
-    is_past = (elapsed < firsts[:, None]) & (places[elapsed] < places[firsts][:, None])
-    fading = np.exp(-np.abs(firsts[:, None] - 1 - elapsed) * past.slot_s / _SKY_S) * is_past
+    fading = np.exp(-np.abs(firsts[:, None] - 1 - elapsed) * past.slot_s / _SKY_S) * (elapsed < firsts[:, None])
     gaps_kw = np.nan_to_num(pv_kw[elapsed] - past.pv.measured_kw[places[elapsed], None])
     return (fading @ gaps_kw).T * past.slot_s / _SKY_S
 

@@ -47,8 +47,7 @@ class Day:
         self.slots = self._firsts + np.arange(round(DAY_S / slot_s) + 1)[:, None]  # of each plan, by [slot, instant]
 
         history = between(situation.history, midnight_s - _DAYS_BEFORE_MIDNIGHT * DAY_S, own_starts_s[-1])
-        self._past = Past(history, site.zone)
-        self._places = self._past.places(self.starts_s)
+        self._past = Past(history, site.zone, midnight_s)
         last_finished = self._firsts - self._firsts[-1] - 1
         self.reserves_kwh = guard_reserves_kwh(history, site.limits)[last_finished] * (site.policy != "paper")
         self._busy_floors_kwh = busy_floors_kwh(history, site.limits)[last_finished] * (site.policy != "paper")
@@ -80,7 +79,7 @@ class Day:
     @cached_property
     def forecast_kw(self) -> tuple[Floats, Floats]:
         """Load and PV, by [slot, instant]."""
-        load_kw, pv_kw = expect(self._past, self._places[self.slots], self._arma, self._net_loads_kw)
+        load_kw, pv_kw = expect(self._past, self.starts_s[self.slots], self._arma, self._net_loads_kw)
         from_weather_kw = self._pv_forecast_kw[self.slots]
         return load_kw, np.where(np.isnan(from_weather_kw), pv_kw, from_weather_kw)
 
@@ -92,7 +91,7 @@ class Day:
         """The paper's policy, and a home with a short history, have the forecast as their only scenario."""
         scenarios = None
         if self._site.policy != "paper":
-            scenarios = make_scenarios(self._past, self._places, self._firsts, self._arma, self._pv_forecast_kw)
+            scenarios = make_scenarios(self._past, self.starts_s, self._firsts, self._arma, self._pv_forecast_kw)
         return scenarios or Scenarios(self.net_load_kw[:, None], None, np.ones((1, len(self._firsts))))
 
     @cached_property

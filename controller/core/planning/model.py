@@ -11,7 +11,7 @@ from controller.core.planning.terms import ac_power_kw, cell_power_kw
 from controller.core.series import Floats
 from controller.core.site import Battery
 
-# OSQP crawls along the flat edges of the raw LP. A pull towards one optimum curves them, and breaks the ties on purpose.
+# OSQP crawls along the flat edges of the raw LP. A pull towards one optimum curves them, and settles the ties.
 _PULL = {"osqp": 1.0, "highs": 0.0}
 _OPTIONS: dict[str, dict[str, Any]] = {
     # A fixed rho interval, since OSQP would otherwise choose one by timing itself, and plans would not repeat.

@@ -30,7 +30,7 @@ def _plain(value: Any) -> Any:
     if is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray):
-        return np.where(np.isfinite(value), value.astype(object), None).tolist()
+        return [item if math.isfinite(item) else None for item in value.tolist()]
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return None if value is None or not math.isfinite(value) else float(value)

@@ -38,7 +38,7 @@ def busy_floors_kwh(history: History, limits: Limits) -> Floats:
     """The level to stop discharging at after each slot. A home that is at its limit now may be over it next."""
     battery = limits.battery
     is_busy = _net_load_kw(history) > _NEAR_LIMIT * limits.import_kw
-    return is_busy * (battery.min_kwh + _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh))
+    return np.where(is_busy, battery.min_kwh + _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh), 0.0)
 
 
 def usual_peak_kw(history: History) -> float | None:

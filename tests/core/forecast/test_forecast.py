@@ -35,6 +35,14 @@ def test_habits_keep_their_local_time_across_a_clock_change(now):
     assert load_kw == approx(usual_load_kw(hours))
 
 
+@pytest.mark.parametrize("now", ["2025-03-29 18:00", "2025-03-30 00:30", "2025-03-31 06:00", "2025-10-27 06:00"])
+def test_the_sun_ignores_a_clock_change(now):
+    home = make_home(now[:8] + "10", days=25)
+    home = replace(home, pv_kw=3.0 * (home.starts_s % DAY_S == DAY_S / 2))
+    _, _, pv_kw = forecast(situation_at(local(now), home))
+    assert (local(now) + 900 * np.flatnonzero(pv_kw)) % DAY_S == [DAY_S / 2]
+
+
 def test_a_gap_is_not_taken_for_zero():
     home = make_home(days=20)
     home = without(home, (home.starts_s > NOON_S - 6 * DAY_S) & (home.starts_s < NOON_S - 3600))

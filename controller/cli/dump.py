@@ -1,0 +1,40 @@
+"""`madeira dump`: the last plan's inputs, in one file that can be shared."""
+
+from pathlib import Path
+
+import click
+
+from controller.cli.options import FILE, config_option
+from controller.cli.outputs import check_outputs, written_whole
+from controller.daemon.store import FILE_NAME, open_store
+from controller.settings import load_settings
+from controller.studies.dump import dump_text
+from drivers.errors import InputError
+
+
+@click.command()
+@click.argument("out", type=FILE, default="-")
+@config_option
+def command(out: Path, config: Path) -> None:
+    """Write the last plan's inputs to OUT, or to standard output. `madeira explain` reads them."""
+    settings = load_settings(config)
+    state_dir = settings.site.state_dir
+    no_plan = InputError(f"{state_dir} holds no plan yet. Check site.state_dir, or start `madeira run` first.")
+    try:
+        (state_dir / FILE_NAME).stat()
+    except FileNotFoundError:
+        raise no_plan from None
+    except OSError as error:
+        raise InputError(f"{state_dir} cannot be read: {error.strerror}. Run this as the controller's user.") from None
+    with open_store(state_dir) as store:
+        situation_json, dispatch_json = store.last_situation(), store.last_dispatch()
+    if situation_json is None or dispatch_json is None:
+        raise no_plan
+    text = dump_text(settings, situation_json, dispatch_json)
+    if str(out) == "-":
+        click.echo(text, nl=False)
+    else:
+        check_outputs([out], inputs=[config, store.path])
+        with written_whole(out) as file:
+            file.write(text)
+    click.echo("The dump holds no address or password. It does hold up to six weeks of your load and PV.", err=True)

@@ -1,0 +1,134 @@
+"""A plan made again from a dump, in words and as data."""
+
+import math
+from dataclasses import asdict
+from datetime import UTC, datetime
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from controller.core.plan import Plan
+from controller.core.series import DAY_S, HOUR_S
+from controller.daemon.outlook import action_of
+from controller.studies.dump import Dump
+
+_SAME = 2e-3  # kW or kWh: another processor rounds differently
+_ACTIONS = {
+    "charge": "charge from the grid",
+    "store_solar": "store solar power",
+    "discharge": "power the house",
+    "export": "sell",
+    "hold": "rest",
+}
+_SHORTFALLS = {
+    "contract": "the import is up to {:.2f} kW over the limit",
+    "backup": "the battery is up to {:.2f} kWh short of the backup level",
+    "state_of_charge": "the battery is {:.2f} kWh outside its limits",
+}
+_COLUMNS = ("price", "load_kw", "pv_kw", "battery_kw", "grid_kw", "stored_kwh")
+
+
+def is_reproduced(dump: Dump, plan: Plan) -> bool:
+    return all(
+        math.isclose(value, dump.recorded.get(name, math.inf), rel_tol=0, abs_tol=_SAME)
+        for name, value in asdict(plan.dispatch).items()
+    )
+
+
+def plan_document(dump: Dump, plan: Plan) -> dict[str, Any]:
+    def utc(instant_s: float) -> str:
+        return datetime.fromtimestamp(int(instant_s), UTC).isoformat()
+
+    dispatch = {name: None if value == math.inf else value for name, value in asdict(plan.dispatch).items()}
+    del dispatch["until_s"]
+    return {
+        "reproduced": is_reproduced(dump, plan),
+        "solver": plan.solver,
+        "dispatch": {"until": utc(plan.dispatch.until_s), **dispatch},
+        "shortfalls": [{"kind": one.kind, "at": utc(one.at_s), "amount": one.amount} for one in plan.shortfalls],
+        "slots": [
+            {"start": utc(start_s), **{name: round(float(getattr(plan, name)[slot]), 5) for name in _COLUMNS}}
+            for slot, start_s in enumerate(plan.starts_s)
+        ],
+    }
+
+
+def explain(dump: Dump, plan: Plan) -> str:
+    verdict = "This is the plan that the controller made."
+    if not is_reproduced(dump, plan):
+        verdict = "The controller made another plan: its settings, history or version have changed since."
+    shortfalls = [
+        f"Shortfall: from {_clock(dump, one.at_s)}, {_SHORTFALLS[one.kind].format(one.amount)}."
+        for one in plan.shortfalls
+    ]
+    made = datetime.fromtimestamp(dump.situation.now_s, dump.site.zone)
+    heading = f"Plan of {made:%Y-%m-%d %H:%M} ({dump.site.zone.key}), solved by {plan.solver}. {verdict}"
+    parts = ([heading, *shortfalls], _inputs(dump), _levels(dump, plan), _schedule(dump, plan))
+    return "\n\n".join("\n".join(lines) for lines in parts)
+
+
+def _inputs(dump: Dump) -> list[str]:
+    situation, history = dump.situation, dump.situation.history
+    known_days = np.isfinite(history.load_kw - history.pv_kw).sum() * history.slot_s / DAY_S
+    return [
+        "It knew:",
+        f"  The battery held {_level(dump, situation.stored_kwh)}.",
+        f"  {known_days:.1f} days of history, with {'a' if situation.arma else 'no'} fitted forecast model.",
+        f"  PV came from {'a weather forecast' if situation.pv_forecast else 'the history alone'}.",
+        *(
+            f"  A power cut was announced for {_clock(dump, one.start_s)}, with {one.soc_percent:g} % wanted."
+            for one in situation.outages
+        ),
+    ]
+
+
+def _levels(dump: Dump, plan: Plan) -> list[str]:
+    dispatch, battery, stored_kwh = plan.dispatch, dump.site.limits.battery, dump.situation.stored_kwh
+    price = f"{plan.price[0]:.4f} {dump.site.tariff.currency}/kWh"
+    lines = [f"Until {_clock(dump, dispatch.until_s)}, with energy at {price}:"]
+    if dispatch.fixed:
+        return [*lines, f"  Hold {dispatch.setpoint_kw:+.2f} kW, whatever the house does."]
+    kept_kwh = max(battery.min_kwh, dispatch.reserve_kwh, dispatch.backup_kwh) + _SAME
+    rules = (
+        (dispatch.backup_kwh, battery.min_kwh, "Keep {} for a power cut."),
+        (dispatch.reserve_kwh, battery.min_kwh, "Keep {} for peaks that would trip the breaker."),
+        (dispatch.charge_to_kwh, max(stored_kwh, kept_kwh), "Buy up to {}: it will save more than it costs."),
+        (dispatch.floor_kwh, kept_kwh, "Do not discharge below {}: that energy is worth more later."),
+    )
+    lines += [
+        f"  {rule.format(_level(dump, level_kwh))}" for level_kwh, usual_kwh, rule in rules if level_kwh > usual_kwh
+    ]
+    if dispatch.export_to_kwh < stored_kwh:
+        lines.append(f"  Sell down to {_level(dump, dispatch.export_to_kwh)}: that pays more than keeping it.")
+    elif dispatch.absorb_to_kwh < battery.max_kwh:
+        lines.append(f"  Above {_level(dump, dispatch.absorb_to_kwh)}, sell surplus instead of storing it.")
+    return [
+        *lines,
+        f"  Otherwise follow the house. If the forecast comes true, that is {dispatch.setpoint_kw:+.2f} kW.",
+    ]
+
+
+def _schedule(dump: Dump, plan: Plan) -> list[str]:
+    hours = (plan.ends_s - plan.starts_s) / HOUR_S
+    actions = [action_of(*powers_kw) for powers_kw in zip(plan.battery_kw, plan.grid_kw, strict=True)]
+    lines = [
+        "If the forecast comes true (energy in kWh):",
+        f"  {'From':<11}{'The battery will':<22}{'Price':>8}{'Load':>7}{'PV':>7}{'Battery':>9}{'Grid':>7}  Ends at",
+    ]
+    for action, run in groupby(range(len(actions)), key=actions.__getitem__):
+        slots = list(run)
+        load, pv, battery, grid = (getattr(plan, name)[slots] @ hours[slots] for name in _COLUMNS[1:5])
+        lines.append(
+            f"  {_clock(dump, plan.starts_s[slots[0]]):<11}{_ACTIONS[action]:<22}{plan.price[slots].mean():>8.4f}"
+            f"{load:>z7.1f}{pv:>z7.1f}{battery:>+z9.1f}{grid:>z7.1f}  {_level(dump, plan.stored_kwh[slots[-1]])}"
+        )
+    return lines
+
+
+def _level(dump: Dump, level_kwh: float) -> str:
+    return f"{level_kwh:.2f} kWh ({100 * level_kwh / dump.site.limits.battery.capacity_kwh:.0f} %)"
+
+
+def _clock(dump: Dump, instant_s: float) -> str:
+    return f"{datetime.fromtimestamp(instant_s, dump.site.zone):%a %H:%M}"
