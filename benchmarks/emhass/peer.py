@@ -104,7 +104,10 @@ def _forecast(samples: Samples, power_kw: Floats, row: int, instants_s: Floats) 
     """The mean of the same slot on the last days. The first value leans on the last reading, as EMHASS's own does."""
     earlier_s = instants_s[:, None] - DAY_S * np.arange(1, FORECAST_DAYS + 1)
     rows = np.minimum(samples.starts_s.searchsorted(earlier_s), row - 1)
-    means_kw = np.nanmean(np.where(samples.starts_s[rows] == earlier_s, power_kw[rows], np.nan), axis=1)
+    measured = samples.starts_s[rows] == earlier_s
+    known = measured.any(axis=1)  # one home lacks its midnight row for months on end
+    sums_kw = (power_kw[rows] * measured).sum(axis=1)
+    means_kw = np.interp(instants_s, instants_s[known], sums_kw[known] / measured.sum(axis=1)[known])
     means_kw[0] += LAST_READING_WEIGHT * (power_kw[row - 1] - means_kw[0])
     return np.maximum(means_kw, 0)
 
