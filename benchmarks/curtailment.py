@@ -1,13 +1,13 @@
 """What it costs that a live controller under zero feed-in sees only the PV that was used, where a backtest sees all.
 
-python benchmarks/curtailment.py
+python -m benchmarks.curtailment
 """
 
 from dataclasses import replace
 
 import numpy as np
-from homes import HOMES, Home, loss_percent, print_heading, print_row, samples_of, settings_of
 
+from benchmarks.homes import HOMES, Home, loss_percent, print_heading, print_row, samples_of, settings_of
 from controller.core.forecast.fit import fit_arma
 from controller.core.plan import Situation
 from controller.core.planning import HISTORY_DAYS

@@ -1,13 +1,13 @@
 """Minutes over a 3.45 kVA contract in a Portuguese home's one-minute data, and what the guard's reserve costs.
 
-python benchmarks/guard.py
+python -m benchmarks.guard
 """
 
 from unittest.mock import patch
 
 import numpy as np
-from homes import Home, finish, print_heading, print_row, samples_of, settings_of
 
+from benchmarks.homes import Home, finish, print_heading, print_row, samples_of, settings_of
 from controller.studies.backtest import Conditions, Replay, run_backtest
 
 HOME = Home("homes/pt_1min.csv", "Europe/Lisbon", "2021-01-08")

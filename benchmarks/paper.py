@@ -1,12 +1,11 @@
 """Table 2 and the backup case of Hashmi, Pereira and Bušić (arXiv:1904.00463), with perfect foresight.
 
-python benchmarks/paper.py
+python -m benchmarks.paper
 """
 
 from typing import Any
 
-from homes import Home, finish, print_heading, print_row, samples_of, settings_of
-
+from benchmarks.homes import Home, finish, print_heading, print_row, samples_of, settings_of
 from controller.studies.backtest import BASELINES, Conditions, Summary, run_backtest, summarise
 
 DAY = Home("paper_day.csv", "Atlantic/Madeira", "2018-05-18")

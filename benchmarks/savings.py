@@ -1,14 +1,14 @@
 """Loss of opportunity of every policy on three measured homes, and the solar home control benchmark.
 
-python benchmarks/savings.py
+python -m benchmarks.savings
 """
 
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from homes import HOMES, Home, finish, loss_percent, print_heading, print_row, samples_of, settings_of
 
+from benchmarks.homes import HOMES, Home, finish, loss_percent, print_heading, print_row, samples_of, settings_of
 from controller.studies.backtest import POLICIES, Conditions, run_backtest
 from controller.studies.backtest.conditions import synthetic_pv_forecast
 

@@ -1,6 +1,6 @@
 """Time of one plan, of a home-year's replay, and of ten times the data, on the simulator's generated home.
 
-python benchmarks/speed.py
+python -m benchmarks.speed
 """
 
 import os
@@ -16,8 +16,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
-from homes import finish
 
+from benchmarks.homes import finish
 from controller.core.forecast.fit import fit_arma
 from controller.core.plan import Situation
 from controller.core.planning import HISTORY_DAYS, Planner

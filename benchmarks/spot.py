@@ -1,6 +1,6 @@
 """Three homes' load and PV on a year of Portuguese and of German day-ahead prices, with export paid and unpaid.
 
-    python benchmarks/spot.py [--markup 0.08]
+    python -m benchmarks.spot [--markup 0.08]
 
 The homes were measured in other years, so each day of 2024 takes the home's day of that date, on the home's own clock.
 """
@@ -12,8 +12,18 @@ from itertools import product
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from homes import HOMES, Home, finish, loss_percent, print_heading, print_row, samples_of, settings_of, shared_file
 
+from benchmarks.homes import (
+    HOMES,
+    Home,
+    finish,
+    loss_percent,
+    print_heading,
+    print_row,
+    samples_of,
+    settings_of,
+    shared_file,
+)
 from controller.core.series import DAY_S, Samples
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest import BASELINES, Conditions, run_backtest
