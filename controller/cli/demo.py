@@ -24,10 +24,11 @@ from controller.studies.demo import DEMO_SITE, DemoResult, result_of, sandboxed
 from controller.studies.lockstep import Lockstep
 from controller.studies.simulated import Simulation
 from controller.web import StatusPage
-from drivers.clock import ManualClock, SystemClock
+from drivers.clock import ManualClock
 from drivers.errors import InputError
 
-_STEP_S = 10.0
+_STEP_S = 15.0  # with the lags, still well inside the 30 s that the breaker allows
+_CLOUDY_DAY = datetime.fromisoformat("2026-01-14")  # on a sunny one there is little to do but store the sun
 _WATCHED_DAY_S = 24.0  # in a terminal, slow enough to follow
 _STAYING_SPEED = 60
 _HEADING = "            house   solar  battery    grid  price  charge           why"
@@ -86,8 +87,7 @@ def _span(
     elif samples is not None:
         start_s = float(samples.starts_s[0])
     else:
-        today = datetime.fromtimestamp(SystemClock().now_s(), zone)
-        start_s = today.replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
+        start_s = _CLOUDY_DAY.replace(tzinfo=zone).timestamp()
     if samples is None:
         return start_s, start_s + days * DAY_S
     first_s, last_s = float(samples.starts_s[0]), float(samples.starts_s[-1]) + samples.step_s

@@ -37,7 +37,7 @@ def sandboxed(settings: Settings, state_dir: Path) -> Settings:
     """The same home with every way out closed: no broker, no internet, no real store, and a page on loopback."""
     inverter = settings.inverter
     if inverter is None or inverter.spec.transport != "modbus":
-        inverter = InverterSettings(host=LOOPBACK)
+        inverter = InverterSettings(host=LOOPBACK, revert_after_s=60)  # several of the demo's long steps
     return settings.model_copy(
         update={
             "site": settings.site.model_copy(update={"state_dir": state_dir}),
