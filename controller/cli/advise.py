@@ -15,9 +15,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from controller.cli.backtest import within_days
 from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, json_option
-from controller.cli.outputs import check_outputs
 from controller.core.series import Samples
 from controller.history import Layout
+from controller.outputs import check_outputs
 from controller.settings import load_settings
 from controller.studies.advice import advise
 from controller.studies.advice.terminal import show

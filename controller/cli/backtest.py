@@ -13,11 +13,11 @@ import click
 
 from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, json_option
-from controller.cli.outputs import check_outputs, written_whole
 from controller.core.series import Samples
 from controller.feeds.forecast_file import read_pv_forecast
 from controller.feeds.price_file import check_cover
 from controller.history import Layout
+from controller.outputs import check_outputs, written_whole
 from controller.settings import Settings, load_settings
 from controller.studies.backtest import BASELINES, POLICIES, Conditions, run_backtest, summarise
 from controller.studies.backtest.conditions import synthetic_pv_forecast

@@ -4,14 +4,14 @@ import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import click
 
 from controller.core.series import Samples
 from controller.history import Layout, Role, Unit, read_history
 from controller.history.text import quoted
-from controller.settings.spelling import suggestion
+from controller.settings.zones import zone_named
 
 _MEANINGS = {
     Role.LOAD: "the home's consumption",
@@ -36,10 +36,9 @@ def _units(context: click.Context, option: click.Parameter, values: tuple[str, .
 
 def _zone(context: click.Context, option: click.Parameter, name: str | None) -> ZoneInfo | None:
     try:
-        return None if name is None else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        hint = suggestion(str(name), available_timezones()) or " Use a name such as UTC or Europe/Lisbon."
-        raise click.BadParameter(f"{quoted(str(name))} is not a time zone.{hint}") from None
+        return None if name is None else zone_named(name)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 def _one_of(*choices: str) -> click.Choice:

@@ -6,9 +6,9 @@ from pathlib import Path
 import click
 
 from controller.cli.options import FILE, config_option
-from controller.cli.outputs import check_outputs, written_whole
 from controller.daemon.store import FILE_NAME, open_store
 from controller.history.writing import has_pv, net_load_kw, to_csv
+from controller.outputs import check_outputs, written_whole
 from controller.settings import load_settings
 from drivers.errors import InputError
 

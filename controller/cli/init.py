@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 from controller.cli.options import config_option
-from controller.cli.outputs import check_outputs, written_whole
 from controller.cli.questions import REQUIRED, Questions, number, one_of, setting
 from controller.commissioning.site_file import Answers, site_text
 from controller.daemon.devices import open_devices
 from controller.history.text import quoted
+from controller.outputs import check_outputs, written_whole
 from controller.settings import Settings
 from controller.settings.bill import PORTUGUESE_NAMES, check_price_unit
 from controller.settings.home import BatterySettings, GridSettings, SiteSettings

@@ -3,12 +3,13 @@
 import hashlib
 import json
 import logging
-import os
 from pathlib import Path
 
 import numpy as np
 
 from controller.core.series import Series
+from controller.outputs import written_whole
+from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -36,15 +37,11 @@ class Cache:
     def save(self, series: Series, received_s: float) -> None:
         """A full disk costs only the cache."""
         rows = np.column_stack([series.starts_s, series.ends_s, series.values]).round(6).tolist()
-        unfinished = self._path.with_suffix(".tmp")
         try:
-            with unfinished.open("w", encoding="utf-8") as file:
+            with written_whole(self._path) as file:
                 json.dump({"origin": self._origin, "received_s": received_s, "rows": rows}, file, separators=(",", ":"))
-                file.flush()
-                os.fsync(file.fileno())
-            unfinished.replace(self._path)
             self._failing = False
-        except OSError as error:
+        except InputError as error:
             if not self._failing:
-                log.warning("Cannot write %s: %s", self._path, error.strerror)
+                log.warning("%s", error)
             self._failing = True

@@ -1,15 +1,13 @@
-"""From a column of dates and times to what the clock showed, and on to UTC."""
+"""From a column of dates and times to what the clock showed."""
 
 import re
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.core.series import DAY_S, Floats
-from controller.history.clock_changes import to_utc
 from controller.history.dates import FIRST_YEAR, LAST_YEAR, midnight_s, time_of_day_s
 from controller.history.table import Table, Texts
 from controller.history.text import quoted
@@ -24,12 +22,6 @@ _EXAMPLE = "Write it like 2025-06-01 14:30."
 class Stamps:
     clock_s: Floats  # what the clock showed, counted as if it were UTC
     offset_s: Floats  # NaN where the file gives none
-
-
-def read_instants(table: Table, column: int, zone: ZoneInfo) -> Floats:
-    """UTC seconds for each row. A time without an offset is local to `zone`."""
-    stamps = read_stamps(table, column)
-    return to_utc(table, stamps.clock_s, stamps.offset_s, zone, readings=table.lines[:, None].astype(float))
 
 
 def read_stamps(

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from controller.core.requests import LONGEST_BACKUP_S, LONGEST_OVERRIDE_S
 from controller.core.series import HOUR_S
 from controller.core.site import Battery
+from controller.outputs import written_whole
+from drivers.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -43,10 +45,9 @@ def load_positions(path: Path, knobs: dict[str, Knob]) -> dict[str, float]:
 
 
 def save_positions(path: Path, positions: dict[str, float]) -> None:
-    draft = path.with_suffix(".new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(json.dumps(positions))
-        draft.replace(path)
-    except OSError as error:
+        with written_whole(path) as file:
+            json.dump(positions, file)
+    except (OSError, InputError) as error:
         log.warning("Home Assistant's numbers will be back at their defaults after a restart: %s", error)

@@ -8,6 +8,8 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.core.tariff.day_ahead import Publication
 from controller.settings.periods import TimeOfDay, minute_of_day
+from controller.settings.zones import ZoneName
+from drivers.addresses import Topic
 from drivers.section import Section, SitePath
 
 
@@ -20,14 +22,7 @@ def _web_address(url: str) -> str:
     return url
 
 
-def _single_topic(topic: str) -> str:
-    if not topic or set(topic) & set("#+\0"):
-        raise ValueError('must name one topic, without "#" or "+", such as "home/prices".')
-    return topic
-
-
 WebAddress = Annotated[str, AfterValidator(_web_address)]
-Topic = Annotated[str, AfterValidator(_single_topic)]
 
 
 class PriceFeedSettings(Section):
@@ -38,17 +33,8 @@ class PriceFeedSettings(Section):
     omie: Literal["portugal", "spain"] | None = None
     unit: Literal["kWh", "MWh", "cents/kWh"] | None = None
     published_at: TimeOfDay = "14:00"
-    market_timezone: str = "Europe/Madrid"
+    market_timezone: ZoneName = "Europe/Madrid"
     url: WebAddress = Field("https://www.omie.es/es/file-download", repr=False)
-
-    @field_validator("market_timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f'"{name}" is not a time zone. Use a name such as "Europe/Madrid".') from None
-        return name
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

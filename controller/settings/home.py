@@ -4,12 +4,12 @@ import os
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
 from controller.core.site import Battery
-from controller.settings.spelling import suggestion
+from controller.settings.zones import ZoneName
 from drivers.section import Section, SitePath
 
 
@@ -18,20 +18,10 @@ def _user_state_dir() -> Path:
 
 
 class SiteSettings(Section):
-    timezone: str
+    timezone: ZoneName
     name: str = Field("Madeira", min_length=1, max_length=60)
     policy: Literal["mpc", "paper"] = "mpc"
     state_dir: SitePath = Field(default_factory=_user_state_dir)
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_a_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            hint = suggestion(name, available_timezones()) or ' Use a name such as "Atlantic/Madeira".'
-            raise ValueError(f'"{name}" is not a time zone.{hint}') from None
-        return name
 
     @property
     def zone(self) -> ZoneInfo:

@@ -123,7 +123,7 @@ def test_a_tariff_without_a_preset_is_its_own_only_contract(tmp_path):
         ('price = 0.2\n[prices]\nomie = "portugal"', "Set tariff.day_ahead = true"),
         ("day_ahead = true\n[prices]", "exactly one source"),
         ('day_ahead = true\n[prices]\ntopic = "prices"', "needs the unit"),
-        ('day_ahead = true\n[prices]\ntopic = "prices/#"\nunit = "kWh"', "must name one topic"),
+        ('day_ahead = true\n[prices]\ntopic = "prices/#"\nunit = "kWh"', "must be one whole topic"),
         ('day_ahead = true\n[prices]\nomie = "spain"\nurl = "omie.example"', "is not a web address"),
         ("price = 0.2\n[weather]\nlatitude = 32.6", "both latitude and longitude"),
         ("price = 0.2\n[weather]\ncompass_degrees = -90", "90 is east"),

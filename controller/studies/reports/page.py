@@ -1,6 +1,5 @@
 """From a template to a finished file."""
 
-import os
 from datetime import date, datetime, timedelta
 from functools import partial
 from importlib.resources import files
@@ -9,8 +8,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from controller.outputs import written_whole
 from controller.studies.advice import words
-from drivers.errors import InputError
 
 
 def write_page(path: Path | str, template: str, currency: str, **values: Any) -> None:
@@ -22,7 +21,8 @@ def write_page(path: Path | str, template: str, currency: str, **values: Any) ->
     page = environment.get_template(template).render(
         chart_library=library.read_text(encoding="utf-8"), currency=currency, words=words, **values
     )
-    _replace(Path(path), page)
+    with written_whole(Path(path)) as file:
+        file.write(page)
 
 
 def capital(text: str) -> str:
@@ -41,19 +41,3 @@ def _day(day: date) -> str:
 
 def _money(currency: str, amount: float, decimals: int = 0) -> str:
     return words.money(amount, currency, decimals)
-
-
-def _replace(path: Path, page: str) -> None:
-    """An older report survives a full disk."""
-    is_stream = path.exists() and not path.is_file()
-    draft = path if is_stream else path.resolve().with_name(f".madeira-{os.getpid()}.part")
-    try:
-        draft.write_text(page, encoding="utf-8", errors="replace")
-        if not is_stream:
-            draft.replace(path.resolve())
-    except OSError as error:
-        if not is_stream and draft.exists():
-            draft.unlink()
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Give a file in a folder that you can write to."
-        ) from None

@@ -1,8 +1,4 @@
-import os
-import shutil
-
 import pytest
-from playwright.sync_api import sync_playwright
 
 from controller.studies import InputError, advise, replay_history, write_advice_report
 from tests.support.advice import NIGHT_AND_DAY, family, site, steady
@@ -13,15 +9,6 @@ CHARTS = """Object.fromEntries(Object.values(Chart.instances).map(
 OVERHANG = """Math.max(...[...document.querySelectorAll("main, canvas, .wide, table")]
     .filter((part) => matchMedia("print").matches || !part.closest(".wide table"))
     .map((part) => part.getBoundingClientRect().right)) - innerWidth"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium: sudo apt install chromium")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture

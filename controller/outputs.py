@@ -1,8 +1,8 @@
-"""Files that a command writes: checked before the work starts, and never left half written."""
+"""Files that the program writes: checked before the work starts, and never left half written."""
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TextIO
@@ -33,15 +33,19 @@ def written_whole(path: Path) -> Iterator[TextIO]:
     target = path if _is_stream(path) else path.resolve()
     draft = target if _is_stream(path) else target.with_name(f".madeira-{os.getpid()}.part")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
+        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
             yield file
+            if draft != target:
+                file.flush()
+                os.fsync(file.fileno())
         if draft != target:
             draft.replace(target)
     except OSError as error:
         raise _unwritable(path, error) from None
     finally:
         if draft != target:
-            draft.unlink(missing_ok=True)
+            with suppress(OSError):
+                draft.unlink()
 
 
 def _is_stream(path: Path) -> bool:

@@ -1,0 +1,20 @@
+"""Time zones as users name them."""
+
+from typing import Annotated
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator
+
+from controller.settings.spelling import suggestion
+
+
+def zone_named(name: str) -> ZoneInfo:
+    """Raises ValueError with the cure."""
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggestion(name, available_timezones()) or ' Use a name such as "Atlantic/Madeira".'
+        raise ValueError(f'"{name}" is not a time zone.{hint}') from None
+
+
+ZoneName = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]
