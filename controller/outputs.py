@@ -10,7 +10,7 @@ from typing import TextIO
 from drivers.errors import InputError
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None], may_replace: bool = True) -> None:
     taken = [path for path in inputs if path]
     for path in filter(None, outputs):
         try:
@@ -18,6 +18,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
                 raise InputError(f"{path} is already used by this command, and would be lost. Give another name.")
             if path.is_dir():
                 raise InputError(f"{path} is a folder. Give the name of a file.")
+            if path.is_file() and not may_replace:
+                raise InputError(f"{path} exists already. Name another file, or give --force to replace it.")
             if path.exists() and not os.access(path, os.W_OK):
                 raise InputError(f"{path} is read-only. Give another name.")
             if not _is_stream(path):

@@ -16,6 +16,8 @@ def request(settings: Settings, wish: Message) -> Requests:
         reply = ask(state_dir, wish)
         if not reply["saved"]:
             click.echo("The request is in force but not on the disk yet, so a restart may lose it.", err=True)
+        if not reply["in_control"]:
+            click.echo("The controller is not commanding the battery just now; `madeira status` says why.", err=True)
         return requests_from_json(reply["requests"])
 
     from controller.daemon.store import Batch, open_store  # slow to import, and seldom needed

@@ -87,7 +87,8 @@ def command(
         from controller.studies.reports import write_backtest_report
 
         write_backtest_report(report, replay, baselines, summary, settings, notes)
-    click.echo(json.dumps(asdict(summary), indent=2, allow_nan=False) if as_json else describe(summary, replay))
+    text = describe(summary, replay, baselines["self-consumption"])
+    click.echo(json.dumps(asdict(summary), indent=2, allow_nan=False) if as_json else text)
 
 
 def within_days(

@@ -22,7 +22,7 @@ def command(at: str | None, soc: float | None, duration_s: float, cancel: bool, 
     settings = load_settings(config)
     if cancel:
         request(settings, {"do": "cancel_backup"})
-        click.echo("No power cut is announced.")
+        click.echo("Any announced power cuts are cancelled.")
         return
     if at is None or soc is None:
         raise InputError("Give both --at and --soc, as in: madeira backup --at 18:00 --soc 90")

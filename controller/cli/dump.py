@@ -15,7 +15,8 @@ from drivers.errors import InputError
 @click.command()
 @click.argument("out", type=FILE, default="-")
 @config_option
-def command(out: Path, config: Path) -> None:
+@click.option("--force", is_flag=True, help="Replace OUT if it exists.")
+def command(out: Path, config: Path, force: bool) -> None:
     """Write the last plan's inputs to OUT, or to standard output. `madeira explain` reads them."""
     settings = load_settings(config)
     state_dir = settings.site.state_dir
@@ -34,7 +35,7 @@ def command(out: Path, config: Path) -> None:
     if str(out) == "-":
         click.echo(text, nl=False)
     else:
-        check_outputs([out], inputs=[config, store.path])
+        check_outputs([out], inputs=[config, store.path], may_replace=force)
         with written_whole(out) as file:
             file.write(text)
     click.echo("The dump holds no address or password. It does hold up to six weeks of your load and PV.", err=True)

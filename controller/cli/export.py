@@ -39,9 +39,7 @@ def command(out: Path, config: Path, first: datetime | None, last: datetime | No
     if str(out) == "-":
         click.echo(to_csv(slots, zone), nl=False)
     else:
-        check_outputs([out], [config, store.path])
-        if out.is_file() and not force:
-            raise InputError(f"{out} exists already. Name another file, or give --force to replace it.")
+        check_outputs([out], [config, store.path], may_replace=force)
         with written_whole(out) as file:
             file.write(to_csv(slots, zone))
     click.echo(f"Wrote {len(slots):,} quarter hours.", err=True)

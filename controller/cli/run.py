@@ -27,7 +27,9 @@ def command(config: Path, dry_run: bool, speed: float | None, verbose: bool) -> 
     """Control the battery until stopped, then hand it back to the inverter."""
     settings = load_settings(config)
     if settings.inverter is None:
-        raise InputError(f"{config}: there is no [inverter] section. Run `madeira init`, or add its kind and host.")
+        raise InputError(
+            f"{config}: there is no [inverter] section. Add one with its kind and host; see docs/devices.md."
+        )
     log_to_stderr(logging.DEBUG if verbose else logging.INFO)
     clock = SystemClock() if speed is None else _simulator_clock(settings, speed)
     with closing(open_devices(settings, clock)) as devices:

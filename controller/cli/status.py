@@ -5,6 +5,7 @@ import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import click
 
@@ -57,6 +58,11 @@ def _lines(status: dict[str, Any]) -> list[str]:
         ("Price", shown(status["price"], f"{currency}/kWh", 4)),
         ("Saved", f"{', '.join(saved)}, against no battery"),
     ]
+    if status["backup_reserve_percent"]:
+        rows.append(("Backup", f"{status['backup_reserve_percent']:g} % is always kept"))
+    for outage in status["outages"]:
+        start = datetime.fromisoformat(outage["start"]).astimezone(ZoneInfo(status["timezone"]))
+        rows.append(("Backup", f"{outage['soc_percent']:g} % by {start:%a %d %b %H:%M}"))
     for problem in status["problems"]:
         rows += [("Problem", f"{problem['cause']['en']} {problem['detail']}"), ("", problem["cure"]["en"])]
     return [f"{label:<9}{text}" for label, text in rows]

@@ -88,3 +88,7 @@ class Requests:
 def _check_percent(soc_percent: float) -> None:
     if not 0 <= soc_percent <= 100:
         raise InputError(f"A state of charge of {soc_percent:g} % is impossible. Give 0 to 100.")
+    if 0 < soc_percent < 1:
+        raise InputError(
+            f"{soc_percent:g} looks like a fraction. Give a percentage: did you mean {100 * soc_percent:g}?"
+        )

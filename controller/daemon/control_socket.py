@@ -74,7 +74,9 @@ def ask(state_dir: Path, message: Message) -> Message:
     except PermissionError:
         raise InputError(f"{state_dir} belongs to another user. Run this command as that user, or with sudo.") from None
     except (OSError, ValueError):
-        raise DeviceError("The controller is starting, or does not answer. Try again, then see its log.") from None
+        raise DeviceError(
+            "The controller is starting or does not answer, or `check --write` is running. Try again shortly."
+        ) from None
     if "error" in reply:
         raise InputError(reply["error"])
     return reply

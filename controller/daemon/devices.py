@@ -29,7 +29,9 @@ class Devices:
 def open_devices(settings: Settings, clock: Clock, link: Link | None = None) -> Devices:
     """Touches no device. The broker, where one is needed, connects in the background."""
     if settings.inverter is None:
-        raise InputError("The site file has no [inverter] section. Run `madeira init`, or add its kind and host.")
+        raise InputError(
+            "The site file has no [inverter] section. Add one with its kind and host; see docs/devices.md."
+        )
     users = (settings.inverter, settings.meter, settings.pv, settings.prices, settings.weather)
     needs_broker = any(getattr(section, "topic", None) for section in users)
     broker = Broker(settings.mqtt) if settings.mqtt and needs_broker else None

@@ -81,7 +81,9 @@ def _start_displays(settings: Settings, daemon: Daemon, clock: Clock, stack: Exi
         if message == {"do": "status"}:
             return status_document(daemon.status(), settings)
         requests = daemon.request(lambda requests, now_s: granted(message, requests, now_s, settings))
-        return {"requests": requests_to_json(requests), "saved": daemon.wait_until_saved(requests, _SAVE_WAIT_S)}
+        is_saved, status = daemon.wait_until_saved(requests, _SAVE_WAIT_S), daemon.status()
+        in_control = status.command is not None and not status.dry_run
+        return {"requests": requests_to_json(requests), "saved": is_saved, "in_control": in_control}
 
     home_assistant = None
     if settings.mqtt:

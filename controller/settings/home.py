@@ -3,14 +3,23 @@
 import os
 from datetime import datetime
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.core.site import Battery
 from controller.settings.zones import ZoneName
 from drivers.section import Section, SitePath
+
+
+def _not_a_fraction(percent: float) -> float:
+    if 0 < percent < 1:
+        raise ValueError(f"is {percent:g}. That looks like a fraction; did you mean {100 * percent:g}?")
+    return percent
+
+
+Percent = Annotated[float, Field(ge=0, le=100), AfterValidator(_not_a_fraction)]
 
 
 def _user_state_dir() -> Path:
@@ -32,7 +41,7 @@ class BatterySettings(Section):
     capacity_kwh: float = Field(gt=0)
     charge_kw: float = Field(gt=0)
     discharge_kw: float = Field(gt=0)
-    min_soc_percent: float = Field(10, ge=0, le=100)
+    min_soc_percent: Percent = 10
     max_soc_percent: float = Field(100, ge=0, le=100)
     initial_soc_percent: float = Field(50, ge=0, le=100)
     charge_efficiency: float = 0.95
@@ -108,12 +117,12 @@ class GridSettings(Section):
 
 class OutageSettings(Section):
     start: datetime
-    soc_percent: float = Field(ge=0, le=100)
+    soc_percent: Percent
     hold_hours: float = Field(0, ge=0, le=72)
 
 
 class BackupSettings(Section):
-    reserve_percent: float = Field(0, ge=0, le=100)
+    reserve_percent: Percent = 0
     weight: float = Field(0.001, ge=0)
     probability_file: SitePath | None = None
     outages: tuple[OutageSettings, ...] = ()

@@ -90,11 +90,12 @@ def _levels(dump: Dump, plan: Plan) -> list[str]:
     if dispatch.fixed:
         return [*lines, f"  Hold {dispatch.setpoint_kw:+.2f} kW, whatever the house does."]
     kept_kwh = max(battery.min_kwh, dispatch.reserve_kwh, dispatch.backup_kwh) + _SAME
+    use = "is needed for the announced power cut, or " if dump.situation.outages else ""
     rules = (
         (dispatch.backup_kwh, battery.min_kwh, "Keep {} for a power cut."),
         (dispatch.reserve_kwh, battery.min_kwh, "Keep {} for peaks that would trip the breaker."),
         (dispatch.charge_to_kwh, max(stored_kwh, kept_kwh), "Buy up to {}: it will save more than it costs."),
-        (dispatch.floor_kwh, kept_kwh, "Do not discharge below {}: that energy is worth more later."),
+        (dispatch.floor_kwh, kept_kwh, f"Do not discharge below {{}}: that energy {use}is worth more later."),
     )
     lines += [
         f"  {rule.format(_level(dump, level_kwh))}" for level_kwh, usual_kwh, rule in rules if level_kwh > usual_kwh

@@ -122,3 +122,9 @@ def test_the_solar_home_comes_out_as_published(shared):
     daily = [round(got[key] / 30, 4) for key in ("energy_cost_self_consumption", "energy_cost_perfect")]
     assert daily == [0.5633, 0.3537]
     assert (got["energy_cost"] / 30 <= 0.515, got["samples_over_contract"]) == (True, 0)
+
+
+def test_the_summary_says_when_guarding_a_small_contract_costs_the_saving(folder):
+    assert "larger contract" not in backtest().stdout
+    write_site(folder, grid={"contract_kva": 0.3}, tariff={"option": "simple"})
+    assert "larger contract" in backtest().stdout

@@ -88,3 +88,13 @@ def test_a_damaged_dump_is_explained_or_refused_but_never_crashes(dumped, tmp_pa
     result = explain(tmp_path_factory.getbasetemp(), json.dumps(document))
     assert result.exit_code in (0, 2)
     assert "\x1b" not in result.output
+
+
+def test_a_dump_replaces_no_file_unless_forced(tmp_path):
+    with Rig(tmp_path) as rig:
+        rig.run(4)
+    (history := tmp_path / "history.csv").write_text("mine")
+    assert "--force" in run("dump", history, "--config", rig.site_file).stderr
+    assert history.read_text() == "mine"
+    assert run("dump", history, "--force", "--config", rig.site_file).exit_code == 0
+    assert history.read_text() != "mine"

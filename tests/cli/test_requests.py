@@ -34,6 +34,8 @@ def saved_requests(folder):
         ("backup --at 18:00", "Give both"),
         ("backup --at 18:00 --soc 120", "Give 0 to 100"),
         ("backup --at 2001-01-01T10:00 --soc 80", "already over"),
+        ("backup --at 18:00 --soc 0.9", "did you mean 90?"),
+        ("stauts", "Did you mean 'status'?"),
         ("run --speed 0", "--speed"),
     ],
 )

@@ -13,6 +13,7 @@ def show(advice: Advice) -> None:
     console.print(words.contract_answer(advice), style="bold")
     console.print(words.battery_answer(advice), style="bold")
     console.print(_contracts(advice))
+    console.print("Foresight: the bill if the future were known. Limit: whether the breaker would hold.")
     if len(advice.sizes) > 1:
         console.print(_sizes(advice))
     parts = [f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items()]

@@ -14,7 +14,7 @@ POLICY_NAMES = {
 }
 
 
-def describe(summary: Summary, replay: Replay) -> str:
+def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
     start, end = (stamp[:16].replace("T", " ") for stamp in (summary.start, summary.end))
     costs = {"none": summary.energy_cost_no_battery, "self-consumption": summary.energy_cost_self_consumption}
     costs[summary.policy] = summary.energy_cost
@@ -25,7 +25,19 @@ def describe(summary: Summary, replay: Replay) -> str:
     for policy, cost in costs.items():
         mark = ">" if policy == summary.policy else " "
         lines.append(f"{mark} {POLICY_NAMES[policy]:<26}{cost:>10,.2f}{costs['none'] - cost:>10,.2f}")
-    return "\n".join([*lines, "", *(f"  {name:<26}{value}" for name, value in _figures(summary, replay))])
+    lines += ["", *(f"  {name:<26}{value}" for name, value in _figures(summary, replay))]
+    if (
+        summary.policy == "mpc"
+        and replay.energy_cost > unmanaged.energy_cost
+        and summary.samples_over_contract_no_battery
+    ):
+        lines += [
+            "",
+            "This home passes its contracted power, so the controller keeps charge for the peaks, which costs savings.",
+            f"Plain self-consumption is cheaper here, and is over the contract in {unmanaged.samples_over_contract:,} rows.",
+            "`madeira advise` shows whether a larger contract would pay.",
+        ]
+    return "\n".join(lines)
 
 
 def _figures(summary: Summary, replay: Replay) -> list[tuple[str, str]]:
