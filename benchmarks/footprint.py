@@ -5,8 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from controller.daemon.past import slots_of
-from controller.daemon.store import open_store
+from controller.daemon.records.past import slots_of
+from controller.daemon.records.store import open_store
 from controller.settings import load_settings
 from controller.studies.simulated import Simulation
 from drivers.clock import SystemClock

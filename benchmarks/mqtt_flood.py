@@ -17,7 +17,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.status_page import start_home
-from controller.daemon.control import STEP_S
+from controller.daemon.fast.control import STEP_S
 from tests.support.mosquitto import Mosquitto
 
 FLOOD_S, MOST_MESSAGES = 30, 1_000_000

@@ -13,8 +13,8 @@ from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
 
 from controller.core.planning import HISTORY_DAYS
-from controller.daemon.past import slots_of
-from controller.daemon.store import open_store
+from controller.daemon.records.past import slots_of
+from controller.daemon.records.store import open_store
 from controller.settings import load_settings
 from controller.studies.simulated import Simulation
 from drivers.clock import SystemClock

@@ -23,7 +23,7 @@ from controller.core.planning import HISTORY_DAYS, Planner
 from controller.core.series import DAY_S, Samples
 from controller.core.site import Site
 from controller.core.slots import between, to_history
-from controller.daemon.fitting import fit_apart
+from controller.daemon.slow.fitting import fit_apart
 from controller.studies.backtest import Conditions, run_backtest
 
 EMHASS = "emhass==0.18.7"

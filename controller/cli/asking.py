@@ -20,7 +20,7 @@ def request(settings: Settings, wish: Message) -> Requests:
             click.echo("The controller is not commanding the battery just now; `madeira status` says why.", err=True)
         return requests_from_json(reply["requests"])
 
-    from controller.daemon.store import Batch, open_store  # slow to import, and seldom needed
+    from controller.daemon.records.store import Batch, open_store  # slow to import, and seldom needed
 
     now_s = SystemClock().now_s()
     granted(wish, Requests(), now_s, settings)  # a bad request leaves no new folder behind

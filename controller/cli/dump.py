@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import FILE, config_option
-from controller.daemon.store import FILE_NAME, open_store
+from controller.daemon.records.store import FILE_NAME, open_store
 from controller.outputs import check_outputs, written_whole
 from controller.settings import load_settings
 from controller.studies.dump import dump_text

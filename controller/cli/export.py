@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import FILE, config_option
-from controller.daemon.store import FILE_NAME, open_store
+from controller.daemon.records.store import FILE_NAME, open_store
 from controller.history.writing import has_pv, net_load_kw, to_csv
 from controller.outputs import check_outputs, written_whole
 from controller.settings import load_settings

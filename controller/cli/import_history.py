@@ -9,8 +9,8 @@ from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, json_option
 from controller.core.planning import HISTORY_DAYS
 from controller.core.series import DAY_S, SLOT_S
-from controller.daemon.past import slots_of
-from controller.daemon.store import open_store
+from controller.daemon.records.past import slots_of
+from controller.daemon.records.store import open_store
 from controller.history import Layout
 from controller.settings import load_settings
 from drivers.clock import SystemClock

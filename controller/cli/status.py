@@ -29,7 +29,7 @@ def command(config: Path, as_json: bool) -> None:
 
 
 def _stopped(settings: Settings) -> str:
-    from controller.daemon.store import FILE_NAME, open_store  # slow to import, and seldom needed
+    from controller.daemon.records.store import FILE_NAME, open_store  # slow to import, and seldom needed
 
     lines = [f"No controller is running on {settings.site.state_dir}. Start one with `madeira run`."]
     if (settings.site.state_dir / FILE_NAME).exists():

@@ -11,7 +11,7 @@ from controller.commissioning.report import Report
 from controller.commissioning.trial import Trial
 from controller.commissioning.watching import Session, watch
 from controller.daemon.lock import is_running, only_daemon
-from controller.daemon.store import make_state_dir
+from controller.daemon.records.store import make_state_dir
 from controller.feeds import Feeds
 from controller.feeds.outages import read_outage_probability
 from controller.settings import Settings

@@ -11,16 +11,16 @@ from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
 from controller.core.series import DAY_S, HOUR_S
 from controller.core.status import NextAction, Slot, Status
-from controller.daemon.books import Books
-from controller.daemon.control import STEP_S, Control, Look
 from controller.daemon.devices import Devices, grid_charge_cap_kw, require_opt_in
+from controller.daemon.fast.control import STEP_S, Control, Look
 from controller.daemon.jobs import Timetable
 from controller.daemon.logs import log
-from controller.daemon.outlook import changes_of_course
-from controller.daemon.planning import Engine, Planning
 from controller.daemon.problems import Problems
-from controller.daemon.recorder import Recorder
+from controller.daemon.records.books import Books
+from controller.daemon.records.recorder import Recorder
 from controller.daemon.requests import requests_from_json, requests_to_json
+from controller.daemon.slow.outlook import changes_of_course
+from controller.daemon.slow.planning import Engine, Planning
 from controller.feeds import Feeds
 from controller.feeds.outages import read_outage_probability
 from controller.settings import Settings

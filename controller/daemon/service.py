@@ -13,15 +13,15 @@ from types import FrameType
 
 from controller.core.reasons import Problem
 from controller.daemon import control_socket
-from controller.daemon.control import STEP_S
 from controller.daemon.control_socket import Message
 from controller.daemon.daemon import Daemon
 from controller.daemon.devices import Devices
+from controller.daemon.fast.control import STEP_S
 from controller.daemon.lock import only_daemon
 from controller.daemon.logs import log
-from controller.daemon.planning import Engine
+from controller.daemon.records.store import make_state_dir
 from controller.daemon.requests import granted, requests_to_json
-from controller.daemon.store import make_state_dir
+from controller.daemon.slow.planning import Engine
 from controller.daemon.systemd import notify
 from controller.documents import status_document
 from controller.homeassistant import HomeAssistant

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.core.plan import Plan
 from controller.core.series import DAY_S, HOUR_S
-from controller.daemon.outlook import action_of
+from controller.daemon.slow.outlook import action_of
 from controller.studies.dump import Dump
 
 _SAME = 2e-3  # kW or kWh: another processor rounds differently

@@ -5,11 +5,11 @@ from typing import Self
 from controller.core.planning import HISTORY_DAYS
 from controller.daemon.daemon import Daemon
 from controller.daemon.devices import open_devices
-from controller.daemon.fitting import fit_here
 from controller.daemon.jobs import at_once
-from controller.daemon.past import slots_of
-from controller.daemon.planning import Engine
-from controller.daemon.store import open_store
+from controller.daemon.records.past import slots_of
+from controller.daemon.records.store import open_store
+from controller.daemon.slow.fitting import fit_here
+from controller.daemon.slow.planning import Engine
 from controller.studies.simulated import Simulation
 from drivers.clock import ManualClock
 

@@ -25,7 +25,7 @@ def test_the_campaign_catches_a_follower_without_a_guard(tmp_path, monkeypatch):
     def unguarded(seen, dispatch, limits, override):
         return follow(seen, dispatch, replace(limits, import_kw=99), override)
 
-    monkeypatch.setattr("controller.daemon.control.follow", unguarded)
+    monkeypatch.setattr("controller.daemon.fast.control.follow", unguarded)
     world = World(tmp_path, 1, SPRING_S + 7 * 3600)
     world.rig.override("charge")
     with pytest.raises(AssertionError, match="a trip") as caught:
@@ -34,6 +34,6 @@ def test_the_campaign_catches_a_follower_without_a_guard(tmp_path, monkeypatch):
 
 
 def test_the_campaign_catches_a_lost_slot(tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.daemon.recorder.Recorder.add_slot", lambda *_: None)
+    monkeypatch.setattr("controller.daemon.records.recorder.Recorder.add_slot", lambda *_: None)
     with pytest.raises(AssertionError, match="not in the store"):
         World(tmp_path, 1, SPRING_S).live(days=1, faults=0)

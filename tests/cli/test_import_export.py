@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from controller.cli.main import madeira
 from controller.core.status import Slot
-from controller.daemon.store import FILE_NAME, Batch, open_store
+from controller.daemon.records.store import FILE_NAME, Batch, open_store
 from tests.support.histories import START, table
 from tests.support.rig import write_site
 

@@ -7,8 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import madeira
+from controller.daemon.records.store import open_store
 from controller.daemon.requests import requests_from_json
-from controller.daemon.store import open_store
 from drivers.sunspec.inverter import SunSpecInverter
 from tests.support.rig import Rig, write_site
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from controller.core.reasons import Problem, Reason
-from controller.daemon.commander import BURST_CHANGES
+from controller.daemon.fast.commander import BURST_CHANGES
 from drivers.errors import InputError
 from simulator.homes import SteadyHome
 from tests.support.rig import Rig

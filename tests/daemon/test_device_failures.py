@@ -7,7 +7,7 @@ import pytest
 
 from controller.core.planning.replay import situation_from_json
 from controller.core.reasons import Problem, Reason
-from controller.daemon.store import open_store
+from controller.daemon.records.store import open_store
 from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.rig import Rig
@@ -165,7 +165,7 @@ def test_logged_outages_become_probabilities_for_the_plan(charging):
 
 
 def test_a_bug_in_the_loop_hands_back_and_the_loop_goes_on(charging, monkeypatch):
-    monkeypatch.setattr("controller.daemon.control.follow", lambda *_: 1 / 0)
+    monkeypatch.setattr("controller.daemon.fast.control.follow", lambda *_: 1 / 0)
     charging.run(6)
     assert (charging.status.reason, charging.plant.commanded) == (Reason.INTERNAL_ERROR, False)
     monkeypatch.undo()

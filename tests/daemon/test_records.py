@@ -12,10 +12,10 @@ from controller.core.planning import Planner
 from controller.core.planning.replay import situation_from_json
 from controller.core.reasons import Problem, Reason
 from controller.core.status import Slot
-from controller.daemon import schema
 from controller.daemon.jobs import at_once
-from controller.daemon.past import history_of
-from controller.daemon.store import Batch, open_store
+from controller.daemon.records import schema
+from controller.daemon.records.past import history_of
+from controller.daemon.records.store import Batch, open_store
 from controller.studies.lockstep import AT_ONCE
 from drivers.errors import InputError
 from simulator.faults import Fault

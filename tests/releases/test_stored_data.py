@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from controller.cli.main import madeira
 from controller.core.planning.replay import situation_from_json
-from controller.daemon.store import open_store
+from controller.daemon.records.store import open_store
 from controller.settings import load_settings
 from controller.studies.lockstep import Lockstep
 from controller.studies.simulated import Simulation

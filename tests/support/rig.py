@@ -4,7 +4,7 @@ import json
 from datetime import UTC, datetime
 
 from controller.core.requests import Mode
-from controller.daemon.store import open_store
+from controller.daemon.records.store import open_store
 from controller.settings import load_settings
 from controller.studies.lockstep import AT_ONCE, Lockstep
 from controller.studies.simulated import Simulation

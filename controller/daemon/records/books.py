@@ -12,13 +12,13 @@ from controller.core.reasons import Reason
 from controller.core.series import SLOT_S, Floats, History, Series
 from controller.core.site import Site
 from controller.core.status import Energy, Slot
-from controller.daemon import outlook
-from controller.daemon.control import Look
+from controller.daemon.fast.control import Look
 from controller.daemon.jobs import Timetable
-from controller.daemon.ledger import Ledger, Prices
 from controller.daemon.logs import log
-from controller.daemon.past import history_of, outage_probability
-from controller.daemon.recorder import KEPT_S, Recorder
+from controller.daemon.records.ledger import Ledger, Prices
+from controller.daemon.records.past import history_of, outage_probability
+from controller.daemon.records.recorder import KEPT_S, Recorder
+from controller.daemon.slow import outlook
 from drivers.base import Identity
 from drivers.errors import InputError
 

@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from controller.daemon.store import FILE_NAME, DiskError, Store, open_store
+from controller.daemon.records.store import FILE_NAME, DiskError, Store, open_store
 
 _KEPT_COPIES = 3
 

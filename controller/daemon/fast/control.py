@@ -9,14 +9,14 @@ from controller.core.plan import Dispatch
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Override
 from controller.core.site import Limits
-from controller.daemon.commander import Commander
 from controller.daemon.devices import Devices
-from controller.daemon.lasting import Lasting
-from controller.daemon.obedience import Obedience
-from controller.daemon.observer import Observer, Picture
+from controller.daemon.fast.commander import Commander
+from controller.daemon.fast.lasting import Lasting
+from controller.daemon.fast.obedience import Obedience
+from controller.daemon.fast.observer import Observer, Picture
+from controller.daemon.fast.screening import Screen
+from controller.daemon.fast.setpoints import Pinning, sparing_pv
 from controller.daemon.problems import Problems
-from controller.daemon.screening import Screen
-from controller.daemon.setpoints import Pinning, sparing_pv
 from controller.settings import Settings
 from drivers.base import Identity, Reading
 from drivers.clock import Clock

@@ -11,10 +11,10 @@ from controller.core.planning import Planner, usual_peak_kw
 from controller.core.reasons import Problem
 from controller.core.series import HOUR_S, History
 from controller.core.site import Site
-from controller.daemon.fitting import Arma, fit_apart
 from controller.daemon.jobs import Job, Runner, Timetable, in_thread
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
+from controller.daemon.slow.fitting import Arma, fit_apart
 from controller.feeds import Feeds
 from drivers.clock import Clock
 

@@ -13,8 +13,8 @@ from controller.core.series import DAY_S, SLOT_S
 from controller.core.status import Slot
 from controller.daemon.jobs import Job, Runner
 from controller.daemon.problems import Problems
-from controller.daemon.salvage import replace_damaged
-from controller.daemon.store import FILE_NAME, Batch, DamagedError, DiskError, Store, open_store
+from controller.daemon.records.salvage import replace_damaged
+from controller.daemon.records.store import FILE_NAME, Batch, DamagedError, DiskError, Store, open_store
 from drivers.clock import Clock
 
 KEPT_S = HISTORY_DAYS * DAY_S

@@ -13,8 +13,8 @@ from controller.core.plan import Plan, Situation
 from controller.core.planning.replay import situation_from_json, situation_to_json
 from controller.core.series import SLOT_S
 from controller.core.status import Slot
-from controller.daemon import schema
-from controller.daemon.past import history_of
+from controller.daemon.records import schema
+from controller.daemon.records.past import history_of
 from drivers.errors import InputError
 
 FILE_NAME = "madeira.db"

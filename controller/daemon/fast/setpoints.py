@@ -6,7 +6,7 @@ that is being curtailed, which the meter cannot show. Outside it, the battery is
 
 import math
 
-from controller.daemon.observer import Picture
+from controller.daemon.fast.observer import Picture
 from drivers.base import Command, Reading
 
 _NARROW_KW = 0.1

@@ -7,7 +7,7 @@ from typing import Any
 from controller.core.reasons import Problem
 from controller.core.series import HOUR_S
 from controller.core.site import Limits
-from controller.daemon.lasting import Lasting
+from controller.daemon.fast.lasting import Lasting
 from drivers.base import Command, Reading
 
 _MOST_HOME_KW = 150.0

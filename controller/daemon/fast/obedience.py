@@ -1,8 +1,8 @@
 """Noticing that the battery does not do as it was told."""
 
 from controller.core.site import Battery
-from controller.daemon.lasting import Lasting
-from controller.daemon.observer import Picture
+from controller.daemon.fast.lasting import Lasting
+from controller.daemon.fast.observer import Picture
 from drivers.base import Command
 
 _PATIENCE_S = 90

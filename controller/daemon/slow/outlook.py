@@ -12,7 +12,9 @@ _IDLE_KW = 0.03
 
 def changes_of_course(plan: Plan) -> list[NextAction]:
     """Each slot after the first whose action differs from the one before."""
-    actions = [action_of(battery_kw, grid_kw) for battery_kw, grid_kw in zip(plan.battery_kw, plan.grid_kw, strict=True)]
+    actions = [
+        action_of(battery_kw, grid_kw) for battery_kw, grid_kw in zip(plan.battery_kw, plan.grid_kw, strict=True)
+    ]
     return [
         NextAction(actions[row], float(plan.starts_s[row]))
         for row in range(1, len(actions))

@@ -1,0 +1,1 @@
+"""History, totals and the store."""

@@ -1,0 +1,1 @@
+"""The 15-minute loop: fitting and planning beside the fast one."""
