@@ -31,7 +31,7 @@ START_S = datetime(2015, 1, 1, tzinfo=UTC).timestamp()
 SITE = """
 site = { timezone = "Atlantic/Madeira" }
 battery = { capacity_kwh = 10, charge_kw = 5, discharge_kw = 5 }
-tariff = { preset = "madeira-2018", option = "tri" }
+tariff = { preset = "madeira-2018", option = "tri", cycle = "daily" }
 grid = { contract_kva = 4.6 }
 """
 
