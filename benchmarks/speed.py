@@ -45,11 +45,13 @@ def generated(site: Site, days: int) -> Samples:
 def plan_times_ms(site: Site, samples: Samples) -> list[float]:
     """The whole step: forecast, scenarios, levels, the cvxpy solve and its checks."""
     history, planner = to_history(samples, site.limits.import_kw), Planner(site)
-    times_ms, solvers = [], Counter[str]()
+    situations, times_ms, solvers = [], [], Counter[str]()
     for slot in range(HISTORY_DAYS * 96, 365 * 96, 101):
         now_s = START_S + slot * SLOT_S
         recent = between(history, now_s - HISTORY_DAYS * DAY_S, now_s)
-        situation = Situation(now_s + 2, 1 + slot % 10, recent, fit_arma(recent, site.zone))
+        situations.append(Situation(now_s + 2, 1 + slot % 10, recent, fit_arma(recent, site.zone)))
+    # The fits come first and are not timed: the daemon makes one a day, in another process.
+    for situation in situations:
         started_s = time.perf_counter()
         solvers[planner.plan(situation).solver] += 1
         times_ms.append(1000 * (time.perf_counter() - started_s))

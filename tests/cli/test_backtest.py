@@ -125,6 +125,7 @@ def test_the_solar_home_comes_out_as_published(shared):
 
 
 def test_the_summary_says_when_guarding_a_small_contract_costs_the_saving(folder):
+    write_site(folder, grid={"contract_kva": 10.35})
     assert "larger contract" not in backtest().stdout
     write_site(folder, grid={"contract_kva": 0.3}, tariff={"option": "simple"})
     assert "larger contract" in backtest().stdout

@@ -34,7 +34,7 @@ def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
         lines += [
             "",
             "This home passes its contracted power, so the controller keeps charge for the peaks, which costs savings.",
-            f"Plain self-consumption is cheaper here, and is over the contract in {unmanaged.samples_over_contract:,} rows.",
+            f"Plain self-consumption is cheaper here, but goes over it in {unmanaged.samples_over_contract:,} rows.",
             "`madeira advise` shows whether a larger contract would pay.",
         ]
     return "\n".join(lines)
