@@ -106,7 +106,7 @@ class Daemon:
         return requests
 
     def wait_until_saved(self, requests: Requests, timeout_s: float) -> bool:
-        return self._recorder.wait_until_saved("requests", requests_to_json(requests), timeout_s)
+        return self._recorder.wait_until(lambda saved: requests_from_json(saved.get("requests")) == requests, timeout_s)
 
     def _turn(self, step_s: float) -> None:
         look = self._control.look()

@@ -4,6 +4,7 @@ import sqlite3
 import threading
 from contextlib import closing
 from dataclasses import astuple, replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -188,3 +189,20 @@ def test_pruning_keeps_the_newest_rows(tmp_path, monkeypatch):
         store.write(Batch([Slot(900 * n) for n in range(5)], decisions=[(n, "override", 0, 1) for n in range(5)]))
         store.prune()
         assert (store.slots(), store.decisions(9)) == ([Slot(2700), Slot(3600)], [(4, "override", 0, 1)])
+
+
+def test_a_request_counts_as_saved_once_the_disk_agrees_with_it(rig):
+    assert rig.daemon.wait_until_saved(rig.status.requests, 0)
+    rig.override("hold")
+    assert not rig.daemon.wait_until_saved(rig.status.requests, 0)
+    rig.run(2)
+    assert rig.daemon.wait_until_saved(rig.status.requests, 0)
+
+
+def test_a_plan_across_the_autumn_clock_change_is_read_back(tmp_path):
+    with Rig(tmp_path, datetime(2026, 10, 24, 20, tzinfo=UTC).timestamp(), past_days=3) as rig:
+        rig.run(4)
+        with open_store(rig.settings.site.state_dir) as store:
+            again = Planner(rig.settings.to_site()).plan(situation_from_json(store.last_situation()))
+        assert again.starts_s.tolist() == rig.status.plan.starts_s.tolist()
+        assert set(np.diff(again.starts_s)) == {900}

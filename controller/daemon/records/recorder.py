@@ -2,6 +2,7 @@
 
 import threading
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
@@ -122,9 +123,9 @@ class Recorder:
             self._job.start(lambda: self._write(batch, now_s, review))
             self._collect()
 
-    def wait_until_saved(self, name: str, value: Any, timeout_s: float) -> bool:
+    def wait_until(self, is_saved: Callable[[dict[str, Any]], bool], timeout_s: float) -> bool:
         with self._written:
-            return self._written.wait_for(lambda: self.saved.get(name) == value, timeout_s)
+            return self._written.wait_for(lambda: is_saved(self.saved), timeout_s)
 
     def close(self) -> None:
         """Write what is left. Only the exit waits for the disk."""
