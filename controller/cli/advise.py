@@ -12,20 +12,15 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
-from controller.cli.backtest import within_days
-from controller.cli.data_options import data_options, read_data
+from controller.cli.data_options import data_options
 from controller.cli.options import FILE, config_option, json_option
+from controller.cli.replaying import prepare_replay, replay_options
 from controller.core.series import Samples
 from controller.history import Layout
-from controller.outputs import check_outputs
-from controller.settings import load_settings
 from controller.studies.advice import advise
 from controller.studies.advice.terminal import show
-from controller.studies.backtest import POLICIES, Conditions
 from controller.studies.reports import write_advice_report
-from drivers.errors import InputError
 
-_DATE = click.DateTime(["%Y-%m-%d"])
 _FEWEST_ROWS_TO_SHARE = 500  # with fewer, the work is done before other processes have started
 _MOST_WORKERS = 12  # no more replays than this are ever waiting
 
@@ -33,10 +28,7 @@ _MOST_WORKERS = 12  # no more replays than this are ever waiting
 @click.command()
 @click.argument("data", type=FILE)
 @config_option
-@click.option("--policy", type=click.Choice(POLICIES), help="How the battery is run.  [default: site.policy]")
-@click.option("--from", "first_day", type=_DATE, metavar="YYYY-MM-DD", help="First day; earlier rows are history only.")
-@click.option("--to", "last_day", type=_DATE, metavar="YYYY-MM-DD", help="Last day, which counts too.")
-@click.option("--prices", type=FILE, help="Day-ahead prices, in place of prices.file.")
+@replay_options
 @click.option("--exhaustive", is_flag=True, help="Also replay the contracts that cannot win. Much slower.")
 @click.option("--workers", type=click.IntRange(1, 256), metavar="N", help="Processes to use.  [default: all cores]")
 @click.option("--report", type=FILE, metavar="OUT.html", help="Write a report with charts.")
@@ -56,15 +48,9 @@ def command(
     layout: Layout,
 ) -> None:
     """Rank contracts and battery sizes on a home's history, DATA."""
-    settings = load_settings(config)
-    named_files = [settings.backup.probability_file, settings.prices.file if settings.prices else None]
-    check_outputs([report], inputs=[data, config, prices, *named_files])
-    if prices and not settings.tariff.uses_day_ahead:
-        raise InputError(
-            f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
-        )
-    samples = read_data(data, settings.site.zone, layout)
-    conditions = within_days(Conditions.of(settings, prices), samples, settings, data, first_day, last_day)
+    settings, samples, conditions = prepare_replay(
+        data, layout, config, prices, (first_day, last_day), outputs=[report]
+    )
     with _progress() as progress:
         advice = advise(
             samples,

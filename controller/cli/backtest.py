@@ -6,35 +6,31 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from datetime import MAXYEAR, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import click
 
-from controller.cli.data_options import data_options, read_data
+from controller.cli.data_options import data_options
 from controller.cli.options import FILE, config_option, json_option
+from controller.cli.replaying import prepare_replay, replay_options
 from controller.core.series import Samples
 from controller.feeds.forecast_file import read_pv_forecast
 from controller.feeds.price_file import check_cover
 from controller.history import Layout
-from controller.outputs import check_outputs, written_whole
-from controller.settings import Settings, load_settings
-from controller.studies.backtest import BASELINES, POLICIES, Conditions, run_backtest, summarise
+from controller.outputs import written_whole
+from controller.settings import Settings
+from controller.studies.backtest import BASELINES, Conditions, run_backtest, summarise
 from controller.studies.backtest.conditions import synthetic_pv_forecast
 from controller.studies.backtest.text import describe
 from controller.studies.backtest.trace import write_trace
 from drivers.errors import InputError
 
-_DATE = click.DateTime(["%Y-%m-%d"])
-
 
 @click.command()
 @click.argument("data", type=FILE)
 @config_option
-@click.option("--policy", type=click.Choice(POLICIES), help="How the battery is run.  [default: site.policy]")
-@click.option("--from", "first_day", type=_DATE, metavar="YYYY-MM-DD", help="First day; earlier rows are history only.")
-@click.option("--to", "last_day", type=_DATE, metavar="YYYY-MM-DD", help="Last day, which is replayed too.")
-@click.option("--prices", type=FILE, help="Day-ahead prices, in place of prices.file.")
+@replay_options
 @click.option("--pv-forecast", type=FILE, help="A PV forecast for the same days.")
 @click.option("--pv-error", type=float, metavar="PERCENT", help="Forecast PV as the truth, this far off each day.")
 @click.option("--trace", type=FILE, metavar="OUT.csv", help="Write what happened in each row.")
@@ -56,16 +52,10 @@ def command(
     layout: Layout,
 ) -> None:
     """Replay a home's history, DATA, and work out the bill."""
-    settings = load_settings(config)
+    settings, samples, conditions = prepare_replay(
+        data, layout, config, prices, (first_day, last_day), outputs=[trace, report], other_inputs=[pv_forecast]
+    )
     site, policy = settings.to_site(), policy or settings.site.policy
-    named_files = [settings.backup.probability_file, settings.prices.file if settings.prices else None]
-    check_outputs([trace, report], inputs=[data, config, prices, pv_forecast, *named_files])
-    if prices and not settings.tariff.uses_day_ahead:
-        raise InputError(
-            f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
-        )
-    samples = read_data(data, site.zone, layout)
-    conditions = within_days(Conditions.of(settings, prices), samples, settings, data, first_day, last_day)
     conditions, notes = _with_pv_forecast(conditions, samples, settings, pv_forecast, pv_error)
     notes += settings.tariff.notes(site.zone, time.time())
     if conditions.spot and (
@@ -89,28 +79,6 @@ def command(
         write_backtest_report(report, replay, baselines, summary, settings, notes)
     text = describe(summary, replay, baselines["self-consumption"])
     click.echo(json.dumps(asdict(summary), indent=2, allow_nan=False) if as_json else text)
-
-
-def within_days(
-    conditions: Conditions,
-    samples: Samples,
-    settings: Settings,
-    data: Path,
-    first_day: datetime | None,
-    last_day: datetime | None,
-) -> Conditions:
-    zone = settings.site.zone
-    if first_day and last_day and last_day < first_day:
-        raise InputError(f"--to {last_day:%Y-%m-%d} is before --from {first_day:%Y-%m-%d}. Swap them.")
-    from_s = first_day.replace(tzinfo=zone).timestamp() if first_day else None
-    to_s = None
-    if last_day and last_day.year < MAXYEAR:
-        to_s = (last_day.replace(tzinfo=zone) + timedelta(days=1)).timestamp()
-    conditions = replace(conditions, from_s=from_s, to_s=to_s)
-    if not len(samples.starts_s[conditions.scored(samples)]):
-        first, last = (datetime.fromtimestamp(at_s, zone).date() for at_s in samples.starts_s[[0, -1]])
-        raise InputError(f"{data} has no rows on those days: it runs from {first} to {last}. Change --from or --to.")
-    return conditions
 
 
 def _with_pv_forecast(

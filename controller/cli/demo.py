@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import click
 
 from controller.cli.data_options import data_options, read_data
-from controller.cli.options import FILE, json_option
+from controller.cli.options import DATE, FILE, json_option
 from controller.core.series import DAY_S, HOUR_S, Samples
 from controller.core.status import Status
 from controller.daemon.logs import log_to_stderr
@@ -37,7 +37,7 @@ _HEADING = "            house   solar  battery    grid  price  charge           
 @click.command("demo")
 @click.option("--days", type=click.IntRange(1, 366), default=1, show_default=True)
 @click.option("--data", type=FILE, help="A home's history to replay, in place of a generated home.")
-@click.option("--from", "first_day", type=click.DateTime(["%Y-%m-%d"]), help="The first day; earlier rows are history.")
+@click.option("--from", "first_day", type=DATE, help="The first day; earlier rows are history.")
 @click.option("--config", type=FILE, help="A site file. Its devices, broker and store are never touched.")
 @click.option("--stay", is_flag=True, help="Keep running afterwards, to look at the status page.")
 @json_option

@@ -5,21 +5,19 @@ from pathlib import Path
 
 import click
 
-from controller.cli.options import FILE, config_option
+from controller.cli.options import DATE, FILE, config_option
 from controller.daemon.records.store import FILE_NAME, open_store
 from controller.history.writing import has_pv, net_load_kw, to_csv
 from controller.outputs import check_outputs, written_whole
 from controller.settings import load_settings
 from drivers.errors import InputError
 
-_DATE = click.DateTime(["%Y-%m-%d"])
-
 
 @click.command("export")
 @click.argument("out", type=FILE, default="-")
 @config_option
-@click.option("--from", "first", type=_DATE, metavar="DATE", help="The first local date, like 2027-01-31.")
-@click.option("--to", "last", type=_DATE, metavar="DATE", help="The last local date.")
+@click.option("--from", "first", type=DATE, metavar="DATE", help="The first local date, like 2027-01-31.")
+@click.option("--to", "last", type=DATE, metavar="DATE", help="The last local date.")
 @click.option("--force", is_flag=True, help="Replace OUT if it exists.")
 def command(out: Path, config: Path, first: datetime | None, last: datetime | None, force: bool) -> None:
     """Write the stored quarter hours to OUT, or to standard output."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 FILE = click.Path(path_type=Path)
+DATE = click.DateTime(["%Y-%m-%d"])
 
 config_option = click.option(
     "--config",

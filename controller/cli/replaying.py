@@ -1,0 +1,74 @@
+"""What `backtest` and `advise` share: their flags, and the checks and reading that come before a replay."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import MAXYEAR, datetime, timedelta
+from pathlib import Path
+
+import click
+
+from controller.cli.data_options import read_data
+from controller.cli.options import DATE, FILE
+from controller.core.series import Samples
+from controller.history import Layout
+from controller.outputs import check_outputs
+from controller.settings import Settings, load_settings
+from controller.studies.backtest import POLICIES, Conditions
+from drivers.errors import InputError
+
+_OPTIONS = (
+    click.option("--policy", type=click.Choice(POLICIES), help="How the battery is run.  [default: site.policy]"),
+    click.option(
+        "--from", "first_day", type=DATE, metavar="YYYY-MM-DD", help="First day; earlier rows are history only."
+    ),
+    click.option("--to", "last_day", type=DATE, metavar="YYYY-MM-DD", help="Last day, which is replayed too."),
+    click.option("--prices", type=FILE, help="Day-ahead prices, in place of prices.file."),
+)
+
+
+def replay_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def prepare_replay(
+    data: Path,
+    layout: Layout,
+    config: Path,
+    prices: Path | None,
+    days: tuple[datetime | None, datetime | None],
+    outputs: Iterable[Path | None],
+    other_inputs: Iterable[Path | None] = (),
+) -> tuple[Settings, Samples, Conditions]:
+    settings = load_settings(config)
+    named_files = [settings.backup.probability_file, settings.prices.file if settings.prices else None]
+    check_outputs(outputs, inputs=[data, config, prices, *other_inputs, *named_files])
+    if prices and not settings.tariff.uses_day_ahead:
+        raise InputError(
+            f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
+        )
+    samples = read_data(data, settings.site.zone, layout)
+    return settings, samples, _within_days(Conditions.of(settings, prices), samples, settings, data, *days)
+
+
+def _within_days(
+    conditions: Conditions,
+    samples: Samples,
+    settings: Settings,
+    data: Path,
+    first_day: datetime | None,
+    last_day: datetime | None,
+) -> Conditions:
+    zone = settings.site.zone
+    if first_day and last_day and last_day < first_day:
+        raise InputError(f"--to {last_day:%Y-%m-%d} is before --from {first_day:%Y-%m-%d}. Swap them.")
+    from_s = first_day.replace(tzinfo=zone).timestamp() if first_day else None
+    to_s = None
+    if last_day and last_day.year < MAXYEAR:
+        to_s = (last_day.replace(tzinfo=zone) + timedelta(days=1)).timestamp()
+    conditions = replace(conditions, from_s=from_s, to_s=to_s)
+    if not len(samples.starts_s[conditions.scored(samples)]):
+        first, last = (datetime.fromtimestamp(at_s, zone).date() for at_s in samples.starts_s[[0, -1]])
+        raise InputError(f"{data} has no rows on those days: it runs from {first} to {last}. Change --from or --to.")
+    return conditions
