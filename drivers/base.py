@@ -3,7 +3,7 @@
 Power is in kW. Grid power is positive on import; battery power is on the AC side and positive on charge.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
@@ -21,6 +21,22 @@ class Reading:
     pv_curtailed: bool | None = None
     grid_age_s: float = 0.0  # how long ago a meter that pushes its values sent this one
     daylight: bool | None = None  # the panels have voltage, even if they are making nothing
+    battery_dc_kw: float | None = None  # where the device measures at the cells; `battery_kw` is then worked out
+    pv_dc_kw: float | None = None  # likewise, before the inverter
+    output_kw: float | None = None  # a hybrid's measured AC output: PV less battery
+    soc_step_percent: float | None = None  # the register's last digit; the battery itself may count more coarsely
+
+
+@dataclass(frozen=True, slots=True)
+class ReportedLimits:
+    """What an inverter says of itself and its battery. None is what it does not say. Powers are at the cells."""
+
+    floor_percent: float | None = None  # where it stops discharging while the grid is up
+    ceiling_percent: float | None = None
+    capacity_kwh: float | None = None  # as aged, where the device knows that
+    charge_kw: float | None = None  # the lowest of the rating, the owner's cap and what the BMS allows just now
+    discharge_kw: float | None = None
+    ac_limit_kw: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +45,8 @@ class Command:
 
     low_kw: float
     high_kw: float
+    # For a device that is steered by its meter: the caller's estimate, with the instruments' lags taken out.
+    net_load_kw: float | None = field(default=None, compare=False, repr=False)
 
     def clip(self, battery_kw: float) -> float:
         return min(max(battery_kw, self.low_kw), self.high_kw)

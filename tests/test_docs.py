@@ -15,6 +15,7 @@ from controller.settings import Settings, load_settings
 ROOT = Path(__file__).parents[1]
 PAGES = {path: path.read_text() for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
 MANUAL = "\n".join(PAGES.values())
+SAME_KEYS_AS = {"pv": "meter", "other_pv": "meter", "other_batteries": "inverter"}  # their page says so
 EXAMPLES = [
     pytest.param(block, id=f"{path.stem}-{number}")
     for path, text in PAGES.items()
@@ -36,8 +37,7 @@ def test_every_setting_has_a_row_in_the_manual():
         for section, field in Settings.model_fields.items()
         for model in models_in(field.annotation)
         for key in model.model_fields
-        # [pv] has the keys of [meter], and its page says so.
-        if f"`{'meter' if section == 'pv' else section}.{key}`" not in first_cells
+        if f"`{SAME_KEYS_AS.get(section, section)}.{key}`" not in first_cells
     ]
     assert missing == []
 
@@ -51,7 +51,7 @@ def test_a_documented_example_loads(example):
         "mqtt": {"host": "127.0.0.1"},
     }
     given = tomllib.loads(example)
-    sections = {name: smallest.get(name, {}) | given.get(name, {}) for name in smallest | given}
+    sections = given | {name: keys | given.get(name, {}) for name, keys in smallest.items()}
     tariff = {"day_ahead": True} if "prices" in given else {"price": 0.2}
     assert given.keys() <= Settings(**{"tariff": tariff} | sections).model_fields_set
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from controller.core.series import Floats, History, Series
+from controller.core.site import Battery
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +31,8 @@ class Situation:
     outage_probability: Floats | None = None  # for each of the 96 quarter hours of the local day
     backup_soc_percent: float = 0.0  # always kept for a power cut
     grid_charge_kw: float = math.inf
+    battery: Battery | None = None  # as learned; None is the site's
+    due_levels: Series | None = None  # kWh to hold on the way to a backup level, for a battery that may charge slowly
 
 
 @dataclass(frozen=True, slots=True)

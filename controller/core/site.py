@@ -19,6 +19,8 @@ class Battery:
     charge_efficiency: float
     discharge_efficiency: float
     wear_per_kwh: float = 0.0  # for each kWh taken from the cells
+    standby_kw: float = 0.0  # always drawn from the cells
+    ac_limit_kw: float = math.inf  # a hybrid's AC rating: PV beyond it is lost unless the battery takes it
 
     @property
     def ac_charge_kw(self) -> float:

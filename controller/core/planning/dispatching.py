@@ -54,6 +54,8 @@ class Day:
         self.backup_kwh = backup_levels_kwh(
             site.limits.battery, self.ends_s, self._hours, situation.outages, situation.backup_soc_percent
         )
+        on_the_way_kwh = situation.due_levels.at(self.starts_s) if situation.due_levels else np.nan
+        self._due_kwh = np.minimum(np.fmax(self.backup_kwh, on_the_way_kwh), site.limits.battery.max_kwh)
 
     def dispatches(self) -> list[Dispatch]:
         """The levels for each instant. They do not depend on the state of charge, as the setpoint does."""
@@ -74,7 +76,7 @@ class Day:
 
     def terms(self, reserve_kwh: float) -> Terms:
         lowest_kwh = self._site.limits.battery.min_kwh + reserve_kwh
-        return replace(self._priced, target_kwh=np.maximum(lowest_kwh, self.backup_kwh))
+        return replace(self._priced, target_kwh=np.maximum(lowest_kwh, self._due_kwh))
 
     @cached_property
     def forecast_kw(self) -> tuple[Floats, Floats]:
@@ -116,7 +118,7 @@ class Day:
 
     def _backup_due_kwh(self) -> Floats:
         """The level that each first slot must reach for every later backup level to stay within reach."""
-        limits, backup_kwh = self._site.limits, self.backup_kwh[self.slots]
+        limits, backup_kwh = self._site.limits, self._due_kwh[self.slots]
         if (backup_kwh <= backup_kwh[0]).all():
             return backup_kwh[0]
         charge_kw = np.clip(_PACE * (limits.import_kw - self.net_load_kw), 0.0, self._priced.grid_charge_kw[self.slots])

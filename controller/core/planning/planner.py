@@ -26,10 +26,14 @@ class Planner:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._models: dict[tuple[int, str], Model] = {}
+        self._modelled = site.limits.battery
 
     def plan(self, situation: Situation) -> Plan:
         """Always answers. What cannot be met is named in the plan's shortfalls."""
-        site, battery = self._site, self._site.limits.battery
+        battery = situation.battery or self._site.limits.battery
+        if battery != self._modelled:
+            self._modelled, self._models = battery, {}
+        site = replace(self._site, limits=replace(self._site.limits, battery=battery))
         limits = replace(site.limits, grid_charge_kw=min(site.limits.grid_charge_kw, situation.grid_charge_kw))
         stored_kwh = _within(situation.stored_kwh, 0.0, battery.capacity_kwh, otherwise=battery.min_kwh)
         net_load_now_kw = _within(situation.net_load_kw, -100.0, 100.0, otherwise=0.0)

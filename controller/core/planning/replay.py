@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.core.plan import Outage, Situation
 from controller.core.series import Floats, History, Series
+from controller.core.site import Battery
 
 
 def situation_to_json(situation: Situation) -> str:
@@ -53,7 +54,18 @@ def _situation(given: dict[str, Any]) -> Situation:
         outage_probability=None if probability is None else _floats(probability, count=96),
         backup_soc_percent=_amount(given["backup_soc_percent"]),
         grid_charge_kw=math.inf if given["grid_charge_kw"] is None else _amount(given["grid_charge_kw"]),
+        battery=_battery(given.get("battery")),
+        due_levels=_series(given.get("due_levels")),
     )
+
+
+def _battery(given: dict[str, Any] | None) -> Battery | None:
+    if given is None:
+        return None
+    battery = Battery(**{name: _amount(value) for name, value in given.items() if value is not None})
+    if not (battery.min_kwh < battery.max_kwh and battery.charge_efficiency * battery.discharge_efficiency > 0):
+        raise ValueError("the battery is impossible")
+    return battery
 
 
 def _history(given: dict[str, Any]) -> History:
