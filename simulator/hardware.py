@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,12 +17,31 @@ class Hardware:
     discharge_efficiency: float = 0.95
     contract_kva: float = math.inf
     export_limit_kw: float = 0.0
-    trip_after_s: float = 30.0
+    breaker: Literal["strict", "e-redes"] = "strict"
+    trip_after_s: float = 30.0  # of the strict breaker
     reset_after_s: float = 300.0  # until someone finds the breaker
     meter_lag_s: float = 2.0
     inverter_lag_s: float = 2.0
     meter_noise_kw: float = 0.003  # a real meter's last digit never rests
     phase_shares: tuple[float, ...] = (1.0,)  # of the load; the inverter and the contract divide evenly
+    taper_from_percent: float = 100.0  # above it the most charging power falls in a line, to a tenth at 100 %
+    standby_kw: float = 0.0  # drawn from the cells, unseen; from the grid once they are at their floor
+    ac_limit_kw: float = math.inf  # the inverter's rating, both ways
+    reports_limits: bool = True  # otherwise the registers repeat the nameplate
+    meter_period_s: float = 0.0  # the grid reading is sampled this often, and held
+    battery_period_s: float = 0.0  # likewise the battery's power
+    soc_step_percent: float = 0.0
+    soc_drift_percent_per_day: float = 0.0  # positive reads too high, until the cells are full
+    soc_reads_zero: bool = False
+    meter_reads_zero: bool = False
+    other_pv_share: float = 0.0  # of the sun, on a second inverter that the hybrid neither sees nor curtails
+    other_battery_kwh: float = 0.0  # a second battery that follows the grid meter by itself
+    other_battery_kw: float = 2.5
+    other_battery_lag_s: float = 5.0
+
+    def of_other_battery(self) -> "Hardware":
+        power_kw = self.other_battery_kw
+        return Hardware(capacity_kwh=self.other_battery_kwh, charge_kw=power_kw, discharge_kw=power_kw)
 
     def dc_kw(self, ac_kw: float) -> float:
         return ac_kw * self.charge_efficiency if ac_kw > 0 else ac_kw / self.discharge_efficiency
@@ -31,17 +50,43 @@ class Hardware:
         return dc_kw / self.charge_efficiency if dc_kw > 0 else dc_kw * self.discharge_efficiency
 
 
-class Flows(NamedTuple):
-    """The true powers. `grid_kw` is load less PV plus battery."""
+class Reported(NamedTuple):
+    """What an inverter says of its limits just now. The battery's powers are at the cells."""
 
-    load_kw: float  # what is served
-    pv_kw: float  # after curtailment
+    floor_percent: float
+    ceiling_percent: float
+    capacity_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    ac_limit_kw: float | None
+
+    @classmethod
+    def of(cls, rated: Hardware) -> "Reported":
+        return cls(
+            floor_percent=rated.min_soc_percent,
+            ceiling_percent=rated.max_soc_percent,
+            capacity_kwh=rated.capacity_kwh,
+            charge_kw=rated.charge_kw,
+            discharge_kw=rated.discharge_kw,
+            ac_limit_kw=rated.ac_limit_kw if rated.ac_limit_kw < math.inf else None,
+        )
+
+
+class Flows(NamedTuple):
+    """The true powers. `grid_kw` is load less PV plus both batteries."""
+
+    load_kw: float  # what is served, a charger included
+    pv_kw: float  # of both inverters, after curtailment
     battery_kw: float
     grid_kw: float
     curtailed_kw: float
     unserved_kw: float
     grid_up: bool
     phases_kw: tuple[float, ...]
+    is_curtailing: bool  # the hybrid, of its own panels
+    other_pv_kw: float = 0.0
+    other_battery_kw: float = 0.0
+    charger_kw: float = 0.0
 
 
 @dataclass(slots=True)
@@ -54,9 +99,13 @@ class Energy:
     charge_kwh: float = 0.0
     discharge_kwh: float = 0.0
     unserved_kwh: float = 0.0
+    other_pv_kwh: float = 0.0
+    other_charge_kwh: float = 0.0
+    other_discharge_kwh: float = 0.0
+    charger_kwh: float = 0.0
 
     def add(self, flows: Flows, hours: float) -> None:
-        load_kw, pv_kw, battery_kw, grid_kw, curtailed_kw, unserved_kw, _, _ = flows
+        load_kw, pv_kw, battery_kw, grid_kw, curtailed_kw, unserved_kw = flows[:6]
         self.load_kwh += load_kw * hours
         self.pv_kwh += pv_kw * hours
         self.curtailed_kwh += curtailed_kw * hours
@@ -69,6 +118,12 @@ class Energy:
             self.charge_kwh += battery_kw * hours
         else:
             self.discharge_kwh -= battery_kw * hours
+        self.other_pv_kwh += flows.other_pv_kw * hours
+        self.charger_kwh += flows.charger_kw * hours
+        if flows.other_battery_kw > 0:
+            self.other_charge_kwh += flows.other_battery_kw * hours
+        else:
+            self.other_discharge_kwh -= flows.other_battery_kw * hours
 
 
 class Shown(NamedTuple):
@@ -76,7 +131,7 @@ class Shown(NamedTuple):
 
     grid_kw: float
     phases_kw: tuple[float, ...]
-    pv_kw: float
+    pv_kw: float  # the hybrid's own
     battery_kw: float
     battery_dc_kw: float
     soc_percent: float
@@ -85,3 +140,7 @@ class Shown(NamedTuple):
     import_kwh: float
     export_kwh: float
     pv_kwh: float
+    other_pv_kw: float = 0.0
+    other_pv_kwh: float = 0.0
+    other_battery_kw: float = 0.0
+    other_soc_percent: float = math.nan

@@ -9,7 +9,7 @@ from typing import Any
 
 from drivers.mqtt.broker import Broker, Message
 from drivers.mqtt.payloads import steps_of
-from drivers.settings import InverterSettings, SensorSettings
+from drivers.settings import DeviceSettings, InverterSettings, SensorSettings
 from simulator.faults import Fault
 from simulator.hardware import Shown
 from simulator.plant import Plant
@@ -37,9 +37,14 @@ class MqttTwins:
             sensor if sensor and sensor.spec.transport == "mqtt" else SensorSettings(topic=topic)
             for sensor, topic in zip((meter, pv), DEFAULT_TOPICS, strict=True)
         )
+        self._others: list[tuple[DeviceSettings, Plant]] = []
         self._stopping = threading.Event()
         if self._inverter:
             broker.subscribe(f"{self._inverter.topic}/set", self._obey)
+
+    def add_other(self, device: DeviceSettings, view: Plant) -> None:
+        """Also play a further PV meter or battery, which sees the plant as `view`."""
+        self._others.append((device, view))
 
     def start(self, every_s: float) -> None:
         def keep_publishing() -> None:
@@ -59,6 +64,11 @@ class MqttTwins:
         if Fault.LOST_METER not in faults:
             entries += _meter_entries(self._meter, shown.phases_kw)
         entries += _meter_entries(self._pv, (shown.pv_kw,))
+        for device, view in self._others:
+            if isinstance(device, InverterSettings):
+                entries += self._bridge_entries(device, view.shown())
+            elif isinstance(device, SensorSettings):
+                entries += _meter_entries(device, (view.shown().pv_kw,))
         documents: dict[str, Any] = {}
         for topic, json_path, value in entries:
             documents[topic] = _placed(documents.get(topic), steps_of(json_path), value)

@@ -8,42 +8,50 @@ import heapq
 import itertools
 import math
 import threading
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from drivers.clock import Clock
+from simulator.battery import Battery
+from simulator.breaker import Breaker
 from simulator.faults import Fault
-from simulator.hardware import Energy, Flows, Hardware, Shown
+from simulator.followers import Charger, MeterFollower, OtherBattery
+from simulator.hardware import Energy, Flows, Hardware, Reported, Shown
 from simulator.homes import Home
 from simulator.instruments import Instruments, distorted
-from simulator.rules import Rule, self_consumption
+from simulator.inverter import Inverter
+from simulator.rules import Rule
 
 QUARTER_S = 900
-_CRUMB_KWH = 1e-6  # a battery this close to a limit has reached it
-_CRUMB_KW = 1e-6
+_NOTICED_KW = 0.001
 
 
 class Plant:
     """Every public member first catches up with the clock, and may be used from any thread.
 
     The time of day is read once, at the start, so a later jump of the clock does not move the sun.
+    `nameplate` is what the inverter claims to be when it does not report its limits; by default, `hardware`.
     """
 
-    def __init__(self, hardware: Hardware, home: Home, clock: Clock) -> None:
+    def __init__(self, hardware: Hardware, home: Home, clock: Clock, nameplate: Hardware | None = None) -> None:
         self.hardware, self.home = hardware, home
         self.lock = threading.RLock()
+        self._nameplate = nameplate or replace(hardware, ac_limit_kw=math.inf)
         self._clock, self._origin_s = clock, clock.monotonic_s()
         self._start_s = self._now_s = clock.now_s()
-        self._stored_kwh = hardware.capacity_kwh * hardware.initial_soc_percent / 100
-        self._min_kwh = hardware.capacity_kwh * hardware.min_soc_percent / 100
-        self._max_kwh = hardware.capacity_kwh * hardware.max_soc_percent / 100
+        self._battery = Battery(hardware)
+        self._inverter, self._breaker = Inverter(self._battery), Breaker()
+        self._other_battery = OtherBattery(hardware) if hardware.other_battery_kwh else None
+        self._charger: Charger | None = None
         self._total = Energy()
         self._quarters: defaultdict[float, Energy] = defaultdict(Energy)
         self._instruments = Instruments(hardware)
         self._faults: frozenset[Fault] = frozenset()
         self._frozen: Shown | None = None
+        self._shown: Shown | None = None  # kept until time or anything else moves
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
         self._tickets = itertools.count()
         self._running = False
@@ -52,17 +60,7 @@ class Plant:
         self._set_load_kw: float | None = None
         self._set_pv_kw: float | None = None
         self._added_load_kw = self._added_pv_kw = 0.0
-
-        self._rule: Rule | None = None
-        self._rule_after: Rule | None = None
-        self._caps_pv = False
-        self._expires_s = math.inf
-        self._aim_kw = 0.0
-        self._coming_aims: deque[tuple[float, float]] = deque()
-
         self._is_cut = False
-        self._trips_at_s, self._reset_at_s = math.inf, -math.inf
-        self._trips = 0
         self._settle(at_once=True)
 
     @property
@@ -75,11 +73,17 @@ class Plant:
 
     @property
     def stored_kwh(self) -> float:
-        return self.advance()._stored_kwh
+        return self.advance()._battery.stored_kwh
 
     @property
     def soc_percent(self) -> float:
-        return 100 * self.stored_kwh / self.hardware.capacity_kwh
+        return self.advance()._battery.soc_percent
+
+    @property
+    def other_stored_kwh(self) -> float:
+        """What the second battery holds. Its power is in `flows`, and its counters are in `total`."""
+        other = self.advance()._other_battery
+        return other.cells.stored_kwh if other else 0.0
 
     @property
     def total(self) -> Energy:
@@ -93,23 +97,36 @@ class Plant:
 
     @property
     def trips(self) -> int:
-        return self.advance()._trips
+        return self.advance()._breaker.trips
 
     @property
     def commanded(self) -> bool:
         """Whether something other than the inverter's own self-consumption is in force."""
-        return self.advance()._rule is not None
+        return self.advance()._inverter.rule is not None
 
     @property
     def faults(self) -> frozenset[Fault]:
         return self.advance()._faults
 
+    @property
+    def nameplate(self) -> Hardware:
+        """The ratings that a twin may show. `hardware` is the truth, and is for a twin's physics alone."""
+        return self.hardware if self.hardware.reports_limits else self._nameplate
+
+    def reported(self) -> Reported:
+        with self.lock:
+            reported = Reported.of(self.advance().nameplate)
+            if self.hardware.reports_limits:
+                return reported._replace(charge_kw=self._battery.charge_limit_kw)
+            return reported
+
     def shown(self) -> Shown:
         with self.lock:
             self.advance()
-            soc_percent = 100 * self._stored_kwh / self.hardware.capacity_kwh
-            shown = self._frozen or self._instruments.show(self._now_s, soc_percent, self._total)
-            return distorted(shown, self._faults) if self._faults else shown
+            if self._shown is None:
+                shown = self._frozen or self._read_instruments()
+                self._shown = distorted(shown, self._faults) if self._faults else shown
+            return self._shown
 
     def steer(
         self, rule: Rule | None, for_s: float = math.inf, then: Rule | None = None, caps_pv: bool = False
@@ -119,8 +136,35 @@ class Plant:
         With `caps_pv`, the panels make only what the battery takes for as long as `rule` lasts, as in some hybrids.
         """
         with self._changing():
-            self._rule, self._rule_after, self._expires_s = rule, then, self._now_s + for_s
-            self._caps_pv = caps_pv
+            self._inverter.steer(rule, self._now_s + for_s, then, caps_pv)
+
+    def limit_output(self, kw: float | None, for_s: float = math.inf) -> None:
+        """Limit the inverter's whole AC output, discharge included, for a time. None lifts the limit."""
+        with self._changing():
+            self._inverter.limit_output(kw, self._now_s + for_s)
+
+    @property
+    def output_limit_kw(self) -> float | None:
+        return self.advance()._inverter.output_limit_kw
+
+    def change_hardware(self, **fields: Any) -> None:
+        """Change fields of Hardware from now on, as when a cold spell starts or the owner moves the floor."""
+        with self._changing():
+            self.hardware = self._instruments.hardware = hardware = replace(self.hardware, **fields)
+            self._battery.change(hardware)
+            if self._other_battery and hardware.other_battery_kwh:
+                self._other_battery.change(hardware)
+            else:
+                self._other_battery = OtherBattery(hardware) if hardware.other_battery_kwh else None
+
+    def plug_in_charger(self, most_kw: float, lag_s: float = 5.0) -> None:
+        """A car charger that takes whatever the contract leaves at the meter."""
+        with self._changing():
+            self._charger = Charger(most_kw, lag_s)
+
+    def unplug_charger(self) -> None:
+        with self._changing():
+            self._charger = None
 
     def set_home(self, load_kw: float | None = None, pv_kw: float | None = None) -> None:
         """Replace the home's load and available PV. None gives the home's own again."""
@@ -135,7 +179,7 @@ class Plant:
 
     def set_soc(self, soc_percent: float) -> None:
         with self._changing():
-            self._stored_kwh = self.hardware.capacity_kwh * soc_percent / 100
+            self._battery.stored_kwh = self.hardware.capacity_kwh * soc_percent / 100
 
     def set_power_cut(self, is_cut: bool = True) -> None:
         with self._changing():
@@ -144,8 +188,9 @@ class Plant:
     def set_fault(self, fault: Fault, on: bool = True) -> None:
         with self._changing():
             if fault is Fault.FROZEN:
-                self._frozen = self._instruments.show(self._now_s, self.soc_percent, self._total) if on else None
+                self._frozen = self._read_instruments() if on else None
             self._faults = self._faults | {fault} if on else self._faults - {fault}
+            self._inverter.ignores_commands = Fault.IGNORES_COMMANDS in self._faults
 
     def after(self, delay_s: float, action: Callable[[], None]) -> None:
         """Do something at an exact later instant."""
@@ -176,80 +221,85 @@ class Plant:
             yield
             self._settle()
 
+    def _read_instruments(self) -> Shown:
+        other_percent = self._other_battery.cells.soc_percent if self._other_battery else math.nan
+        return self._instruments.show(self._now_s, self._battery.counted_percent, other_percent, self._total)
+
     def _run_to(self, until_s: float) -> None:
         hours = (until_s - self._now_s) / 3600
         if hours > 0:
             self._total.add(self._flows, hours)
             self._quarters[self._now_s // QUARTER_S * QUARTER_S].add(self._flows, hours)
-            self._stored_kwh += self._cells_kw * hours
-            self._now_s = until_s
+            self._battery.run(hours)
+            if self._other_battery:
+                self._other_battery.cells.run(hours)
+            self._now_s, self._shown = until_s, None
 
     def _settle(self, at_once: bool = False) -> None:
         """Work out the powers from now on, and when they next change."""
-        now_s = self._now_s
+        now_s, hardware, other = self._now_s, self.hardware, self._other_battery
         if now_s >= self._home_now[2]:
             self._home_now = self.home.at(now_s)
-        if now_s >= self._expires_s:
-            self._rule, self._expires_s, at_once = self._rule_after, math.inf, True
-            self._caps_pv = False
-        if now_s >= self._trips_at_s:
-            self._trips += 1
-            self._reset_at_s = now_s + self.hardware.reset_after_s
-        grid_up = not self._is_cut and now_s >= self._reset_at_s
-        load_kw = (self._home_now[0] if self._set_load_kw is None else self._set_load_kw) + self._added_load_kw
-        sun_kw = (self._home_now[1] if self._set_pv_kw is None else self._set_pv_kw) + self._added_pv_kw
+        grid_up = self._breaker.is_closed(now_s, hardware) and not self._is_cut
+        followers: list[MeterFollower] = [follower for follower in (other, self._charger) if follower]
+        if other:
+            other.power_kw = other.within_range(other.power_kw)
+        if not grid_up:
+            for follower in followers:
+                follower.stop()
 
-        self._take_aim(load_kw, sun_kw, at_once or not grid_up)  # an island has no grid to bridge a lag
-        self._flows = flows = self._balance(load_kw, sun_kw, grid_up)
-        self._cells_kw = self.hardware.dc_kw(flows.battery_kw)
+        flows = self._balance(grid_up, at_once)
+        for follower in followers:
+            if now_s >= follower.due_s:
+                follower.correct(flows, hardware)
+                flows = self._balance(grid_up, at_once)
+        self._flows, self._shown = flows, None
         self._instruments.record(now_s, flows)
-        is_over = max(flows.phases_kw) * len(flows.phases_kw) > self.hardware.contract_kva + _CRUMB_KW
-        self._trips_at_s = min(self._trips_at_s, now_s + self.hardware.trip_after_s) if is_over else math.inf
 
-        room_kwh = (self._max_kwh if self._cells_kw > 0 else self._min_kwh) - self._stored_kwh
         self._next_event_s: float = min(
             (now_s // QUARTER_S + 1) * QUARTER_S,
             self._home_now[2],
-            self._expires_s,
-            self._trips_at_s,
-            self._reset_at_s if self._reset_at_s > now_s else math.inf,
-            self._coming_aims[0][0] if self._coming_aims else math.inf,
             self._agenda[0][0] if self._agenda else math.inf,
-            now_s + 3600 * room_kwh / self._cells_kw if self._cells_kw else math.inf,
+            self._inverter.next_event_s,
+            self._breaker.carry(now_s, flows.phases_kw, hardware),
+            now_s + self._battery.carry(flows.battery_kw),
+            now_s + other.cells.carry(other.power_kw) if other else math.inf,
+            *(follower.watch(now_s, flows, hardware) for follower in followers),
         )
 
-    def _take_aim(self, load_kw: float, sun_kw: float, at_once: bool) -> None:
-        """The inverter answers a new command, or a new load, one lag later."""
-        rule = self_consumption if self._rule is None or Fault.IGNORES_COMMANDS in self._faults else self._rule
-        aim_kw, coming = rule(load_kw, sun_kw), self._coming_aims
-        if at_once:
-            coming.clear()
-            self._aim_kw = aim_kw
-        elif aim_kw != (coming[-1][1] if coming else self._aim_kw):
-            coming.append((self._now_s + self.hardware.inverter_lag_s, aim_kw))
-        while coming and coming[0][0] <= self._now_s:
-            self._aim_kw = coming.popleft()[1]
+    def _balance(self, grid_up: bool, at_once: bool) -> Flows:
+        """The second PV inverter, the second battery and the charger all need the grid."""
+        home_kw = self._home_now[0] if self._set_load_kw is None else self._set_load_kw
+        sun_kw = (self._home_now[1] if self._set_pv_kw is None else self._set_pv_kw) + self._added_pv_kw
+        other_sun_kw = sun_kw * self.hardware.other_pv_share
+        own_sun_kw, other_pv_kw = sun_kw - other_sun_kw, other_sun_kw if grid_up else 0.0
+        charger_kw = self._charger.power_kw if self._charger else 0.0
+        other_battery_kw = self._other_battery.power_kw if self._other_battery else 0.0
+        load_kw = home_kw + self._added_load_kw + charger_kw
 
-    def _balance(self, load_kw: float, sun_kw: float, grid_up: bool) -> Flows:
-        rated = self.hardware
-        export_kw = rated.export_limit_kw if grid_up else 0.0
-        highest_kw = rated.ac_kw(rated.charge_kw) if self._stored_kwh < self._max_kwh - _CRUMB_KWH else 0.0
-        lowest_kw = rated.ac_kw(-rated.discharge_kw) if self._stored_kwh > self._min_kwh + _CRUMB_KWH else 0.0
-        if not grid_up:
-            highest_kw = min(highest_kw, max(0.0, sun_kw - load_kw))
-        battery_kw = min(max(self._aim_kw, lowest_kw, min(0.0, -load_kw - export_kw)), highest_kw)
-        pv_kw = min(sun_kw, max(0.0, load_kw + battery_kw + export_kw))
-        if self._caps_pv and self._rule and grid_up and Fault.IGNORES_COMMANDS not in self._faults:
-            pv_kw = min(pv_kw, max(0.0, battery_kw, min(self._rule(load_kw, sun_kw), highest_kw)))
-        grid_kw = load_kw - pv_kw + battery_kw
-        shares = rated.phase_shares
-        if not grid_up:
-            return Flows(
-                load_kw - grid_kw, pv_kw, battery_kw, 0.0, sun_kw - pv_kw, grid_kw, False, (0.0,) * len(shares)
-            )
-        phases_kw: tuple[float, ...] = (grid_kw,)
-        if len(shares) > 1:
-            shared_kw, inverter_kw = load_kw - self._added_load_kw, (pv_kw - battery_kw) / len(shares)
-            first_kw, *others_kw = (shared_kw * share - inverter_kw for share in shares)
-            phases_kw = (first_kw + self._added_load_kw, *others_kw)
-        return Flows(load_kw, pv_kw, battery_kw, grid_kw, sun_kw - pv_kw, 0.0, True, phases_kw)
+        seen_load_kw = load_kw - other_pv_kw + other_battery_kw  # the hybrid knows the others only by its meter
+        own_pv_kw, battery_kw = self._inverter.answer(self._now_s, seen_load_kw, own_sun_kw, grid_up, at_once)
+        lacking_kw = seen_load_kw - own_pv_kw + battery_kw
+        grid_kw, unserved_kw = (lacking_kw, 0.0) if grid_up else (0.0, lacking_kw)
+        return Flows(
+            load_kw=load_kw - unserved_kw,
+            pv_kw=own_pv_kw + other_pv_kw,
+            battery_kw=battery_kw,
+            grid_kw=grid_kw,
+            curtailed_kw=(own_sun_kw - own_pv_kw) + (other_sun_kw - other_pv_kw),
+            unserved_kw=unserved_kw,
+            grid_up=grid_up,
+            phases_kw=self._phases_kw(grid_kw, home_kw) if grid_up else (0.0,) * len(self.hardware.phase_shares),
+            is_curtailing=own_sun_kw - own_pv_kw > _NOTICED_KW,
+            other_pv_kw=other_pv_kw,
+            other_battery_kw=other_battery_kw,
+            charger_kw=charger_kw,
+        )
+
+    def _phases_kw(self, grid_kw: float, home_kw: float) -> tuple[float, ...]:
+        shares = self.hardware.phase_shares
+        if len(shares) == 1:
+            return (grid_kw,)
+        even_kw = (grid_kw - home_kw - self._added_load_kw) / len(shares)
+        first_kw, *others_kw = (home_kw * share + even_kw for share in shares)
+        return (first_kw + self._added_load_kw, *others_kw)

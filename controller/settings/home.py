@@ -19,7 +19,24 @@ def _not_a_fraction(percent: float) -> float:
     return percent
 
 
+def _not_wh(kwh: float) -> float:
+    if kwh >= 500:
+        raise ValueError(f"is {kwh:g}. That looks like Wh; did you mean {kwh / 1000:g}?")
+    return kwh
+
+
+def _a_fraction(share: float) -> float:
+    if 50 <= share <= 100:
+        raise ValueError(f"is {share:g}. That looks like a percentage; did you mean {share / 100:g}?")
+    if not 0.5 <= share <= 1:
+        raise ValueError(f"is {share:g}. Give a fraction from 0.5 to 1, such as 0.95.")
+    return share
+
+
 Percent = Annotated[float, Field(ge=0, le=100), AfterValidator(_not_a_fraction)]
+CapacityKwh = Annotated[float, AfterValidator(_not_wh)]
+PowerKw = Annotated[float, AfterValidator(lambda kw: _kilo(kw, "W"))]
+Efficiency = Annotated[float, AfterValidator(_a_fraction)]
 
 
 def _user_state_dir() -> Path:
@@ -38,36 +55,15 @@ class SiteSettings(Section):
 
 
 class BatterySettings(Section):
-    capacity_kwh: float = Field(gt=0)
-    charge_kw: float = Field(gt=0)
-    discharge_kw: float = Field(gt=0)
+    capacity_kwh: CapacityKwh = Field(gt=0)
+    charge_kw: PowerKw = Field(gt=0)
+    discharge_kw: PowerKw = Field(gt=0)
     min_soc_percent: Percent = 10
     max_soc_percent: float = Field(100, ge=0, le=100)
     initial_soc_percent: float = Field(50, ge=0, le=100)
-    charge_efficiency: float = 0.95
-    discharge_efficiency: float = 0.95
+    charge_efficiency: Efficiency = 0.95
+    discharge_efficiency: Efficiency = 0.95
     wear_per_kwh: float = Field(0, ge=0)
-
-    @field_validator("capacity_kwh")
-    @classmethod
-    def _is_not_wh(cls, kwh: float) -> float:
-        if kwh >= 500:
-            raise ValueError(f"is {kwh:g}. That looks like Wh; did you mean {kwh / 1000:g}?")
-        return kwh
-
-    @field_validator("charge_kw", "discharge_kw")
-    @classmethod
-    def _is_not_watts(cls, kw: float) -> float:
-        return _kilo(kw, "W")
-
-    @field_validator("charge_efficiency", "discharge_efficiency")
-    @classmethod
-    def _is_a_fraction(cls, share: float) -> float:
-        if 50 <= share <= 100:
-            raise ValueError(f"is {share:g}. That looks like a percentage; did you mean {share / 100:g}?")
-        if not 0.5 <= share <= 1:
-            raise ValueError(f"is {share:g}. Give a fraction from 0.5 to 1, such as 0.95.")
-        return share
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -95,6 +91,7 @@ class GridSettings(Section):
     margin_kw: float | None = Field(None, ge=0)
     export_limit_kw: float = Field(0, ge=0)
     guard_each_phase: bool = False
+    breaker: Literal["strict", "e-redes"] = "strict"
 
     @field_validator("contract_kva", "margin_kw", "export_limit_kw")
     @classmethod

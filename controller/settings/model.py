@@ -11,6 +11,7 @@ from controller.core.site import Limits, Site
 from controller.settings.advice import AdviceSettings
 from controller.settings.feeds import PriceFeedSettings, WeatherSettings
 from controller.settings.home import BackupSettings, BatterySettings, GridSettings, SiteSettings, WebSettings
+from controller.settings.simulator import SimulatorSettings
 from controller.settings.tariff import TariffSettings
 from controller.settings.tariff_checks import check_tariff_fits
 from drivers.mqtt.settings import MqttSettings
@@ -37,6 +38,7 @@ class Settings(BaseSettings):
     weather: WeatherSettings | None = None
     web: WebSettings = Field(default_factory=WebSettings)
     advice: AdviceSettings = Field(default_factory=AdviceSettings)
+    simulator: SimulatorSettings = Field(default_factory=SimulatorSettings)
 
     @classmethod
     def settings_customise_sources(
@@ -52,6 +54,8 @@ class Settings(BaseSettings):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         check_tariff_fits(self.tariff, self.site.zone, self.grid.export_limit_kw, self.prices)
+        if (self.simulator.min_soc_percent or 0) >= self.battery.max_soc_percent:
+            raise ValueError("simulator.min_soc_percent must be below battery.max_soc_percent.")
         return self
 
     def to_site(self) -> Site:

@@ -44,6 +44,7 @@ def sandboxed(settings: Settings, state_dir: Path) -> Settings:
             "inverter": inverter.model_copy(update={"accept_weak_failsafe": True, "invert_grid": False}),
             "prices": settings.prices if settings.prices and settings.prices.file else None,
             "web": WebSettings(enabled=settings.web.enabled, port=0),
+            **dict.fromkeys(("other_pv", "other_batteries"), ()),
             **dict.fromkeys(("meter", "pv", "mqtt", "weather")),
         }
     )

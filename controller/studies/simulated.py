@@ -13,7 +13,7 @@ from controller.settings import Settings
 from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.mqtt.broker import Broker
-from drivers.settings import DeviceSettings, InverterSettings, Role
+from drivers.settings import DeviceSettings, InverterSettings, Role, SensorSettings
 from simulator.generated import STEP_S, GeneratedHome
 from simulator.hardware import Hardware
 from simulator.homes import Home, LoopedHome, RecordedHome
@@ -22,12 +22,43 @@ from simulator.modbus.servers import LOOPBACK, RtuServer, TcpServer
 from simulator.mqtt import MqttTwins
 from simulator.plant import Plant
 from simulator.twins import make_sensor_twin, make_twin
+from simulator.views import other_battery_view, other_pv_view
 
 SENSOR_ROLES: tuple[Role, ...] = ("meter", "pv")
+_LISTS = ("other_pv", "other_batteries")
 _THREE_PHASES = (0.4, 0.3, 0.3)
+_OTHER_BATTERY_KWH, _OTHER_BATTERY_KW = 5.0, 2.5
 
 
 def hardware_of(settings: Settings) -> Hardware:
+    """The truth: the nameplate, the other devices that the site file lists, and what [simulator] says."""
+    other_pv, other_batteries = len(settings.other_pv), len(settings.other_batteries)
+    listed = replace(
+        nameplate_of(settings),
+        other_pv_share=other_pv / (other_pv + 1),
+        other_battery_kwh=_OTHER_BATTERY_KWH * other_batteries,
+        other_battery_kw=_OTHER_BATTERY_KW * max(other_batteries, 1),
+    )
+    return replace(listed, **settings.simulator.model_dump(exclude_none=True))
+
+
+def devices_of(settings: Settings) -> dict[str, DeviceSettings]:
+    """Every device, by its section. One of a list is named like "other_pv.0"."""
+    devices = {section: device for section in ("inverter", *SENSOR_ROLES) if (device := getattr(settings, section))}
+    for section in _LISTS:
+        devices |= {f"{section}.{index}": device for index, device in enumerate(getattr(settings, section))}
+    return devices
+
+
+def with_devices(settings: Settings, changed: dict[str, DeviceSettings]) -> Settings:
+    devices = devices_of(settings) | changed
+    sections: dict[str, object] = {name: device for name, device in devices.items() if "." not in name}
+    for section in _LISTS:
+        sections[section] = tuple(device for name, device in devices.items() if name.startswith(f"{section}."))
+    return settings.model_copy(update=sections)
+
+
+def nameplate_of(settings: Settings) -> Hardware:
     battery = settings.battery
     return Hardware(
         capacity_kwh=battery.capacity_kwh,
@@ -40,6 +71,7 @@ def hardware_of(settings: Settings) -> Hardware:
         discharge_efficiency=battery.discharge_efficiency,
         contract_kva=settings.grid.contract_kva or math.inf,
         export_limit_kw=settings.grid.export_limit_kw,
+        breaker=settings.grid.breaker,
         phase_shares=_THREE_PHASES if settings.grid.guard_each_phase else (1.0,),
     )
 
@@ -78,20 +110,19 @@ class Simulation:
         self.settings = settings.model_copy(update={"inverter": inverter})
         self._samples, self._generated = samples, GeneratedHome(seed, settings.site.zone)
         home = home or (self._generated if samples is None else recorded_home(samples))
-        self.plant = Plant(replace(hardware_of(settings), **hardware_changes), home, clock)
+        self.plant = Plant(replace(hardware_of(settings), **hardware_changes), home, clock, nameplate_of(settings))
         self._stoppers: list[Callable[[], None]] = []
 
-        self._devices: dict[str, tuple[DeviceSettings, Twin]] = {}
-        if inverter.spec.transport == "modbus":
-            self._devices["inverter"] = (inverter, make_twin(inverter, self.plant))
-        for role in SENSOR_ROLES:
-            if (sensor := getattr(settings, role)) and sensor.spec.transport == "modbus":
-                self._devices[role] = (sensor, make_sensor_twin(sensor, role, self.plant))
+        self._devices = {
+            section: (device, self._twin(section, device))
+            for section, device in devices_of(self.settings).items()
+            if device.spec.transport == "modbus"
+        }
         self.links = {section: Bus(self.plant, twin) for section, (_, twin) in self._devices.items()}
 
     @property
     def link(self) -> Bus:
-        """A link straight to the inverter's twin, with no socket. `links` also has "meter" and "pv"."""
+        """A link straight to the inverter's twin, with no socket. `links` has every Modbus device of `devices_of`."""
         return self.links["inverter"]
 
     def serve(self, free_ports: bool = False) -> Settings:
@@ -107,7 +138,7 @@ class Simulation:
             served[section] = device.model_copy(update=address)
             self._check_is_alone(section, served)
             bus.twins.append(twin)
-        return self.settings.model_copy(update=served)
+        return with_devices(self.settings, served)
 
     def publish(self, every_s: float = 1.0) -> Broker:
         """Play the site's MQTT devices on its broker, `every_s` real seconds, until `stop`."""
@@ -115,6 +146,9 @@ class Simulation:
             raise InputError("There is no broker to publish to. Add an [mqtt] section with its host.")
         broker = Broker(self.settings.mqtt)
         twins = MqttTwins(self.plant, broker, self.settings.inverter, self.settings.meter, self.settings.pv)
+        for section, device in devices_of(self.settings).items():
+            if "." in section and device.spec.transport == "mqtt":
+                twins.add_other(device, self._view(section))
         broker.start()
         twins.start(every_s)
         self._stoppers += [broker.stop, twins.stop]
@@ -138,6 +172,20 @@ class Simulation:
 
     def __exit__(self, *_exception: object) -> None:
         self.stop()
+
+    def _view(self, section: str) -> Plant:
+        """The plant as that device sees it. The devices of a list share their part of it equally."""
+        if section.startswith("other_pv"):
+            return other_pv_view(self.plant, 1 / len(self.settings.other_pv))
+        if section.startswith("other_batteries"):
+            return other_battery_view(self.plant, 1 / len(self.settings.other_batteries))
+        return self.plant
+
+    def _twin(self, section: str, device: DeviceSettings) -> Twin:
+        if isinstance(device, InverterSettings):
+            return make_twin(device, self._view(section))
+        assert isinstance(device, SensorSettings)
+        return make_sensor_twin(device, "meter" if section == "meter" else "pv", self._view(section))
 
     def _start(self, bus: Bus, device: DeviceSettings, free_ports: bool) -> dict[str, object]:
         if device.serial_port:
