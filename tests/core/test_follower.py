@@ -43,7 +43,14 @@ def test_grid_charging_is_spread_over_the_slot():
 
 
 def test_guard_cuts_grid_charging_when_the_oven_starts():
-    assert outcome(3.0, dispatch=replace(FREE, charge_to_kwh=8)) == (0.45, 3.45, Reason.CONTRACT_GUARD)
+    assert outcome(3.0, dispatch=replace(FREE, charge_to_kwh=8)) == (0.45, 3.45, Reason.CHEAP_CHARGE)
+    assert outcome(3.45, dispatch=replace(FREE, charge_to_kwh=8)) == (0, 3.45, Reason.CONTRACT_GUARD)
+
+
+def test_guard_sells_to_relieve_one_phase_only_as_far_as_export_is_allowed():
+    seen = Observation(0, 2, 5.0, net_load_kw=3.0, guard_load_kw=7.45)
+    assert follow(seen, FREE, LIMITS).command.clip(-3) == -3
+    assert follow(seen, FREE, replace(LIMITS, export_kw=2)).command.clip(-3) == pytest.approx(-4)
 
 
 @pytest.mark.parametrize("kept", [{"floor_kwh": 8}, {"reserve_kwh": 8}, {"backup_kwh": 8}, {"fixed": True}])
