@@ -51,10 +51,15 @@ def follow(seen: Observation, dispatch: Dispatch | None, limits: Limits, overrid
         low_kw = room.within_battery(allowed_kw)
         if reason not in BUYING or low_kw < _STILL_CHARGING_KW:
             reason = Reason.CONTRACT_GUARD
-    # Self-consumption never adds to the import. But with the meter at zero, one phase can still be over its share.
-    if allowed_kw < -net_load_kw and allowed_kw < high_kw:
-        high_kw = min(high_kw, room.within_export(allowed_kw))
-        is_guarding, reason = True, Reason.CONTRACT_GUARD
+    if seen.phase_loads_kw:
+        lightest_kw, heaviest_kw = seen.phase_loads_kw
+        # One phase can be over its share, either way, while the meter's total is well inside.
+        least_kw, most_kw = -limits.import_kw - lightest_kw, room.within_export(limits.import_kw - heaviest_kw)
+        if not is_guarding:
+            low_kw = max(low_kw, min(least_kw, 0.0))
+        high_kw = max(high_kw, least_kw)
+        if most_kw < min(high_kw, -net_load_kw):
+            high_kw, is_guarding, reason = most_kw, True, Reason.CONTRACT_GUARD
     high_kw = low_kw if is_setpoint else max(low_kw, room.within_battery(high_kw))
     return Decision(Command(low_kw, high_kw), reason, is_guarding)
 

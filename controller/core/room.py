@@ -21,6 +21,8 @@ class Observation:
     guard_load_kw: float | None = None  # the same, from the worst phase and recent peaks, where that is known
     grid_up: bool = True
     export_load_kw: float | None = None  # the net load to keep the export limit by, if that is not `net_load_kw`
+    # The net load if every phase were like the lightest, and like the heaviest. The battery loads them equally.
+    phase_loads_kw: tuple[float, float] | None = None
 
 
 class Room:

@@ -48,9 +48,14 @@ def test_guard_cuts_grid_charging_when_the_oven_starts():
 
 
 def test_guard_sells_to_relieve_one_phase_only_as_far_as_export_is_allowed():
-    seen = Observation(0, 2, 5.0, net_load_kw=3.0, guard_load_kw=7.45)
+    seen = Observation(0, 2, 5.0, net_load_kw=3.0, guard_load_kw=7.45, phase_loads_kw=(0.8, 7.45))
     assert follow(seen, FREE, LIMITS).command.clip(-3) == -3
     assert follow(seen, FREE, replace(LIMITS, export_kw=2)).command.clip(-3) == pytest.approx(-4)
+
+
+def test_a_peak_that_has_passed_sells_nothing():
+    seen = Observation(0, 2, 5.0, net_load_kw=0.5, guard_load_kw=7.0)
+    assert follow(seen, FREE, replace(LIMITS, export_kw=3)).command.clip(-0.5) == -0.5
 
 
 @pytest.mark.parametrize("kept", [{"floor_kwh": 8}, {"reserve_kwh": 8}, {"backup_kwh": 8}, {"fixed": True}])
