@@ -1,6 +1,7 @@
 """What every device reports and accepts.
 
 Power is in kW. Grid power is positive on import; battery power is on the AC side and positive on charge.
+A driver gives and takes power on whichever side its device counts it; `drivers.ac_side` works out the rest.
 """
 
 from dataclasses import dataclass, field
@@ -83,6 +84,7 @@ class Traits:
     controllable: bool = True
     caveat: str = ""  # what the user is told before opting in
     setpoint_caps_pv: bool = False  # under a setpoint, the panels make only what the battery takes
+    commands_dc: bool = False  # the device counts a command at the cells, so its driver is handed DC power
 
     @property
     def needs_opt_in(self) -> bool:
@@ -98,8 +100,17 @@ class Sensor(Protocol):
     def close(self) -> None: ...
 
 
-class Inverter(Sensor, Protocol):
-    """A battery inverter. Every method raises DeviceError on failure, and nothing else."""
+class Nameplate(Protocol):
+    def identify(self) -> Identity: ...
+
+
+class LimitsReporter(Protocol):
+    def limits(self) -> ReportedLimits:
+        """A register that the device lacks is None. DeviceError means that the device did not answer at all."""
+
+
+class BatteryControl(Protocol):
+    """Every method raises DeviceError on failure, and nothing else."""
 
     @property
     def traits(self) -> Traits: ...
@@ -108,10 +119,43 @@ class Inverter(Sensor, Protocol):
     def writes(self) -> int:
         """Write requests sent to the device so far."""
 
-    def identify(self) -> Identity: ...
-
     def write(self, command: Command) -> None:
         """Put a command in force and restart the device's timer. The caller decides how often."""
 
     def hand_back(self) -> None:
-        """Return to the inverter's own self-consumption, whatever state an earlier controller left."""
+        """Return to the inverter's own self-consumption, whatever state an earlier controller left.
+
+        It also lifts the curtailer's limit.
+        """
+
+
+class Curtailer(Protocol):
+    """A limit on the inverter's whole AC output, discharge included, which the device ends by its own timer."""
+
+    @property
+    def timeout_s(self) -> float:
+        """A limit outlives its last write by at most this long."""
+
+    @property
+    def refresh_s(self) -> float:
+        """An unchanged limit must be written again this often."""
+
+    def limit_output(self, kw: float) -> None:
+        """Never above a limit that the installer set."""
+
+    def lift_limit(self) -> None: ...
+
+
+class InverterDriver(Sensor, Nameplate, LimitsReporter, BatteryControl, Protocol):
+    """The capabilities of one make of battery inverter, in the device's own terms."""
+
+    @property
+    def curtailer(self) -> Curtailer | None:
+        """None where there is none. A device shows that it has one when `limits` is called."""
+
+
+class Inverter(InverterDriver, Protocol):
+    """What the registry opens: a driver whose readings and commands are all on the AC side."""
+
+    def assume_losses(self, charge_efficiency: float, discharge_efficiency: float) -> None:
+        """Convert between DC and AC with these from now on."""

@@ -16,6 +16,10 @@ class Kind:
     gap_s: float = 0.0  # the pause that the device needs between requests
     settle_s: float = 0.0  # and after a new connection
 
+    @property
+    def is_read_only(self) -> bool:
+        return self.driver == _READ_ONLY
+
 
 _READ_ONLY = "drivers.vendors.inverter:ReadOnlyInverter"
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import partial
 from typing import get_args
 
-from drivers.base import Command, Identity, Reading, Traits, Watchdog
+from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.mqtt.broker import Broker
@@ -25,6 +25,8 @@ _CAVEAT = (
 
 
 class MqttInverter:
+    curtailer = None
+
     def __init__(self, settings: InverterSettings, _battery: BatteryRating, clock: Clock, broker: Broker) -> None:
         expiry_s = settings.revert_after_s or _DEFAULT_EXPIRY_S
         self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s=expiry_s, refresh_s=expiry_s / 3, caveat=_CAVEAT)
@@ -61,6 +63,9 @@ class MqttInverter:
             grid_up=None if grid_up is None else bool(grid_up),
             grid_age_s=grid_age_s,
         )
+
+    def limits(self) -> ReportedLimits:
+        return ReportedLimits()
 
     def write(self, command: Command) -> None:
         if command.low_kw != command.high_kw or not math.isfinite(command.low_kw):

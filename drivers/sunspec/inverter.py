@@ -1,8 +1,9 @@
 """A SunSpec inverter with storage."""
 
 import math
+from dataclasses import replace
 
-from drivers.base import Command, Identity, Reading, Traits, Watchdog
+from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.modbus import simulation_mark
@@ -11,7 +12,7 @@ from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 from drivers.sunspec.chain import Chain
 from drivers.sunspec.models import BATTERY, COMMON, INVERTER, METER, MPPT, STORAGE, Block
-from drivers.sunspec.readings import grid_up_by_frequency, is_curtailed, meter_reading, pv_and_battery_kw
+from drivers.sunspec.readings import grid_up_by_frequency, is_curtailed, meter_reading, powers, state_of_charge
 from drivers.sunspec.storage import StorageControl, control_blocked
 
 _DEFAULT_REVERT_S = 20  # a charge left by a dead controller must end before the breaker trips
@@ -20,10 +21,12 @@ _METER_RETRY_S = 10  # a meter that times out would otherwise hold up every poll
 
 
 class SunSpecInverter:
-    def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
+    curtailer = None
+
+    def __init__(self, settings: InverterSettings, _battery: BatteryRating, clock: Clock, link: Link) -> None:
         revert_after_s = settings.revert_after_s or _DEFAULT_REVERT_S
-        self.traits = Traits(True, Watchdog.CONFIRMED, timeout_s=revert_after_s, refresh_s=revert_after_s / 3)
-        self._settings, self._battery, self._clock, self._link = settings, battery, clock, link
+        self.traits = Traits(True, Watchdog.CONFIRMED, revert_after_s, refresh_s=revert_after_s / 3, commands_dc=True)
+        self._settings, self._clock, self._link = settings, clock, link
         self._chain = Chain(link, settings.modbus_unit, settings.address)
         self._control = StorageControl(self._chain, revert_after_s)
         meter_unit = _FRONIUS_METER_UNIT if settings.meter_unit_id is None else settings.meter_unit_id
@@ -50,22 +53,22 @@ class SunSpecInverter:
         if storage is None and bank is None:
             chain.forget()  # the battery may appear later, as after a restart of the inverter
         grid = meter_reading(meter or self._read_other_meter())
-        pv_kw, battery_kw = pv_and_battery_kw(inverter, mppt, bank, self._battery, bool(self._is_fronius))
-        soc_percent = storage.value("ChaState") if storage else None
-        return Reading(
+        soc_percent, soc_step_percent = state_of_charge(storage, bank)
+        return replace(
+            powers(inverter, mppt, bank, bool(self._is_fronius)),
             grid_kw=grid.grid_kw,
-            pv_kw=pv_kw,
-            battery_kw=battery_kw,
-            soc_percent=bank.value("SoC") if bank and soc_percent is None else soc_percent,
+            soc_percent=soc_percent,
+            soc_step_percent=soc_step_percent,
             grid_up=grid_up_by_frequency(inverter) if grid.grid_up is None else grid.grid_up,
             phases_kw=grid.phases_kw,
             pv_curtailed=is_curtailed(inverter),
         )
 
+    def limits(self) -> ReportedLimits:
+        return ReportedLimits()
+
     def write(self, command: Command) -> None:
-        if not command.low_kw <= command.high_kw:
-            raise DeviceError(f"{command.low_kw} to {command.high_kw} kW is not a power window.")
-        self._control.confine(1000 * self._battery.dc_kw(command.low_kw), 1000 * self._battery.dc_kw(command.high_kw))
+        self._control.confine(1000 * command.low_kw, 1000 * command.high_kw)
 
     def hand_back(self) -> None:
         self._control.release()

@@ -1,12 +1,10 @@
 """From SunSpec blocks to the project's quantities and signs."""
 
 from drivers.base import Reading
-from drivers.rating import BatteryRating
 from drivers.sunspec.models import PHASE_COUNTS, PHASE_POINTS, THROTTLED, Block, mppt_modules
 
 _MAINS_HZ = (50, 60)
 _MAINS_TOLERANCE_HZ = 2.0  # a Fronius in backup runs 3 Hz high, to keep other inverters off
-_LOWEST_PV_EFFICIENCY = 0.9
 
 
 def kilowatts(block: Block | None, name: str) -> float | None:
@@ -37,23 +35,24 @@ def is_curtailed(inverter: Block | None) -> bool | None:
     return None if state is None else state == THROTTLED
 
 
-def pv_and_battery_kw(
-    inverter: Block | None, mppt: Block | None, bank: Block | None, rating: BatteryRating, is_fronius: bool
-) -> tuple[float | None, float | None]:
-    """Both on the AC side."""
+def powers(inverter: Block | None, mppt: Block | None, bank: Block | None, is_fronius: bool) -> Reading:
+    """The PV's and the battery's power, each on the side where the device measures it."""
     output_kw = kilowatts(inverter, "W")
-    if mppt is None:  # a battery inverter with no panels of its own
-        discharge_kw = kilowatts(bank, "W")
-        if discharge_kw is not None:
-            return None, rating.ac_kw(0.0 - discharge_kw)
-        return None, None if output_kw is None else 0.0 - output_kw
+    if mppt is not None:
+        pv_dc_kw, battery_dc_kw = _dc_side_kw(inverter, mppt, bank, is_fronius)
+        return Reading(pv_dc_kw=pv_dc_kw, battery_dc_kw=battery_dc_kw, output_kw=output_kw)
+    # A battery inverter with no panels of its own.
+    if (discharge_kw := kilowatts(bank, "W")) is not None:
+        return Reading(battery_dc_kw=0.0 - discharge_kw, output_kw=output_kw)
+    return Reading(battery_kw=None if output_kw is None else 0.0 - output_kw, output_kw=output_kw)
 
-    pv_dc_kw, battery_dc_kw = _dc_side_kw(inverter, mppt, bank, is_fronius)
-    battery_kw = None if battery_dc_kw is None else rating.ac_kw(battery_dc_kw)
-    if pv_dc_kw is None or battery_kw is None or output_kw is None:
-        return pv_dc_kw, battery_kw
-    # Taking the PV from the AC output keeps the conversion loss out of the home's load.
-    return min(max(output_kw + battery_kw, _LOWEST_PV_EFFICIENCY * pv_dc_kw), pv_dc_kw), battery_kw
+
+def state_of_charge(storage: Block | None, bank: Block | None) -> tuple[float | None, float | None]:
+    """The percentage, and what its last digit is worth."""
+    for block, name in ((storage, "ChaState"), (bank, "SoC")):
+        if block and (percent := block.value(name)) is not None:
+            return percent, block.step(block.points[name])
+    return None, None
 
 
 def _dc_side_kw(

@@ -1,8 +1,9 @@
 """An inverter described by its owner's register map."""
 
 import math
+from dataclasses import replace
 
-from drivers.base import Command, Inverter, Traits, Watchdog
+from drivers.base import Command, InverterDriver, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.modbus.codec import encode
 from drivers.modbus.link import Link
@@ -16,7 +17,7 @@ _SLOW_ABOVE_S = 300
 _UNTIMED_REFRESH_S = 900  # only to outlast a restart of the device
 
 
-def open_mapped(settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> Inverter:
+def open_mapped(settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> InverterDriver:
     kind = ReadOnlyInverter if map_for(settings).control is None else MappedInverter
     return kind(settings, battery, clock, link)
 
@@ -27,13 +28,13 @@ class MappedInverter(ControlledInverter):
         assert self._map.control is not None
         self._control = self._map.control
         self._single_writes = self._control.single_writes
-        self.traits = _traits(self._control, settings.revert_after_s)
+        traits = _traits(self._control, settings.revert_after_s)
+        self.traits = replace(traits, commands_dc=self._control.setpoint_w.side == "dc")
 
     def _command(self, command: Command) -> None:
         control = self._control
-        power_w = self._dc_w(command.low_kw) if control.setpoint_w.side == "dc" else 1000 * command.low_kw
         timer = [(control.timer_s, self.traits.timeout_s / control.timer_s.scale)] if control.timer_s else []
-        setpoint = (control.setpoint_w, power_w / control.setpoint_w.scale)
+        setpoint = (control.setpoint_w, 1000 * command.low_kw / control.setpoint_w.scale)
         self._assign([*timer, setpoint, *((step, step.value) for step in control.enable)])
 
     def _release(self) -> None:

@@ -31,11 +31,17 @@ class HuaweiInverter(ControlledInverter):
         self._minutes = math.ceil((settings.revert_after_s or 60) / 60)
         timeout_s = 60 * self._minutes
         self.traits = Traits(
-            False, Watchdog.UNCONFIRMED, timeout_s, timeout_s / 3, caveat=_CAVEAT, setpoint_caps_pv=True
+            False,
+            Watchdog.UNCONFIRMED,
+            timeout_s,
+            timeout_s / 3,
+            caveat=_CAVEAT,
+            setpoint_caps_pv=True,
+            commands_dc=True,
         )
 
     def _command(self, command: Command) -> None:
-        dc_w = self._dc_w(command.low_kw)
+        dc_w = round(1000 * command.low_kw)
         # A hold is a discharge of nothing: a forced charge ends by itself when the battery is full.
         action, target, rating = (
             (_CHARGE, _CHARGE_W, _RATED_CHARGE_W) if dc_w > 0 else (_DISCHARGE, _DISCHARGE_W, _RATED_DISCHARGE_W)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict, deque
 from dataclasses import replace
 
-from drivers.base import Command, Identity, Reading, Traits, Watchdog
+from drivers.base import Command, Curtailer, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.modbus import simulation_mark
@@ -14,9 +14,11 @@ from drivers.modbus.codec import NumberType, encode, width
 from drivers.modbus.link import ILLEGAL_ADDRESS, WRITE_MANY, WRITE_ONE, Link, Refused
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
+from drivers.vendors.limits import MappedLimits
 from drivers.vendors.map_file import map_for
-from drivers.vendors.reader import MapReader, available
+from drivers.vendors.reader import MapReader
 from drivers.vendors.register_map import RegisterMap
+from drivers.vendors.values import available
 
 STORED_WRITES_A_DAY = 3  # to any one register that the device keeps in flash
 _DAY_S = 86400
@@ -24,6 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 class ReadOnlyInverter:
+    curtailer: Curtailer | None = None
     traits = Traits(
         takes_window=False,
         watchdog=Watchdog.NONE,
@@ -45,6 +48,9 @@ class ReadOnlyInverter:
     def read(self) -> Reading:
         return self._reader.read()
 
+    def limits(self) -> ReportedLimits:
+        return self._limits.limits()
+
     def identify(self) -> Identity:
         return simulation_mark.identify(self._link, self._unit, self._reader.nameplate)
 
@@ -60,7 +66,8 @@ class ReadOnlyInverter:
     def _use_map(self, register_map: RegisterMap) -> None:
         required = register_map.battery_w + register_map.soc_percent
         self._map = register_map
-        self._reader = MapReader(register_map, self._link, self._unit, self._clock, required, self._battery)
+        self._reader = MapReader(register_map, self._link, self._unit, self._clock, required)
+        self._limits = MappedLimits(register_map, self._link, self._unit, self._clock)
 
 
 class ControlledInverter(ReadOnlyInverter, ABC):
@@ -76,11 +83,10 @@ class ControlledInverter(ReadOnlyInverter, ABC):
 
     def write(self, command: Command) -> None:
         low_kw, high_kw = command.low_kw, command.high_kw
-        if not low_kw <= high_kw or (not self.traits.takes_window and not math.isclose(low_kw, high_kw, abs_tol=1e-6)):
+        if not self.traits.takes_window and not math.isclose(low_kw, high_kw, abs_tol=1e-6):
             raise DeviceError(f"This inverter cannot keep the battery between {low_kw:g} and {high_kw:g} kW.")
-        rated = Command(-self._battery.discharge_kw, self._battery.charge_kw)
         self._clear_leftovers_once()
-        self._command(Command(rated.clip(low_kw), rated.clip(high_kw)))
+        self._command(command)
 
     def identify(self) -> Identity:
         identity = super().identify()
@@ -94,7 +100,8 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         self._clear_leftovers_once()
 
     @abstractmethod
-    def _command(self, command: Command) -> None: ...
+    def _command(self, command: Command) -> None:
+        """The command is within the site's ratings, and at the cells if the traits say `commands_dc`."""
 
     @abstractmethod
     def _release(self) -> None: ...
@@ -111,9 +118,6 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         if not self._has_cleared_leftovers:
             self._clear_leftovers()
             self._has_cleared_leftovers = True
-
-    def _dc_w(self, ac_kw: float) -> int:
-        return round(1000 * self._battery.dc_kw(ac_kw))
 
     def _get(self, address: int, number_type: NumberType = "u16") -> float | None:
         """None if this model or firmware has no such value."""

@@ -14,10 +14,11 @@ from pydantic_core import ErrorDetails
 
 from drivers.errors import InputError
 from drivers.settings import DeviceSettings
-from drivers.vendors.register_map import Assignment, Condition, Control, RegisterMap, Term, Text
+from drivers.vendors.register_map import Assignment, Condition, Control, Limit, Limits, RegisterMap, Term, Text
 
 _LARGEST_BYTES = 100_000
-_KEYS = sorted({key for form in (RegisterMap, Term, Condition, Text, Control, Assignment) for key in form.model_fields})
+_FORMS = (RegisterMap, Term, Condition, Text, Limits, Limit, Control, Assignment)
+_KEYS = sorted({key for form in _FORMS for key in form.model_fields})
 _EXAMPLE = '{ address = 100, type = "s16" }'
 
 

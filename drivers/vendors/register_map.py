@@ -79,10 +79,34 @@ class Power(Scaled):
 class Term(Power):
     """One of the registers whose sum is a quantity."""
 
+    mask: Whole | None = Field(None, gt=0)
     scale_factor_address: Address | None = None
     negative_if: OneOrMore[Condition] = ()
     only_if: Condition | None = None
     unavailable_is_zero: bool = False
+
+
+class Limit(Term):
+    """One register that states a limit. `times` turns amperes into watts, or a rated capacity into an aged one."""
+
+    times: Term | None = None
+    zero_is_unknown: bool = False
+
+
+class Limits(Section):
+    """Of each list, the strictest value that the device shows counts. Powers are at the cells."""
+
+    floor_percent: OneOrMore[Limit] = ()
+    ceiling_percent: OneOrMore[Limit] = ()
+    capacity_wh: OneOrMore[Limit] = ()
+    charge_w: OneOrMore[Limit] = ()
+    discharge_w: OneOrMore[Limit] = ()
+    ac_limit_w: OneOrMore[Limit] = ()
+
+    @property
+    def terms(self) -> tuple[Term, ...]:
+        limits = [limit for name in type(self).model_fields for limit in getattr(self, name)]
+        return (*limits, *(limit.times for limit in limits if limit.times))
 
 
 class Text(Section):
@@ -154,6 +178,7 @@ class RegisterMap(Section):
     daylight: OneOrMore[Condition] = ()
 
     nameplate: dict[Literal["model", "serial", "firmware"], Text] = Field(default_factory=dict)
+    limits: Limits = Limits()
     control: Control | None = None
 
     @property
@@ -163,6 +188,10 @@ class RegisterMap(Section):
     @property
     def terms(self) -> tuple[Term, ...]:
         return sum(self.phases_w, self.grid_w + self.pv_w + self.battery_w + self.output_w + self.soc_percent)
+
+    @property
+    def flags(self) -> tuple[Condition, ...]:
+        return self.power_cut + self.pv_curtailed + self.daylight
 
     def table_of(self, register: Register) -> Table:
         return register.table or self.table

@@ -13,7 +13,7 @@ _DELIVERED_TIMEOUT_S = 1800
 
 
 class SmaStorageInverter(ControlledInverter):
-    _caps_pv = False
+    _is_hybrid = False
     _caveat = (
         "An SMA keeps its last command, even in a power cut, until its own timeout for external setpoints runs out: "
         "up to 30 minutes as delivered. Only an installer can shorten that; revert_after_s just says what was set."
@@ -24,13 +24,19 @@ class SmaStorageInverter(ControlledInverter):
         timeout_s = settings.revert_after_s or _DELIVERED_TIMEOUT_S
         refresh_s = min(10, timeout_s / 3)
         self.traits = Traits(
-            False, Watchdog.SLOW, timeout_s, refresh_s, caveat=self._caveat, setpoint_caps_pv=self._caps_pv
+            False,
+            Watchdog.SLOW,
+            timeout_s,
+            refresh_s,
+            caveat=self._caveat,
+            setpoint_caps_pv=self._is_hybrid,
+            commands_dc=self._is_hybrid,
         )
 
     def _command(self, command: Command) -> None:
         # Neither register reads back. Both are repeated, since a setpoint right after the switch may be missed.
         self._put(_EXTERNAL_CONTROL, _ON, "u32")
-        self._put(_DISCHARGE_W, -self._setpoint_w(command.low_kw), "s32")
+        self._put(_DISCHARGE_W, -1000 * command.low_kw, "s32")
 
     def _release(self) -> None:
         self._put(_EXTERNAL_CONTROL, _OFF, "u32")
@@ -39,13 +45,7 @@ class SmaStorageInverter(ControlledInverter):
     def _clear_leftovers(self) -> None:
         """Other controllers use registers that expire by themselves."""
 
-    def _setpoint_w(self, ac_kw: float) -> int:
-        return round(1000 * ac_kw)
-
 
 class SmaHybridInverter(SmaStorageInverter):
-    _caps_pv = True
+    _is_hybrid = True
     _caveat = f"{SmaStorageInverter._caveat} Its setpoint may include PV: run `madeira check --write` in sunshine."
-
-    def _setpoint_w(self, ac_kw: float) -> int:
-        return self._dc_w(ac_kw)

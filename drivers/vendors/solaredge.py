@@ -32,7 +32,9 @@ class SolarEdgeInverter(ControlledInverter):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         timeout_s = settings.revert_after_s or 60
-        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s, refresh_s=timeout_s / 3, caveat=_CAVEAT)
+        self.traits = Traits(
+            False, Watchdog.UNCONFIRMED, timeout_s, refresh_s=timeout_s / 3, caveat=_CAVEAT, commands_dc=True
+        )
         self._has_found_meter = False
 
     def read(self) -> Reading:
@@ -44,7 +46,7 @@ class SolarEdgeInverter(ControlledInverter):
         return super().read()
 
     def _command(self, command: Command) -> None:
-        dc_w = self._dc_w(command.low_kw)
+        dc_w = round(1000 * command.low_kw)
         # A hold is the idle mode, never a discharge cap of zero, which might outlive the timer.
         mode, cap = (_CHARGE, _CHARGE_CAP_W) if dc_w > 0 else (_DISCHARGE, _DISCHARGE_CAP_W) if dc_w else (_IDLE, None)
         present = self._storage_registers()
@@ -88,9 +90,10 @@ class SolarEdgeInverter(ControlledInverter):
             self._store("storage default mode", _DEFAULT_MODE, _SELF_CONSUMPTION)
 
     def _open_caps(self, present: dict[int, int], but: int | None = None) -> None:
-        for cap, site_kw in ((_CHARGE_CAP_W, self._battery.charge_kw), (_DISCHARGE_CAP_W, -self._battery.discharge_kw)):
+        battery = self._battery
+        for cap, site_w in ((_CHARGE_CAP_W, battery.cells_charge_w), (_DISCHARGE_CAP_W, battery.cells_discharge_w)):
             if cap != but:
-                rated_w = self._get(_RATED_W[cap], "f32") or abs(self._dc_w(site_kw))
+                rated_w = self._get(_RATED_W[cap], "f32") or site_w
                 if (decode([present[cap], present[cap + 1]], "f32", low_word_first=True) or 0) < rated_w:
                     self._put(cap, rated_w, "f32")
 

@@ -24,7 +24,7 @@ class SungrowInverter(ControlledInverter):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         timeout_s = min(settings.revert_after_s or 20, _LONGEST_HEARTBEAT_S)
-        self.traits = Traits(False, Watchdog.CONFIRMED, timeout_s, refresh_s=timeout_s / 3)
+        self.traits = Traits(False, Watchdog.CONFIRMED, timeout_s, refresh_s=timeout_s / 3, commands_dc=True)
         self._soc_limits, self._soc_limits_until_s = [0, 0], -math.inf
         self._doubts_timer = False
 
@@ -40,10 +40,12 @@ class SungrowInverter(ControlledInverter):
             return replace(seen, soc_percent=None)
         if seen.soc_percent is None:
             return seen
-        return replace(seen, soc_percent=(lowest + (highest - lowest) * seen.soc_percent / 100) / 10)
+        share = (highest - lowest) / 1000
+        step_percent = seen.soc_step_percent and share * seen.soc_step_percent
+        return replace(seen, soc_percent=lowest / 10 + share * seen.soc_percent, soc_step_percent=step_percent)
 
     def _command(self, command: Command) -> None:
-        dc_w = self._dc_w(command.low_kw)
+        dc_w = round(1000 * command.low_kw)
         wanted = _CHARGE if dc_w > 0 else _DISCHARGE if dc_w < 0 else _STOP
         mode, action, power_w = self._link.read(self._unit, _MODE, 3)
         if action != _STOP and (mode != _EXTERNAL or action != wanted):
@@ -70,9 +72,9 @@ class SungrowInverter(ControlledInverter):
             self._put(_ACTION, _STOP)
 
     def _clear_leftovers(self) -> None:
-        for name, cap, rated_kw in (
-            ("maximum charging power", _CHARGE_CAP, self._battery.charge_kw),
-            ("maximum discharging power", _DISCHARGE_CAP, -self._battery.discharge_kw),
+        for name, cap, rated_w in (
+            ("maximum charging power", _CHARGE_CAP, self._battery.cells_charge_w),
+            ("maximum discharging power", _DISCHARGE_CAP, self._battery.cells_discharge_w),
         ):
             if self._get(cap) in (0, 1):
-                self._store(name, cap, abs(self._dc_w(rated_kw)) // _CAP_STEP_W)
+                self._store(name, cap, rated_w // _CAP_STEP_W)

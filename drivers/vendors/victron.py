@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from drivers.ac_side import on_ac_side
 from drivers.base import Command, Reading, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
@@ -42,7 +43,7 @@ class VictronInverter(ControlledInverter):
     def read(self) -> Reading:
         seen = super().read()
         self._read_at_s = self._clock.monotonic_s()
-        self._estimate_net_load(seen)
+        self._estimate_net_load(on_ac_side(seen, self._battery))
         return seen
 
     def _estimate_net_load(self, seen: Reading) -> None:

@@ -25,7 +25,7 @@ from tests.support.bench import EXAMPLE_MAP
 from tests.support.rig import NIGHT_S, Rig, write_site
 from tests.support.waiting import free_port, is_listening, wait_for
 
-CONTROLLED = [kind for kind in INVERTERS if not kind.startswith("deye")]
+CONTROLLED = [kind for kind in INVERTERS if not INVERTERS[kind].is_read_only]
 MADEIRA = [sys.executable, "-c", "from controller.cli.main import main; main()"]
 
 

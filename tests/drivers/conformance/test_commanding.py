@@ -10,7 +10,7 @@ from drivers.errors import DeviceError
 from drivers.kinds import INVERTERS
 from simulator.faults import Fault
 
-READ_ONLY = [kind for kind in INVERTERS if kind.startswith("deye")]
+READ_ONLY = [kind for kind, spec in INVERTERS.items() if spec.is_read_only]
 KINDS = [kind for kind in [*INVERTERS, "fronius-float"] if kind not in READ_ONLY]
 WINDOW_KINDS = ["sunspec", "fronius", "fronius-float", "victron"]
 OWN_TIMER_S = {"sungrow": 600}  # between entering its external mode and the first heartbeat, at rest
@@ -158,3 +158,10 @@ def test_a_read_only_inverter_is_never_written_to(bench):
         bench.command(1)
     bench.hand_back()
     assert bench.bus.writes == 0
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "victron"])
+def test_a_command_is_converted_with_the_losses_last_assumed(make_bench):
+    bench = make_bench(charge_efficiency=0.85, discharge_efficiency=0.9)
+    bench.inverter.assume_losses(0.85, 0.9)
+    assert [bench.keep(power_kw, seconds=20)[-1] for power_kw in (2, -3)] == about([2, -3])

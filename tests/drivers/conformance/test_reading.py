@@ -135,3 +135,19 @@ def test_a_poll_takes_few_requests(bench):
     before = bench.bus.reads
     bench.read()
     assert bench.bus.reads - before <= (7 if bench.kind == "sma" else 4)
+
+
+@every_kind
+def test_assumed_losses_change_what_is_worked_out_and_never_what_was_measured(bench):
+    before = bench.read()
+    bench.inverter.assume_losses(0.8, 0.8)
+    after = bench.read()
+    assert (after.battery_dc_kw, after.pv_dc_kw, after.output_kw) == (
+        before.battery_dc_kw,
+        before.pv_dc_kw,
+        before.output_kw,
+    )
+    if before.battery_dc_kw is None:
+        assert after.battery_kw == before.battery_kw
+    else:
+        assert (after.battery_dc_kw, after.battery_kw) == pytest.approx((-1 / 0.95, -0.8 / 0.95), abs=0.015)

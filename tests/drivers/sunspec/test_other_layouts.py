@@ -65,13 +65,13 @@ def test_the_chain_is_found_at_any_base_past_unknown_models_and_with_any_ending(
 def test_a_fronius_with_three_strings_has_its_battery_in_the_last_two_modules():
     device = Device(model(103), mppt(100, 200, 300, 0, 1000), STORAGE, maker="Fronius")
     seen = inverter_on(device).read()
-    assert (seen.pv_kw, seen.battery_kw) == approx((0.6, -0.95))
+    assert (seen.pv_dc_kw, seen.battery_dc_kw) == approx((0.6, -1))
 
 
 def test_four_strings_of_another_make_are_all_pv():
     device = Device(model(103, DCW=50, DCW_SF=0), mppt(100, 200, 700, None), STORAGE)
     seen = inverter_on(device).read()
-    assert (seen.pv_kw, seen.battery_kw) == approx((1, 1))
+    assert (seen.pv_dc_kw, seen.battery_dc_kw) == approx((1, 0.95))
 
 
 def test_conversion_losses_are_not_counted_as_load():
