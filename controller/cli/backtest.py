@@ -21,6 +21,7 @@ from controller.history import Layout
 from controller.outputs import written_whole
 from controller.settings import Settings
 from controller.studies.backtest import BASELINES, Conditions, run_backtest, summarise
+from controller.studies.backtest.billing import knowing_its_use
 from controller.studies.backtest.conditions import synthetic_pv_forecast
 from controller.studies.backtest.text import describe
 from controller.studies.backtest.trace import write_trace
@@ -65,10 +66,11 @@ def command(
     for note in notes:
         click.echo(note, err=True)
 
+    site = knowing_its_use(site, samples, conditions)
     baselines = {name: run_backtest(samples, site, name, conditions) for name in BASELINES}
     with _progress_bar() as progress:
         replay = baselines.get(policy) or run_backtest(samples, site, policy, conditions, progress)
-    summary = summarise(replay, baselines, settings)
+    summary = summarise(replay, baselines, settings, conditions.spot)
     if trace:
         with written_whole(trace) as file:
             write_trace(file, replay)

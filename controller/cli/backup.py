@@ -1,5 +1,6 @@
 """`madeira backup`: fill up before an announced power cut."""
 
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -7,13 +8,15 @@ import click
 
 from controller.cli.asking import request
 from controller.cli.options import DURATION, config_option
+from controller.cli.quantity import Quantity
 from controller.settings import load_settings
+from controller.settings.periods import minute_of_day
 from drivers.errors import InputError
 
 
 @click.command("backup")
-@click.option("--at", help='When the cut may start, in local time: 18:00, "2027-01-05 06:00" or now.')
-@click.option("--soc", type=float, help="The charge to have by then, in percent.")
+@click.option("--at", help='When the cut may start, in local time: 18:00, 18h, "2027-01-05 06:00" or now.')
+@click.option("--soc", type=Quantity("%"), help="The charge to have by then, in percent.")
 @click.option("--for", "duration_s", type=DURATION, default="4h", show_default=True, help="How long to hold it.")
 @click.option("--cancel", is_flag=True, help="Forget the announced cuts.")
 @config_option
@@ -26,6 +29,9 @@ def command(at: str | None, soc: float | None, duration_s: float, cancel: bool, 
         return
     if at is None or soc is None:
         raise InputError("Give both --at and --soc, as in: madeira backup --at 18:00 --soc 90")
+    with suppress(ValueError):  # also as "18h"; what is not a time of day is the daemon's to read
+        hour, minute = divmod(minute_of_day(at), 60)
+        at = f"{hour % 24:02}:{minute:02}"
     for outage in request(settings, {"do": "backup", "at": at, "soc_percent": soc, "for_s": duration_s}).outages:
         start, end = (datetime.fromtimestamp(at_s, settings.site.zone) for at_s in (outage.start_s, outage.end_s))
         click.echo(f"Backup: {outage.soc_percent:g} % by {start:%a %d %b %H:%M}, held until {end:%a %H:%M}.")

@@ -7,6 +7,7 @@ import click
 
 from controller.cli.asking import request
 from controller.cli.options import DURATION, config_option
+from controller.cli.quantity import Quantity
 from controller.core.requests import Mode
 from controller.settings import load_settings
 from drivers.errors import InputError
@@ -14,7 +15,7 @@ from drivers.errors import InputError
 
 @click.command("override")
 @click.argument("mode", type=click.Choice([mode.value for mode in Mode], case_sensitive=False))
-@click.option("--kw", type=float, help="The power to charge or discharge at.  [default: all the battery can]")
+@click.option("--kw", type=Quantity("kW"), help="The power to charge or discharge at.  [default: all the battery can]")
 @click.option("--for", "duration_s", type=DURATION, default="1h", show_default=True, help="Up to 24h.")
 @config_option
 def command(mode: str, kw: float | None, duration_s: float, config: Path) -> None:

@@ -1,92 +1,82 @@
-"""Answers for a site file, from flags or by asking, each checked as the site file would be."""
+"""Putting questions in a terminal. A flag answers one ahead."""
 
-from collections.abc import Callable
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import click
-from pydantic import BaseModel, ValidationError
 
-from controller.settings.complaints import first_complaint
+from controller.settings.interview import Answers, Question
+from controller.settings.interview.parsers import YES_OR_NO
 from drivers.errors import InputError
 
-Parser = Callable[[str], Any]
-"""From what was typed to a value. It raises ValueError with the cure."""
 
-REQUIRED = object()
+def flag_of(key: str) -> str:
+    return f"--{key.replace('_', '-')}"
 
 
-class Questions:
-    """Optional questions are put only once a required one had to be, so a full set of flags is never asked more."""
+def question_flags(questions: Iterable[Question]) -> Callable[[Any], Any]:
+    """A flag for each question, except for secrets, which must stay out of the shell's history."""
 
-    def __init__(self, flags: dict[str, Any]) -> None:
-        self._flags = flags
-        self.is_conversation = False
+    def with_flags(command: Any) -> Any:
+        for question in reversed([question for question in questions if not question.is_secret]):
+            values = ", ".join(choice.value for choice in question.choices)
+            meaning = f"{question.text} One of: {values}." if values else question.text
+            command = click.option(flag_of(question.key), help=meaning)(command)
+        return command
 
-    def is_given(self, flag: str) -> bool:
-        return self._flags.get(flag) is not None
+    return with_flags
 
-    def answer(self, flag: str, question: str, parse: Parser, default: Any = REQUIRED, hidden: bool = False) -> Any:
-        """With a default of None, an empty answer is None."""
-        name = f"--{flag.replace('_', '-')}"
-        if (typed := self._flags.get(flag)) is not None:
+
+class Conversation:
+    """Optional questions are put only if a required one has to be, so a full set of flags is never asked more."""
+
+    def __init__(self, flags: Mapping[str, str | None]) -> None:
+        self._flags = {key: typed for key, typed in flags.items() if typed is not None}
+        self.has_begun = False
+
+    def hold(self, questions: Iterable[Question]) -> dict[str, Any]:
+        answers: dict[str, Any] = dict(self._flags)
+        for question in questions:
+            answers[question.key] = self.answer(question, answers) if question.applies(answers) else None
+        return answers
+
+    def answer(self, question: Question, answers: Answers) -> Any:
+        if question.key in self._flags:
             try:
-                return parse(_printable(typed))
+                return question.read(self._flags[question.key], answers)
             except ValueError as error:
-                raise InputError(f"{name}: {error}") from None
-        if default is not REQUIRED and not (self.is_conversation and question):
-            return parse(default) if default else None
-        self.is_conversation = True
+                raise InputError(f"{flag_of(question.key)}: {error}") from None
+        if not (question.needs_answer(answers) or (self.has_begun and question.is_asked(answers))):
+            return question.read(None, answers)
+        self.has_begun = True
+        _introduce(question)
         while True:
-            shown = None if default is REQUIRED else default or ""
             try:
-                typed = click.prompt(question, shown, hide_input=hidden, show_default=bool(shown), err=True)
-            except click.Abort as abort:
-                if not isinstance(abort.__context__, EOFError):
-                    raise
-                if default is REQUIRED:
-                    raise InputError(
-                        f"\nNo answer was given. Give {name}; `madeira init --help` lists the flags."
-                    ) from None
-                typed = shown
-            try:
-                return parse(_printable(typed if hidden else typed.strip())) if typed else None
+                return question.read(_prompt(question, answers), answers)
             except ValueError as error:
                 click.echo(str(error), err=True)
 
 
-def _printable(typed: str) -> str:
-    if not typed.isprintable():
-        raise ValueError("That has a control character in it. Type it again.")
-    return typed
+def _introduce(question: Question) -> None:
+    lines = textwrap.wrap(question.hint, 100)
+    if question.choices != YES_OR_NO:
+        lines += [f"  {choice.value:<18}{choice.label}" for choice in question.choices]
+    if lines:
+        click.echo("\n".join(["", *lines]), err=True)
 
 
-def number(typed: str) -> float:
+def _prompt(question: Question, answers: Answers) -> str:
+    default, is_needed = question.default(answers), question.needs_answer(answers)
+    remark = f" [{default}]" if default else "" if is_needed else " [Enter to skip]"
     try:
-        return float(typed.replace(",", "."))
-    except ValueError:
-        raise ValueError("Give a number alone, such as 3.45.") from None
-
-
-def setting(model: type[BaseModel], name: str, convert: Parser = str) -> Parser:
-    """A parser that holds one value, such as "battery.charge_kw", to its section's rules."""
-    section, key = name.split(".")
-
-    def parse(typed: str) -> Any:
-        value = convert(typed)
-        try:
-            model.model_validate({key: value})
-        except ValidationError as error:
-            if about_key := [found for found in error.errors() if found["loc"][:1] == (key,)]:
-                raise ValueError(first_complaint(about_key, [section])[1]) from None
-        return value
-
-    return parse
-
-
-def one_of(*choices: str) -> Parser:
-    def parse(typed: str) -> str:
-        if typed.lower() not in choices:
-            raise ValueError(f"Choose one of {', '.join(choices)}.")
-        return typed.lower()
-
-    return parse
+        typed: str = click.prompt(
+            question.text + remark, "", question.is_secret, prompt_suffix=" ", show_default=False, err=True
+        )
+    except click.Abort as abort:
+        if not isinstance(abort.__context__, EOFError):
+            raise
+        if is_needed:
+            raise InputError(f"\nNo answer was given. Give {flag_of(question.key)}; --help lists the flags.") from None
+        return ""
+    return typed

@@ -24,6 +24,7 @@ _USUAL_SIZES = tuple(
 
 
 class AdviceSettings(Section):
+    has_battery: bool = True  # if not, [battery] only lends its efficiencies and limits to the sizes
     sizes: tuple[SizeSettings, ...] = Field(_USUAL_SIZES, max_length=30)
     # With half a kW for each kWh, these two make the paper's 500 EUR/kWh.
     price_per_kwh: float = Field(450, ge=0)

@@ -53,7 +53,7 @@ class Settings(BaseSettings):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        check_tariff_fits(self.tariff, self.site.zone, self.grid.export_limit_kw, self.prices)
+        check_tariff_fits(self.tariff, self.site.zone, self.grid, self.prices)
         if (self.simulator.min_soc_percent or 0) >= self.battery.max_soc_percent:
             raise ValueError("simulator.min_soc_percent must be below battery.max_soc_percent.")
         return self

@@ -10,9 +10,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from controller.core.tariff import Tariff
 from controller.core.tariff.retail import Rate, RetailTariff
+from controller.core.tariff.taxes import Taxes
 from controller.core.tariff.timetable import Timetable
+from controller.settings import taxes as portugal
 from controller.settings.bill import (
     PORTUGUESE_NAMES,
     check_daily_charge,
@@ -20,12 +21,14 @@ from controller.settings.bill import (
     join_decimal_keys,
     name_prices,
 )
+from controller.settings.holidays import Holiday, holiday_dates
 from controller.settings.periods import PeriodSettings
 from controller.settings.presets import BILLED_AS, CYCLES, Cycle, Option, load_map, load_preset, preset_names
 from controller.settings.spelling import suggestion
 from drivers.section import Section
 
-_SPELLINGS = {
+SPELLINGS = {
+    **portugal.REGION_SPELLINGS,
     **dict.fromkeys(["simples", "single"], "simple"),
     **dict.fromkeys(["bi-horária", "bi-horaria", "bi-horário", "bi-horario"], "bi"),
     **dict.fromkeys(["tri-horária", "tri-horaria", "tri-horário", "tri-horario"], "tri"),
@@ -42,7 +45,7 @@ class Contract:
     cycle: str  # "daily", "weekly" or "own"
     contract_kva: float | None
     settings: "TariffSettings"
-    tariff: Tariff
+    tariff: RetailTariff
     is_current: bool  # it is what the site file describes
 
 
@@ -52,9 +55,11 @@ class TariffSettings(Section):
     cycle: Cycle | None = None
     prices: Annotated[dict[str, float], BeforeValidator(name_prices)] = Field(default_factory=dict)
     periods: tuple[PeriodSettings, ...] = Field((), max_length=1000)
+    holidays: tuple[Holiday, ...] = Field((), max_length=200)
     price: float | None = None
     day_ahead: bool = False
     day_ahead_factor: float = Field(1, gt=0, le=3)
+    day_ahead_mean: bool = False
     markup_per_kwh: float = 0
     export_price: float | Literal["day-ahead"] | None = None
     export_fee_per_kwh: float = Field(0, ge=0)
@@ -63,12 +68,17 @@ class TariffSettings(Section):
         default_factory=dict
     )
     tax_percent: float = Field(0, ge=0, le=100)
+    taxes: portugal.Region | None = None
+    large_family: bool = False
+    social: bool = False
+    dgeg_fee: float = Field(portugal.DGEG_FEE, ge=0, le=5)
+    broadcasting_fee: float = Field(portugal.BROADCASTING_FEE, ge=0, le=20)
     currency: str = "EUR"
 
-    @field_validator("preset", "option", "cycle", mode="before")
+    @field_validator("preset", "option", "cycle", "taxes", mode="before")
     @classmethod
     def _as_on_the_bill(cls, typed: Any) -> Any:
-        return _SPELLINGS.get(typed.strip().lower(), typed.strip().lower()) if isinstance(typed, str) else typed
+        return SPELLINGS.get(typed.strip().lower(), typed.strip().lower()) if isinstance(typed, str) else typed
 
     @field_validator("preset")
     @classmethod
@@ -126,8 +136,10 @@ class TariffSettings(Section):
             self._check_preset()
         elif self.option or self.cycle or self.prices:
             raise ValueError(f"option, cycle and prices need a preset, one of {', '.join(preset_names())}.")
-        if self.day_ahead_factor != 1 and not self.day_ahead:
-            raise ValueError("day_ahead_factor does nothing without day_ahead = true. Add that, or remove it.")
+        if not self.day_ahead and (key := self._first_changed("day_ahead_factor", "day_ahead_mean")):
+            raise ValueError(f"{key} does nothing without day_ahead = true. Add that, or remove it.")
+        if self.holidays and not any(period.days for period in self.periods):
+            raise ValueError("holidays count as Sundays, so they need your own periods, with days. Add those.")
         if self.export_fee_per_kwh and not self.pays_for_export:
             raise ValueError("export_fee_per_kwh does nothing without an export_price. Add one, or remove the fee.")
         if self.daily_charge is not None and self.daily_charges:
@@ -141,6 +153,19 @@ class TariffSettings(Section):
                 check_price_unit(key, price, self.currency)
         check_daily_charge(max(self.daily_charges.values(), default=self.daily_charge or 0), self.currency)
         return self
+
+    @model_validator(mode="after")
+    def _is_taxed_once(self) -> Self:
+        if self.taxes and self.tax_percent:
+            raise ValueError("has both taxes and tax_percent, which would tax the bill twice. Remove tax_percent.")
+        if self.taxes and self.currency != "EUR":
+            raise ValueError(f"has Portugal's taxes, which are in euros, and prices in {self.currency}. Remove one.")
+        if not self.taxes and (key := self._first_changed("large_family", "social", "dgeg_fee", "broadcasting_fee")):
+            raise ValueError(f'{key} does nothing without taxes. Add taxes = "mainland", "madeira" or "azores".')
+        return self
+
+    def _first_changed(self, *keys: str) -> str | None:
+        return next((key for key in keys if getattr(self, key) != type(self).model_fields[key].default), None)
 
     def _check_preset(self) -> None:
         if self.option is None:
@@ -223,7 +248,7 @@ class TariffSettings(Section):
             return self.daily_charge or 0.0
         return charges[next((kva for kva in charges if kva >= contract_kva), max(charges))]
 
-    def build(self, zone: ZoneInfo, contract_kva: float | None) -> Tariff:
+    def build(self, zone: ZoneInfo, contract_kva: float | None) -> RetailTariff:
         own_export_prices: list[float | None]
         if self.preset:
             timetable, map_periods = load_map(load_preset(self.preset).map, self.cycle or "daily")
@@ -232,22 +257,39 @@ class TariffSettings(Section):
             own_export_prices = [None] * len(names)
         else:
             periods = self.periods or (PeriodSettings.model_validate({"price": self.price or 0.0}),)
-            timetable = Timetable([period.hours() for period in periods])
+            timetable = Timetable([period.hours() for period in periods], holiday_dates(self.holidays))
             prices = [period.price for period in periods]
             names = tuple(self._name_by_rank(price, prices) for price in prices)
             own_export_prices = [period.export_price for period in periods]
 
-        tax = 1 + self.tax_percent / 100
+        is_social = self.social and portugal.has_relief(contract_kva)
+        added_per_kwh = self.markup_per_kwh - is_social * portugal.SOCIAL_DISCOUNT_PER_KWH
+        discount_per_day = is_social * portugal.social_discount_per_day(contract_kva)
+        power_per_day = max(self._daily_charge(contract_kva) - discount_per_day, 0.0)
         fixed_export = self.export_price if isinstance(self.export_price, float) else 0.0
         export_prices = np.array([fixed_export if price is None else price for price in own_export_prices])
         return RetailTariff(
             zone=zone,
             timetable=timetable,
             period_names=names,
-            buying=Rate((np.array(prices) + self.markup_per_kwh) * tax, self.day_ahead * self.day_ahead_factor * tax),
+            buying=Rate(np.array(prices) + added_per_kwh, self.day_ahead * self.day_ahead_factor, self.day_ahead_mean),
             selling=Rate(export_prices - self.export_fee_per_kwh, float(self.export_price == "day-ahead")),
-            daily_charge=self._daily_charge(contract_kva) * tax,
+            power_per_day=power_per_day,
             currency=self.currency,
+            taxes=self._taxes(contract_kva, power_per_day, is_social),
+        )
+
+    def _taxes(self, contract_kva: float | None, power_per_day: float, is_social: bool) -> Taxes:
+        if self.taxes is None:
+            return Taxes(normal_vat=self.tax_percent / 100)
+        return portugal.portuguese_taxes(
+            self.taxes,
+            contract_kva,
+            power_per_day,
+            is_large_family=self.large_family,
+            is_social=is_social,
+            dgeg_fee=self.dgeg_fee,
+            broadcasting_fee=self.broadcasting_fee,
         )
 
     def _name_by_rank(self, price: float, prices: list[float]) -> str:

@@ -4,19 +4,26 @@ from zoneinfo import ZoneInfo
 
 from controller.core.tariff.local_time import seasonal_offsets_s
 from controller.settings.feeds import PriceFeedSettings
+from controller.settings.home import GridSettings
 from controller.settings.tariff import TariffSettings
+from controller.settings.taxes import HIGHEST_RELIEVED_KVA, has_relief
 
 _RECENT_YEAR = 2026
 
 
 def check_tariff_fits(
-    tariff: TariffSettings, zone: ZoneInfo, export_limit_kw: float, prices: PriceFeedSettings | None
+    tariff: TariffSettings, zone: ZoneInfo, grid: GridSettings, prices: PriceFeedSettings | None
 ) -> None:
     """Raise ValueError for a setting that would otherwise be ignored without a word."""
-    if tariff.pays_for_export and not export_limit_kw:
+    if tariff.pays_for_export and not grid.export_limit_kw:
         raise ValueError(
             "tariff.export_price is set, but nothing may be exported. "
             "Set grid.export_limit_kw to the power that you may feed in, or remove the price."
+        )
+    if tariff.social and not (grid.contract_kva and has_relief(grid.contract_kva)):
+        raise ValueError(
+            f"tariff.social is for contracts of up to {HIGHEST_RELIEVED_KVA:g} kVA. "
+            "Set grid.contract_kva to the power on your bill, or remove it."
         )
     if prices is not None and not tariff.uses_day_ahead:
         raise ValueError(

@@ -2,6 +2,7 @@ import csv
 import json
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from pytest import approx
@@ -129,3 +130,22 @@ def test_the_summary_says_when_guarding_a_small_contract_costs_the_saving(folder
     assert "larger contract" not in backtest().stdout
     write_site(folder, grid={"contract_kva": 0.3}, tariff={"option": "simple"})
     assert "larger contract" in backtest().stdout
+
+
+def test_the_bill_has_the_regions_taxes_and_a_small_user_plans_at_reduced_vat(folder):
+    starts_s = datetime(2026, 11, 1, tzinfo=UTC).timestamp() + 3600 * np.arange(720)
+    (folder / "site.toml").write_text(
+        'site.timezone = "Atlantic/Madeira"\nbattery = { capacity_kwh = 1, charge_kw = 1, discharge_kw = 1 }\n'
+        'tariff = { price = 0.1673, daily_charge = 0.3386, taxes = "madeira" }\ngrid.contract_kva = 6.9'
+    )
+    write_rows(folder / "home.csv", "timestamp,grid_kw", starts_s, [300 / 720] * 720)
+    summary = figures("--policy", "none")
+    assert summary["bill"] == approx(
+        {"energy": 50.19, "power": 10.16, "levies": 3.22, "vat": 7.45, "total": 71.02}, abs=0.005
+    )
+    assert summary["energy_cost"] + summary["fixed_cost"] == approx(summary["bill"]["total"])
+
+    write_rows(folder / "home.csv", "timestamp,grid_kw", starts_s, [100 / 720] * 720)
+    figures("--policy", "none", "--trace", "trace.csv")
+    first_row = next(csv.DictReader((folder / "trace.csv").read_text().splitlines()))
+    assert float(first_row["price"]) == approx(0.1673 * 1.04 + 0.001 * 1.22)

@@ -44,8 +44,9 @@ def test_flags_alone_give_a_site_file_and_the_probe_only_reads(init, inverter, m
 
 def test_a_conversation_asks_again_after_a_wrong_answer_and_hides_the_password(init, inverter, tmp_path):
     password = ' pa"ss\\wörd #1'
-    answers = ["sunspek", "SunSpec", "127.0.0.1", inverter[1], 10000, 10, 5, "", "3,45", "", "azores", "Bi-horária"]
-    answers += ["semanal", 11, "0,11", 0.21, "", "127.0.0.1", "ana", password]
+    answers = ["sunspek", "SunSpec", "127.0.0.1", inverter[1], 10000, "10 kWh", 5, "", "3,45", "2", "0,04", "Açores"]
+    answers += ["Bi-horária", "semanal", "", 11, "0,11", 0.21, "", "", 6, "0,2 €", "", "sim", "", "127.0.0.1", 1884]
+    answers += ["ana", password]
     result = init(typed="".join(f"{answer}\n" for answer in answers))
     assert "did you mean 10?" in result.stderr
     assert "did you mean 0.11?" in result.stderr
@@ -53,8 +54,26 @@ def test_a_conversation_asks_again_after_a_wrong_answer_and_hides_the_password(i
     settings = load_settings("site.toml")
     assert (settings.tariff.prices, settings.tariff.cycle) == ({"off_peak": 0.11, "standard": 0.21}, "weekly")
     assert (settings.site.timezone, settings.mqtt.read_password()) == ("Atlantic/Azores", password)
+    tariff = settings.tariff
+    assert (tariff.taxes, tariff.large_family, tariff.social) == ("azores", True, False)
+    assert (tariff.daily_charge, tariff.export_price, settings.mqtt.port) == (0.2, 0.04, 1884)
+    assert "If it is for a month, give 0.197" in result.stderr
+    assert "Madeira, at its old prices of 2018" in result.stderr
     assert (tmp_path / "site.toml").stat().st_mode & 0o777 == 0o600
     assert len((tmp_path / "site.toml").read_text().splitlines()) < 40
+
+
+@pytest.mark.parametrize(
+    ("tariff", "taxes", "is_told"),
+    [
+        ("continente --price 0,17", None, True),
+        ("continente --price 0,17 --taxes continente", "mainland", False),
+        ("regulada", "mainland", False),
+    ],
+)
+def test_a_scripts_own_prices_are_taxed_only_when_it_says_so(init, tariff, taxes, is_told):
+    result = init(f"--kind none --capacity-kwh 5 --charge-kw 2 --contract-kva 6.9 --option simples --tariff {tariff}")
+    assert (load_settings("site.toml").tariff.taxes, "--taxes mainland" in result.stderr) == (taxes, is_told)
 
 
 def test_a_name_stays_text(init):

@@ -87,3 +87,11 @@ def test_hand_back_ends_a_command_that_a_dead_controller_left(served):
     rig.stop(hand_back=False)
     assert rig.plant.commanded
     assert (run(site, "hand-back").exit_code, rig.plant.commanded) == (0, False)
+
+
+def test_numbers_and_times_may_be_typed_as_people_write_them(tmp_path):
+    site = write_site(tmp_path)
+    assert "at 1.5 kW" in run(site, "override", "charge", "--kw", "1,5").stdout
+    said = run(site, "backup", "--at", "18h", "--soc", "90%").stdout
+    assert "90 % by" in said
+    assert "18:00, held" in said

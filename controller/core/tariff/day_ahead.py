@@ -1,17 +1,21 @@
 """Day-ahead prices: when they become known, and what to expect until then."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.core.series import DAY_S, Floats, Series
+from controller.core.tariff.local_time import local_months
 
 # With no price at all any flat one will do, since it leads to self-consumption.
 UNKNOWN_PRICE = 0.10
 # The same time on each of the last seven days. Yesterday shows the weather, and a week ago the day of the week.
 _DAY_WEIGHTS = np.array([4.0, 1.0, 1.0, 1.0, 1.0, 1.0, 2.0])
+_TWO_MONTHS_S = 62 * DAY_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +46,32 @@ def known_or_estimated(spot: Series | None, instants_s: Floats) -> Floats:
     if missing.any():
         prices[missing] = _estimate(spot, instants_s[missing])
     return prices
+
+
+def monthly_means(
+    spot: Series | None, instants_s: Floats, zone: ZoneInfo, period_at: Callable[[Floats], NDArray[np.intp]]
+) -> Floats:
+    """For each instant, the mean of the known prices in its period and its calendar month.
+
+    Where none is known, the mean of the nearest earlier month stands in.
+    """
+    means = np.full(instants_s.shape, UNKNOWN_PRICE)
+    if spot is None or not instants_s.size:
+        return means
+    near = slice(*spot.starts_s.searchsorted([instants_s.min() - _TWO_MONTHS_S, instants_s.max() + _TWO_MONTHS_S]))
+    known = np.isfinite(spot.values[near])
+    starts_s, prices = spot.starts_s[near][known], spot.values[near][known]
+    seconds = spot.ends_s[near][known] - starts_s
+    known_periods, known_months = period_at(starts_s), local_months(starts_s, zone)
+    periods, months = period_at(instants_s), local_months(instants_s, zone)
+    for period in np.intersect1d(periods, known_periods):
+        theirs, wanted = known_periods == period, periods == period
+        listed_months, month_of_price = np.unique(known_months[theirs], return_inverse=True)
+        by_month = np.bincount(month_of_price, (prices * seconds)[theirs]) / np.bincount(
+            month_of_price, seconds[theirs]
+        )
+        means[wanted] = by_month[np.maximum(listed_months.searchsorted(months[wanted], side="right") - 1, 0)]
+    return means
 
 
 def _estimate(spot: Series, instants_s: Floats) -> Floats:

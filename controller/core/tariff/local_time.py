@@ -5,6 +5,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.core.series import DAY_S, Flags, Floats
 
@@ -18,6 +19,12 @@ def local_time(instants_s: Floats, zone: ZoneInfo) -> tuple[Floats, Flags]:
     starts_s, offsets_s, summer = _rules(zone, int(instants_s.min() // _BLOCK_S), int(instants_s.max() // _BLOCK_S))
     rows = starts_s.searchsorted(instants_s, side="right") - 1
     return instants_s + offsets_s[rows], summer[rows]
+
+
+def local_months(instants_s: Floats, zone: ZoneInfo) -> NDArray[np.int64]:
+    """Calendar months since January 1970."""
+    days = (local_time(instants_s, zone)[0] // DAY_S).astype(np.int64)
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 
 def seasonal_offsets_s(zone: ZoneInfo, year: int) -> tuple[float, float]:

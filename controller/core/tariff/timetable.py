@@ -3,6 +3,7 @@
 import calendar
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import product
 from zoneinfo import ZoneInfo
 
@@ -16,6 +17,7 @@ DAY_MINUTES = 1440
 EVERY_DAY = frozenset(range(7))
 EVERY_MONTH = frozenset(range(12))
 _THURSDAY = 3  # 1 January 1970
+_SUNDAY = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,9 +39,13 @@ class Hours:
 
 
 class Timetable:
-    """Raises ValueError, with the cure, unless every minute of the year belongs to exactly one period."""
+    """Raises ValueError, with the cure, unless every minute of the year belongs to exactly one period.
 
-    def __init__(self, periods: Sequence[Hours]) -> None:
+    A holiday has the periods of a Sunday.
+    """
+
+    def __init__(self, periods: Sequence[Hours], holidays: Sequence[date] = ()) -> None:
+        self._holidays = np.array(holidays, dtype="datetime64[D]").astype(np.int64)
         kinds: dict[tuple[int, ...], int] = {}
         days: list[NDArray[np.int16]] = []
         self._kind_of_day = np.zeros((2, 12, 7), dtype=np.intp)
@@ -56,7 +62,10 @@ class Timetable:
         local_s, summer = local_time(instants_s, zone)
         days, seconds = np.divmod(np.floor(local_s).astype(np.int64), DAY_S)
         months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12
-        return self._days[self._kind_of_day[summer.astype(np.intp), months, (days + _THURSDAY) % 7], seconds // 60]
+        weekdays = (days + _THURSDAY) % 7
+        if len(self._holidays):
+            weekdays[np.isin(days, self._holidays)] = _SUNDAY
+        return self._days[self._kind_of_day[summer.astype(np.intp), months, weekdays], seconds // 60]
 
 
 def _lay_out_day(periods: Sequence[Hours], rows: tuple[int, ...], day_name: str) -> NDArray[np.int16]:

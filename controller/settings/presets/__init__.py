@@ -1,5 +1,6 @@
 """Tariffs that ship with the program. Each file here is a preset, and names one of the period maps in maps/."""
 
+import calendar
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -9,10 +10,12 @@ from zoneinfo import ZoneInfo
 from controller.core.tariff.local_time import seasonal_offsets_s
 from controller.core.tariff.timetable import Hours, Timetable
 from controller.settings.periods import WhenSettings
+from controller.settings.taxes import Region
 from drivers.section import Section
 
 Option = Literal["simple", "bi", "tri"]
 Cycle = Literal["daily", "weekly"]
+REGULATED = "mainland-2026-10"  # the newest prices that any home on the mainland may have
 CYCLES: tuple[Cycle, ...] = ("daily", "weekly")
 
 # The price at which each option bills each period of a map.
@@ -28,17 +31,25 @@ class Preset(Section):
     map: str
     timezone: str
     prices_year: int | None = None
+    prices_month: int | None = None
     caveat: str = ""
+    taxes: Region | None = None  # what `init` sets, for prices that are known to be before VAT
     prices: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
+    estimated_prices: dict[str, float] = {}  # noqa: RUF012 (for advice alone, which marks them)
     steps_kva: tuple[float, ...] = ()
     daily_charges: dict[Option, tuple[float, ...]] = {}  # noqa: RUF012
+
+    @property
+    def date(self) -> str:
+        """When its prices came into force, as closely as is known."""
+        return f"{calendar.month_name[self.prices_month or 0]} {self.prices_year}".strip()
 
     def age_note(self, year: int, what: str, setting: str) -> str | None:
         if self.prices_year is None:
             return None
         years = year - self.prices_year
         age = f", {years} year{'s' * (years > 1)} old" if years > 0 else ""
-        dated = f'The {what} of "{self.name}" are from {self.prices_year}{age}. {self.caveat}'
+        dated = f'The {what} of "{self.name}" are from {self.date}{age}. {self.caveat}'
         return f"{dated.rstrip()} For today's figures, set {setting} from your bill."
 
     def zone_note(self, zone: ZoneInfo, year: int) -> str | None:

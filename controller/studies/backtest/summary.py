@@ -4,8 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from controller.core.series import HOUR_S
+from controller.core.series import HOUR_S, Series
+from controller.core.tariff.statement import BillTotals
 from controller.settings import Settings
+from controller.studies.backtest.billing import statement_of
+from controller.studies.backtest.conditions import Conditions
 from controller.studies.backtest.result import Replay
 
 BASELINES = ("none", "self-consumption", "perfect")
@@ -26,6 +29,7 @@ class Summary:
     energy_cost_perfect: float
     wear_cost: float
     fixed_cost: float
+    bill: BillTotals
     saving: float  # against no battery, after wear
     loss_of_opportunity_percent: float | None  # None where even perfect foresight saves nothing
     self_sufficiency_percent: float
@@ -43,11 +47,21 @@ class Summary:
     paper_gain_per_cycle: float | None
 
 
-def summarise(replay: Replay, baselines: Mapping[str, Replay], settings: Settings | None = None) -> Summary:
-    """`baselines` holds a replay for each of BASELINES. The settings give the contracts for the paper's peak gain."""
+def summarise(
+    replay: Replay, baselines: Mapping[str, Replay], settings: Settings | None = None, spot: Series | None = None
+) -> Summary:
+    """`baselines` holds a replay for each of BASELINES. The settings give the contracts for the paper's peak gain.
+
+    `spot` holds the day-ahead prices that the replays had, if those were not the site file's.
+    """
+    if spot is None and settings and settings.tariff.uses_day_ahead:
+        spot = Conditions.of(settings).spot
     none, greedy, perfect = (baselines[policy] for policy in BASELINES)
     zone, cycles = replay.site.zone, replay.equivalent_cycles
-    saving, best_saving = (none.energy_cost - one.energy_cost - one.wear_cost for one in (replay, perfect))
+    statement = statement_of(replay, spot)
+    cost_none, cost_greedy, cost_perfect = (statement_of(one, spot).energy_cost for one in (none, greedy, perfect))
+    saving = cost_none - statement.energy_cost - replay.wear_cost
+    best_saving = cost_none - cost_perfect - perfect.wear_cost
     signed_kw = _PAPER_SINGLE_RATE * (replay.load_kw - replay.pv_kw) - replay.price * replay.grid_kw
     arbitrage_gain = float(signed_kw @ replay.hours)
     peak_gain = _peak_gain(replay, settings) if settings else None
@@ -58,12 +72,13 @@ def summarise(replay: Replay, baselines: Mapping[str, Replay], settings: Setting
         end=datetime.fromtimestamp(round(replay.starts_s[-1] + replay.hours[-1] * HOUR_S), zone).isoformat(),
         days=replay.days,
         samples=len(replay.starts_s),
-        energy_cost=replay.energy_cost,
-        energy_cost_no_battery=none.energy_cost,
-        energy_cost_self_consumption=greedy.energy_cost,
-        energy_cost_perfect=perfect.energy_cost,
+        energy_cost=statement.energy_cost,
+        energy_cost_no_battery=cost_none,
+        energy_cost_self_consumption=cost_greedy,
+        energy_cost_perfect=cost_perfect,
         wear_cost=replay.wear_cost,
-        fixed_cost=replay.days * replay.site.tariff.daily_charge,
+        fixed_cost=statement.fixed_cost,
+        bill=statement.totals(),
         saving=saving,
         loss_of_opportunity_percent=100 * (1 - saving / best_saving) if best_saving > 1e-6 else None,
         self_sufficiency_percent=replay.self_sufficiency_percent,
