@@ -89,6 +89,20 @@ class Flows(NamedTuple):
     charger_kw: float = 0.0
 
 
+class Stretch(NamedTuple):
+    """A time of constant powers."""
+
+    start_s: float
+    end_s: float
+    flows: Flows
+    start_kwh: float  # in the battery
+    end_kwh: float
+
+    def stored_kwh_at(self, instant_s: float) -> float:
+        share = (instant_s - self.start_s) / (self.end_s - self.start_s)
+        return self.start_kwh + share * (self.end_kwh - self.start_kwh)
+
+
 @dataclass(slots=True)
 class Energy:
     import_kwh: float = 0.0

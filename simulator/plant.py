@@ -19,7 +19,7 @@ from simulator.battery import Battery
 from simulator.breaker import Breaker
 from simulator.faults import Fault
 from simulator.followers import Charger, MeterFollower, OtherBattery
-from simulator.hardware import Energy, Flows, Hardware, Reported, Shown
+from simulator.hardware import Energy, Flows, Hardware, Reported, Shown, Stretch
 from simulator.homes import Home
 from simulator.instruments import Instruments, distorted
 from simulator.inverter import Inverter
@@ -39,6 +39,7 @@ class Plant:
     def __init__(self, hardware: Hardware, home: Home, clock: Clock, nameplate: Hardware | None = None) -> None:
         self.hardware, self.home = hardware, home
         self.lock = threading.RLock()
+        self.watchers: list[Callable[[Stretch], None]] = []  # each is told of all time that passes
         self._nameplate = nameplate or replace(hardware, ac_limit_kw=math.inf)
         self._clock, self._origin_s = clock, clock.monotonic_s()
         self._start_s = self._now_s = clock.now_s()
@@ -230,7 +231,10 @@ class Plant:
         if hours > 0:
             self._total.add(self._flows, hours)
             self._quarters[self._now_s // QUARTER_S * QUARTER_S].add(self._flows, hours)
+            start_kwh = self._battery.stored_kwh
             self._battery.run(hours)
+            for watcher in self.watchers:
+                watcher(Stretch(self._now_s, until_s, self._flows, start_kwh, self._battery.stored_kwh))
             if self._other_battery:
                 self._other_battery.cells.run(hours)
             self._now_s, self._shown = until_s, None

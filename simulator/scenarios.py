@@ -3,9 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from simulator.faults import Fault
+from simulator.hardware import Hardware
 from simulator.plant import Plant
+
+_HOUR_S = 3600
 
 Switch = Callable[[Plant, bool], None]
 
@@ -45,6 +49,43 @@ def _mistake(description: str, fault: Fault) -> Scenario:
     return Scenario(description, _fault(fault), first_s=0, lasts_s=math.inf)
 
 
+def _built_with(description: str, fields: Callable[[Hardware], dict[str, Any]]) -> Scenario:
+    """Hardware that is so from the start."""
+
+    def switch(plant: Plant, _on: bool) -> None:
+        plant.change_hardware(**fields(plant.hardware))
+
+    return Scenario(description, switch, first_s=0, lasts_s=math.inf)
+
+
+def _has(description: str, **fields: Any) -> Scenario:
+    return _built_with(description, lambda _rated: fields)
+
+
+def _hides(description: str, field: str, truth: Callable[[Hardware], float]) -> Scenario:
+    """The registers go on repeating the site file."""
+    return _built_with(description, lambda rated: {field: truth(rated), "reports_limits": False})
+
+
+def _raised_floor_percent(rated: Hardware) -> float:
+    return min(rated.min_soc_percent + 15, (rated.min_soc_percent + rated.max_soc_percent) / 2)
+
+
+def _flag(field: str) -> Switch:
+    return lambda plant, on: plant.change_hardware(**{field: on})
+
+
+def _cold(plant: Plant, on: bool) -> None:
+    plant.change_hardware(charge_kw=plant.hardware.charge_kw * (0.25 if on else 4))
+
+
+def _charger(plant: Plant, on: bool) -> None:
+    if on:
+        plant.plug_in_charger(most_kw=11)
+    else:
+        plant.unplug_charger()
+
+
 def _oven(plant: Plant, on: bool) -> None:
     plant.add_to_home(load_kw=3.0 if on else -3.0)
 
@@ -72,4 +113,27 @@ SCENARIOS = {
     "control-disabled": _mistake("Control is switched off in the inverter", Fault.CONTROL_DISABLED),
     "reversed-meter": _mistake("The grid meter is wired backwards", Fault.REVERSED_METER),
     "wrong-unit": _mistake("The grid meter counts kW where W are expected", Fault.WRONG_UNIT),
+    "high-floor": _hides("The battery stops 15 points above its floor", "min_soc_percent", _raised_floor_percent),
+    "small-battery": _hides("The battery holds half as much", "capacity_kwh", lambda rated: rated.capacity_kwh / 2),
+    "large-battery": _hides("The battery holds twice as much", "capacity_kwh", lambda rated: rated.capacity_kwh * 2),
+    "cold-battery": Scenario(
+        "The battery charges at a quarter of its power", _cold, lasts_s=12 * _HOUR_S, every_s=24 * _HOUR_S
+    ),
+    "taper": _has("Charging slows above 80 %", taper_from_percent=80),
+    "standby": _has("The inverter draws 60 W from the cells", standby_kw=0.06),
+    "clipping": _has("The inverter is rated at only 1.5 kW", ac_limit_kw=1.5),
+    "uneven-phases": _has("Three phases, with 80 % of the load on one", phase_shares=(0.8, 0.1, 0.1)),
+    "balancing-charger": Scenario(
+        "A car takes whatever the contract leaves", _charger, lasts_s=3 * _HOUR_S, every_s=24 * _HOUR_S
+    ),
+    "second-pv": _has("Half the sun is on an inverter that the hybrid does not see", other_pv_share=0.5),
+    "second-battery": _has("A second battery follows the meter by itself", other_battery_kwh=5),
+    "soc-reads-zero": Scenario("The state of charge reads 0", _flag("soc_reads_zero"), lasts_s=600, every_s=_HOUR_S),
+    "soc-drift": _has("The state of charge reads 2 points higher each day", soc_drift_percent_per_day=2),
+    "coarse-soc": _has("The state of charge moves in whole points", soc_step_percent=1),
+    "slow-meter": _has("The meter is 10 s late, and the inverter 5 s", meter_lag_s=10, inverter_lag_s=5),
+    "held-readings": _has("Grid and battery power are refreshed every 15 s", meter_period_s=15, battery_period_s=15),
+    "meter-reads-zero": Scenario(
+        "The grid meter sticks at exactly 0", _flag("meter_reads_zero"), lasts_s=_HOUR_S / 2, every_s=_HOUR_S
+    ),
 }

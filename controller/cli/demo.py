@@ -5,7 +5,7 @@ import logging
 import sys
 import tempfile
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
@@ -15,14 +15,18 @@ import click
 
 from controller.cli.data_options import data_options, read_data
 from controller.cli.options import DATE, FILE, json_option
+from controller.core.reasons import Problem
 from controller.core.series import DAY_S, HOUR_S, Samples
 from controller.core.status import Status
 from controller.daemon.logs import log_to_stderr
+from controller.daemon.records.store import FILE_NAME
 from controller.history import Layout
-from controller.settings import load_settings
+from controller.outputs import check_outputs, written_whole
+from controller.settings import Settings, load_settings
 from controller.studies.demo import DEMO_SITE, DemoResult, result_of, sandboxed
 from controller.studies.lockstep import Lockstep
-from controller.studies.simulated import Simulation
+from controller.studies.minute_trace import MinuteTrace
+from controller.studies.simulated import Simulation, devices_of
 from controller.web import StatusPage
 from drivers.clock import ManualClock
 from drivers.errors import InputError
@@ -39,6 +43,7 @@ _HEADING = "            house   solar  battery    grid  price  charge           
 @click.option("--data", type=FILE, help="A home's history to replay, in place of a generated home.")
 @click.option("--from", "first_day", type=DATE, help="The first day; earlier rows are history.")
 @click.option("--config", type=FILE, help="A site file. Its devices, broker and store are never touched.")
+@click.option("--trace", type=FILE, help="Write the simulated home's true powers to this CSV file, a row a minute.")
 @click.option("--stay", is_flag=True, help="Keep running afterwards, to look at the status page.")
 @json_option
 @data_options
@@ -47,12 +52,14 @@ def command(
     data: Path | None,
     first_day: datetime | None,
     config: Path | None,
+    trace: Path | None,
     stay: bool,
     as_json: bool,
     layout: Layout,
 ) -> None:
     """Watch the controller run a simulated home, and see what it saved."""
     settings = load_settings(config or DEMO_SITE)
+    check_outputs([trace], inputs=[data, config or DEMO_SITE, *_files_named_in(settings)])
     zone = settings.site.zone
     samples = read_data(data, zone, layout) if data else None
     start_s, end_s = _span(samples, data, first_day, days, zone)
@@ -69,14 +76,29 @@ def command(
                 click.echo("A simulated home, run by the real controller over Modbus. Powers are in kW.", err=as_json)
                 if page.url:
                     click.echo(f"Status page while it runs: {page.url}", err=as_json)
-                _unfold(run, end_s, as_json, real_s_per_hour=_WATCHED_DAY_S / 24 / days if sys.stdout.isatty() else 0)
-                result = result_of(run, start_s)
+                real_s_per_hour = _WATCHED_DAY_S / 24 / days if sys.stdout.isatty() else 0
+                with ExitStack() as stack:
+                    minutes = None
+                    if trace:
+                        minutes = MinuteTrace(stack.enter_context(written_whole(trace)), run.plant, zone)
+                        stack.callback(minutes.close)
+                    problems = _unfold(run, end_s, minutes, as_json, real_s_per_hour)
+                result = result_of(run, start_s, problems)
                 click.echo(json.dumps(asdict(result), indent=2) if as_json else _summary(result))
                 if stay:
                     click.echo(f"Still running, a minute each second, at {page.url}. Ctrl-C ends it.", err=True)
                     _stay(run)
             finally:
                 page.stop()
+
+
+def _files_named_in(settings: Settings) -> list[Path | None]:
+    return [
+        settings.backup.probability_file,
+        settings.prices.file if settings.prices else None,
+        settings.site.state_dir / FILE_NAME,
+        *(device.register_map for device in devices_of(settings).values()),
+    ]
 
 
 def _span(
@@ -98,17 +120,26 @@ def _span(
     return start_s, end_s
 
 
-def _unfold(run: Lockstep, end_s: float, to_stderr: bool, real_s_per_hour: float) -> None:
+def _unfold(
+    run: Lockstep, end_s: float, trace: MinuteTrace | None, to_stderr: bool, real_s_per_hour: float
+) -> list[Problem]:
+    """Returns every problem that was raised, most serious first."""
+    raised: set[Problem] = set()
     clock, step_s = run.clock, min(_STEP_S, run.devices.inverter.traits.timeout_s / 2)
     every_s = HOUR_S if end_s - clock.now_s() <= 2 * DAY_S else 6 * HOUR_S
     shown_s, began_s = clock.now_s() - every_s + HOUR_S / 6, time.monotonic()
     click.echo(f"\n{_HEADING}", err=to_stderr)
     while (left_s := end_s - clock.now_s()) > 0:
         run.step(min(step_s, left_s))
-        if run.daemon.status().now_s >= shown_s + every_s:
+        status = run.daemon.status()
+        raised.update(status.problems)
+        if trace:
+            trace.catch_up(status.reason)
+        if status.now_s >= shown_s + every_s:
             shown_s += every_s
-            click.echo(_line(run.daemon.status(), run.settings.site.zone), err=to_stderr)
+            click.echo(_line(status, run.settings.site.zone), err=to_stderr)
             time.sleep(max(0.0, began_s + clock.monotonic_s() / HOUR_S * real_s_per_hour - time.monotonic()))
+    return [problem for problem in Problem if problem in raised]
 
 
 def _stay(run: Lockstep) -> None:
@@ -133,6 +164,7 @@ def _line(status: Status, zone: ZoneInfo) -> str:
 
 def _summary(result: DemoResult) -> str:
     trips = result.breaker_trips
+    problems = f"\nProblems raised: {', '.join(result.problems)}." if result.problems else ""
 
     def money(amount: float) -> str:
         return f"{amount:7.2f} {result.currency}"
@@ -143,5 +175,5 @@ def _summary(result: DemoResult) -> str:
         f"  plain self-consumption   {money(result.energy_cost_self_consumption)}\n"
         f"  with this controller     {money(result.energy_cost)}\n"
         f"Saved {result.saved:.2f} {result.currency} against no battery. The battery went from "
-        f"{result.initial_soc_percent:.0f} % to {result.final_soc_percent:.0f} %. Breaker trips: {trips}."
+        f"{result.initial_soc_percent:.0f} % to {result.final_soc_percent:.0f} %. Breaker trips: {trips}.{problems}"
     )

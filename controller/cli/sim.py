@@ -14,10 +14,9 @@ from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, speed_option
 from controller.history import Layout
 from controller.settings import Settings, load_settings
-from controller.studies.simulated import Simulation, looped_home
+from controller.studies.simulated import Simulation, devices_of, looped_home
 from drivers.clock import SystemClock
 from drivers.errors import InputError
-from drivers.settings import DeviceSettings
 from simulator.plant import Plant
 from simulator.scenarios import SCENARIOS
 
@@ -98,13 +97,10 @@ def _check_can_be_served(settings: Settings, config: Path, publish: bool) -> Non
 
 
 def _announce(asked: Settings, served: Settings, publish: bool) -> None:
-    for section in ("inverter", "meter", "pv"):
-        device: DeviceSettings | None = getattr(served, section)
-        if device is None:
-            continue
+    for section, device in devices_of(served).items():
         if device.spec.transport == "modbus":
             click.echo(f"[{section}] {device.spec.label}: simulated at {device.address}, unit {device.modbus_unit}")
-            if (host := getattr(asked, section).host) not in (device.host, "localhost"):
+            if (host := devices_of(asked)[section].host) not in (device.host, "localhost"):
                 click.echo(f"  The site file says {host}. To reach the simulator, set host to {device.host}.")
         elif publish:
             click.echo(f"[{section}] {device.spec.label}: simulated on the topic {device.topic}")

@@ -1,17 +1,24 @@
 """The demo's set-up and its bill."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from controller.core.series import DAY_S, Samples
+from controller.core.reasons import Problem
+from controller.core.series import DAY_S
 from controller.settings import Settings
 from controller.settings.home import WebSettings
-from controller.studies.backtest import Conditions, run_backtest
+from controller.studies.backtest import Conditions
 from controller.studies.lockstep import Lockstep
-from drivers.settings import InverterSettings
+from drivers.clock import ManualClock
+from drivers.settings import InverterSettings, SensorSettings
+from simulator.hardware import Hardware
+from simulator.homes import Home
 from simulator.modbus.servers import LOOPBACK
+from simulator.plant import Plant
 
 DEMO_SITE = Path(__file__).with_name("demo.toml")
 
@@ -31,44 +38,70 @@ class DemoResult:
     final_soc_percent: float
     breaker_trips: int
     modbus_writes: int
+    unserved_kwh: float
+    problems: list[str]
 
 
 def sandboxed(settings: Settings, state_dir: Path) -> Settings:
-    """The same home with every way out closed: no broker, no internet, no real store, and a page on loopback."""
-    inverter = settings.inverter
-    if inverter is None or inverter.spec.transport != "modbus":
-        inverter = InverterSettings(host=LOOPBACK, revert_after_s=60)  # several of the demo's long steps
+    """The same home with every way out closed: no broker, no internet, no real store, and a page on loopback.
+
+    Every device that is left speaks Modbus, so `Simulation.serve` leads it to a twin.
+    """
     return settings.model_copy(
         update={
             "site": settings.site.model_copy(update={"state_dir": state_dir}),
-            "inverter": inverter.model_copy(update={"accept_weak_failsafe": True, "invert_grid": False}),
+            "inverter": _modbus_inverter(settings.inverter),
+            "other_batteries": tuple(map(_modbus_inverter, settings.other_batteries)),
+            "other_pv": tuple(map(_modbus_sensor, settings.other_pv)),
             "prices": settings.prices if settings.prices and settings.prices.file else None,
             "web": WebSettings(enabled=settings.web.enabled, port=0),
-            **dict.fromkeys(("other_pv", "other_batteries"), ()),
             **dict.fromkeys(("meter", "pv", "mqtt", "weather")),
         }
     )
 
 
-def result_of(run: Lockstep, start_s: float) -> DemoResult:
-    """The bill comes from the simulator's own meter, not from the daemon's books."""
+def _modbus_inverter(inverter: InverterSettings | None) -> InverterSettings:
+    if inverter is None or inverter.spec.transport != "modbus":
+        inverter = InverterSettings(host=LOOPBACK, revert_after_s=60)  # several of the demo's long steps
+    return inverter.model_copy(update={"accept_weak_failsafe": True, "invert_grid": False})
+
+
+def _modbus_sensor(sensor: SensorSettings) -> SensorSettings:
+    if sensor.spec.transport != "modbus":
+        return SensorSettings(kind="sunspec", host=LOOPBACK)
+    return sensor.model_copy(update={"invert": False})
+
+
+def left_alone(hardware: Hardware, home: Home, start_s: float, end_s: float) -> Plant:
+    """The plant after a time with no controller. It has no breaker, since a home in the dark would look cheap."""
+    clock = ManualClock(start_s)
+    plant = Plant(replace(hardware, contract_kva=math.inf), home, clock)
+    clock.advance(end_s - start_s)
+    return plant.advance()
+
+
+def result_of(run: Lockstep, start_s: float, problems: Iterable[Problem] = ()) -> DemoResult:
+    """Every bill comes from the simulator's own meter, not from the daemon's books."""
     settings, plant = run.settings, run.plant
-    site, conditions, days = settings.to_site(), Conditions.of(settings), (plant.now_s - start_s) / DAY_S
-    quarters = plant.quarters
-    starts_s = np.array(list(quarters))
-    bought = np.array([quarter.import_kwh for quarter in quarters.values()]) @ site.tariff.buy(
-        starts_s, conditions.spot
-    )
-    sold = np.array([quarter.export_kwh for quarter in quarters.values()]) @ site.tariff.sell(starts_s, conditions.spot)
-    home: Samples = run.simulation.past(days)
-    no_battery, unmanaged = (run_backtest(home, site, policy, conditions) for policy in ("none", "self-consumption"))
+    tariff, spot = settings.to_site().tariff, Conditions.of(settings).spot
+
+    def energy_cost(metered: Plant) -> float:
+        quarters = metered.quarters
+        starts_s = np.array(list(quarters))
+        bought_kwh = np.array([quarter.import_kwh for quarter in quarters.values()])
+        sold_kwh = np.array([quarter.export_kwh for quarter in quarters.values()])
+        return float(bought_kwh @ tariff.buy(starts_s, spot) - sold_kwh @ tariff.sell(starts_s, spot))
+
+    without_battery = replace(plant.hardware, charge_kw=0.0, discharge_kw=0.0, standby_kw=0.0)
+    controlled_cost = energy_cost(plant)
+    no_battery_cost = energy_cost(left_alone(without_battery, plant.home, start_s, plant.now_s))
     return DemoResult(
-        days=days,
-        currency=site.tariff.currency,
-        energy_cost=float(bought - sold),
-        energy_cost_no_battery=no_battery.energy_cost,
-        energy_cost_self_consumption=unmanaged.energy_cost,
-        saved=no_battery.energy_cost - float(bought - sold),
+        days=(plant.now_s - start_s) / DAY_S,
+        currency=tariff.currency,
+        energy_cost=controlled_cost,
+        energy_cost_no_battery=no_battery_cost,
+        energy_cost_self_consumption=energy_cost(left_alone(plant.hardware, plant.home, start_s, plant.now_s)),
+        saved=no_battery_cost - controlled_cost,
         load_kwh=plant.total.load_kwh,
         pv_kwh=plant.total.pv_kwh + plant.total.curtailed_kwh,
         import_kwh=plant.total.import_kwh,
@@ -76,4 +109,6 @@ def result_of(run: Lockstep, start_s: float) -> DemoResult:
         final_soc_percent=plant.soc_percent,
         breaker_trips=plant.trips,
         modbus_writes=run.devices.inverter.writes,
+        unserved_kwh=plant.total.unserved_kwh,
+        problems=[problem.value for problem in problems],
     )

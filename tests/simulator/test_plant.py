@@ -141,12 +141,17 @@ def test_frozen_instruments_stand_still_while_the_plant_moves(clock):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_begins_and_only_mistakes_stay(clock, name):
     plant, scenario, events = prompt_plant(clock, contract_kva=3.45), SCENARIOS[name], []
-    calm = (plant.flows, plant.faults)
+
+    def is_calm():
+        return (plant.flows, plant.faults, plant.hardware) == calm
+
+    calm = (plant.flows, plant.faults, plant.hardware)
     scenario.schedule(plant, events.append)
-    clock.advance(scenario.first_s + 1)
-    assert (plant.flows, plant.faults) != calm
-    clock.advance(scenario.every_s - 2)
-    assert ((plant.flows, plant.faults) == calm) == (scenario.first_s > 0)
+    clock.advance(scenario.first_s + 6)
+    assert not is_calm()
+    clock.advance(scenario.every_s - 7)
+    plant.set_soc(50)  # a long scenario outlasts the battery
+    assert is_calm() == (scenario.first_s > 0)
     clock.advance(2)
     plant.advance()
     assert events == ([True, False, True] if scenario.first_s else [True])
