@@ -1,6 +1,7 @@
 """The sections of a site file that describe the home itself."""
 
 import os
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal, Self
@@ -125,10 +126,19 @@ class BackupSettings(Section):
     outages: tuple[OutageSettings, ...] = ()
 
 
+def _host_name(typed: str) -> str:
+    """A name as a browser sends it. A pasted link is cut down to its name."""
+    name = re.sub(r"^https?://|(:\d+)?(/.*)?$", "", typed.strip().lower()).removesuffix(".")
+    if not re.fullmatch(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*", name):
+        raise ValueError('must be one whole name in ASCII, such as "battery.example.org". An address needs no entry.')
+    return name
+
+
 class WebSettings(Section):
     enabled: bool = True
     host: str = "127.0.0.1"
     port: int = Field(8377, ge=0, le=65535)
+    allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
 
 
 def _kilo(value: float, unit: str) -> float:

@@ -61,7 +61,7 @@ class StatusPage:
             self.failure = failure
             return None
         else:
-            server.set_app(make_app(self._settings, self._controls, server.is_loopback))
+            server.set_app(make_app(self._settings, self._controls))
             self.url, self.failure = server.url, None
             log.info("The status page is at %s", self.url)
             return server

@@ -3,13 +3,10 @@
 import gzip
 import hashlib
 import json
-import socket
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.resources import files
-from ipaddress import ip_address
 from typing import Any
-from urllib.parse import urlsplit
 
 from bottle import Bottle, HTTPError, HTTPResponse, request
 
@@ -17,6 +14,7 @@ from controller.core.series import SLOT_S
 from controller.core.status import Controls
 from controller.documents import Document, history_document, plan_document, status_document
 from controller.settings import Settings
+from controller.web.hosts import is_welcome
 from controller.web.metrics import metrics_text
 
 _OWN = files("controller.web") / "static"
@@ -29,17 +27,21 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
 }
+_FOREIGN_NAME = (
+    "This page does not answer under that name. Open it by the computer's address, "
+    "or add the name to web.allowed_hosts in the site file.\n"
+)
 
 
-def make_app(settings: Settings, controls: Controls, is_loopback: bool) -> Callable[..., Iterable[bytes]]:
+def make_app(settings: Settings, controls: Controls) -> Callable[..., Iterable[bytes]]:
     app = Bottle()
     app.default_error_handler = lambda error: _answer(f"{error.status_line}\n", status=error.status_code)
 
     @app.hook("before_request")
     def refuse_foreign_names() -> None:
-        # Any web site can point a name of its own at 127.0.0.1, and would then see when the home is empty.
-        if is_loopback and not _is_local(request.environ.get("HTTP_HOST", "localhost")):
-            raise _answer("Open this page as localhost, or set web.host in the site file.\n", status=403)
+        host, client = request.environ.get("HTTP_HOST", "localhost"), request.environ.get("REMOTE_ADDR", "")
+        if not is_welcome(host, client, settings.web):
+            raise _answer(_FOREIGN_NAME, status=403)
 
     @app.get("/")
     @app.get("/static/<name>")
@@ -65,14 +67,6 @@ def make_app(settings: Settings, controls: Controls, is_loopback: bool) -> Calla
         return _answer(text, "text/plain; version=0.0.4")
 
     return app
-
-
-def _is_local(host_header: str) -> bool:
-    try:
-        name = urlsplit(f"//{host_header}").hostname or ""
-        return name in ("localhost", socket.gethostname().lower()) or bool(ip_address(name))
-    except ValueError:
-        return False
 
 
 def _answer(body: str | bytes, kind: str = "text/plain", status: int = 200, **headers: Any) -> HTTPResponse:

@@ -55,10 +55,6 @@ class BoundedServer(ThreadingMixIn, WSGIServer):
         super().__init__((host, port), _Handler)
 
     @property
-    def is_loopback(self) -> bool:
-        return ip_address(self.server_name).is_loopback
-
-    @property
     def url(self) -> str:
         host = "localhost" if ip_address(self.server_name).is_unspecified else self.server_name
         return f"http://{f'[{host}]' if ':' in host else host}:{self.server_port}/"
