@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import FILE, config_option
-from controller.daemon.records.store import FILE_NAME, open_store
+from controller.daemon.records.store import FILE_NAME, open_store_to_read
 from controller.outputs import check_outputs, written_whole
 from controller.settings import load_settings
 from controller.studies.dump import dump_text
@@ -27,7 +27,7 @@ def command(out: Path, config: Path, force: bool) -> None:
         raise no_plan from None
     except OSError as error:
         raise InputError(f"{state_dir} cannot be read: {error.strerror}. Run this as the controller's user.") from None
-    with open_store(state_dir) as store:
+    with open_store_to_read(state_dir) as store:
         situation_json, dispatch_json = store.last_situation(), store.last_dispatch()
     if situation_json is None or dispatch_json is None:
         raise no_plan

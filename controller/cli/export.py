@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from controller.cli.options import DATE, FILE, config_option
-from controller.daemon.records.store import FILE_NAME, open_store
+from controller.daemon.records.store import FILE_NAME, open_store_to_read
 from controller.history.writing import has_pv, net_load_kw, to_csv
 from controller.outputs import check_outputs, written_whole
 from controller.settings import load_settings
@@ -30,7 +30,7 @@ def command(out: Path, config: Path, first: datetime | None, last: datetime | No
         raise InputError(f"{state_dir} {why}. Check site.state_dir; `madeira run` and `import` fill it.") from None
     start_s = first.replace(tzinfo=zone).timestamp() if first else None
     end_s = last.replace(hour=23, minute=59, fold=1, tzinfo=zone).timestamp() if last else None
-    with open_store(state_dir) as store:
+    with open_store_to_read(state_dir) as store:
         slots = [slot for slot in store.slots(start_s, end_s) if net_load_kw(slot) is not None]
     if not slots:
         raise InputError(f"{store.path} has no finished quarter hour{' in that period' if first or last else ' yet'}.")

@@ -29,11 +29,11 @@ def command(config: Path, as_json: bool) -> None:
 
 
 def _stopped(settings: Settings) -> str:
-    from controller.daemon.records.store import FILE_NAME, open_store  # slow to import, and seldom needed
+    from controller.daemon.records.store import FILE_NAME, open_store_to_read  # slow to import, and seldom needed
 
     lines = [f"No controller is running on {settings.site.state_dir}. Start one with `madeira run`."]
     if (settings.site.state_dir / FILE_NAME).exists():
-        with open_store(settings.site.state_dir) as store:
+        with open_store_to_read(settings.site.state_dir) as store:
             for at_s, reason, _, _ in store.decisions(1):
                 at = datetime.fromtimestamp(at_s, settings.site.zone)
                 lines.append(f"Its last decision, on {at:%d %b %Y at %H:%M}: {reason.replace('_', ' ')}.")

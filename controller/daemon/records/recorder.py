@@ -3,6 +3,7 @@
 import threading
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
@@ -35,6 +36,10 @@ class Past:
     measured_slots: int
     state: dict[str, Any]
 
+    @classmethod
+    def read(cls, store: Store, now_s: float) -> "Past":
+        return cls(store.slots(now_s - KEPT_S, now_s), *store.outages(now_s - 365 * DAY_S), store.state())
+
 
 class _Disk:
     """The part that may block. It reopens the store after any failure, and replaces a damaged one."""
@@ -44,6 +49,7 @@ class _Disk:
         self._store: Store | None = None
         self._inode = self._changes_by_others = 0
         self.replaced_by: Path | None = None
+        self.unwritable_past: Past | None = None
 
     def write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
         """Write the batch. Return the past when it may differ from what the daemon remembers."""
@@ -52,12 +58,16 @@ class _Disk:
                 return self._write(batch, now_s, review)
             except DamagedError:
                 self.close()
-                store, self.replaced_by = replace_damaged(self._state_dir)
-                store.close()
+                self.replaced_by = replace_damaged(self._state_dir)
                 return self._write(batch, now_s, review)
         except DiskError:
             self.close()
             raise
+
+    def read_unwritable(self, now_s: float) -> None:
+        """A disk that takes no writes still holds the history, the totals and what the owner asked for."""
+        with suppress(DiskError), Store(self._state_dir / FILE_NAME, read_only=True) as store:
+            self.unwritable_past = Past.read(store, now_s)
 
     def close(self) -> None:
         if self._store is not None:
@@ -79,7 +89,7 @@ class _Disk:
         if not is_fresh and changes == self._changes_by_others:
             return None
         self._changes_by_others = changes
-        return Past(store.slots(now_s - KEPT_S, now_s), *store.outages(now_s - 365 * DAY_S), store.state())
+        return Past.read(store, now_s)
 
     def _inode_on_disk(self) -> int:
         try:
@@ -100,7 +110,7 @@ class Recorder:
         self.slots: list[Slot] = []  # replaced, never changed, since other threads read it
         self.saved: dict[str, Any] = {}  # the state that is known to be on the disk
         try:
-            self._adopt(self._disk.write(Batch(), clock.now_s(), review=True))
+            self._adopt(self._write(Batch(), clock.now_s(), review=True))
         except DiskError as error:
             self._failed(error)
 
@@ -139,7 +149,12 @@ class Recorder:
             self._disk.close()
 
     def _write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
-        past = self._disk.write(batch, now_s, review)
+        try:
+            past = self._disk.write(batch, now_s, review)
+        except DiskError:
+            if self.past is None:
+                self._disk.read_unwritable(now_s)
+            raise
         with self._written:
             self.saved = self.saved | batch.state
             self._written.notify_all()
@@ -161,6 +176,8 @@ class Recorder:
 
     def _failed(self, error: BaseException) -> None:
         self._problems.set(Problem.DISK_FAILED, str(error))
+        past, self._disk.unwritable_past = self._disk.unwritable_past, None
+        self._adopt(past)
         self._wanted, self._retry_s = True, self._clock.monotonic_s() + _RETRY_S
         self._bound_waiting()
 

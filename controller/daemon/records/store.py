@@ -4,7 +4,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Self
@@ -45,13 +45,15 @@ class Batch:
 class Store:
     """Every method raises InputError, with the cure, and no sqlite3 error."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, read_only: bool = False) -> None:
         self.path = path
         with self._explained():
             # The daemon uses it from one short-lived thread after another, never from two at once.
-            self._db = sqlite3.connect(path, timeout=10, check_same_thread=False)
+            self._db = (
+                connect_read_only(path) if read_only else sqlite3.connect(path, timeout=10, check_same_thread=False)
+            )
             try:
-                self._migrate()
+                self._migrate(read_only)
             except BaseException:
                 self._db.close()
                 raise
@@ -142,16 +144,21 @@ class Store:
                 newest_too_old = f"SELECT {key} FROM {table} ORDER BY {key} DESC LIMIT 1 OFFSET ?"
                 self._db.execute(f"DELETE FROM {table} WHERE {key} <= ({newest_too_old})", (most,))
 
-    def _migrate(self) -> None:
+    def _migrate(self, read_only: bool) -> None:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
         if version > schema.VERSION:
             raise InputError(
                 f"{self.path} was written by a newer release (format {version}; this one reads {schema.VERSION}). "
                 "It was left untouched. Upgrade, or set site.state_dir to another folder."
             )
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = FULL")
-        self._db.execute("PRAGMA cache_size = -256")
+        if not read_only:
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute("PRAGMA cache_size = -256")
+        elif version < schema.VERSION:  # an older format is brought up to date in memory
+            with closing(self._db) as on_disk:
+                self._db = sqlite3.connect(":memory:")
+                on_disk.backup(self._db)
         for number, script in enumerate(schema.MIGRATIONS[version:], start=version + 1):
             self._db.executescript(f"BEGIN IMMEDIATE; {script} PRAGMA user_version = {number}; COMMIT;")
 
@@ -168,6 +175,8 @@ class Store:
             yield
         except UnicodeDecodeError:
             raise self._damaged() from None
+        except OSError as error:
+            raise DiskError(f"{self.path}: {error.strerror}. Check the disk and the folder's owner.") from None
         except sqlite3.Error as error:
             code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or str(error).startswith("no such "):
@@ -178,6 +187,29 @@ class Store:
 def open_store(state_dir: Path) -> Store:
     make_state_dir(state_dir)
     return Store(state_dir / FILE_NAME)
+
+
+def open_store_to_read(state_dir: Path) -> Store:
+    """Opens the store even on a disk that takes no writes."""
+    try:
+        return open_store(state_dir)
+    except DamagedError:
+        raise
+    except DiskError:
+        return Store(state_dir / FILE_NAME, read_only=True)
+
+
+def connect_read_only(path: Path) -> sqlite3.Connection:
+    """Writes nothing and takes no lock, so it is only for a store that cannot be opened in the usual way.
+
+    Even a reader of a WAL database makes an index file beside it. With no log to read, `immutable` needs none. A log
+    left by a crash holds the newest rows, and exclusive mode keeps its index in memory.
+    """
+    log = Path(f"{path}-wal")
+    access = "vfs=unix-none" if log.is_file() and log.stat().st_size else "immutable=1"
+    db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&{access}", uri=True)
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    return db
 
 
 def make_state_dir(state_dir: Path) -> None:
