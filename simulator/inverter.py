@@ -40,7 +40,7 @@ class Inverter:
         command = None if self.ignores_commands else self.rule
         most_output_kw = rated.ac_limit_kw
         if self.output_limit_kw is not None and grid_up and not self.ignores_commands:
-            most_output_kw = min(most_output_kw, max(0.0, self.output_limit_kw))
+            most_output_kw = min(most_output_kw, self.output_limit_kw)
         wanted_kw = _wanted_kw(command or self_consumption, load_kw, sun_kw, most_output_kw)
         self._take_aim(now_s, wanted_kw, at_once or not grid_up)  # an island has no grid to bridge a lag
 

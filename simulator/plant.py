@@ -140,7 +140,10 @@ class Plant:
             self._inverter.steer(rule, self._now_s + for_s, then, caps_pv)
 
     def limit_output(self, kw: float | None, for_s: float = math.inf) -> None:
-        """Limit the inverter's whole AC output, discharge included, for a time. None lifts the limit."""
+        """Limit the inverter's whole AC output, discharge included, for a time. None lifts the limit.
+
+        A negative limit is an import that PV gives way to.
+        """
         with self._changing():
             self._inverter.limit_output(kw, self._now_s + for_s)
 

@@ -44,6 +44,7 @@ _HEADING = "            house   solar  battery    grid  price  charge           
 @click.option("--from", "first_day", type=DATE, help="The first day; earlier rows are history.")
 @click.option("--config", type=FILE, help="A site file. Its devices, broker and store are never touched.")
 @click.option("--trace", type=FILE, help="Write the simulated home's true powers to this CSV file, a row a minute.")
+@click.option("--no-socket", is_flag=True, help="Pass Modbus requests within the process, which is faster.")
 @click.option("--stay", is_flag=True, help="Keep running afterwards, to look at the status page.")
 @json_option
 @data_options
@@ -53,6 +54,7 @@ def command(
     first_day: datetime | None,
     config: Path | None,
     trace: Path | None,
+    no_socket: bool,
     stay: bool,
     as_json: bool,
     layout: Layout,
@@ -67,7 +69,8 @@ def command(
     clock = ManualClock(start_s)
     with tempfile.TemporaryDirectory(prefix="madeira-demo-") as scratch:
         simulation = Simulation(sandboxed(settings, Path(scratch)), clock, samples)
-        with Lockstep(simulation, clock, over_socket=True) as run:
+        over_socket = not no_socket or len(simulation.links) > 1
+        with Lockstep(simulation, clock, over_socket) as run:
             run.import_past()
             run.start()
             page = StatusPage(run.settings, run.daemon)

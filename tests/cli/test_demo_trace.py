@@ -31,6 +31,7 @@ def test_the_trace_and_the_baselines_come_from_the_true_hardware(tmp_path, data)
     assert result["breaker_trips"] > 0
     assert result["load_kwh"] + result["unserved_kwh"] == pytest.approx(4)
     assert "over_contract" in result["problems"]
+    assert json.loads(madeira("demo", "--data", data, "--config", site, "--no-socket", "--json").stdout) == result
 
 
 @pytest.mark.parametrize(

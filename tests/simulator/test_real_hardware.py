@@ -84,6 +84,13 @@ def test_an_output_limit_holds_back_a_discharge_too_and_ends_by_itself(clock):
     assert plant.flows.grid_kw == 0
 
 
+def test_pv_gives_way_to_a_negative_output_limit(clock):
+    plant = prompt_plant(clock, load_kw=0, pv_kw=4)
+    plant.steer(setpoint(3))
+    plant.limit_output(-1)
+    assert (plant.flows.pv_kw, plant.flows.battery_kw, plant.flows.grid_kw) == (2, 3, 1)
+
+
 @pytest.mark.parametrize(
     ("reports_limits", "reported"),
     [(True, Reported(25, 100, 7, 1.5, 5, 4)), (False, Reported(10, 100, 10, 5, 5, None))],

@@ -8,8 +8,8 @@ from controller.settings import Settings
 from controller.studies.demo import left_alone, sandboxed
 from controller.studies.minute_trace import MinuteTrace
 from controller.studies.simulated import Simulation, devices_of, hardware_of
-from drivers.base import BatteryRating
 from drivers.clock import ManualClock
+from drivers.rating import BatteryRating
 from drivers.registry import open_inverter, open_sensor
 from simulator.hardware import Hardware
 from simulator.homes import SteadyHome
@@ -70,7 +70,7 @@ def test_the_demo_serves_twins_in_place_of_the_other_devices(tmp_path):
             device = open_sensor(sensor, "pv", clock)
             assert device.read().pv_kw == approx(1, abs=0.01)
             device.close()
-        battery = open_inverter(served.other_batteries[0], BatteryRating(2.5, 2.5, 0.95, 0.95), clock)
+        battery = open_inverter(served.other_batteries[0], BatteryRating(5, 2.5, 2.5), clock)
         reading = battery.read()
         battery.close()
         assert (reading.battery_kw, reading.pv_kw) == approx((-1, 0), abs=0.01)
