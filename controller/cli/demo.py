@@ -166,7 +166,9 @@ def _line(status: Status, zone: ZoneInfo) -> str:
 
 
 def _summary(result: DemoResult) -> str:
-    trips = result.breaker_trips
+    trips = str(result.breaker_trips)
+    if result.breaker_trips:
+        trips += f", which left {result.unserved_kwh:.1f} kWh unserved and off the bill"
     problems = f"\nProblems raised: {', '.join(result.problems)}." if result.problems else ""
 
     def money(amount: float) -> str:

@@ -1,4 +1,5 @@
 import io
+import json
 import math
 
 import pytest
@@ -9,6 +10,7 @@ from controller.studies.demo import left_alone, sandboxed
 from controller.studies.minute_trace import MinuteTrace
 from controller.studies.simulated import Simulation, devices_of, hardware_of
 from drivers.clock import ManualClock
+from drivers.mqtt.broker import Broker
 from drivers.rating import BatteryRating
 from drivers.registry import open_inverter, open_sensor
 from simulator.hardware import Hardware
@@ -16,6 +18,7 @@ from simulator.homes import SteadyHome
 from simulator.rules import setpoint
 from tests.support.devices import MIDNIGHT_S, prompt_plant
 from tests.support.rig import SITE
+from tests.support.waiting import wait_for
 
 
 def site(**sections):
@@ -75,6 +78,28 @@ def test_the_demo_serves_twins_in_place_of_the_other_devices(tmp_path):
         battery.close()
         assert (reading.battery_kw, reading.pv_kw) == approx((-1, 0), abs=0.01)
         assert reading.soc_percent == approx(20 * simulation.plant.other_stored_kwh, abs=0.01)
+
+
+def test_the_other_mqtt_devices_are_published(mosquitto):
+    settings = site(
+        other_pv=[{"topic": "roof/power"}],
+        other_batteries=[{"kind": "mqtt", "topic": "shed"}],
+        mqtt={"host": "127.0.0.1", "port": mosquitto.port},
+        simulator={"other_pv_share": 0.25},
+    )
+    clock, heard, listener = ManualClock(MIDNIGHT_S), {}, Broker(settings.mqtt)
+    for topic in ("roof/power", "shed/state"):
+        listener.subscribe(topic, lambda message: heard.update({message.topic: json.loads(message.payload)}))
+    with Simulation(settings, clock, home=SteadyHome(4, 2)) as simulation:
+        simulation.plant.steer(setpoint(0))
+        clock.advance(20)
+        listener.start()
+        try:
+            simulation.publish(every_s=0.02)
+            wait_for(lambda: len(heard) == 2)
+        finally:
+            listener.stop()
+    assert (heard["roof/power"], heard["shed/state"]["battery_kw"]) == (500, -2)
 
 
 def test_a_baseline_pays_for_all_its_load_on_the_true_hardware():
