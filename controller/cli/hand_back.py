@@ -1,32 +1,42 @@
 """`madeira hand-back`: return the inverter to its own self-consumption."""
 
-from contextlib import closing
+import time
 from pathlib import Path
 
 import click
 
 from controller.cli.options import config_option
-from controller.daemon.devices import open_devices
-from controller.daemon.lock import is_running
-from controller.settings import load_settings
+from controller.daemon.hand_back import HandBackSettings, hand_back, hand_back_settings, is_controller_running
 from drivers.clock import SystemClock
-from drivers.errors import InputError
+from drivers.errors import DeviceError, InputError
+
+# A device that serves one client may take seconds to notice that the dead controller has gone.
+_PATIENCE_S = 10
+_PAUSE_S = 1
 
 
 @click.command("hand-back")
 @config_option
 def command(config: Path) -> None:
     """End any command that a stopped controller left in the inverter."""
-    settings = load_settings(config)
-    if is_running(settings.site.state_dir):
+    settings = hand_back_settings(config)
+    if is_controller_running(settings):
         raise InputError("The controller is running. Stop it, or use `madeira override self-consumption`.")
-    with closing(open_devices(settings, SystemClock())) as devices:
-        traits = devices.inverter.traits
-        assert settings.inverter is not None
-        if not traits.controllable or (traits.needs_opt_in and not settings.inverter.accept_weak_failsafe):
-            click.echo("This site file does not allow control, so nothing was written.")
-            return
-        if devices.broker:
-            devices.broker.wait_connected(5)
-        devices.inverter.hand_back()
-    click.echo("The inverter is back in its own self-consumption.")
+    if not _hand_back_patiently(settings):
+        reason = "A dry run" if settings.is_dry_run else "This site file"
+        click.echo(f"{reason} does not allow control, so nothing was written.")
+    elif settings.mqtt:
+        click.echo("The bridge was told to put the inverter back in its own self-consumption.")
+    else:
+        click.echo("The inverter is back in its own self-consumption.")
+
+
+def _hand_back_patiently(settings: HandBackSettings) -> bool:
+    deadline_s = time.monotonic() + _PATIENCE_S
+    while True:
+        try:
+            return hand_back(settings, SystemClock())
+        except DeviceError as error:
+            if time.monotonic() >= deadline_s:
+                raise DeviceError(f"The inverter could not be handed back. {error}") from None
+        time.sleep(_PAUSE_S)

@@ -9,6 +9,7 @@ import click
 
 from controller.cli.options import config_option, speed_option
 from controller.daemon.devices import open_devices
+from controller.daemon.hand_back import leave_for_hand_back
 from controller.daemon.logs import log_to_stderr
 from controller.daemon.service import serve
 from controller.settings import Settings, load_settings
@@ -25,6 +26,7 @@ _WAIT_FOR_SIMULATOR_S = 10
 @click.option("--verbose", is_flag=True, help="Log every plan too.")
 def command(config: Path, dry_run: bool, speed: float | None, verbose: bool) -> None:
     """Control the battery until stopped, then hand it back to the inverter."""
+    leave_for_hand_back(config, dry_run)  # first: a fault elsewhere in the file must not cost the hand-back
     settings = load_settings(config)
     if settings.inverter is None:
         raise InputError(

@@ -24,6 +24,10 @@ _NOT_A_SETTING = "MADEIRA_CONFIG"
 
 def load_settings(path: Path | str) -> Settings:
     path = Path(path)
+    return parse_settings(read_site_text(path), path)
+
+
+def read_site_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -36,7 +40,7 @@ def load_settings(path: Path | str) -> Settings:
         raise InputError(
             f"{path}: this is not a site file, which is plain text of at most 1 MB. Save it as plain text."
         )
-    return parse_settings(text, path)
+    return text
 
 
 def parse_settings(text: str, path: Path) -> Settings:
@@ -45,7 +49,7 @@ def parse_settings(text: str, path: Path) -> Settings:
     variables = _variables()
 
     def refusal(place: Place, sentence: str) -> InputError:
-        sentence = _without_secrets(sentence, values)
+        sentence = without_secrets(sentence, values)
         for name, key in variables.items():
             if list(place[: len(key)]) == key:
                 return InputError(f"{name} in the environment: {sentence}")
@@ -104,7 +108,7 @@ def _leaves(value: Any, place: tuple[str | int, ...]) -> Iterator[tuple[Place, A
         yield place, value
 
 
-def _without_secrets(sentence: str, values: dict[str, Any]) -> str:
+def without_secrets(sentence: str, values: dict[str, Any]) -> str:
     """Validators quote what they were given, and a password may have been typed where it does not belong."""
     secrets = [str(value) for place, value in _leaves(values, ()) if SECRET.search(str(place[-1]))]
     secrets += [value for name, value in os.environ.items() if name.upper().startswith(_PREFIX) and SECRET.search(name)]

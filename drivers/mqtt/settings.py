@@ -1,6 +1,7 @@
 """The [mqtt] section of a site file."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -11,6 +12,7 @@ from drivers.errors import InputError
 from drivers.section import Section, SitePath
 
 CREDENTIAL_NAME = "madeira-mqtt-password"
+_LONGEST_PASSWORD_BYTES = 65535  # MQTT carries no more
 
 
 class MqttSettings(Section):
@@ -45,26 +47,29 @@ class MqttSettings(Section):
         return host_and_port(self.host, self.tcp_port)
 
     def read_password(self) -> str | None:
-        """From the site file, else from `password_file`, else from systemd's credentials."""
+        """From the site file, else from `password_file`, else from the installed service's credential."""
         if self.password:
             return self.password.get_secret_value()
-        path = self.password_file or _systemd_credential()
-        if path is None:
-            return None
+        source = self.password_file or CREDENTIAL_NAME
         try:
-            raw = path.read_bytes()
+            raw = self.password_file.read_bytes() if self.password_file else _credential()
+            if raw is None:
+                return None
             password = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip("\r\n")
         except OSError as error:
-            raise InputError(f"{path}: cannot read the broker's password: {error.strerror}.") from None
+            raise InputError(f"{source}: cannot read the broker's password: {error.strerror}.") from None
         except UnicodeError:
-            raise InputError(f"{path}: save the broker's password as UTF-8 text.") from None
+            raise InputError(f"{source}: save the broker's password as UTF-8 text.") from None
         if not password or "\n" in password:
-            raise InputError(f"{path}: the file must hold the broker's password alone, on one line.")
+            raise InputError(f"{source}: the file must hold the broker's password alone, on one line.")
         return password
 
 
-def _systemd_credential() -> Path | None:
-    folder = os.environ.get("CREDENTIALS_DIRECTORY")
-    if folder and (path := Path(folder, CREDENTIAL_NAME)).is_file() and path.stat().st_size:
-        return path
+def _credential() -> bytes | None:
+    """Only root can open it. systemd passes on a copy, and `sudo madeira` the file already opened."""
+    if (descriptor := os.environ.get("BROKER_PASSWORD_FD", "")).isdecimal():
+        return os.pread(int(descriptor), _LONGEST_PASSWORD_BYTES, 0) or None
+    if folder := os.environ.get("CREDENTIALS_DIRECTORY"):
+        with suppress(FileNotFoundError):
+            return Path(folder, CREDENTIAL_NAME).read_bytes() or None
     return None

@@ -32,7 +32,7 @@ case $1 in
     import) find "$2" -readable -exec cat {{}} + > "$MADEIRA_SITE__STATE_DIR/imported" ;;
     export) cat "$2" ;;
     init) echo "[site]" > "$MADEIRA_CONFIG" ;;
-    check) cat "$CREDENTIALS_DIRECTORY/madeira-mqtt-password" ;;
+    check | hand-back | run) [ -z "$BROKER_PASSWORD_FD" ] || cat <&"$BROKER_PASSWORD_FD" ;;
     advise) cat "$MADEIRA_CONFIG" "$2" > "$3" ;;
 esac
 """
@@ -166,9 +166,10 @@ def test_import_can_read_from_a_private_home_and_export_cannot(machine):
     assert "Permission denied" in machine.madeira("export", "data.csv").stderr
 
 
-def test_check_can_read_the_brokers_password(machine):
+def test_commands_that_log_in_get_the_brokers_password_even_with_no_state_folder(machine):
     (machine.root / "etc/credstore/madeira-mqtt-password").write_text("secret")
-    assert machine.madeira("check").stdout == "secret"
+    machine.state.rmdir()
+    assert [machine.madeira(command).stdout for command in ("check", "hand-back", "run")] == ["secret"] * 3
 
 
 def test_a_report_made_with_sudo_belongs_to_the_person(machine):

@@ -1,0 +1,132 @@
+"""The hand-back after the controller has died. It rests on the way to the inverter, and on nothing else."""
+
+import json
+import logging
+import os
+import shutil
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from controller.daemon.lock import is_running
+from controller.settings.home import BatterySettings, SiteSettings
+from controller.settings.one_section import load_section
+from drivers.clock import Clock
+from drivers.errors import DeviceError, InputError
+from drivers.mqtt.broker import Broker
+from drivers.mqtt.settings import MqttSettings
+from drivers.rating import BatteryRating
+from drivers.registry import open_inverter
+from drivers.section import SitePath
+from drivers.settings import InverterSettings
+
+_log = logging.getLogger(__name__)
+
+_NOTE = "hand-back.json"
+_BROKER_WAIT_S = 5
+# A rating only reopens a power cap that was left shut, where the device gives none. Any home battery takes this one.
+_MODEST_RATING = BatteryRating(capacity_kwh=5, charge_kw=2, discharge_kw=2)
+
+
+class HandBackSettings(BaseModel):
+    inverter: InverterSettings
+    rating: BatteryRating
+    mqtt: MqttSettings | None = None  # only for an inverter that is reached through it
+    state_dir: Path | None = None
+    is_dry_run: bool = False
+
+
+class _StateFolder(BaseModel):
+    """[site], without the keys that a hand-back has no use for."""
+
+    state_dir: SitePath = SiteSettings.model_fields["state_dir"]  # type: ignore[assignment]
+
+
+def hand_back_settings(config: Path) -> HandBackSettings:
+    """What the service started with, or else what the site file says now."""
+    if folder := _runtime_folder():
+        with suppress(OSError, ValidationError):
+            return HandBackSettings.model_validate_json((folder / _NOTE).read_bytes())
+    return _from_site_file(config)
+
+
+def leave_for_hand_back(config: Path, is_dry_run: bool) -> None:
+    """Under systemd, note the way to the inverter in the service's private folder in memory."""
+    if not (folder := _runtime_folder()):
+        return
+    try:
+        note = _self_contained(_from_site_file(config), folder) | {"is_dry_run": is_dry_run}
+        draft = folder / f"{_NOTE}.new"
+        draft.touch(0o600)
+        draft.write_text(json.dumps(note))
+        draft.replace(folder / _NOTE)
+    except InputError:
+        return  # the controller will refuse the same fault, and an earlier start's note still holds
+    except OSError as error:
+        _log.warning("A hand-back after a crash will have only the site file to go by: %s", error)
+
+
+def is_controller_running(settings: HandBackSettings) -> bool:
+    """In doubt, no: a running controller only repeats its command after a hand-back."""
+    with suppress(InputError):
+        return settings.state_dir is not None and is_running(settings.state_dir)
+    return False
+
+
+def hand_back(settings: HandBackSettings, clock: Clock) -> bool:
+    """One try, on a new connection. False if these settings allow no control, so that nothing was written."""
+    with ExitStack() as stack:
+        broker = Broker(settings.mqtt) if settings.mqtt else None
+        inverter = stack.enter_context(closing(open_inverter(settings.inverter, settings.rating, clock, broker)))
+        lacks_opt_in = inverter.traits.needs_opt_in and not settings.inverter.accept_weak_failsafe
+        if settings.is_dry_run or lacks_opt_in or not inverter.traits.controllable:
+            return False
+        if broker:
+            broker.start()
+            stack.callback(broker.stop)
+            if not broker.wait_connected(_BROKER_WAIT_S):
+                raise DeviceError(broker.failure or f"The broker at {broker.address} does not answer.")
+        inverter.hand_back()
+    return True
+
+
+def _runtime_folder() -> Path | None:
+    folder = os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0]
+    return Path(folder) if folder else None
+
+
+def _from_site_file(config: Path) -> HandBackSettings:
+    inverter = load_section(config, "inverter", InverterSettings)
+    if inverter is None:
+        raise InputError(
+            f"{config}: there is no [inverter] section. Add one with its kind and host; see docs/devices.md."
+        )
+    mqtt = load_section(config, "mqtt", MqttSettings) if inverter.spec.transport == "mqtt" else None
+    state_dir = None
+    with suppress(InputError):
+        site = load_section(config, "site", _StateFolder)
+        state_dir = site and site.state_dir
+    return HandBackSettings(inverter=inverter, rating=_rating(config), mqtt=mqtt, state_dir=state_dir)
+
+
+def _rating(config: Path) -> BatteryRating:
+    with suppress(InputError):
+        if section := load_section(config, "battery", BatterySettings):
+            battery = section.build()
+            losses = battery.charge_efficiency, battery.discharge_efficiency
+            return BatteryRating(battery.capacity_kwh, battery.ac_charge_kw, battery.ac_discharge_kw, *losses)
+    return _MODEST_RATING
+
+
+def _self_contained(settings: HandBackSettings, folder: Path) -> dict[str, Any]:
+    """With the password itself, and copies of the files that it names."""
+    note = settings.model_dump(mode="json", exclude_defaults=True)
+    if register_map := settings.inverter.register_map:
+        note["inverter"]["register_map"] = str(shutil.copyfile(register_map, folder / "register-map.toml"))
+    if mqtt := settings.mqtt:
+        note["mqtt"] |= {"password": mqtt.read_password() if mqtt.username else None, "password_file": None}
+        if mqtt.ca_file:
+            note["mqtt"]["ca_file"] = str(shutil.copyfile(mqtt.ca_file, folder / "broker-ca.pem"))
+    return note
