@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.core.series import DAY_S, Floats
+from controller.core.series import DAY_S, HOUR_S, Floats
 from controller.history.table import Table
 
 
@@ -14,7 +14,7 @@ def to_utc(
 ) -> Floats:
     """`readings` has a row of values for each stamp: they tell a repeated hour from a repeated row.
 
-    A skipped time that has no readings, or only zeros, is a portal's padding and becomes NaN.
+    A row that stands for no time becomes NaN.
     """
     instants_s = clock_s - offset_s
     local = np.flatnonzero(np.isnan(offset_s))
@@ -24,6 +24,7 @@ def to_utc(
         local = local[::-1]  # newest first
     shown_s = clock_s[local]
     before_s, after_s = _offsets_s(shown_s, zone)
+    opens_gap = np.zeros(len(local), bool)
     if marks_end:  # the last interval before a change may be stamped on the old clock
         old_before_s, old_after_s = _offsets_s(shown_s - 1, zone)
         opens_gap = (before_s < after_s) & (old_before_s == old_after_s)
@@ -34,14 +35,16 @@ def to_utc(
                 before_s[row] = old_before_s[row]
     instants_s[local] = shown_s - before_s
 
-    for row in local[before_s < after_s]:
-        if np.any(np.nan_to_num(readings[row])):
-            raise table.error(
-                row,
-                f"{datetime.fromtimestamp(clock_s[row], UTC):%Y-%m-%d %H:%M} does not exist in {zone.key}, where the "
-                "clocks went forward. Give the zone of the file's clock with --timezone, such as --timezone UTC.",
-            )
-        instants_s[row] = np.nan
+    for row in local[opens_gap]:  # with the skipped hour padded, the change is stamped on both clocks
+        both = local[instants_s[local] == instants_s[row]]
+        is_padding = ~np.nan_to_num(readings[both]).any(axis=1)
+        if not is_padding.all():
+            instants_s[both[is_padding]] = np.nan
+
+    skipped = local[before_s < after_s]
+    for day in np.unique(clock_s[skipped] // DAY_S):
+        rows = skipped[clock_s[skipped] // DAY_S == day]
+        instants_s[_without_a_time(table, rows, clock_s, instants_s, zone, readings)] = np.nan
 
     repeated = np.flatnonzero(before_s > after_s)
     for day in np.unique(shown_s[repeated] // DAY_S):
@@ -49,6 +52,34 @@ def to_utc(
         second = hour[_second_pass(shown_s[hour], readings[local[hour]])]
         instants_s[local[second]] = shown_s[second] - after_s[second]
     return instants_s
+
+
+def _without_a_time(
+    table: Table, skipped: np.ndarray, clock_s: Floats, instants_s: Floats, zone: ZoneInfo, readings: Floats
+) -> np.ndarray:
+    """Of the rows in the hour that spring skips, those to leave out: padding, or one stray row among many.
+
+    Rows that stand in for the following hour are merely on the old clock. A whole hour too many shows another zone.
+    """
+    filled = skipped[np.nan_to_num(readings[skipped]).any(axis=1)]
+    if not len(filled):
+        return skipped
+    others_s = np.delete(instants_s, skipped)
+    first_s = instants_s[filled].min()
+    before_s = np.unique(others_s[(others_s >= first_s - HOUR_S) & (others_s < first_s)])
+    is_taken = np.any((others_s >= first_s) & (others_s <= instants_s[filled].max()))
+    if not is_taken and np.any(others_s > first_s):
+        return np.setdiff1d(skipped, filled)
+    if is_taken and len(np.unique(clock_s[filled])) == 1 < len(before_s) and len(skipped) == len(filled):
+        return skipped
+    shown = datetime.fromtimestamp(clock_s[filled[0]], UTC)
+    winter_h = (clock_s[filled[0]] - instants_s[filled[0]]) / HOUR_S
+    winter_zone = f"Etc/GMT{-winter_h:+.0f}" if winter_h and winter_h.is_integer() else "UTC"
+    raise table.error(
+        filled[0],
+        f"{shown:%Y-%m-%d %H:%M} does not exist in {zone.key}, where the clocks went forward. Give the zone of the "
+        f"file's clock with --timezone, such as --timezone {winter_zone} for one that never changes.",
+    )
 
 
 def _offsets_s(clock_s: Floats, zone: ZoneInfo) -> tuple[Floats, Floats]:

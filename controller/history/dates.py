@@ -12,12 +12,17 @@ _MONTHS = (  # how they start in English, Portuguese, Spanish, French, German, I
     "jul juil lug", "aug ago aou", "sep set", "oct out okt ott", "nov", "dec dez dic",
 )  # fmt: skip
 _TIME = re.compile(
-    r"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
-    r"\s*(z|utc|gmt|wes?t|ces?t)?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
+    r"(\d\d?)(?:[:h.](\d\d)|(?= ?[ap]m))(?:[:.](\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
+    r"\s*(?:dst|(z|utc|gmt|wes?t|[ce]es?t|mes?z|bst))?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}
-_RANGE = re.compile(r"(\d\d?:\d\d)\s*(?: -|–)\s*\d\d?:\d\d")
+_ZONE_HOURS |= {"bst": 1, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
+_RANGE = re.compile(  # its end may have a date of its own
+    r"(\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?)"
+    r"\s*(?: -|–| to | bis )\s*(?:[-\d./]{6,10}[ T])?\d\d?:\d\d(?::\d\d)?(?: ?[ap]m)?",
+    re.IGNORECASE,
+)
 
 
 def midnight_s(text: str, order: str) -> int | None:
@@ -58,8 +63,8 @@ def time_of_day_s(text: str) -> tuple[float, float] | None:
         if hours > 12:
             return None
         hours = hours % 12 + (12 if half.lower() == "p" else 0)
-    since_midnight_s = hours * HOUR_S + int(minute) * 60 + seconds
-    if int(minute) > 59 or seconds > 60 or since_midnight_s > DAY_S or int(offset_hours or 0) > 14:
+    since_midnight_s = hours * HOUR_S + int(minute or 0) * 60 + seconds
+    if int(minute or 0) > 59 or seconds > 60 or since_midnight_s > DAY_S or int(offset_hours or 0) > 14:
         return None
     if sign:
         return since_midnight_s, int(sign + "1") * (int(offset_hours) * HOUR_S + int(offset_minutes or 0) * 60)

@@ -1,16 +1,27 @@
 """Home Assistant's history: a row whenever an entity changes, at any spacing and with no unit."""
 
+from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.core.series import HOUR_S, Floats
 from controller.history.clock_changes import to_utc
-from controller.history.columns import Measured
 from controller.history.layout import Layout, Role, Unit
-from controller.history.names import assign_roles, role_of, says_counter, unit_in_name, unused_note
+from controller.history.names import find_name, role_of, says_counter, unit_in_name
 from controller.history.numbers import read_numbers
-from controller.history.power import MAX_HOME_KW, Channel, counter_kw, counting_rises, mean_between, unknown_unit
+from controller.history.power import (
+    HOME_MEAN_KW,
+    MAX_HOME_KW,
+    Channel,
+    Extra,
+    Measured,
+    counter_kw,
+    counting_rises,
+    mean_between,
+    unknown_unit,
+)
+from controller.history.roles import are_parts, find_candidates, several_for
 from controller.history.rows import MAX_ROWS, too_large
 from controller.history.stamps import read_stamps
 from controller.history.table import Table
@@ -19,16 +30,19 @@ from drivers.errors import InputError
 
 _STEPS_S = (60, 300, 600, 900, 1800, 3600)
 _LONGEST_SILENCE_S = 6 * HOUR_S  # a sensor that shows the same power for longer is stuck, or was not recorded
-_HOME_MEAN_KW = (0.05, 8.0)  # narrower than a factor of 1,000, so that at most one of W and kW fits
 
 
-def read_entities(table: Table, layout: Layout) -> Measured:
+def read_entities(table: Table, layout: Layout, extra_columns: Sequence[str] = ()) -> Measured:
     entity, state, changed = table.find("entity id"), table.find("state"), table.find("last changed", "last updated")
     if entity is None or state is None or changed is None:
         raise InputError(f"{table.path}: a Home Assistant history has the columns entity_id, state and last_changed.")
     names = list(dict.fromkeys(table.columns[entity]))
-    roles = assign_roles(table.path, names, [role_of(name, with_device_name=True) for name in names], layout)
-    chosen = [(role, names[index]) for role, indices in roles.items() for index in indices]
+    found = find_candidates(table.path, names, [role_of(name, with_device_name=True) for name in names], layout)
+    roles = {role: [names[index] for index in own] for role, own in found.columns.items() if role in found.needed}
+    for role, own in roles.items():
+        if role not in layout.columns and not are_parts(own):
+            raise several_for(table.path, role, own)
+    chosen = [(role, name) for role, own in roles.items() for name in own]
     histories = [_changes(table.select(table.columns[entity] == name), state, changed, layout) for _, name in chosen]
 
     spacing_s = min((np.median(np.diff(read_s)) for read_s, _ in histories if len(read_s) > 1), default=np.inf)
@@ -43,15 +57,23 @@ def read_entities(table: Table, layout: Layout) -> Measured:
 
     channels, notes = [], [f"Home Assistant records changes; they were averaged over {step_s // 60} min."]
     for (role, name), (read_s, values) in zip(chosen, histories, strict=True):
-        unit = layout.units.get(role) or unit_in_name(name)
+        stated = layout.units.get(role) or unit_in_name(name)
+        unit = stated or _only_possible_unit(name, read_s, values, edges_s, role)
         if unit is None:
-            unit = _only_possible_unit(name, read_s, values, edges_s, role)
-            if unit is None:
-                raise unknown_unit(table.path, name, role)
-            notes.append(f"{quoted(name)} has no unit; only {unit} gives the size of a home. --unit overrules that.")
+            raise unknown_unit(table.path, name, role)
         unit = unit.as_counter if unit.is_energy else unit
-        channels.append(Channel(name, role, unit, _kw(read_s, values, unit, edges_s)))
-    return Measured(edges_s[:-1], float(step_s), channels, notes + unused_note(names, roles))
+        channels.append(Channel(name, role, unit, _kw(read_s, values, unit, edges_s), has_unit_by_size=not stated))
+
+    extras = []
+    for wanted in extra_columns:
+        name = names[find_name(table.path, names, wanted, "the name")]
+        read_s, values = _changes(table.select(table.columns[entity] == name), state, changed, layout)
+        unit = unit_in_name(name) or _only_possible_unit(name, read_s, values, edges_s, None)
+        if unit is None:
+            raise InputError(f"{table.path}: {quoted(name)} has no unit. End its name with one, such as _w or _kwh.")
+        unit = unit.as_counter if unit.is_energy else unit
+        extras.append(Extra(name, unit, _kw(read_s, values, unit, edges_s)))
+    return Measured(edges_s[:-1], float(step_s), channels, found.needed, extras, names, notes)
 
 
 def _changes(table: Table, state: int, changed: int, layout: Layout) -> tuple[Floats, Floats]:
@@ -90,7 +112,7 @@ def _standing_still(read_s: Floats, totals_kwh: Floats, edges_s: Floats) -> tupl
     return read_s, totals_kwh
 
 
-def _only_possible_unit(name: str, read_s: Floats, values: Floats, edges_s: Floats, role: Role) -> Unit | None:
+def _only_possible_unit(name: str, read_s: Floats, values: Floats, edges_s: Floats, role: Role | None) -> Unit | None:
     said = words(name)
     rises = counting_rises(values)
     if "power" in said and "energy" not in said:
@@ -104,6 +126,6 @@ def _only_possible_unit(name: str, read_s: Floats, values: Floats, edges_s: Floa
     for unit in (Unit.KWH_COUNTER, Unit.WH_COUNTER) if is_counter else (Unit.KW, Unit.W):
         sizes_kw = np.abs(_kw(read_s, values, unit, edges_s))
         sizes_kw = sizes_kw[sizes_kw > 0] if role is not Role.LOAD else sizes_kw[sizes_kw >= 0]
-        if len(sizes_kw) and _HOME_MEAN_KW[0] <= sizes_kw.mean() <= _HOME_MEAN_KW[1] and sizes_kw.max() < MAX_HOME_KW:
+        if len(sizes_kw) and HOME_MEAN_KW[0] <= sizes_kw.mean() <= HOME_MEAN_KW[1] and sizes_kw.max() < MAX_HOME_KW:
             return unit
     return None

@@ -1,6 +1,7 @@
 """A history that has been read, with what was understood of it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -15,6 +16,7 @@ class HomeData:
     source: str
     columns: tuple[str, ...]  # which were used, for what and in which unit
     notes: tuple[str, ...]
+    extra_kw: Mapping[str, Floats] = field(default_factory=dict)  # on the rows of `samples`; NaN where blank
 
     @property
     def load_kwh(self) -> float:

@@ -55,7 +55,7 @@ def in_order(
         else:
             raise error from None
     else:
-        if is_local:
+        if np.isnan(stamps.offset_s).any():
             notes.append(f"Times have no offset and were read as {zone.key}.")
     if repeats := len(readings) - len(rows):
         notes.append(f"Left out {repeats:,} repeated or padding row{'s' * (repeats > 1)}.")

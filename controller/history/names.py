@@ -2,153 +2,147 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
-from controller.history.layout import Layout, Role, Unit
+from controller.history import vocabulary as v
+from controller.history.layout import Role, Unit
 from controller.history.text import quoted, words
 from drivers.errors import InputError
 
-
-def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
 _UNITS = {"w": Unit.W, "watt": Unit.W, "watts": Unit.W, "kw": Unit.KW, "wh": Unit.WH, "kwh": Unit.KWH}
-_PHASES = _set("a b c l1 l2 l3")
-_COUNTER = _set("counter cumulative lifetime reading index zahlerstand leitura")
-_FILLER = (
-    _set("energy energie energia power potencia puissance leistung total gesamt active ativa mean average sensor")
-    | _set("system meter today daily phase the le la de da na k h")
-    | _PHASES
-    | _COUNTER
-    | frozenset(_UNITS)
+_HOW = v.ENERGY | v.POWER | v.COUNTER | v.TOTAL | v.VALUE | v.FILLER | frozenset(_UNITS)
+_WHAT = v.LOAD | v.PV | v.GRID | v.IMPORT | v.EXPORT | v.FROM | v.TO
+_KNOWN = _HOW | _WHAT | v.TARIFFS | v.LOAD_UNLESS_A_DEVICE | v.INVERTER | v.BATTERY | v.CHARGE | v.DISCHARGE
+_NUMBERED_PART = re.compile(r"[tlfeb]?\d")  # tariff T1, phase L1, band F1, registers E1 and B1
+_SPELLED_OUT = (  # the notations of meters, and what says nothing about the quantity
+    (r"(?:\d-\d:)?(?<![\d.])1\.(?:8|9|29)\.(\d)\b", r" import energy t\1 "),
+    (r"(?:\d-\d:)?(?<![\d.])2\.(?:8|9|29)\.(\d)\b", r" export energy t\1 "),
+    (r"\bt0\b", " "),
+    (r"\ba\+|(?<!\S)\+a\b|^ae(?=[ _(]+kwh)", " import energy "),
+    (r"\ba[-−](?!\w)|(?<!\S)[-−]a\b|^as(?=[ _(]+kwh)", " export energy "),
+    (r"\bp\+", " import power "),
+    (r"\bp[-−](?!\w)", " export power "),
+    (r"\b(?:energy|kwh) delivered\b|^delivered\b", " import energy "),
+    (r"\b(?:energy|kwh) received\b|^received\b", " export energy "),
+    (r"\b(?:in|en|em) (?=k?wh?\b)|\b\d+[ -]?min\w*|\b[a-z]*\d{6}\w*", " "),
+    (r"[%€$£]", " other "),
 )
-_GRID = _set("grid net mains rede red reseau netz rete")
-_LOAD = _set(
-    "load consumption consumed usage demand house home household consumo consumida casa consommee consommation "
-    "verbrauch hausverbrauch verbraucht verbrauchte consumata verbruik verbruikte"
-)
-_PV = _set(
-    "pv solar photovoltaic photovoltaics production produced generation generated yield producao produzida "
-    "produccion producida "
-    "produite produktion erzeugung erzeugte produzierte prodotta produzione geproduceerde opgewekte"
-)
-_IMPORT = _set("import imported purchased bought importada importee importata importiert bezogen bezug netzbezug")
-_EXPORT = _set(
-    "export exported returned sold feed feedin injecao exportada exportee esportata exportiert eingespeist einspeisung"
-)
-_BATTERY = _set("battery batteries batterie bateria")
-_FROM, _TO = _set("from depuis vom aus desde dalla"), _set("to in into vers ins para alla")
-_SOMETHING_ELSE = _set("self battery forecast estimate voltage frequency price cost soc reactive apparent factor limit")
+
+
+@lru_cache(maxsize=4096)
+def terms(name: str) -> tuple[str, ...]:
+    """A name's words, with compounds such as "Netzbezug" and "pvPower" taken apart."""
+    text = name.lower()
+    for notation, meaning in _SPELLED_OUT:
+        text = re.sub(notation, meaning, text)
+    return tuple(term for word in words(text) for term in _taken_apart(word) or (word,))
+
+
+def _taken_apart(word: str, most_parts: int = 4) -> tuple[str, ...]:
+    if word in _KNOWN or _NUMBERED_PART.fullmatch(word):
+        return (word,)
+    for cut in range(min(len(word) - 1, 20), 1, -1) if most_parts > 1 else ():
+        head, tail = word[:cut], word[cut:]
+        fits = head in _KNOWN and (cut > 2 or head in ("pv", "el", "wr")) and (len(tail) > 1 or tail.isdigit())
+        if fits and (rest := _taken_apart(tail, most_parts - 1)):
+            return (head, *rest)
+    return ()
 
 
 def unit_in_name(name: str) -> Unit | None:
     joined = re.sub(r"\b(k ?)?w( ?h)?\b", lambda unit: unit[0].replace(" ", ""), " ".join(words(name)))  # "kW h"
-    unit = next((_UNITS[word] for word in reversed(joined.split()) if word in _UNITS), None)
+    unit = next((_UNITS[word] for word in reversed([*terms(name), *joined.split()]) if word in _UNITS), None)
     return unit.as_counter if unit and unit.is_energy and says_counter(name) else unit
 
 
+def says(name: str, vocabulary: frozenset[str]) -> bool:
+    return not vocabulary.isdisjoint(terms(name))
+
+
 def says_counter(name: str) -> bool:
-    return not _COUNTER.isdisjoint(words(name))
+    return says(name, v.COUNTER)
+
+
+def part_of(name: str) -> tuple[str, ...]:
+    """The phase, tariff or number that makes this one of several columns to add up."""
+    return tuple(term for term in terms(name) if _is_part(term))
+
+
+def _is_part(term: str) -> bool:
+    return term in v.PHASES or term in v.TARIFFS or bool(_NUMBERED_PART.fullmatch(term))
+
+
+def subject_of(name: str) -> frozenset[str]:
+    """The words that say what is measured, as against how and in which part."""
+    return frozenset(
+        term for term in terms(name) if term in v.LOAD_UNLESS_A_DEVICE or not (term in _HOW or _is_part(term))
+    )
+
+
+def is_bare_value(name: str) -> bool:
+    """Like "Value", "kWh" or "Energy": a measurement that does not say of what."""
+    return not subject_of(name) and says(name, v.VALUE | v.ENERGY | v.POWER | frozenset(_UNITS))
 
 
 def role_of(name: str, with_device_name: bool = False) -> Role | None:
     """Every word must fit, so that "self consumption" is not the load. Entities also carry their device's name."""
-    said = set(words(name)) - _FILLER
-    if words(name) == ("battery", "kw"):  # only this project's own name says which way is positive
-        return Role.BATTERY
-    if with_device_name and said.isdisjoint(_SOMETHING_ELSE):
-        said &= _GRID | _LOAD | _PV | _IMPORT | _EXPORT | _FROM | _TO
+    said = subject_of(name)
+    if with_device_name:
+        if not said.isdisjoint(v.SOMETHING_ELSE):
+            return Role.BATTERY if words(name) == ("battery", "kw") else None
+        said &= _WHAT
         said = said - {"home", "house"} or said
     if not said:
         return None
-    for role, vocabulary in ((Role.LOAD, _LOAD), (Role.PV, _PV), (Role.GRID, _GRID)):
+    if said & (v.BATTERY | (v.CHARGE - v.LOAD_UNLESS_A_DEVICE) | (v.DISCHARGE - v.IMPORT)):
+        return Role.BATTERY if said <= v.BATTERY | v.CHARGE | v.DISCHARGE | v.FROM | v.TO else None
+    load = v.LOAD | v.LOAD_UNLESS_A_DEVICE
+    for role, vocabulary in ((Role.LOAD, load), (Role.PV, v.PV | v.INVERTER), (Role.GRID, v.GRID)):
         if said <= vocabulary:
             return role
-    if said <= _GRID | _IMPORT | _FROM | _LOAD and said & (_GRID | _IMPORT) and said & (_IMPORT | _FROM | _LOAD):
+    if said <= v.GRID | v.IMPORT | v.FROM | load and said & (v.GRID | v.IMPORT):
         return Role.IMPORT
-    if said <= _GRID | _EXPORT | _TO and said & (_GRID | _EXPORT):
+    if said <= v.GRID | v.EXPORT | v.TO and said & (v.GRID | v.EXPORT):
         return Role.EXPORT
-    return None
+    return Role.EXPORT if said <= v.GRID | v.EXPORT | v.TO | v.PV and said & v.EXPORT else None
+
+
+def flow_of(name: str) -> tuple[Role, Role] | None:
+    """The two ends of a name like "PV to battery"."""
+    ends = re.split(r" to | -> | → ", name.lower().replace("_", " "))
+    roles = [role for end in ends if (role := role_of(end))]
+    return (roles[0], roles[1]) if len(roles) == len(ends) == 2 else None
+
+
+def charging_sign(name: str) -> int | None:
+    """1 for a battery's charge and -1 for its discharge. Of plain names, only this project's says which is positive."""
+    charges, discharges = says(name, v.CHARGE | v.TO), says(name, v.DISCHARGE | v.FROM)
+    if charges != discharges:
+        return 1 if charges else -1
+    return 1 if words(name) == ("battery", "kw") else None
 
 
 def find_name(path: Path, names: Sequence[str], wanted: str, flag: str) -> int:
     """The name that a flag gives: as written, or without its case and unit, or by its number."""
-
-    def bare(name: str) -> list[str]:
-        return [word for word in words(name) if word not in _UNITS and word != "sensor"]
-
-    for spelling in (str, words, bare):
-        matches = [index for index, name in enumerate(names) if spelling(name) == spelling(wanted)]
-        if len(matches) == 1:
-            return matches[0]
+    if (index := match_name(names, wanted)) is not None:
+        return index
     if wanted in map(str, range(1, len(names) + 1)):
         return int(wanted) - 1
     raise InputError(f"{path}: {flag} {quoted(wanted)} does not pick out one of {listed(names)}.")
 
 
-def assign_roles(
-    path: Path, names: Sequence[str], roles: Sequence[Role | None], layout: Layout
-) -> dict[Role, list[int]]:
-    """The columns that give the home's load and PV: those of the flags, completed by those whose `roles` are known."""
-    given = {
-        role: list(dict.fromkeys(find_name(path, names, name, f"--{role}-column") for name in wanted))
-        for role, wanted in layout.columns.items()
-    }
-    taken = {index for indices in given.values() for index in indices}
-    found: dict[Role, list[int]] = {}
-    for index, role in enumerate(roles):
-        if role and index not in taken:
-            found.setdefault(role, []).append(index)
-    for source in (given, found):
-        if needed := _needed(source):
-            break
-    else:
-        raise InputError(
-            f"{path}: cannot tell which of {listed(names)} is the home's consumption. Name it with --load-column "
-            "(and --pv-column), or the meter's power with --grid-column, or with --import-column and --export-column."
-        )
-    chosen = {role: indices for role, indices in (found | given).items() if role in needed}
-    for role, indices in chosen.items():
-        if role not in given and not _are_phases([names[index] for index in indices]):
-            raise InputError(
-                f"{path}: {listed([names[index] for index in indices])} could each be the {role}. "
-                f"Choose with --{role}-column; give it several times to add them up."
-            )
-    return chosen
+def match_name(names: Sequence[str], wanted: str) -> int | None:
+    def bare(name: str) -> list[str]:
+        return [word for word in words(name) if word not in _UNITS and word != "sensor"]
+
+    for spelling in (str, str.casefold, quoted, words, bare):  # a message may have shortened the name
+        matches = [index for index, name in enumerate(names) if spelling(name) == spelling(wanted)]
+        if len(matches) == 1:
+            return matches[0]
+    return None
 
 
-def unused_note(names: Sequence[str], chosen: dict[Role, list[int]]) -> list[str]:
-    """Where the load or the PV had to be assumed or worked out, a column that was passed over may matter."""
-    used = {index for indices in chosen.values() for index in indices}
-    telling = _BATTERY if Role.PV in chosen else _BATTERY | _PV
-    unused = [
-        name
-        for index, name in enumerate(names)
-        if index not in used and any(word.rstrip("0123456789") in telling for word in words(name))
-    ]
-    if not unused or {Role.LOAD, Role.PV} <= set(chosen):
-        return []
-    return [f"Not used: {listed(unused)}. To count panels or a battery, give --pv-column or --battery-column."]
-
-
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], most: int = 20) -> str:
     shown = [quoted(name) for name in names if name]
-    return ", ".join(shown[:20]) + (", ..." if len(shown) > 20 else "")
-
-
-def _needed(present: dict[Role, list[int]]) -> set[Role]:
-    meter = {Role.GRID} if Role.GRID in present else {Role.IMPORT, Role.EXPORT} if Role.IMPORT in present else set()
-    has_exports = Role.GRID in present or Role.EXPORT in present
-    if Role.LOAD in present and (Role.PV in present or not (meter and has_exports)):
-        return {Role.LOAD, Role.PV, Role.EXPORT} if Role.PV not in present and not meter else {Role.LOAD, Role.PV}
-    if Role.LOAD in present:
-        return {Role.LOAD, Role.PV, Role.BATTERY} | meter
-    return meter | {Role.PV, Role.BATTERY} if meter else set()
-
-
-def _are_phases(names: list[str]) -> bool:
-    """One name, or names that differ only in their phase."""
-    stems = {tuple(word for word in words(name) if word not in _PHASES) for name in names}
-    phases = {tuple(word for word in words(name) if word in _PHASES) for name in names}
-    return len(names) == 1 or (len(stems) == 1 and len(phases) == len(names) and () not in phases)
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")

@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from itertools import chain
 
 import numpy as np
 
@@ -32,13 +33,19 @@ _MISSING = {
 _NUMBER = re.compile(r"([-+]?(?=[.,]?\d)[\d.,]+(?:e[-+]?\d+)?)(k?wh?)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or over a thousand
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")}
+_PLAIN_LINES = re.compile(r"(?:(?:-?\d{1,12}(?:\.\d+)?)?\n)*+", re.ASCII)
+_SHOWS_POINT = re.compile(r"\.(?!\d{3}$)|^-?0\.", re.MULTILINE)
 _OTHER = {".": ",", ",": "."}
 
 
 def read_numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
     """An empty cell is NaN. `decimal` is the decimal mark, for a table that does not show it."""
     cells = table.columns[column]
-    spellings = {cell: _digits_and_unit(cell) for cell in dict.fromkeys(cells)}
+    distinct = dict.fromkeys(cells)
+    if decimal != "," and _are_plain("\n".join(distinct)):
+        plain = {cell: float(cell or "nan") for cell in distinct}
+        return np.fromiter(map(plain.__getitem__, cells), float, len(cells))
+    spellings = {cell: _digits_and_unit(cell) for cell in distinct}
     marks = {decimal} if decimal else _decimal_marks(table, spellings.values())
     values = {}
     first_unit = None
@@ -52,6 +59,11 @@ def read_numbers(table: Table, column: int, decimal: str | None = None) -> Float
             row = int(np.argmax(cells == cell))
             raise table.error(row, f"{quoted(cell)} under {quoted(table.header[column])} {error}") from None
     return np.fromiter(map(values.__getitem__, cells), float, len(cells))
+
+
+def _are_plain(lines: str) -> bool:
+    """Whole numbers, or numbers that show the point to be their decimal mark: most columns, and quick to read."""
+    return bool(_PLAIN_LINES.fullmatch(lines + "\n") and ("." not in lines or _SHOWS_POINT.search(lines)))
 
 
 def unit_in_cells(table: Table, column: int) -> str:
@@ -69,12 +81,23 @@ def _digits_and_unit(cell: str) -> tuple[str | None, str]:
     return (number[1], number[2] or "") if number else (None, "")
 
 
-def _decimal_marks(table: Table, spellings: Iterable[tuple[str | None, str]]) -> set[str]:
+def _decimal_marks(table: Table, spellings: Collection[tuple[str | None, str]]) -> set[str]:
     """The marks that this column shows to be decimal, or else the rest of the table."""
-    marks = _shown_marks(spellings) or _shown_marks(
-        _digits_and_unit(cell) for column in table.columns for cell in column[:: 1 + len(column) // 500]
-    )
+    if marks := _shown_marks(spellings) or _marks_beside_hundreds(spellings):
+        return marks
+    samples = [[_digits_and_unit(cell) for cell in column[:: 1 + len(column) // 500]] for column in table.columns]
+    marks = _shown_marks(chain(*samples)) or set().union(*map(_marks_beside_hundreds, samples))
     return marks or ({"."} if table.separator == "," else set())
+
+
+def _marks_beside_hundreds(spellings: Iterable[tuple[str | None, str]]) -> set[str]:
+    """Among 528, 456 and 984, with no fraction and no 2784 anywhere, the point of 2.784 groups thousands."""
+    numbers = {digits.lstrip("+-") for digits, _ in spellings if digits}
+    lengths = [len(digits) for digits in numbers if digits.isdigit()]
+    grouping = {either[1] for digits in numbers if (either := _EITHER_WAY.fullmatch(digits))}
+    if len(grouping) == 1 and lengths.count(3) >= 3 and max(lengths) == 3:
+        return {_OTHER[grouping.pop()]}
+    return set()
 
 
 def _shown_marks(spellings: Iterable[tuple[str | None, str]]) -> set[str]:

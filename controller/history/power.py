@@ -11,6 +11,7 @@ from controller.history.text import quoted
 from drivers.errors import InputError
 
 MAX_HOME_KW = 250.0
+HOME_MEAN_KW = (0.05, 8.0)  # narrower than a factor of 1,000, so that at most one of W and kW fits
 _MIN_HOME_PEAK_KW = 0.03
 _RESET_BELOW = 0.5  # of the reading before; a smaller fall is rounding or a correction
 _UNITS = "W, kW, Wh, kWh, Wh-counter or kWh-counter"
@@ -32,6 +33,28 @@ class Channel:
     role: Role
     unit: Unit
     kw: Floats
+    has_unit_by_size: bool = False
+    notes: tuple[str, ...] = ()  # said only if the channel is used
+
+
+@dataclass(frozen=True, slots=True)
+class Extra:
+    """A column that the caller asked for by name. It has no part in the balance."""
+
+    name: str
+    unit: Unit
+    kw: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Measured:
+    starts_s: Floats
+    step_s: float
+    channels: list[Channel]
+    needed: set[Role]  # channels of other roles only check these
+    extras: list[Extra]
+    with_numbers: list[str]  # every column or entity that holds any
+    notes: list[str]
 
 
 def unknown_unit(path: Path, name: str, role: Role) -> InputError:
@@ -90,8 +113,8 @@ def mean_between(changes_s: Floats, kw: Floats, edges_s: Floats) -> Floats:
     return np.where(enough, between_edges(np.nan_to_num(kw)) / np.where(enough, covered_s, 1), np.nan).round(9)
 
 
-def refuse_wrong_unit(path: Path, channel: Channel, is_insisted_on: bool) -> None:
-    """No home draws hundreds of kW for long, or never more than a night light."""
+def refuse_wrong_unit(path: Path, channel: Channel, whole_kw: Floats, is_insisted_on: bool) -> None:
+    """No home draws hundreds of kW for long, or never more than a night light. `whole_kw` has all its parts."""
     sizes_kw = np.abs(channel.kw[~np.isnan(channel.kw) & (channel.kw != 0)])
     if not len(sizes_kw):
         return
@@ -104,7 +127,8 @@ def refuse_wrong_unit(path: Path, channel: Channel, is_insisted_on: bool) -> Non
             f"not {unit}. Give the true unit with --unit, like --unit {role}={likely[0]}."
         )
     is_whole_home = role in (Role.LOAD, Role.GRID, Role.IMPORT)
-    if is_whole_home and not is_insisted_on and unit.to_kilo < 1 and sizes_kw.max() < _MIN_HOME_PEAK_KW:
+    is_tiny = max(sizes_kw.max(), np.abs(np.nan_to_num(whole_kw)).max()) < _MIN_HOME_PEAK_KW
+    if is_whole_home and not is_insisted_on and unit.to_kilo < 1 and is_tiny:
         raise InputError(
             f"{path}: {name} never passes {sizes_kw.max() * 1000:.2g} W, which is no home. That looks like k{unit}, "
             f"not {unit}. Give the true unit with --unit, like --unit {role}=k{unit}."

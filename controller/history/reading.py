@@ -1,58 +1,75 @@
 """One reader for every command that takes a history."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from controller.core.series import HOUR_S, Floats, Samples
-from controller.history.columns import Measured, read_columns
+from controller.core.series import Floats, Samples
+from controller.history.balance import load_and_pv, reconcile, total_kw
+from controller.history.blanks import with_blanks_read
+from controller.history.choosing import choose
+from controller.history.columns import read_columns
+from controller.history.day_rows import unfold_days
+from controller.history.daylight import Daylight
 from controller.history.entities import read_entities
 from controller.history.home_data import HomeData
 from controller.history.layout import Layout, Role
-from controller.history.names import listed
-from controller.history.power import MAX_HOME_KW, Channel, refuse_wrong_unit
+from controller.history.names import charging_sign, is_bare_value, listed
+from controller.history.nem12 import unfold_nem12
+from controller.history.power import MAX_HOME_KW, Channel, Extra, Measured, refuse_wrong_unit
+from controller.history.roles import meter_roles, no_consumption, unused_notes
 from controller.history.sources import HOME_ASSISTANT, SHELLY, recognise
 from controller.history.table import read_table
 from controller.history.text import quoted
 from drivers.errors import InputError
 
-_LONGEST_NIGHT_S = 18 * HOUR_S
-_GRID_ALONE = (
-    "The file has no solar production, so the load is what passed the meter. Bills, contracts and battery sizes can "
-    "be worked out; the home's true consumption, its self-sufficiency and what its panels save cannot."
-)
+_STANDBY_KW = 0.1  # an inverter draws a few watts at night, so a PV column may dip just below zero
 
 
-def read_history(path: Path | str, zone: ZoneInfo, layout: Layout | None = None) -> HomeData:
-    """Raise InputError, with the flag that settles it, for whatever cannot be read or could be read in two ways."""
+def read_history(
+    path: Path | str, zone: ZoneInfo, layout: Layout | None = None, *, extra_columns: Sequence[str] = ()
+) -> HomeData:
+    """Raise InputError, with the flag that settles it, for whatever cannot be read or could be read in two ways.
+
+    `extra_columns` names further columns, such as a water heater's, to return in `extra_kw`.
+    """
     path, layout = Path(path), layout or Layout()
-    table = read_table(path, layout.sheet)
+    table = read_table(path, layout.sheet, lambda sheet: unfold_days(unfold_nem12(path, sheet)))
     if not len(table.lines):
         raise InputError(f"{path}: there are column names but no data. Download or export it again.")
     source = recognise(table)
-    measured = read_entities(table, layout) if source is HOME_ASSISTANT else read_columns(table, source, zone, layout)
+    if source is HOME_ASSISTANT:
+        measured = read_entities(table, layout, extra_columns)
+    else:
+        measured = read_columns(table, source, zone, layout, extra_columns)
     notes = measured.notes
 
-    channels = [_checked(path, channel, layout, notes) for channel in measured.channels]
-    channels = _without_empty(path, channels, notes)
-    kw = {
-        role: np.sum([channel.kw for channel in channels if channel.role is role], axis=0)
-        for role in {channel.role for channel in channels}
-    }
-    if source.blank_at_night and Role.PV in kw:
-        kw[Role.PV] = _dark_at_night(kw[Role.PV], measured, zone, notes)
+    daylight = Daylight(measured.starts_s, zone)
+    channels = _without_empty(path, measured)
+    channels = with_blanks_read(channels, measured.starts_s, daylight, zone, source.blank_at_night)
+    has_meter = bool(meter_roles({channel.role for channel in channels}))
+    chosen = choose(path, [_signed(channel, has_meter, layout) for channel in channels], measured.needed, layout)
+    if measured.needed.isdisjoint({Role.LOAD, Role.GRID, Role.IMPORT}.intersection(chosen)):
+        raise no_consumption(path, table.header)
+    for role in measured.needed.intersection(chosen):
+        chosen[role] = [_checked(path, channel, total_kw(chosen[role]), layout) for channel in chosen[role]]
+    used = reconcile(path, chosen, measured.needed, daylight, layout, notes)
+    channels = [channel for own in used.values() for channel in own]
+    notes += dict.fromkeys(note for channel in channels for note in _notes_on(channel))
     if source is SHELLY and len(channels) <= 2:
         notes.append("A Shelly download holds one phase. With three phases, put the three files' columns side by side.")
-    load_kw, pv_kw = _load_and_pv(kw, notes)
+    named = {channel.name for channel in channels} | {extra.name for extra in measured.extras}
+    unused = unused_notes([name for name in measured.with_numbers if name not in named], used)
+    notes = notes + unused if source is HOME_ASSISTANT else unused + notes
+
+    load_kw, pv_kw = load_and_pv(used, notes)
     known = ~np.isnan(load_kw if pv_kw is None else load_kw + pv_kw)
     if not known.any():
         raise InputError(f"{path}: no row has a value for each of {listed([channel.name for channel in channels])}.")
-    if pv_kw is None and Role.LOAD not in kw:
-        notes.append(_GRID_ALONE)
-    if Role.LOAD in kw and (zeros := int(np.sum(load_kw == 0))):
+    if Role.LOAD in used and Role.EXPORT not in used and (zeros := int(np.sum(load_kw == 0))):
         notes.append(f"Rows with a load of exactly 0: {zeros:,}. They count; if the meter was off, empty those cells.")
     samples = Samples(
         starts_s=measured.starts_s[known],
@@ -61,74 +78,73 @@ def read_history(path: Path | str, zone: ZoneInfo, layout: Layout | None = None)
         step_s=measured.step_s,
         has_pv=pv_kw is not None,
     )
-    used = tuple(f"{channel.role} from {quoted(channel.name)} in {channel.unit}" for channel in channels)
-    return HomeData(samples, source.name, used, tuple(notes))
+    columns = [f"{channel.role} from {quoted(channel.name)} in {channel.unit}" for channel in channels]
+    columns += [f"also {quoted(extra.name)} in {extra.unit}" for extra in measured.extras]
+    extra_kw = {name: _extra_kw(path, extra)[known] for name, extra in zip(extra_columns, measured.extras, strict=True)}
+    return HomeData(samples, source.name, tuple(columns), tuple(notes), extra_kw)
 
 
-def _checked(path: Path, channel: Channel, layout: Layout, notes: list[str]) -> Channel:
-    refuse_wrong_unit(path, channel, is_insisted_on=channel.role in layout.units)
-    kw = -channel.kw if channel.role in layout.reversed_roles else channel.kw
+def _without_empty(path: Path, measured: Measured) -> list[Channel]:
+    """Portals keep the column for exports in a home that has none. Any other empty column is a failed download."""
+    filled = [channel for channel in measured.channels if not np.isnan(channel.kw).all()]
+    for channel in measured.channels:
+        if channel.role in measured.needed and all(other.role is not channel.role for other in filled):
+            if channel.role is not Role.EXPORT:
+                raise InputError(
+                    f"{path}: {quoted(channel.name)} has no values. Download the data again, or remove it."
+                )
+            measured.notes.append(f"{quoted(channel.name)} has no values and was not used.")
+    return filled
+
+
+def _signed(channel: Channel, has_meter: bool, layout: Layout) -> Channel:
+    """Portals draw what leaves the home below the axis, and download it so."""
+    if channel.role in layout.reversed_roles:
+        return replace(channel, kw=-channel.kw)
+    is_never_positive = np.nanmax(channel.kw) <= 0 and np.nanmin(channel.kw) < 0
+    if channel.role is Role.BATTERY:
+        is_one_way = is_never_positive or np.nanmin(channel.kw) >= 0
+        sign = charging_sign(channel.name) or 1
+        if channel.role in layout.columns and len(layout.columns[channel.role]) == 1:
+            return channel
+        return replace(channel, kw=sign * (np.abs(channel.kw) if is_one_way and sign < 0 else channel.kw))
+    is_checked = has_meter and channel.role in (Role.LOAD, Role.PV) and channel.role not in layout.columns
+    if is_never_positive and (channel.role is Role.EXPORT or (is_checked and np.nanmin(channel.kw) < -_STANDBY_KW)):
+        note = f"{quoted(channel.name)} is never positive, and was read without its sign."
+        return replace(channel, kw=-channel.kw, notes=(*channel.notes, note))
+    return channel
+
+
+def _checked(path: Path, channel: Channel, whole_kw: Floats, layout: Layout) -> Channel:
+    refuse_wrong_unit(path, channel, whole_kw, is_insisted_on=channel.role in layout.units)
+    kw, notes = channel.kw, channel.notes
     if impossible := int(np.sum(np.abs(kw) > MAX_HOME_KW)):
-        notes.append(f"Left out {impossible:,} values of {quoted(channel.name)} beyond {MAX_HOME_KW:g} kW.")
+        notes += (f"Left out {impossible:,} values of {quoted(channel.name)} beyond {MAX_HOME_KW:g} kW.",)
         kw = np.where(np.abs(kw) > MAX_HOME_KW, np.nan, kw)
     never_negative = channel.role not in (Role.GRID, Role.BATTERY)
-    # An inverter draws a few watts at night, so a PV column may dip just below zero.
-    if never_negative and np.nansum(kw) < 0 and np.nanmin(kw) < -0.1:
+    if never_negative and np.nansum(kw) < 0 and np.nanmin(kw) < -_STANDBY_KW:
         cure = "Leave out" if channel.role in layout.reversed_roles else "If it counts the other way round, give"
         raise InputError(
             f"{path}: {quoted(channel.name)} is mostly negative, which the {channel.role} cannot be. {cure} "
             f"--reverse {channel.role}. If it is the power at the meter, name it with --grid-column."
         )
-    return replace(channel, kw=kw)
+    return replace(channel, kw=kw, notes=notes)
 
 
-def _without_empty(path: Path, channels: list[Channel], notes: list[str]) -> list[Channel]:
-    """Portals keep the column for exports in a home that has none. Any other empty column is a failed download."""
-    for channel in channels:
-        if np.isnan(channel.kw).all():
-            if channel.role is not Role.EXPORT:
-                raise InputError(
-                    f"{path}: {quoted(channel.name)} has no values. Download the data again, or remove it."
-                )
-            notes.append(f"{quoted(channel.name)} has no values and was not used.")
-    return [channel for channel in channels if not np.isnan(channel.kw).all()]
+def _notes_on(channel: Channel) -> list[str]:
+    name, notes = quoted(channel.name), list(channel.notes)
+    if channel.has_unit_by_size:
+        notes.append(f"{name} has no unit; only {channel.unit} gives the size of a home. --unit overrules that.")
+    if channel.role is Role.IMPORT and is_bare_value(channel.name):
+        notes.append(f"{name} does not say what it measures, and was taken for what the home drew from the grid.")
+    return notes
 
 
-def _dark_at_night(pv_kw: Floats, measured: Measured, zone: ZoneInfo, notes: list[str]) -> Floats:
-    """A blank that lasts no longer than a night, and lies in one, is an inverter asleep. Other blanks are gaps."""
-    edges = np.flatnonzero(np.diff(np.isnan(pv_kw), prepend=False, append=False))
-    filled = pv_kw.copy()
-    for first, end in edges.reshape(-1, 2):
-        start_s, end_s = measured.starts_s[first], measured.starts_s[end - 1]
-        if end_s - start_s <= _LONGEST_NIGHT_S:
-            hours = {datetime.fromtimestamp(at_s, zone).hour for at_s in (*np.arange(start_s, end_s, HOUR_S), end_s)}
-            if hours & {22, 23, 0, 1, 2, 3}:
-                filled[first:end] = 0
-    if not np.array_equal(filled, pv_kw, equal_nan=True):
-        notes.append("Blank production through a night was read as darkness.")
-    return filled
-
-
-def _load_and_pv(kw: dict[Role, Floats], notes: list[str]) -> tuple[Floats, Floats | None]:
-    """By the balance at the meter: grid = load − PV + battery."""
-    load_kw, pv_kw = kw.get(Role.LOAD), kw.get(Role.PV)
-    if load_kw is not None and pv_kw is not None:
-        return load_kw, pv_kw
-    grid_kw = kw.get(Role.GRID, kw.get(Role.IMPORT))
-    if grid_kw is None:
-        assert load_kw is not None
-        if Role.EXPORT in kw:
-            notes.append(f"Consumption beside exports was read as what the meter imported. {_GRID_ALONE}")
-            return load_kw - kw[Role.EXPORT], None
-        notes.append("The file has no solar production, so the home is taken to have no panels.")
-        return load_kw, None
-    net_kw = grid_kw - kw.get(Role.EXPORT, 0) - kw.get(Role.BATTERY, 0)
-    if load_kw is not None:
-        notes.append("Production was worked out from the load and the meter.")
-        return load_kw, load_kw - net_kw
-    if pv_kw is None:
-        return net_kw, None
-    notes.append("The load was worked out from the meter and the production.")
-    if Role.GRID not in kw and Role.EXPORT not in kw:
-        notes.append("The file has no exports, so the home is taken to use all that it produces.")
-    return net_kw + pv_kw, pv_kw
+def _extra_kw(path: Path, extra: Extra) -> Floats:
+    is_impossible = np.abs(extra.kw) > MAX_HOME_KW
+    if is_impossible.sum() > 0.1 * np.count_nonzero(np.nan_to_num(extra.kw)):
+        raise InputError(
+            f"{path}: {quoted(extra.name)} in {extra.unit} would mean {np.nanmax(np.abs(extra.kw)):,.0f} kW, which is "
+            "no home. Put its true unit in its name, such as (W)."
+        )
+    return np.where(is_impossible, np.nan, extra.kw)

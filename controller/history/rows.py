@@ -39,6 +39,7 @@ class Sheet:
     name: str
     rows: Iterator[Row]
     separator: str = ""  # none in a workbook
+    notes: tuple[str, ...] = ()  # on how it was rearranged
 
 
 def too_large(path: Path) -> InputError:

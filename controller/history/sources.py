@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo
 
+from controller.history.day_rows import END_OF_INTERVAL
 from controller.history.layout import Role
 from controller.history.names import role_of
+from controller.history.nem12 import MARKET_TIME
 from controller.history.table import Table
 from controller.history.text import words
 
@@ -14,9 +17,12 @@ class Source:
     name: str
     marks: tuple[str, ...] = ()  # some column's name starts with one of these
     roles: Mapping[str, Role | None] = field(default_factory=dict)  # by how a name starts, where words would mislead
+    phrases: tuple[str, ...] = ()  # in place of marks: one of these stands anywhere in the titles and the names
     date_order: str | None = None
-    stamps_mark_end: bool = False
+    stamps_mark_end: bool | None = False  # None leaves it to the stamps themselves
+    zone: ZoneInfo | None = None
     has_counters: bool = False
+    holds_energy: bool = False  # in a column that names no unit
     blank_at_night: bool = False  # the inverter sleeps, and reports nothing rather than zero
 
     def roles_of(self, table: Table) -> list[Role | None]:
@@ -70,12 +76,31 @@ _SOURCES = (
         date_order="mdy",
         blank_at_night=True,
     ),
+    Source("a NEM12 file", (MARKET_TIME,), zone=ZoneInfo("Australia/Brisbane")),  # UTC+10 all year
+    Source("a table of days", (END_OF_INTERVAL,), stamps_mark_end=True, has_counters=True, holds_energy=True),
+    Source("an Enedis download", phrases=("horodate valeur",), date_order="dmy", stamps_mark_end=True),
+    Source("a Moj Elektro download", ("merilno mesto", "casovna znacka"), date_order="dmy", stamps_mark_end=True),
+    Source("an ESB Networks download", ("mprn",), date_order="dmy", stamps_mark_end=None, has_counters=True),
+    Source("a Spanish distributor's download", ("cups",), date_order="dmy", stamps_mark_end=None, holds_energy=True),
+    Source("a retailer's download", ("profilereadvalue", "amount used"), date_order="dmy", holds_energy=True),
+    Source("a Fluvius download", ("ean code",), date_order="dmy", has_counters=True),
+    Source("a Green Button download", phrases=("type date start time", "esiid usage date"), date_order="mdy"),
+    Source(
+        "an SMA download",
+        phrases=("mittelwerte w", "mittelwerte kw", "mean values w", "mean values kw", "version 4 language"),
+        stamps_mark_end=True,
+        blank_at_night=True,
+    ),
+    Source("a table", ("load kw", "grid kw"), has_counters=True),  # the plain format, whose stamps mark the start
 )  # fmt: skip
-_ANY_TABLE = Source("a table", has_counters=True)
+_ANY_TABLE = Source("a table", stamps_mark_end=None, has_counters=True)
 
 
 def recognise(table: Table) -> Source:
+    heading = f" {' '.join(words(' '.join(cell for row in (*table.titles, table.header) for cell in row)))} "
     for source in _SOURCES:
+        if any(f" {phrase} " in heading for phrase in source.phrases):
+            return source
         if any(_starts(name, mark) for name in table.header for mark in source.marks):
             return source
     return _ANY_TABLE

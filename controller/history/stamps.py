@@ -12,7 +12,8 @@ from controller.history.dates import FIRST_YEAR, LAST_YEAR, midnight_s, time_of_
 from controller.history.table import Table, Texts
 from controller.history.text import quoted
 
-_TIME_START = re.compile(r"(?<!\d)\d\d?[:h]\d\d")
+_TIME_START = re.compile(r"(?<!\d)\d\d?[:h]\d\d|(?<=[\d,] )\d\d?\.\d\d(?=(\.\d\d)?( ?[AaPp][Mm])?$)")  # also 12.15 AM
+_SPAN_OR_OFFSET = re.compile(r"\d\d?:\d\d(?::\d\d)?-(\d\d?:\d\d)(?::\d\d)?")
 _COMPACT = re.compile(r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?|[-+].*)")  # 20250601T143000Z
 _EXCEL_1970 = 25569
 _EXAMPLE = "Write it like 2025-06-01 14:30."
@@ -25,9 +26,17 @@ class Stamps:
 
 
 def read_stamps(
-    table: Table, column: int, time_column: int | None = None, order: str | None = None, usual_order: str | None = None
+    table: Table,
+    column: int,
+    time_column: int | None = None,
+    order: str | None = None,
+    usual_order: str | None = None,
+    days_follow: bool = False,
 ) -> Stamps:
-    """`order` is the user's word on 01/02/2024, and `usual_order` the habit of the portal that wrote the file."""
+    """`order` is the user's word on 01/02/2024, and `usual_order` the habit of the portal that wrote the file.
+
+    With `days_follow`, an order under which the days run on without a break settles it too.
+    """
     cells = table.columns[column]
     if time_column is not None:
         days, times = _Distinct(cells), _Distinct(table.columns[time_column])
@@ -41,7 +50,9 @@ def read_stamps(
             day, time = _split(cell)
             days.add(day)
             times.add(time)
-    midnights_s = _midnights_s(table, column, days, order, usual_order)
+    midnights_s = _midnights_s(table, column, days, order, usual_order, days_follow)
+    if len({span[1] for text in times.texts if (span := _SPAN_OR_OFFSET.fullmatch(text))}) > 2:
+        times.texts = [text.partition("-")[0] for text in times.texts]  # no zone has so many offsets: 12:00-13:00
     parsed = [time_of_day_s(text) for text in times.texts]
     if None in parsed:
         row = times.first_row(parsed.index(None))
@@ -110,7 +121,9 @@ def _counted(cells: Texts) -> Stamps | None:
     return None
 
 
-def _midnights_s(table: Table, column: int, days: _Distinct, order: str | None, usual_order: str | None) -> Floats:
+def _midnights_s(
+    table: Table, column: int, days: _Distinct, order: str | None, usual_order: str | None, days_follow: bool
+) -> Floats:
     readings = {
         name: np.array([midnight_s(text, name) for text in days.texts], dtype=float)
         for name in ([order] if order else ["dmy", "mdy"])
@@ -128,6 +141,9 @@ def _midnights_s(table: Table, column: int, days: _Distinct, order: str | None, 
     # A spreadsheet may have rewritten the portal's dates: its habit counts only if it does not scatter the days.
     if usual_order and np.ptp(possible[usual_order]) <= min(map(np.ptp, possible.values())):
         return possible[usual_order]
+    for values in possible.values() if days_follow and not usual_order else ():
+        if np.ptp(values) == DAY_S * (len(set(values)) - 1) > DAY_S:
+            return values
     row = days.first_row(int(np.argmax(possible["dmy"] != possible["mdy"])))
     raise table.error(
         row,

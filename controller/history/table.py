@@ -1,8 +1,8 @@
 """Any CSV file or workbook as a header and columns of text, without its titles, empty rows and totals."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import chain, islice, takewhile, zip_longest
 from pathlib import Path
 
@@ -17,7 +17,10 @@ Texts = np.ndarray
 """An array of numpy's compact strings: ten years of minutes would not fit a Pi as Python's."""
 
 _TEXT = np.dtypes.StringDType()
-_HEADER_WITHIN_ROWS = 200
+HEADER_WITHIN_ROWS = 200
+_AS_TEXT = '="'  # portals write ="00:15", so that a spreadsheet leaves the cell alone
+_METER_CODE = re.compile(r"[12]\.\d\d?\.\d")  # 1.8.0 is the name of a register
+_MOST_SUMMARY_ROWS = 12
 _MAX_CELLS = 120_000_000
 _STAMP = re.compile(
     r"\d{1,4}[-/. ]+(\d\d?|[^\W\d]{3,}\.?)[-/. ]+\d{2}|\d[:h]\d\d|\d, \d{4}|^\d{8}T\d|^1\d{9}(\d{3})?\b"
@@ -34,6 +37,9 @@ class Table:
     columns: tuple[Texts, ...]
     lines: NDArray[np.int64]
     separator: str = ""  # none in a workbook
+    titles: tuple[list[str], ...] = ()  # the rows above the header
+    notes: tuple[str, ...] = ()  # on how it was rearranged
+    passed_over: tuple[str, ...] = ()  # the columns with numbers that were lost in that
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is there, whatever its case, accents and punctuation."""
@@ -44,16 +50,16 @@ class Table:
         return InputError(f"{self.path}, line {self.lines[row]}: {text}")
 
     def select(self, rows: NDArray) -> "Table":
-        columns = tuple(column[rows] for column in self.columns)
-        return Table(self.path, self.header, columns, self.lines[rows], self.separator)
+        return replace(self, columns=tuple(column[rows] for column in self.columns), lines=self.lines[rows])
 
 
-def read_table(path: Path, sheet_name: str | None = None) -> Table:
+def read_table(path: Path, sheet_name: str | None = None, unfold: Callable[[Sheet], Sheet] | None = None) -> Table:
+    """`unfold` may rearrange a sheet's rows before its header is looked for."""
     with open_sheets(path) as sheets:
         if sheet_name is not None:
             sheets = [_named(path, sheets, sheet_name)]
-        sheets = [_unwrapped(sheet) for sheet in sheets]
-        tops = [(sheet, list(islice(_filled(sheet.rows), _HEADER_WITHIN_ROWS))) for sheet in sheets]
+        sheets = [unfold(sheet) if unfold else sheet for sheet in map(_unwrapped, sheets)]
+        tops = [(sheet, list(islice(_filled(sheet.rows), HEADER_WITHIN_ROWS))) for sheet in sheets]
         found = [(sheet, top, at) for sheet, top in tops if (at := _header_row(top)) is not None]
         if len(found) > 1:
             found = [(sheet, top, at) for sheet, top, at in found if _has_clock_times(top[at:])] or found
@@ -71,12 +77,32 @@ def read_table(path: Path, sheet_name: str | None = None) -> Table:
         if _is_units(units):
             header = [" ".join(cells).strip() for cells in zip_longest(header, units, fillvalue="")]
         table = _gather(path, header, chain(top[first:], sheet.rows), sheet.separator)
+    table = replace(table, titles=tuple(cells for _, cells in top[:at]), notes=sheet.notes)
     keep = _data_rows(table, headings=[cells for _, cells in top[:first]])
     return table if keep.all() else table.select(keep)
 
 
 def is_stamp(cell: str) -> bool:
     return bool(_STAMP.search(cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def sample_of(cells: Texts) -> list[str]:
+    return cells[:: 1 + len(cells) // 47].tolist()
+
+
+def holds_numbers(cells: Texts) -> bool:
+    """Some amount, among whatever else: a column may be "n/a" through the night."""
+    sample = [cell for cell in sample_of(cells) if cell]
+    sample += sample_of(cells[cells != ""]) if len(sample) < 10 else []
+    return any(is_number(cell.strip("\"'$€£% ")) and not _is_date(cell) for cell in sample)
+
+
+def _is_date(cell: str) -> bool:
+    return is_stamp(cell) and not cell.isdigit()
 
 
 def _named(path: Path, sheets: list[Sheet], name: str) -> Sheet:
@@ -89,7 +115,7 @@ def _named(path: Path, sheets: list[Sheet], name: str) -> Sheet:
 
 def _unwrapped(sheet: Sheet) -> Sheet:
     """A spreadsheet that expects another separator puts each whole line into its first column, and saves it so."""
-    top = list(islice(_filled(sheet.rows), _HEADER_WITHIN_ROWS))
+    top = list(islice(_filled(sheet.rows), HEADER_WITHIN_ROWS))
     rows = chain(top, sheet.rows)
     if top and not any(any(cells[1:]) for _, cells in top):
         for mark in ";,":
@@ -102,7 +128,7 @@ def _unwrapped(sheet: Sheet) -> Sheet:
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
     for line, cells in rows:
         if "".join(cells).strip():
-            yield line, [cell.strip() for cell in cells]
+            yield line, [cell.strip().strip(_AS_TEXT) if cell[:2] == _AS_TEXT else cell.strip() for cell in cells]
 
 
 def _has_clock_times(rows: list[Row]) -> bool:
@@ -115,7 +141,7 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return is_stamp(cell) or bool(_NUMBER.fullmatch(cell))
+    return is_stamp(cell) or (is_number(cell) and not _METER_CODE.fullmatch(cell))
 
 
 def _is_names(cells: list[str]) -> bool:
@@ -132,10 +158,16 @@ def _header_row(top: list[Row]) -> int | None:
             below = below[1:]
         if below and _is_names(cells):
             candidates.append((at, below))
+    tables = []
     for at, below in candidates:
         dated = list(takewhile(lambda cells: any(map(is_stamp, cells)), below))
         has_numbers = any(_NUMBER.fullmatch(cell) and not is_stamp(cell) for cells in dated for cell in cells)
         if has_numbers or len(dated) >= min(20, len(below)):
+            tables.append((at, len(dated)))
+    for at, length in tables:  # a few rows about the meter, under names of their own, may come first
+        if length > _MOST_SUMMARY_ROWS or not any(
+            later > at and longer > length and rows[later][0] != rows[at][0] for later, longer in tables
+        ):
             return at
     # Without dates that are known for such, the table is what follows the widest row of names.
     above_numbers = (at for at, below in candidates if any(map(_NUMBER.fullmatch, chain(*below[:5]))))
@@ -163,6 +195,10 @@ def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) 
         if cells_read > _MAX_CELLS:
             raise too_large(path)
     columns = tuple(np.concatenate(pieces.pop(0)) for _ in header)  # each is freed before the next is joined
+    columns = tuple(
+        np.strings.strip(column, _AS_TEXT) if any(cell[:2] == _AS_TEXT for cell in sample_of(column)) else column
+        for column in columns
+    )
     return Table(path, tuple(header), columns, np.concatenate(lines), separator)
 
 

@@ -1,0 +1,82 @@
+"""The few blanks that mean zero. Every other blank is a gap."""
+
+from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.series import DAY_S, HOUR_S, Floats
+from controller.history import vocabulary as v
+from controller.history.daylight import Daylight
+from controller.history.layout import Role
+from controller.history.names import part_of
+from controller.history.power import Channel
+from controller.history.text import quoted
+
+_LONGEST_NIGHT_S = 18 * HOUR_S
+
+
+def with_blanks_read(
+    channels: list[Channel], starts_s: Floats, daylight: Daylight, zone: ZoneInfo, always_sleeps: bool
+) -> list[Channel]:
+    filled = []
+    for channel in channels:
+        is_blank = np.isnan(channel.kw)
+        if is_blank.any() and not is_blank.all():
+            others = [other for other in channels if other is not channel]
+            sleeps = always_sleeps or (daylight.covers_a_day and is_blank[daylight.is_night].mean() > 0.5)
+            if channel.role is Role.PV and sleeps:
+                is_zero = _through_a_night(is_blank, starts_s, zone)
+                why = "Blank production through a night was read as darkness."
+            elif (is_zero := is_blank & _other_tariff_runs(channel, others)).any():
+                why = "A tariff that is blank while another runs was read as 0."
+            else:
+                is_zero = is_blank & _other_direction_runs(channel, others, starts_s, daylight)
+                why = f"Blanks in {quoted(channel.name)} were read as 0 where energy went the other way."
+            if is_zero.any():
+                channel = replace(channel, kw=np.where(is_zero, 0, channel.kw), notes=(*channel.notes, why))
+        filled.append(channel)
+    return filled
+
+
+def _through_a_night(is_blank: np.ndarray, starts_s: Floats, zone: ZoneInfo) -> np.ndarray:
+    """A blank that lasts no longer than a night, and lies in one, is an inverter asleep."""
+    is_dark = np.zeros(len(is_blank), bool)
+    for first, end in np.flatnonzero(np.diff(is_blank, prepend=False, append=False)).reshape(-1, 2):
+        start_s, end_s = starts_s[first], starts_s[end - 1]
+        if end_s - start_s <= _LONGEST_NIGHT_S:
+            hours = {datetime.fromtimestamp(at_s, zone).hour for at_s in (*np.arange(start_s, end_s, HOUR_S), end_s)}
+            is_dark[first:end] = bool(hours & {22, 23, 0, 1, 2, 3})
+    return is_dark
+
+
+def _other_tariff_runs(channel: Channel, others: list[Channel]) -> np.ndarray:
+    """Tariffs take turns, so that they hardly ever have a value together. Phases and circuits do."""
+    runs = np.zeros(len(channel.kw), bool)
+    if channel.unit.is_counter or not part_of(channel.name) or v.PHASES.intersection(part_of(channel.name)):
+        return runs
+    for other in others:
+        if other.role is channel.role and part_of(other.name):
+            has_value = ~np.isnan(other.kw)
+            if np.sum(has_value & ~np.isnan(channel.kw)) < 0.1 * has_value.sum():
+                runs |= has_value
+    return runs
+
+
+def _other_direction_runs(channel: Channel, others: list[Channel], starts_s: Floats, daylight: Daylight) -> np.ndarray:
+    """A column with many blanks and hardly a zero leaves its zeros out. Exports may also start later than imports."""
+    runs = np.zeros(len(channel.kw), bool)
+    if channel.unit.is_counter or not daylight.covers_a_day:
+        return runs
+    for other in others:
+        if channel.role is Role.IMPORT and other.role is Role.EXPORT:
+            runs |= np.abs(np.nan_to_num(other.kw)) > 0
+        elif channel.role is Role.EXPORT and other.role in (Role.IMPORT, Role.LOAD):
+            runs |= ~np.isnan(other.kw)
+    is_blank = np.isnan(channel.kw)
+    if np.sum(channel.kw == 0) < 0.05 * is_blank.sum() and is_blank.mean() > 0.05:
+        return runs
+    first_s = starts_s[np.argmin(is_blank)]
+    starts_later = channel.role is Role.EXPORT and first_s - starts_s[0] >= DAY_S
+    return runs & (starts_s < first_s) & starts_later

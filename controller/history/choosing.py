@@ -1,0 +1,87 @@
+"""Of several columns for one role: the parts to add up, and the one to believe."""
+
+from collections.abc import Callable
+from itertools import islice, product
+from pathlib import Path
+
+import numpy as np
+
+from controller.history import vocabulary as v
+from controller.history.balance import BALANCED, Chosen, imbalance, total_kw
+from controller.history.layout import Layout, Role
+from controller.history.names import charging_sign, flow_of, part_of, says, subject_of
+from controller.history.power import Channel
+from controller.history.roles import are_parts, several_for, stem_of
+
+_SAME = 0.01  # of the energy: rounding, between two columns that measure one thing
+_MOST_COMBINATIONS = 64
+
+Option = list[Channel]
+
+
+def choose(path: Path, channels: list[Channel], needed: set[Role], layout: Layout) -> Chosen:
+    options: dict[Role, list[Option]] = {}
+    for role in dict.fromkeys(channel.role for channel in channels):
+        own = [channel for channel in channels if channel.role is role]
+        are_flows = all(flow_of(channel.name) for channel in own)
+        options[role] = [own] if role in layout.columns or are_flows else _best(_options(own))
+    if all(len(found) == 1 for found in options.values()):
+        return {role: found[0] for role, found in options.items()}
+
+    combinations = islice(product(*options.values()), _MOST_COMBINATIONS)
+    tried = [dict(zip(options, combination, strict=True)) for combination in combinations]
+    balanced = [chosen for chosen in tried if (off := imbalance(chosen)) is not None and off < BALANCED]
+    chosen = {}
+    for role, found in options.items():
+        found = [option for option in found if any(fit[role] is option for fit in balanced)] or found
+        found = _preferring(found, lambda option: says(option[0].name, v.TOTAL) and not option[0].unit.is_counter)
+        if len(found) == 1:
+            chosen[role] = found[0]
+        elif role in needed:
+            raise several_for(path, role, [channel.name for option in found for channel in option])
+    return chosen
+
+
+def _options(channels: list[Channel]) -> list[Option]:
+    """Each column alone, except that phases, tariffs, and a battery's two directions go together."""
+    groups: dict[object, Option] = {}
+    for at, channel in enumerate(channels):
+        if channel.role is Role.BATTERY and charging_sign(channel.name):
+            key: object = channel.unit
+        else:
+            key = stem_of(channel.name) if part_of(channel.name) else at
+        groups.setdefault(key, []).append(channel)
+    options = []
+    for group in groups.values():
+        names = [channel.name for channel in group]
+        is_pair = len(group) == 2 and group[0].role is Role.BATTERY and set(map(charging_sign, names)) == {1, -1}
+        options += [group] if is_pair or are_parts(names) else [[channel] for channel in group]
+    return options
+
+
+def _best(options: list[Option]) -> list[Option]:
+    """Of two that agree, or that name one thing, the energy of each interval is the surest and a part the least."""
+    kept: list[Option] = []
+    for option in sorted(options, key=_rank):
+        if not any(_agree(option, other) or _is_lesser_twin(option, other) for other in kept):
+            kept.append(option)
+    return _preferring(kept, lambda option: len(option) > 1 and option[0].role is Role.BATTERY)
+
+
+def _rank(option: Option) -> tuple[bool, bool, bool]:
+    first = option[0]
+    return len(option) == 1 and bool(part_of(first.name)), first.unit.is_counter, not first.unit.is_energy
+
+
+def _agree(one: Option, other: Option) -> bool:
+    one_kw, other_kw = total_kw(one), total_kw(other)
+    return bool(np.nansum(np.abs(one_kw - other_kw)) <= _SAME * np.nansum(np.abs(one_kw)))
+
+
+def _is_lesser_twin(option: Option, other: Option) -> bool:
+    subject, others = subject_of(option[0].name), subject_of(other[0].name)
+    return _rank(option) > _rank(other) and (subject <= others or others <= subject)
+
+
+def _preferring(options: list[Option], is_preferred: Callable[[Option], bool]) -> list[Option]:
+    return list(filter(is_preferred, options)) or options

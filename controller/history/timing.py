@@ -1,0 +1,176 @@
+"""When each row was measured: by its stamp, by its number within the day, or by a date that stands elsewhere."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.series import DAY_S, HOUR_S, Floats
+from controller.history.dates import midnight_s
+from controller.history.layout import Layout
+from controller.history.sources import Source
+from controller.history.stamps import Stamps, read_stamps
+from controller.history.table import Table, sample_of
+from controller.history.text import quoted, words
+from controller.history.time_columns import is_time_alone, number_of_interval, says_end
+from controller.history.titles import dates_beside, zone_in_titles
+from drivers.errors import InputError
+
+_INTERVALS_A_DAY = (24, 48, 96, 144, 288)
+_CLOCK = re.compile(r"([01]?\d|2[0-5]):([0-5]\d)(?::00)?", re.ASCII)
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    stamps: Stamps
+    marks_end: bool
+    zone: ZoneInfo | None  # if the user or the file names one
+
+
+def read_timing(
+    table: Table,
+    columns: tuple[int, ...],
+    readings: Floats,
+    source: Source,
+    site_zone: ZoneInfo,
+    layout: Layout,
+    notes: list[str],
+) -> Timing:
+    said = {word for column in columns for word in words(table.header[column])}
+    zone = layout.zone or (ZoneInfo("UTC") if said & {"utc", "gmt"} else source.zone or zone_in_titles(table))
+    marks_end = layout.stamps_mark_end
+
+    def stamps_of(table: Table, *columns: int) -> Stamps:
+        day, *time = columns
+        return read_stamps(table, day, time[0] if time else None, layout.date_order, source.date_order, True)
+
+    if len(columns) == 1 and is_time_alone(sample_of(table.columns[columns[0]])):
+        stamps = _on_the_date_beside(table, columns[0], layout, notes)
+    elif len(columns) == 2 and (counted := _counted_s(table, columns[1], notes)) is not None:
+        days = stamps_of(_with_column(table, "00:00"), columns[0], len(table.header))
+        stamps = _through_the_day(table, days.clock_s, counted, readings, zone or site_zone)
+        return Timing(stamps, marks_end is not False or ":" not in table.columns[columns[1]][0], zone)
+    else:
+        stamps = stamps_of(table, *columns)
+    if marks_end is None and any(says_end(table, column) for column in columns):
+        marks_end = True
+    if marks_end is None:
+        marks_end = source.stamps_mark_end
+    if marks_end is None:
+        marks_end = _closes_whole_days(_past_the_last_minute(stamps).clock_s)
+        if marks_end:
+            notes.append("The stamps run from just after midnight to midnight; --stamps start overrules what follows.")
+    if marks_end:
+        stamps = _past_the_last_minute(stamps)
+    if marks_end and len(columns) == 2:
+        stamps = _midnight_closing_its_day(stamps)
+    return Timing(stamps, marks_end, zone)
+
+
+def _with_column(table: Table, cell: str) -> Table:
+    cells = np.full(len(table.lines), cell, dtype=table.columns[0].dtype)
+    return replace(table, header=(*table.header, ""), columns=(*table.columns, cells))
+
+
+def _closes_whole_days(clock_s: Floats) -> bool:
+    apart_s = np.diff(np.unique(clock_s))
+    if not len(apart_s) or clock_s.max() % DAY_S:
+        return False
+    return bool(clock_s.min() % DAY_S == apart_s[0] <= HOUR_S)
+
+
+def _past_the_last_minute(stamps: Stamps) -> Stamps:
+    """An interval that is said to end at 00:59, or at 00:59:59, ends at 01:00."""
+    for short_s in (1, 60):
+        if not np.any((stamps.clock_s + short_s) % 300):
+            return Stamps(stamps.clock_s + short_s, stamps.offset_s)
+    return stamps
+
+
+def _midnight_closing_its_day(stamps: Stamps) -> Stamps:
+    """Some files write the 00:00 that follows 23:45 under the date of the day that it closes."""
+    clock_s = stamps.clock_s.copy()
+    back_s = clock_s[:-1] - clock_s[1:]
+    closing = 1 + np.flatnonzero((clock_s[1:] % DAY_S == 0) & (back_s >= DAY_S - HOUR_S) & (back_s < DAY_S))
+    clock_s[closing] += DAY_S
+    return Stamps(clock_s, stamps.offset_s)
+
+
+def _counted_s(table: Table, column: int, notes: list[str]) -> Floats | None:
+    """How far into its day each interval ends, if the column numbers them or counts up to 24:00."""
+    cells = table.columns[column].tolist()
+    spellings = dict.fromkeys(cells)
+    if all(map(_CLOCK.fullmatch, spellings)):
+        ends_s = {cell: int(cell.split(":")[0]) * HOUR_S + int(cell.split(":")[1]) * 60 for cell in spellings}
+        counts_to_24 = min(ends_s.values()) > 0 and max(ends_s.values()) >= DAY_S
+        return np.array([ends_s[cell] for cell in cells], dtype=float) if counts_to_24 else None
+    known = {cell: number for cell in spellings if (number := number_of_interval(cell)) is not None}
+    if len(known) <= max(1, len(spellings) / 2):
+        return None
+    if len(known) < len(spellings):
+        row = next(row for row, cell in enumerate(cells) if cell not in known)
+        raise table.error(row, f"{quoted(cells[row])} is not the number of an hour, as the others are. Correct it.")
+    numbers = np.array([known[cell] for cell in cells], dtype=float)
+    first = int(numbers.min() > 0)
+    highest = numbers.max() + 1 - first
+    count = next((count for count in _INTERVALS_A_DAY if count * 23 / 24 <= highest <= count * 25 / 24), None)
+    if count is None:
+        raise InputError(
+            f"{table.path}: {quoted(table.header[column])} counts to {numbers.max():g}, which does not show how long "
+            "an interval lasts. Download at least one whole day."
+        )
+    notes.append(f"{quoted(table.header[column])} numbers a day's intervals; {first} is the one after midnight.")
+    return (numbers + 1 - first) * DAY_S / count
+
+
+def _through_the_day(table: Table, days_s: Floats, ends_s: Floats, readings: Floats, zone: ZoneInfo) -> Stamps:
+    """When the clocks change, a file either follows the clock or counts on from midnight, to 23 or 25 hours."""
+
+    def offset_s(midnight_s: float) -> float:
+        offset = datetime.fromtimestamp(midnight_s - 1, UTC).replace(tzinfo=zone, fold=1).utcoffset()
+        return offset.total_seconds() if offset else 0.0
+
+    days, day_of_row = np.unique(days_s, return_inverse=True)
+    opening_s = np.array([offset_s(day) for day in days])
+    lengths_s = DAY_S + opening_s - np.array([offset_s(day + DAY_S) for day in days])
+    has_energy = np.nan_to_num(readings).any(axis=1)
+    last_s = np.zeros(len(days))
+    np.maximum.at(last_s, day_of_row, ends_s * (has_energy | (lengths_s > DAY_S)[day_of_row]))
+    counts_on = np.where(lengths_s < DAY_S, last_s <= lengths_s, (lengths_s > DAY_S) & (last_s > DAY_S))[day_of_row]
+    is_beyond = ends_s > np.where(counts_on, lengths_s[day_of_row], DAY_S)
+    if (is_beyond & has_energy).any():
+        raise table.error(
+            int(np.argmax(is_beyond & has_energy)),
+            f"this day has more than 24 hours, but the clocks of {zone.key} did not go back on it. "
+            "Give the zone of the file's clock with --timezone.",
+        )
+    offsets_s = np.where(counts_on | is_beyond, opening_s[day_of_row], np.nan)
+    return Stamps(np.where(is_beyond, np.nan, days_s + ends_s), offsets_s)
+
+
+def _on_the_date_beside(table: Table, column: int, layout: Layout, notes: list[str]) -> Stamps:
+    dates, place = dates_beside(table)
+    cure = "Put the day in the file's name, as in home_2025-06-01.csv, or add a column of dates."
+    if not dates:
+        raise InputError(f"{table.path}: the rows have times but no date. {cure}")
+    orders = [layout.date_order] if layout.date_order else ["dmy"] if "." in dates[0] else ["dmy", "mdy"]
+    firsts_s = {midnight_s(dates[0], order) for order in orders} - {None}
+    first_s = firsts_s.pop() if len(firsts_s) == 1 else None
+    if first_s is None:
+        raise InputError(
+            f"{table.path}: {quoted(dates[0])} in {place} may have the day or the month first. "
+            "Give --date-order dmy or --date-order mdy."
+        )
+    day = f"{datetime.fromtimestamp(first_s, UTC):%Y-%m-%d}"
+    stamps = read_stamps(_with_column(table, day), len(table.header), column)
+    forwards = slice(None, None, -1 if np.sign(np.diff(stamps.clock_s)).sum() < 0 else 1)
+    clock_s = stamps.clock_s[forwards]
+    clock_s = clock_s + DAY_S * np.cumsum(np.diff(clock_s, prepend=0) < -DAY_S / 2)
+    last_day_s = (clock_s.max() - 1) // DAY_S * DAY_S
+    stated_s = {midnight_s(date, order) for date in dates[1:] or dates for order in orders}
+    if last_day_s not in stated_s and (len(dates) == 1 or last_day_s + DAY_S not in stated_s):
+        raise InputError(f"{table.path}: the rows' times do not fit {quoted(' to '.join(dates))} in {place}. {cure}")
+    notes.append(f"The rows have no date; {day} was taken from {place}.")
+    return Stamps(clock_s[forwards], stamps.offset_s)

@@ -1,0 +1,52 @@
+"""What a table says of itself outside its columns: in the rows above the header, and in the file's name."""
+
+import re
+from zoneinfo import ZoneInfo
+
+from controller.history import vocabulary as v
+from controller.history.dates import midnight_s
+from controller.history.layout import Role, Unit
+from controller.history.names import role_of
+from controller.history.table import Table, is_number
+from controller.history.text import words
+
+_UNIT = re.compile(r"(?:^|[(\[]|\b(?:in|en|em) |: ?)(k?wh?)(?:$|[)\]])", re.IGNORECASE)
+_ZONE = re.compile(r"\b(?:Europe|America|Atlantic|Australia|Africa|Asia|Pacific|Indian)/[A-Za-z_/-]+")
+_DATE = re.compile(
+    r"(?<!\d)(?:\d{4}[-_./ ]\d\d?[-_./ ]\d\d?|\d\d?[-_./ ]+(?:\d\d?|[^\W\d_]{3,})[-_./ ]+\d{4}|(?:19|20)\d{6})(?!\d)"
+)
+
+
+def unit_in_titles(table: Table) -> Unit | None:
+    """A unit after a number is that number's, as in "Contracted power, 6.9, kW"."""
+    units = {
+        Unit.named(unit[1])
+        for row in table.titles
+        for before, cell in zip(["", *row], row, strict=False)
+        if (unit := _UNIT.search(cell)) and not is_number(before)
+    }
+    return units.pop() if len(units) == 1 else None
+
+
+def roles_in_titles(table: Table) -> set[Role]:
+    said = {word for row in table.titles for cell in row for word in words(cell)} - {"export", "exported"}
+    return {role for word in said & (v.LOAD | v.IMPORT | v.EXPORT | v.PV) if (role := role_of(word))}
+
+
+def zone_in_titles(table: Table) -> ZoneInfo | None:
+    for row in table.titles:
+        if name := _ZONE.search(" ".join(row)):
+            try:
+                return ZoneInfo(name[0])
+            except (KeyError, ValueError, OSError):
+                continue
+    return None
+
+
+def dates_beside(table: Table) -> tuple[list[str], str]:
+    """The dates in the file's name, or else in its titles, and which of the two it was."""
+    titles = "\n".join(cell for row in table.titles for cell in row)
+    for text, place in ((table.path.stem, "the file's name"), (titles, "the titles")):
+        if dates := [date for date in _DATE.findall(text) if midnight_s(date, "dmy") or midnight_s(date, "mdy")]:
+            return list(dict.fromkeys(dates)), place
+    return [], ""
