@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-ha clean
+.PHONY: demo test lint test-ha test-systemd clean
 
 demo: .venv/.runtime
 	$(BIN)/madeira demo
@@ -21,6 +21,10 @@ lint: .venv/.tests
 
 test-ha: .venv/.runtime
 	bash tests/real_home_assistant/run.sh
+
+# Needs root. COMMIT=... checks that commit in place of the working tree.
+test-systemd:
+	PATH="$$PATH:/usr/sbin" $(PYTHON) -B -m tests.real_systemd.check $(if $(COMMIT),--commit $(COMMIT))
 
 clean:
 	rm -rf .venv .venv-ha .venv-emhass

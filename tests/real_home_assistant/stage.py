@@ -84,6 +84,8 @@ async def home_assistant(stage):
                 assert await async_setup_component(hass, platform, {})
             form = await hass.config_entries.flow.async_init("mqtt", context={"source": "user"})
             address = {"broker": "127.0.0.1", "port": stage.broker.port}
+            if "other_settings" in form["data_schema"].schema:  # newer versions require it; older ones refuse it
+                address["other_settings"] = {"set_client_cert": False, "set_ca_cert": "off"}
             result = await hass.config_entries.flow.async_configure(form["flow_id"], address)
             assert result["type"] == "create_entry", result
             yield hass
