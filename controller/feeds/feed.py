@@ -65,11 +65,12 @@ class Feed:
 
     def _accept(self, new: Series, now_s: float) -> None:
         self.failure, self._pause_s = None, _FIRST_RETRY_S
-        if self._cache is None:  # a file is its own record
+        if self._cache is None:  # a file is its own record, and a trial keeps none
             self.series, self.received_s = new, now_s
             return
         # A broker repeats its retained message at every reconnection, which does not make it any newer.
-        if np.allclose(self.series.at(new.starts_s), new.values, rtol=0, atol=1e-6):
+        known = self.series.at(new.starts_s), self.series.at(new.ends_s - 1)
+        if np.allclose(known, new.values, rtol=0, atol=1e-6):
             return
         # Counted from the data as well as the clock, so that a clock that is years ahead erases nothing.
         series = between(merged(self.series, new), min(now_s, new.ends_s[-1]) - KEPT_S, np.inf)

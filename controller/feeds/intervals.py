@@ -13,8 +13,11 @@ class ConflictError(ValueError):
         self.row = row
 
 
-def from_starts(starts_s: Floats, values: Floats) -> Series:
-    """Rows in any order, each of which lasts until the next. An empty value or a long pause leaves a gap."""
+def from_starts(starts_s: Floats, values: Floats, ends_s: Floats | None = None) -> Series:
+    """Rows in any order, each of which lasts until its own end or else the next row.
+
+    An empty value or a long pause leaves a gap.
+    """
     order = np.lexsort((values, starts_s))  # among repeats, an empty value comes last
     starts_s, values = starts_s[order], values[order]
     repeats = np.diff(starts_s, prepend=-np.inf) == 0
@@ -28,6 +31,10 @@ def from_starts(starts_s: Floats, values: Floats) -> Series:
     longest_s = max(HOUR_S, np.median(steps_s)) if len(steps_s) else HOUR_S
     to_next_s, from_previous_s = np.append(steps_s, np.inf), np.insert(steps_s, 0, np.inf)
     lengths_s = np.where(to_next_s <= longest_s, to_next_s, np.minimum(from_previous_s, longest_s))
+    if ends_s is not None:
+        stated_s = ends_s[order][~repeats] - starts_s
+        reaches_next = stated_s >= to_next_s - 1  # some publishers end an hour at 59:59
+        lengths_s = np.select([~(stated_s > 0), reaches_next], [lengths_s, to_next_s], stated_s)
     return select(Series(starts_s, starts_s + lengths_s, values), np.isfinite(values))
 
 

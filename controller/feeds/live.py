@@ -13,8 +13,10 @@ from controller.feeds.feed import KEPT_S, Feed, Source
 from controller.feeds.forecast_file import MOST_PV_KW
 from controller.feeds.intervals import between
 from controller.feeds.omie import Omie
+from controller.feeds.omie_files import COUNTRY_OF_ZONE
 from controller.feeds.open_meteo import OpenMeteo
 from controller.feeds.price_file import PER_KWH, PriceFile, check_plausible
+from controller.feeds.shapes import PV_KW_SCALES, price_scales
 from controller.feeds.topic import Topic
 from controller.settings import Settings
 from controller.settings.feeds import publication_of
@@ -27,7 +29,7 @@ _FIRST_DATA_WITHIN_S = 600
 _PRICES_LATE_AFTER_S = 4 * HOUR_S
 _WEATHER_STALE_AFTER_S = 26 * HOUR_S  # a forecast that is published once a day never lapses
 _SYSTEM_EFFICIENCY = 0.85  # inverter, wiring and dirt, until calibration knows better
-_PV_SCALES = {"pv_kw": 1.0, "kw": 1.0, "pv_estimate": 1.0, "watts": 0.001}
+_AREA_OF_COUNTRY = {"portugal": "pt", "spain": "es"}
 
 
 class Feeds:
@@ -36,8 +38,8 @@ class Feeds:
     def __init__(self, settings: Settings, state_dir: Path, clock: Clock, broker: Broker | None = None) -> None:
         self._clock, self._started_s = clock, clock.monotonic_s()
         self._publication = publication_of(settings.prices)
-        self._prices = _price_feed(settings, state_dir, clock, broker)
-        self._weather = _weather_feed(settings, state_dir, clock, broker)
+        self._prices = price_feed(settings, state_dir, clock, broker)
+        self._weather = weather_feed(settings, state_dir, clock, broker)
         self._first_gain = _first_gain(settings)
         self._pv_kw: Series | None = None
 
@@ -93,7 +95,8 @@ def _with_cause(lack: str, feed: Feed) -> str:
     return f"{lack}: {failure.rstrip('.')}." if failure else f"{lack}."
 
 
-def _price_feed(settings: Settings, state_dir: Path, clock: Clock, broker: Broker | None) -> Feed | None:
+def price_feed(settings: Settings, state_dir: Path | None, clock: Clock, broker: Broker | None) -> Feed | None:
+    """With no `state_dir`, nothing is remembered."""
     prices, source = settings.prices, None
     if not settings.tariff.uses_day_ahead:
         return None
@@ -104,25 +107,27 @@ def _price_feed(settings: Settings, state_dir: Path, clock: Clock, broker: Broke
             raise InputError(feed.failure)
         return feed
     if prices and prices.topic and prices.unit:
-        scales = dict.fromkeys(("price", "value", "total"), PER_KWH[prices.unit])
+        area = _AREA_OF_COUNTRY.get(COUNTRY_OF_ZONE.get(settings.site.timezone, ""))
         check = partial(check_plausible, currency=settings.tariff.currency)
-        source = _subscribed(Topic(prices.topic, scales, check), broker, "prices.topic")
+        source = _subscribed(
+            Topic(prices.topic, price_scales(PER_KWH[prices.unit]), check, area), broker, "prices.topic"
+        )
     elif prices and prices.omie:
         source = Omie(prices, prices.omie)
     if source is None:
         raise InputError('The tariff follows day-ahead prices. Add a [prices] section, such as omie = "portugal".')
-    return Feed(source, clock, Cache(state_dir / "prices.json", repr(prices)))
+    return Feed(source, clock, Cache(state_dir / "prices.json", repr(prices)) if state_dir else None)
 
 
-def _weather_feed(settings: Settings, state_dir: Path, clock: Clock, broker: Broker | None) -> Feed | None:
+def weather_feed(settings: Settings, state_dir: Path | None, clock: Clock, broker: Broker | None) -> Feed | None:
     weather = settings.weather
     if weather and weather.topic:
-        source = _subscribed(Topic(weather.topic, _PV_SCALES, _check_pv), broker, "weather.topic")
+        source = _subscribed(Topic(weather.topic, PV_KW_SCALES, _check_pv), broker, "weather.topic")
     elif weather and weather.latitude is not None and weather.longitude is not None:
         source = OpenMeteo(weather, weather.latitude, weather.longitude)
     else:
         return None
-    return Feed(source, clock, Cache(state_dir / "weather.json", repr(weather)))
+    return Feed(source, clock, Cache(state_dir / "weather.json", repr(weather)) if state_dir else None)
 
 
 def _check_pv(pv_kw: Floats) -> None:

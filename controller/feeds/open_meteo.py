@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from controller.core.series import HOUR_S, SLOT_S, Series
-from controller.feeds.download import download
+from controller.feeds.download import download, stated_reason
 from controller.feeds.errors import FeedError
 from controller.feeds.intervals import select
 from controller.settings.feeds import WeatherSettings
@@ -40,7 +40,10 @@ class OpenMeteo:
     def fetch(self, known: Series, now_s: float) -> Series | None:
         if 0 <= now_s - self._fetched_s < HOUR_S:
             return None
-        series = parse_forecast(download("Open-Meteo", self._url, self._query))
+        body = download("Open-Meteo", self._url, self._query)
+        if reason := stated_reason(body, self._url):
+            raise FeedError(f"Open-Meteo answered with an error{reason}")
+        series = parse_forecast(body)
         if series.ends_s[-1] <= now_s:
             raise FeedError("Open-Meteo's forecast has no values for the hours ahead")
         self._fetched_s = now_s

@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.core.series import Floats, Series
 from controller.feeds.errors import FeedError
+from controller.feeds.omie_files import COUNTRY_OF_ZONE, is_from_omie, read_omie_files
 from controller.feeds.tables import find_columns, read_series, read_values, with_own_cures
 from controller.history.table import read_table
 from controller.settings import Settings
@@ -33,6 +34,8 @@ def read_spot(settings: Settings, path: Path | None = None) -> Series:
     path = path or (settings.prices.file if settings.prices else None)
     if path is None:
         raise InputError("The tariff follows day-ahead prices, so a replay needs a file of them. Set prices.file.")
+    if is_from_omie(path):
+        return read_omie_files(path, _omie_country(settings, path))
     table = read_table(path)
     times, price_column = find_columns(table, _PRICE_WORDS, "timestamp,price_eur_mwh")
     name = table.header[price_column]
@@ -69,6 +72,16 @@ def check_cover(spot: Series, instants_s: Floats, zone: ZoneInfo) -> str | None:
         f"The day-ahead prices run from {first} to {last}, and miss {missing.mean():.0%} of the data, which runs from "
         f"{start} to {end}. Give prices for those days, or replay only the days that have them (--from and --to)."
     )
+
+
+def _omie_country(settings: Settings, path: Path) -> str:
+    country = (settings.prices and settings.prices.omie) or COUNTRY_OF_ZONE.get(settings.site.timezone)
+    if not country:
+        raise InputError(
+            f"{path}: OMIE gives prices for Portugal and for Spain, and site.timezone is in neither. "
+            'Correct it, or set prices.omie to "portugal" or "spain".'
+        )
+    return country
 
 
 def _unit_in(column_name: str) -> str | None:

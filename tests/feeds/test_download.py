@@ -30,6 +30,8 @@ def not_http(request):
     [
         ((500, b"oops"), "HTTP error 500"),
         ((429, b"{}"), "HTTP error 429"),
+        ((400, b'{"error": true, "reason": "Key secret\\u001b is not valid"}'), "400: Key ...  is not valid"),
+        ((400, b'{"reason": 5}'), "HTTP error 400$"),
         (b" " * (LARGEST_REPLY_BYTES + 1), "more than 1000 kB"),
         (broken_off, "broke off"),
         (not_http, "could not be reached"),

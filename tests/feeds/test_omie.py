@@ -10,9 +10,13 @@ from controller.core.reasons import Problem
 from controller.core.series import DAY_S, HOUR_S
 from controller.feeds import Feeds
 from controller.feeds.errors import FeedError
-from controller.feeds.omie import parse_day
+from controller.feeds.omie_files import parse_day
+from controller.feeds.price_file import read_spot
+from controller.settings import load_settings
 from drivers.clock import ManualClock
+from drivers.errors import InputError
 from tests.feeds.histories import NO_HISTORY
+from tests.support.rig import write_site
 from tests.support.tariffs import at, site_with
 from tests.support.waiting import free_port
 
@@ -25,12 +29,21 @@ def day_file(day, periods=96):
     return "\r\n".join(["MARGINALPDBC;", *rows, "*", ""]).encode()
 
 
-def every_day(query):
-    return day_file(datetime.fromisoformat(query["filename"][13:21]))
+def every_day(query, issue=1):
+    is_there = query["filename"].endswith(f".{issue}")
+    return day_file(datetime.fromisoformat(query["filename"][13:21])) if is_there else (404, b"<html>")
+
+
+def corrected(query, issue=2):
+    """The first issue stays, and a later one has 77 in place of 1."""
+    answer = every_day(query, issue)
+    return answer.replace(b";1.00;", b";77.00;") if isinstance(answer, bytes) else every_day(query)
 
 
 def asked(service):
-    return [query["filename"].removeprefix("marginalpdbc_") for query in service.queries]
+    return [
+        query["filename"].removeprefix("marginalpdbc_") for query in service.queries if query["filename"].endswith(".1")
+    ]
 
 
 @pytest.fixture
@@ -120,8 +133,30 @@ def test_each_day_is_fetched_once_and_only_after_its_publication(start, service,
 
 
 def test_a_reissued_day_is_found(start, service):
-    service.answer = lambda query: every_day(query) if query["filename"].endswith(".2") else (404, b"<html>")
+    service.answer = lambda query: every_day(query, issue=2)
     assert len(start().spot().values) == 96
+
+
+def test_the_latest_issue_is_taken_at_once_even_after_a_damaged_one(start, service):
+    service.answer = lambda query: corrected(query) if query["filename"][-1] != "1" else b"MARGINALPDBC;"
+    assert start().spot().values[0] == 0.077
+
+
+@pytest.mark.parametrize("issue", [2, 3])
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_day_that_is_issued_again_replaces_the_first_within_the_hour(start, service, clock, issue, restarts):
+    feeds = start()
+    service.answer = lambda query: corrected(query, issue)
+    feeds = start() if restarts else feeds
+    run(feeds, clock, 1)
+    assert feeds.spot().values[:2] == pytest.approx([0.077, 0.002])
+
+
+def test_looking_for_new_issues_is_modest_and_never_a_problem(start, service, clock):
+    service.answer = lambda query: every_day(query) if query["filename"].endswith(".1") else (500, b"")
+    feeds = start()
+    run(feeds, clock, 24)
+    assert (feeds.problems(), len(service.queries) < 80) == ({}, True)
 
 
 def test_a_lost_day_does_not_hide_the_next(start, service, clock):
@@ -172,7 +207,7 @@ def test_a_damaged_cache_is_replaced(start, tmp_path, service, damage):
     (tmp_path / "prices.json").write_bytes(damage)
     start()
     assert len(start().spot().values) == 96
-    assert len(service.queries) == 1
+    assert asked(service) == ["20260601.1"]
 
 
 def test_a_cache_that_cannot_be_written_costs_no_prices(start, tmp_path):
@@ -187,3 +222,62 @@ def test_old_prices_are_dropped(start, clock, tmp_path):
         feeds.refresh(NO_HISTORY)
         sizes.append((tmp_path / "prices.json").stat().st_size)
     assert sizes[-1] == sizes[-10]
+
+
+def report_file(day):
+    periods = range(1, 25)
+    rows = [
+        f"OMIE - Mercado de electricidad;Fecha Emisión :31/05/2026 - 13:10;;{day:%d/%m/%Y};Precio (EUR/MWh);;;;",
+        "",
+        ";" + "".join(f"{period};" for period in periods),
+        "Precio marginal en el sistema español (EUR/MWh);" + "".join(f"  -{period},00;" for period in periods),
+        "Precio marginal en el sistema portugués (EUR/MWh);" + "".join(f"  {period},00;" for period in periods),
+        "Energía total de compra sistema español (MWh);" + "14628,1;" * 24,
+    ]
+    return "\r\n".join(rows).encode("latin-1")
+
+
+def read_saved(tmp_path, body, zone="Atlantic/Madeira"):
+    (tmp_path / "saved").write_bytes(body)
+    return read_spot(load_settings(write_site(tmp_path, site={"timezone": zone}, tariff=FLAT)), tmp_path / "saved")
+
+
+FLAT = {"preset": None, "option": None, "cycle": None, "day_ahead": True}
+HOURS = day_file(DAY, 24)
+SAVED = {
+    "as served": HOURS,
+    "by a Portuguese spreadsheet": HOURS.replace(b".00", b",00").replace(b"C;", b"C;;;;;").replace(b"*", b"*;;;;;"),
+    "by an English spreadsheet": HOURS.replace(b";", b","),
+    "as Unicode text": HOURS.decode().replace(";", "\t").encode("utf-16"),
+    "twice, with the corrected issue last": HOURS.replace(b";1.00;", b";9;").strip() + HOURS,
+    "the day's report": report_file(DAY),
+}
+
+
+@pytest.mark.parametrize("saved", SAVED)
+def test_omies_own_file_is_a_price_file_for_the_homes_country(tmp_path, saved):
+    spot = read_saved(tmp_path, SAVED[saved])
+    assert (spot.starts_s[0], spot.ends_s[-1]) == (at("2026-06-01T00:00+02:00"), at("2026-06-02T00:00+02:00"))
+    assert spot.values == pytest.approx(np.arange(1, 25) / 1000)
+    assert read_saved(tmp_path, SAVED[saved], "Europe/Madrid").values == pytest.approx(-spot.values)
+
+
+def test_a_folder_of_omies_files_is_read_with_each_days_last_issue(tmp_path):
+    (tmp_path / "marginalpdbc_20260601.1").write_bytes(HOURS)
+    (tmp_path / "marginalpdbc_20260601.2").write_bytes(HOURS.replace(b";1.00;", b";77;"))
+    (tmp_path / "marginalpdbc_20260602.1").write_bytes(day_file(date(2026, 6, 2)))
+    spot = read_spot(load_settings(write_site(tmp_path)), tmp_path)
+    assert (len(spot.values), spot.values[0]) == (24 + 96, 0.077)
+
+
+@pytest.mark.parametrize(
+    "body", [*(DAMAGED[name] for name in DAMAGED if name != "another day"), report_file(DAY)[:500]]
+)
+def test_a_damaged_file_from_omie_is_refused_by_name(tmp_path, body):
+    with pytest.raises(InputError, match="saved"):
+        read_saved(tmp_path, body)
+
+
+def test_omies_file_needs_a_country(tmp_path):
+    with pytest.raises(InputError, match=r"prices\.omie"):
+        read_saved(tmp_path, HOURS, "Europe/London")

@@ -150,3 +150,9 @@ def test_any_reply_gives_plausible_values_or_a_feed_error(times, irradiance, tem
         with suppress(FeedError):
             shares = parse_forecast(body)
             assert ((shares.values >= 0) & (shares.values < 2.5)).all()
+
+
+@pytest.mark.parametrize("status", [200, 400, 429])
+def test_the_services_own_reason_is_shown(start, service, status):
+    service.answer = lambda _: (status, b'{"error": true, "reason": "Daily API request limit exceeded."}')
+    assert start().problems()[Problem.WEATHER_STALE].endswith(": Daily API request limit exceeded.")
