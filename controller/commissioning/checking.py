@@ -6,13 +6,14 @@ from contextlib import nullcontext
 
 from controller.commissioning.cures import ENABLE_CONTROL
 from controller.commissioning.diagnosis import diagnose
+from controller.commissioning.feed_trial import FeedTrial
 from controller.commissioning.findings import Finding, Level, has_fault
+from controller.commissioning.plausibility import question_battery, question_contract, question_prices
 from controller.commissioning.report import Report
 from controller.commissioning.trial import Trial
 from controller.commissioning.watching import Session, watch
 from controller.daemon.lock import is_running, only_daemon
 from controller.daemon.records.store import make_state_dir
-from controller.feeds import Feeds
 from controller.feeds.outages import read_outage_probability
 from controller.settings import Settings
 from drivers.base import Identity, Reading, Traits
@@ -34,7 +35,8 @@ def check(session: Session, write: bool) -> Report:
             )
         make_state_dir(state_dir)
     with only_daemon(state_dir) if write else nullcontext():
-        surroundings = [*_broker(session), *_files(session), *_tariff(session)]
+        surroundings = [*_broker(session), *_files(session), *_tariff(session), *question_contract(settings)]
+        feeds = FeedTrial(session)
         identity, reading, findings, meter_age_s = _devices(session)
         findings.append(_fail_safe(settings, traits))
         if write and traits.controllable and not has_fault(findings):
@@ -46,6 +48,7 @@ def check(session: Session, write: bool) -> Report:
             findings.append(
                 Finding("trial", Level.FAULT, "Nothing was written.", "It needs control, and no fault above.")
             )
+    surroundings += feeds.findings()
     if daemon_runs:
         surroundings.append(
             Finding("daemon", Level.NOTE, "The controller is running; some inverters serve one client only.")
@@ -68,7 +71,15 @@ def _devices(session: Session) -> tuple[Identity | None, Reading, list[Finding],
     findings = diagnose(session.settings, seen, devices.sensor.failures)
     if identity.control_blocked:
         findings.append(Finding("control", Level.FAULT, identity.control_blocked, ENABLE_CONTROL))
-    return identity, seen.readings[-1] if seen.readings else Reading(), findings, seen.oldest_s
+    reading = seen.readings[-1] if seen.readings else Reading()
+    return identity, reading, findings + _limits(session, reading), seen.oldest_s
+
+
+def _limits(session: Session, reading: Reading) -> list[Finding]:
+    try:
+        return question_battery(session.settings.battery, session.devices.inverter.limits(), reading.soc_percent)
+    except DeviceError as error:
+        return [Finding("limits", Level.NOTE, f"The inverter's own limits could not be read: {error}")]
 
 
 def _fail_safe(settings: Settings, traits: Traits) -> Finding:
@@ -114,7 +125,6 @@ def _files(session: Session) -> Iterator[Finding]:
         cure = "Set state_dir under [site] to a folder that this user can write."
         yield Finding("files", Level.FAULT, f"The history cannot be kept in {state_dir}.", cure)
     try:
-        Feeds(settings, state_dir, session.clock, session.devices.broker)
         if settings.backup.probability_file:
             read_outage_probability(settings.backup.probability_file, settings.site.zone)
     except InputError as error:
@@ -125,6 +135,4 @@ def _tariff(session: Session) -> Iterator[Finding]:
     settings = session.settings
     for note in settings.tariff.notes(settings.site.zone, session.clock.now_s()):
         yield Finding("tariff", Level.WARNING, note)
-    if settings.grid.contract_kva is None:
-        cure = "If going over your contracted power cuts the supply, set contract_kva under [grid]."
-        yield Finding("contract", Level.NOTE, "No contracted power is set, so nothing is guarded.", cure)
+    yield from question_prices(settings, session.clock.now_s())

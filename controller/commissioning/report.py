@@ -80,20 +80,29 @@ class Report:
             lines += _wrapped(f"{label:<8}", finding["message"]) + _wrapped(" " * 8 + "-> ", finding["cure"])
         faults = sum(finding.level is Level.FAULT for finding in self.findings)
         verdict = f"{faults} fault{'s' * (faults > 1)} to cure." if faults else "No fault found."
+        if warnings := sum(finding.level is Level.WARNING for finding in self.findings):
+            verdict = f"{warnings} warning{'s' * (warnings > 1)} to read. {verdict}"
         written = f"{self.writes} requests were written to the inverter." if self.writes else "Nothing was written."
         return "\n".join([*lines, "", f"{verdict} {written}"])
 
     def _clean(self, text: str) -> str:
-        settings = self.settings
         if self.is_for_sharing:
-            private = {str(settings.site.state_dir): "state_dir"}
-            for name in ("inverter", "meter", "pv", "mqtt"):
-                for key in ("host", "topic", "username"):
-                    if value := getattr(getattr(settings, name), key, None):
-                        private.setdefault(value, f"{name}.{key}")
+            private = _private_values(self.settings)
             for value in sorted(private, key=len, reverse=True):
                 text = re.sub(rf"(?<![\w<.]){re.escape(value)}(?![\w>])", f"<{private[value]}>", text)
         return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _private_values(settings: Settings) -> dict[str, str]:
+    """Each with what stands in for it: its setting, or the bare key where several sections share the value."""
+    sections = [(name, getattr(settings, name)) for name in ("inverter", "meter", "pv", "mqtt", "prices", "weather")]
+    sections += [(name, device) for name in ("other_pv", "other_batteries") for device in getattr(settings, name)]
+    private = {str(settings.site.state_dir): "state_dir"}
+    for name, section in sections:
+        for key in ("host", "topic", "username"):
+            if value := getattr(section, key, None):
+                private[value] = key if value in private else f"{name}.{key}"
+    return private
 
 
 def _live_values(readings: dict[str, Any]) -> list[str]:

@@ -14,6 +14,8 @@ _REMARKS = {
     "tariff.cycle": "daily or weekly",
     "tariff.prices": "per kWh, from your bill",
     "tariff.price": "per kWh; docs/tariffs.md shows prices by time of day",
+    "tariff.daily_charge": "for the contracted power",
+    "tariff.taxes": "VAT and levies are added to the prices above",
     "grid.contract_kva": "the battery keeps the home under this",
     "grid.export_limit_kw": "0 if you may not feed the grid",
     "inverter.accept_weak_failsafe": "true: control it, although it may not recover alone from a crash",

@@ -1,8 +1,9 @@
+"""A stand-in for a web service."""
+
 import threading
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
-
-import pytest
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -23,10 +24,9 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
-@pytest.fixture
-def service(monkeypatch):
+@contextmanager
+def web_service():
     """A web service on loopback. `answer(query)` gives bytes, a status and bytes, or a function of the request."""
-    monkeypatch.setenv("no_proxy", "*")
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.queries, server.url = [], f"http://127.0.0.1:{server.server_port}/data"
     server.handle_error = lambda *_: None  # the client hangs up on purpose
