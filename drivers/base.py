@@ -85,6 +85,7 @@ class Traits:
     caveat: str = ""  # what the user is told before opting in
     setpoint_caps_pv: bool = False  # under a setpoint, the panels make only what the battery takes
     commands_dc: bool = False  # the device counts a command at the cells, so its driver is handed DC power
+    hand_back_s: float = 0.0  # after a hand-back it may hold or discharge, but not charge, for this long
 
     @property
     def needs_opt_in(self) -> bool:

@@ -15,6 +15,7 @@ class Kind:
     timeout_s: float = 2.0
     gap_s: float = 0.0  # the pause that the device needs between requests
     settle_s: float = 0.0  # and after a new connection
+    can_curtail: bool = False  # as the device is usually set up; its `curtailer` has the last word
 
     @property
     def is_read_only(self) -> bool:
@@ -24,13 +25,21 @@ class Kind:
 _READ_ONLY = "drivers.vendors.inverter:ReadOnlyInverter"
 
 INVERTERS = {
-    "sunspec": Kind("SunSpec inverter with storage (model 124)", "drivers.sunspec.inverter:SunSpecInverter"),
-    "fronius": Kind("Fronius GEN24", "drivers.sunspec.inverter:SunSpecInverter"),
+    "sunspec": Kind(
+        "SunSpec inverter with storage (model 124)", "drivers.sunspec.inverter:SunSpecInverter", can_curtail=True
+    ),
+    "fronius": Kind("Fronius GEN24", "drivers.sunspec.inverter:SunSpecInverter", can_curtail=True),
     "victron": Kind("Victron GX with ESS", "drivers.vendors.victron:VictronInverter", unit_id=100),
     "huawei": Kind(
         "Huawei SUN2000 with LUNA2000", "drivers.vendors.huawei:HuaweiInverter", timeout_s=10, gap_s=0.05, settle_s=2
     ),
-    "solaredge": Kind("SolarEdge with battery", "drivers.vendors.solaredge:SolarEdgeInverter", port=1502, timeout_s=3),
+    "solaredge": Kind(
+        "SolarEdge with battery",
+        "drivers.vendors.solaredge:SolarEdgeInverter",
+        port=1502,
+        timeout_s=3,
+        can_curtail=True,
+    ),
     "sungrow": Kind("Sungrow SH", "drivers.vendors.sungrow:SungrowInverter", timeout_s=3, gap_s=0.03),
     "sma": Kind("SMA Sunny Tripower Smart Energy", "drivers.vendors.sma:SmaHybridInverter", unit_id=3),
     "sma-storage": Kind("SMA Sunny Boy Storage", "drivers.vendors.sma:SmaStorageInverter", unit_id=3),

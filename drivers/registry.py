@@ -8,6 +8,7 @@ from drivers.base import Inverter, Sensor
 from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.modbus.link import Link
+from drivers.modbus.retrying import RetryingLink
 from drivers.rating import BatteryRating
 from drivers.settings import DeviceSettings, InverterSettings, Role, SensorSettings
 
@@ -41,7 +42,7 @@ def _route(settings: DeviceSettings, broker: "Broker | None", link: Link | None)
     if settings.spec.transport == "modbus":
         from drivers.modbus.wire import open_link
 
-        return link or open_link(settings)
+        return RetryingLink(link or open_link(settings))
     if broker is None:
         raise InputError(f'A device of kind "{settings.kind}" needs a broker. Add an [mqtt] section with its host.')
     return broker

@@ -15,3 +15,11 @@ class Fault(StrEnum):
     REVERSED_METER = "reversed-meter"
     WRONG_UNIT = "wrong-unit"  # the grid meter counts kW where W are expected
     LOST_METER = "lost-meter"  # the grid meter alone says nothing
+    # Habits of healthy devices, which every driver must live with.
+    STALE_READ_BACK = "stale-read-back"  # a write is obeyed, but its register shows the old value for a while
+    STRAY_EXCEPTIONS = "stray-exceptions"  # now and then a request is refused for no reason
+    ONE_CLIENT = "one-client"  # a second connection is closed at once
+    SLOW_REPLIES = "slow-replies"  # late, but within any driver's timeout
+
+
+HABITS = (Fault.STALE_READ_BACK, Fault.STRAY_EXCEPTIONS, Fault.ONE_CLIENT, Fault.SLOW_REPLIES)

@@ -15,16 +15,20 @@ ILLEGAL_FUNCTION = 1
 ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
 DEVICE_FAILURE = 4
+BUSY = 6
 NO_SUCH_UNIT = 11
+PERMISSION_DENIED = 0x80  # Huawei's own
 
 _MEANINGS = {
     ILLEGAL_FUNCTION: "it does not allow this; is control over Modbus enabled?",
     ILLEGAL_ADDRESS: "it has no such register; are kind and unit_id right?",
     ILLEGAL_VALUE: "it does not accept the value",
     DEVICE_FAILURE: "it reports an internal failure",
-    6: "it is busy",
+    BUSY: "it is busy",
     10: "the gateway has no path to it; is unit_id right?",
     NO_SUCH_UNIT: "nothing answers on that unit; is unit_id right?",
+    PERMISSION_DENIED: "permission denied; with the installer's account, enable Modbus TCP without restriction "
+    "on the SDongle and connect through that, or use RS485",
 }
 
 
@@ -37,7 +41,7 @@ class Refused(DeviceError):
 
 
 class Link(Protocol):
-    """Connects, and reconnects, when used. Raises only DeviceError, and never repeats a write."""
+    """Connects, and reconnects, when used. Raises only DeviceError, and never repeats a write that may have arrived."""
 
     @property
     def writes(self) -> int:

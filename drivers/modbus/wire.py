@@ -20,13 +20,13 @@ from drivers.settings import DeviceSettings
 # Every failure becomes a DeviceError, which the caller logs once; pymodbus would log each try.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
 
-_serial_links: WeakValueDictionary[str, "WireLink"] = WeakValueDictionary()
+_ONE_CLIENT = "Many devices serve only one client: is another program connected to it?"
+_links: WeakValueDictionary[str, "WireLink"] = WeakValueDictionary()
 
 
 def open_link(settings: DeviceSettings) -> "WireLink":
-    if settings.serial_port:  # devices on one RS485 bus must take turns on one port
-        return _serial_links.setdefault(settings.serial_port, WireLink(settings))
-    return WireLink(settings)
+    """Devices at one address take turns on one connection: an RS485 bus has one master, and many dongles one client."""
+    return _links.setdefault(settings.address, WireLink(settings))
 
 
 class WireLink:
@@ -70,8 +70,8 @@ class WireLink:
         self._exchange(f"write register {address} of unit {unit}", function, send)
 
     def close(self) -> None:
-        if _serial_links.get(self._settings.address) is self:
-            del _serial_links[self._settings.address]
+        if _links.get(self._settings.address) is self:
+            del _links[self._settings.address]
         self._hang_up()
 
     def _hang_up(self) -> None:
@@ -91,8 +91,9 @@ class WireLink:
                 reply = request()
             except Exception as error:  # a garbled reply can raise almost anything inside pymodbus
                 self._client.close()  # or a late reply could pass for the answer to the next request
-                how = "did not answer" if isinstance(error, ModbusIOException) else "broke off"
-                raise DeviceError(f"{where} {how} when asked to {what}.") from error
+                if isinstance(error, ModbusIOException):
+                    raise DeviceError(f"{where} did not answer when asked to {what}.") from error
+                raise DeviceError(f"{where} broke off when asked to {what}. {_ONE_CLIENT}") from error
             finally:
                 self._quiet_until_s = time.monotonic() + self._spec.gap_s
         if reply.isError():
@@ -124,8 +125,10 @@ class WireLink:
 
 
 def _why_not_opened(serial_port: str) -> str:
-    if not os.access(serial_port, os.F_OK):
+    if not os.path.exists(serial_port):  # noqa: PTH110  (Path.exists raises where a folder is closed)
         return "there is no such port. Is the adapter plugged in?"
+    if not os.access(serial_port, os.F_OK):  # systemd's device policy refuses even this
+        return "the service may not open this kind of port. Allow it with DeviceAllow; see docs/install.md."
     if not os.access(serial_port, os.R_OK | os.W_OK):
         return 'permission denied. Add the user to the group "dialout".'
     return "another program is using it, or it is not a serial port."

@@ -25,6 +25,7 @@ class Chain:
     def __init__(self, link: Link, unit: int, where: str) -> None:
         self.link, self.unit, self._where = link, unit, f"Unit {unit} at {where}"
         self._models: list[Model] | None = None
+        self._last_seen: dict[int, Model] = {}  # by id. It outlasts a failure, though not the proof of a move
 
     def find(self, model_ids: tuple[int, ...]) -> Model | None:
         """The first model of these kinds."""
@@ -37,6 +38,20 @@ class Chain:
             return model
         self.forget()
         raise DeviceError(f"{self._where} has no {what}")
+
+    def locate(self, model_ids: tuple[int, ...], what: str) -> Model:
+        """Where a model was last seen. The chain is walked only if it never was, and may break after that model."""
+        if not self._last_seen.keys() & model_ids:
+            try:
+                return self.require(model_ids, what)
+            except DeviceError:
+                if not self._last_seen.keys() & model_ids:
+                    raise
+        return next(model for model in self._last_seen.values() if model.id in model_ids)
+
+    def note_move(self) -> None:
+        self._models = None
+        self._last_seen.clear()
 
     def forget(self) -> None:
         self._models = None
@@ -54,6 +69,7 @@ class Chain:
                 for model in group:
                     own = registers[model.address - start :][: model.count]
                     if own[0] != model.id:
+                        self.note_move()
                         raise DeviceError(f"{self._where} has changed its SunSpec models.")
                     blocks[model] = Block(POINTS.get(model.id, {}), own)
         except DeviceError:
@@ -65,6 +81,13 @@ class Chain:
         (block,) = self.read(model)
         assert block is not None
         return block
+
+    def read_if_served(self, model_id: int) -> Block | None:
+        """For a model that is only good to have."""
+        try:
+            return self.read(self.find((model_id,)))[0]
+        except Refused:
+            return None
 
     def _read_span(self, start: int, end: int) -> list[int]:
         registers: list[int] = []
@@ -83,7 +106,9 @@ class Chain:
             if model_id in _END_IDS or address + 2 + length > 0x10000:
                 break
             models.append(Model(model_id, address, registers_needed(model_id, length)))
+            self._last_seen |= _first_of_each(models)
             address += 2 + length
+        self._last_seen = _first_of_each(models)
         return models
 
     def _pair_at(self, address: int) -> list[int] | None:
@@ -93,3 +118,7 @@ class Chain:
             if refusal.code in (ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE):
                 return None
             raise
+
+
+def _first_of_each(models: list[Model]) -> dict[int, Model]:
+    return {model.id: model for model in reversed(models)}

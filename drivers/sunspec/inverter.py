@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
+from drivers.base import Command, Curtailer, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.modbus import simulation_mark
@@ -11,24 +11,28 @@ from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 from drivers.sunspec.chain import Chain
+from drivers.sunspec.limits import read_limits
 from drivers.sunspec.models import BATTERY, COMMON, INVERTER, METER, MPPT, STORAGE, Block
+from drivers.sunspec.output_limit import OutputLimit
 from drivers.sunspec.readings import grid_up_by_frequency, is_curtailed, meter_reading, powers, state_of_charge
 from drivers.sunspec.storage import StorageControl, control_blocked
 
 _DEFAULT_REVERT_S = 20  # a charge left by a dead controller must end before the breaker trips
+_REFRESH_SHARE = 0.48  # of the timer: the rarest refresh that leaves the same time again for retries
 _FRONIUS_METER_UNIT = 200
 _METER_RETRY_S = 10  # a meter that times out would otherwise hold up every poll
 
 
 class SunSpecInverter:
-    curtailer = None
-
     def __init__(self, settings: InverterSettings, _battery: BatteryRating, clock: Clock, link: Link) -> None:
         revert_after_s = settings.revert_after_s or _DEFAULT_REVERT_S
-        self.traits = Traits(True, Watchdog.CONFIRMED, revert_after_s, refresh_s=revert_after_s / 3, commands_dc=True)
+        self.traits = Traits(
+            True, Watchdog.CONFIRMED, revert_after_s, _REFRESH_SHARE * revert_after_s, commands_dc=True
+        )
         self._settings, self._clock, self._link = settings, clock, link
         self._chain = Chain(link, settings.modbus_unit, settings.address)
-        self._control = StorageControl(self._chain, revert_after_s)
+        self._control = StorageControl(self._chain, clock, revert_after_s)
+        self._output_limit = OutputLimit(self._chain, clock, revert_after_s)
         meter_unit = _FRONIUS_METER_UNIT if settings.meter_unit_id is None else settings.meter_unit_id
         self._meter_chain = Chain(link, meter_unit, settings.address)
         self._is_fronius: bool | None = None
@@ -37,6 +41,10 @@ class SunSpecInverter:
     @property
     def writes(self) -> int:
         return self._link.writes
+
+    @property
+    def curtailer(self) -> Curtailer | None:
+        return self._output_limit if self._output_limit.is_offered else None
 
     def identify(self) -> Identity:
         return simulation_mark.identify(self._link, self._chain.unit, self._read_nameplate)
@@ -65,13 +73,17 @@ class SunSpecInverter:
         )
 
     def limits(self) -> ReportedLimits:
-        return ReportedLimits()
+        self._output_limit.survey()
+        return read_limits(self._chain)
 
     def write(self, command: Command) -> None:
         self._control.confine(1000 * command.low_kw, 1000 * command.high_kw)
 
     def hand_back(self) -> None:
-        self._control.release()
+        try:
+            self._control.release()
+        finally:
+            self._output_limit.lift_limit()
 
     def close(self) -> None:
         self._link.close()

@@ -1,7 +1,7 @@
 """From SunSpec blocks to the project's quantities and signs."""
 
 from drivers.base import Reading
-from drivers.sunspec.models import PHASE_COUNTS, PHASE_POINTS, THROTTLED, Block, mppt_modules
+from drivers.sunspec.models import AT_REST, PHASE_COUNTS, PHASE_POINTS, THROTTLED, Block, mppt_modules
 
 _MAINS_HZ = (50, 60)
 _MAINS_TOLERANCE_HZ = 2.0  # a Fronius in backup runs 3 Hz high, to keep other inverters off
@@ -35,11 +35,22 @@ def is_curtailed(inverter: Block | None) -> bool | None:
     return None if state is None else state == THROTTLED
 
 
+def is_asleep(inverter: Block | None) -> bool:
+    """At night some inverters show "not implemented" for all but their energy counter, even for their state."""
+    if inverter is None:
+        return False
+    if (state := inverter.value("St")) is not None:
+        return state in AT_REST
+    return bool(inverter.value("WH")) and inverter.value("W") is None and not inverter.value("Hz")
+
+
 def powers(inverter: Block | None, mppt: Block | None, bank: Block | None, is_fronius: bool) -> Reading:
     """The PV's and the battery's power, each on the side where the device measures it."""
     output_kw = kilowatts(inverter, "W")
     if mppt is not None:
         pv_dc_kw, battery_dc_kw = _dc_side_kw(inverter, mppt, bank, is_fronius)
+        if pv_dc_kw is None and is_asleep(inverter):
+            pv_dc_kw = 0.0
         return Reading(pv_dc_kw=pv_dc_kw, battery_dc_kw=battery_dc_kw, output_kw=output_kw)
     # A battery inverter with no panels of its own.
     if (discharge_kw := kilowatts(bank, "W")) is not None:

@@ -6,7 +6,7 @@ from drivers.modbus.link import Link
 from drivers.settings import Role, SensorSettings
 from drivers.sunspec.chain import Chain
 from drivers.sunspec.models import INVERTER, METER
-from drivers.sunspec.readings import is_curtailed, kilowatts, meter_reading
+from drivers.sunspec.readings import is_asleep, is_curtailed, kilowatts, meter_reading
 
 
 class SunSpecSensor:
@@ -19,7 +19,10 @@ class SunSpecSensor:
             return meter_reading(chain.read_one(chain.require(METER, "meter. Is unit_id right?")))
         if model := chain.find(INVERTER):
             inverter = chain.read_one(model)
-            return Reading(pv_kw=kilowatts(inverter, "W"), pv_curtailed=is_curtailed(inverter))
+            pv_kw = kilowatts(inverter, "W")
+            return Reading(
+                pv_kw=0.0 if pv_kw is None and is_asleep(inverter) else pv_kw, pv_curtailed=is_curtailed(inverter)
+            )
         return Reading(pv_kw=kilowatts(chain.read_one(chain.require(METER, "inverter or meter.")), "W"))
 
     def close(self) -> None:

@@ -2,10 +2,11 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from drivers.clock import Clock
+from drivers.errors import DeviceError
 from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Link, Refused
 
 _ASK_AGAIN_S = 600  # a device that is starting up refuses registers that it will have later
@@ -20,20 +21,33 @@ class Span(NamedTuple):
 
 
 class Batches:
-    """A batch that the device refuses is taken apart, and what it still refuses is left out, unless required."""
+    """A batch that the device refuses is taken apart, and what it still refuses is left out, unless required.
+
+    Some devices stay silent on a register that they lack. Given `probe`, which raises DeviceError unless the device
+    is there, silence counts as a refusal.
+    """
 
     def __init__(
-        self, link: Link, unit: int, clock: Clock, spans: Iterable[Span], max_gap: int, max_count: int
+        self,
+        link: Link,
+        unit: int,
+        clock: Clock,
+        spans: Iterable[Span],
+        max_gap: int,
+        max_count: int,
+        probe: Callable[[], object] | None = None,
     ) -> None:
-        self._link, self._unit, self._clock = link, unit, clock
+        self._link, self._unit, self._clock, self._probe = link, unit, clock, probe
         self._planned = _grouped(spans, max_gap, max_count)
         self._batches = self._planned
         self._replan_s = math.inf
+        self.absent: set[Span] = set()  # as opposed to those that failed for the moment
         self._reported: set[Span] = set()
 
     def fetch(self) -> dict[Span, list[int]]:
         if self._clock.monotonic_s() >= self._replan_s:
             self._batches, self._replan_s = self._planned, math.inf
+            self.absent.clear()
         words: dict[Span, list[int]] = {}
         self._batches = [kept for batch in self._batches for kept in self._fetch(batch, words)]
         return words
@@ -53,10 +67,17 @@ class Batches:
             self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
             if len(batch) > 1:
                 return [kept for span in batch for kept in self._fetch([span], words)]
+            self.absent.add(first)
             if first not in self._reported:
                 self._reported.add(first)
                 _log.info("Unit %d has no register %d, so that value is left out.", self._unit, first.start)
             return []
+        except DeviceError:
+            if self._probe is None:
+                raise
+            self._probe()
+            self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
+            return []  # taking it apart would cost a timeout for each part
         for span in batch:
             words[span] = registers[span.start - first.start : span.end - first.start]
         return [batch]

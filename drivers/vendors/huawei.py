@@ -51,10 +51,8 @@ class HuaweiInverter(ControlledInverter):
             self._store("charge-from-grid switch", _GRID_CHARGING, 1)
         present = self._link.read(self._unit, _ENDS_BY, 5)
         self._put(_PERIOD_MINUTES, self._minutes)
-        if present[0] != _TIME:
-            self._put(_ENDS_BY, _TIME)
-        if decode(present[target - _ENDS_BY :], "u32") != power_w:
-            self._put(target, power_w, "u32")
+        self._put_changed(_ENDS_BY, _TIME, present[0])
+        self._put_changed(target, power_w, decode(present[target - _ENDS_BY :], "u32"), "u32")
         self._put(_ACTION, action)
 
     def _release(self) -> None:

@@ -8,17 +8,19 @@ from dataclasses import replace
 
 from drivers.base import Command, Curtailer, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
+from drivers.curtailing import TimedLimit
 from drivers.errors import DeviceError
 from drivers.modbus import simulation_mark
 from drivers.modbus.codec import NumberType, encode, width
-from drivers.modbus.link import ILLEGAL_ADDRESS, WRITE_MANY, WRITE_ONE, Link, Refused
+from drivers.modbus.link import ILLEGAL_ADDRESS, READ_HOLDING, WRITE_MANY, WRITE_ONE, Link, Refused
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 from drivers.vendors.limits import MappedLimits
 from drivers.vendors.map_file import map_for
 from drivers.vendors.reader import MapReader
-from drivers.vendors.register_map import RegisterMap
-from drivers.vendors.values import available
+from drivers.vendors.register_map import RegisterMap, Term
+from drivers.vendors.values import Values, available
+from drivers.written import Written
 
 STORED_WRITES_A_DAY = 3  # to any one register that the device keeps in flash
 _DAY_S = 86400
@@ -26,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 class ReadOnlyInverter:
-    curtailer: Curtailer | None = None
+    _output_limit: TimedLimit | None = None
     traits = Traits(
         takes_window=False,
         watchdog=Watchdog.NONE,
@@ -45,10 +47,16 @@ class ReadOnlyInverter:
     def writes(self) -> int:
         return self._link.writes
 
+    @property
+    def curtailer(self) -> Curtailer | None:
+        return self._output_limit if self._output_limit and self._output_limit.is_offered else None
+
     def read(self) -> Reading:
         return self._reader.read()
 
     def limits(self) -> ReportedLimits:
+        if self._output_limit:
+            self._output_limit.survey()
         return self._limits.limits()
 
     def identify(self) -> Identity:
@@ -63,11 +71,16 @@ class ReadOnlyInverter:
     def close(self) -> None:
         self._link.close()
 
+    def _values_of(self, *terms: Term) -> Values:
+        """For registers that some models lack."""
+        return Values(self._map, self._link, self._unit, self._clock, terms, probe=self._reader.read)
+
     def _use_map(self, register_map: RegisterMap) -> None:
-        required = register_map.battery_w + register_map.soc_percent
+        first, *others = register_map.battery_w
+        required = (first, *(term for term in others if not term.unavailable_is_zero), *register_map.soc_percent)
         self._map = register_map
         self._reader = MapReader(register_map, self._link, self._unit, self._clock, required)
-        self._limits = MappedLimits(register_map, self._link, self._unit, self._clock)
+        self._limits = MappedLimits(register_map, self._link, self._unit, self._clock, self._reader.read)
 
 
 class ControlledInverter(ReadOnlyInverter, ABC):
@@ -79,6 +92,9 @@ class ControlledInverter(ReadOnlyInverter, ABC):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         self._has_cleared_leftovers = False
+        self._written = Written(clock)  # under the command in force
+        self._expires_s = -math.inf
+        self._stored = Written(clock)
         self._stored_at_s: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=STORED_WRITES_A_DAY))
 
     def write(self, command: Command) -> None:
@@ -86,7 +102,12 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         if not self.traits.takes_window and not math.isclose(low_kw, high_kw, abs_tol=1e-6):
             raise DeviceError(f"This inverter cannot keep the battery between {low_kw:g} and {high_kw:g} kW.")
         self._clear_leftovers_once()
+        started_s = self._clock.monotonic_s()
+        if started_s >= self._expires_s:
+            self._written.forget()
+        self._expires_s = -math.inf  # a write that breaks off may or may not have arrived
         self._command(command)
+        self._expires_s = started_s + self.traits.timeout_s
 
     def identify(self) -> Identity:
         identity = super().identify()
@@ -96,15 +117,28 @@ class ControlledInverter(ReadOnlyInverter, ABC):
             return replace(identity, control_blocked=str(refusal))
 
     def hand_back(self) -> None:
-        self._release()
-        self._clear_leftovers_once()
+        self._expires_s = -math.inf
+        try:
+            self._release()
+        finally:
+            if self._output_limit:
+                self._output_limit.lift_limit()
+        for tidy in (self._tidy_up, self._clear_leftovers_once):
+            try:
+                tidy()
+            except DeviceError as error:
+                _log.warning("The battery was handed back, but the inverter's settings were not checked: %s", error)
 
     @abstractmethod
     def _command(self, command: Command) -> None:
         """The command is within the site's ratings, and at the cells if the traits say `commands_dc`."""
 
     @abstractmethod
-    def _release(self) -> None: ...
+    def _release(self) -> None:
+        """Only the writes that free the battery, and before any read."""
+
+    def _tidy_up(self) -> None:
+        """What else follows each release. Its failure does not fail the hand-back."""
 
     @abstractmethod
     def _clear_leftovers(self) -> None:
@@ -119,10 +153,10 @@ class ControlledInverter(ReadOnlyInverter, ABC):
             self._clear_leftovers()
             self._has_cleared_leftovers = True
 
-    def _get(self, address: int, number_type: NumberType = "u16") -> float | None:
+    def _get(self, address: int, number_type: NumberType = "u16", function: int = READ_HOLDING) -> float | None:
         """None if this model or firmware has no such value."""
         try:
-            registers = self._link.read(self._unit, address, width(number_type))
+            registers = self._link.read(self._unit, address, width(number_type), function)
         except Refused as refusal:
             if refusal.code != ILLEGAL_ADDRESS:
                 raise
@@ -131,6 +165,12 @@ class ControlledInverter(ReadOnlyInverter, ABC):
 
     def _put(self, address: int, value: float, number_type: NumberType = "u16") -> None:
         self._send(address, encode(value, number_type, self._low_word_first))
+        self._written.note(address, value)
+
+    def _put_changed(self, address: int, value: float, shown: float | None, number_type: NumberType = "u16") -> None:
+        """`shown` is what the register reads just now."""
+        if not self._written.still_holds(address, value, shown):
+            self._put(address, value, number_type)
 
     def _send(self, address: int, registers: list[int]) -> None:
         is_single = self._single_writes and len(registers) == 1
@@ -139,6 +179,8 @@ class ControlledInverter(ReadOnlyInverter, ABC):
     def _store(self, name: str, address: int, value: float, number_type: NumberType = "u16") -> None:
         """Change a setting in flash, which a tug of war with another program would wear out."""
         now_s, earlier_s = self._clock.monotonic_s(), self._stored_at_s[address]
+        if self._stored.still_holds(address, value, shown=None):
+            return
         if len(earlier_s) == STORED_WRITES_A_DAY and now_s - earlier_s[0] < _DAY_S:
             raise DeviceError(
                 f"Something keeps changing the inverter's {name} back. "
@@ -146,4 +188,5 @@ class ControlledInverter(ReadOnlyInverter, ABC):
             )
         self._put(address, value, number_type)
         earlier_s.append(now_s)
+        self._stored.note(address, value)
         _log.warning("Set the inverter's %s (register %d) to %g.", name, address, value)

@@ -1,5 +1,7 @@
 """A device's own limits, by the [limits] of its register map."""
 
+from collections.abc import Callable
+
 from drivers.base import ReportedLimits
 from drivers.clock import Clock
 from drivers.limits import product, strictest
@@ -9,14 +11,16 @@ from drivers.vendors.values import Values
 
 
 class MappedLimits:
-    def __init__(self, register_map: RegisterMap, link: Link, unit: int, clock: Clock) -> None:
+    def __init__(
+        self, register_map: RegisterMap, link: Link, unit: int, clock: Clock, probe: Callable[[], object]
+    ) -> None:
         self._limits = register_map.limits
-        self._values = Values(register_map, link, unit, clock, self._limits.terms)
+        self._values = Values(register_map, link, unit, clock, self._limits.terms, probe=probe)
 
     def limits(self) -> ReportedLimits:
         self._values.fetch()
         return strictest(**{name: map(self._value, entries) for name, entries in self._limits})
 
     def _value(self, limit: Limit) -> float | None:
-        value = product(*(self._values.total((term,)) for term in (limit, limit.times) if term))
+        value = product(*(self._values.value(term) for term in (limit, limit.times) if term))
         return None if value == 0 and limit.zero_is_unknown else value

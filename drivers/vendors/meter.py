@@ -12,7 +12,7 @@ from drivers.vendors.register_map import RegisterMap
 def meter_map(settings: SensorSettings, role: Role) -> RegisterMap:
     """The part of a device's map that a meter in this role reads."""
     whole = map_for(settings, "grid_w" if role == "meter" else "pv_w")
-    unused = ["battery_w", "output_w", "soc_percent", "daylight"]
+    unused = ["battery_w", "output_w", "soc_percent", "second_soc_percent", "daylight"]
     if role == "meter":
         return whole.model_copy(update=dict.fromkeys([*unused, "pv_w", "pv_curtailed"], ()))
     unused += ["grid_w", "phase_1_w", "phase_2_w", "phase_3_w", "power_cut"]

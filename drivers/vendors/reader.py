@@ -23,6 +23,9 @@ class MapReader:
         register_map, values = self._map, self._values
         values.fetch()
         soc_percent = values.total(register_map.soc_percent)
+        second_percent = values.total(register_map.second_soc_percent)
+        if soc_percent is not None and second_percent:  # with no second battery, its register shows 0
+            soc_percent = (soc_percent + second_percent) / 2
         is_awake = soc_percent is not None or not register_map.soc_percent
         grid_kw = self._kw(register_map.grid_w, is_awake)
         battery_kw, battery_dc_kw = self._sides_kw(register_map.battery_w, is_awake)
@@ -38,7 +41,7 @@ class MapReader:
             soc_percent=soc_percent,
             soc_step_percent=None if soc_percent is None else values.step(register_map.soc_percent[0]),
             grid_up=None if power_cut is None else not power_cut,
-            phases_kw=() if grid_kw is None else self._phases_kw(is_awake),
+            phases_kw=() if grid_kw is None else self._phases_kw(grid_kw, is_awake),
             pv_curtailed=values.any_holds(register_map.pv_curtailed),
             daylight=values.any_holds(register_map.daylight),
         )
@@ -57,8 +60,10 @@ class MapReader:
             return str(int.from_bytes(b"".join(word.to_bytes(2) for word in registers)))
         return decode_text(registers)
 
-    def _phases_kw(self, is_awake: bool) -> tuple[float, ...]:
+    def _phases_kw(self, grid_kw: float, is_awake: bool) -> tuple[float, ...]:
         phases_kw = [self._kw(terms, is_awake) for terms in self._map.phases_w]
+        if grid_kw and not any(phases_kw):  # a meter that gives only its total
+            return ()
         if not any(phases_kw[1:]):  # a single-phase home fills the other two with zeros or sentinels
             del phases_kw[1:]
         known_kw = tuple(kw for kw in phases_kw if kw is not None)

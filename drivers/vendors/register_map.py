@@ -83,6 +83,7 @@ class Term(Power):
     scale_factor_address: Address | None = None
     negative_if: OneOrMore[Condition] = ()
     only_if: Condition | None = None
+    tenfold_if: Condition | None = None
     unavailable_is_zero: bool = False
 
 
@@ -173,6 +174,7 @@ class RegisterMap(Section):
     battery_w: OneOrMore[Term] = ()
     output_w: OneOrMore[Term] = ()
     soc_percent: OneOrMore[Term] = ()
+    second_soc_percent: OneOrMore[Term] = ()
     power_cut: OneOrMore[Condition] = ()
     pv_curtailed: OneOrMore[Condition] = ()
     daylight: OneOrMore[Condition] = ()
@@ -187,7 +189,8 @@ class RegisterMap(Section):
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        return sum(self.phases_w, self.grid_w + self.pv_w + self.battery_w + self.output_w + self.soc_percent)
+        powers = sum(self.phases_w, self.grid_w + self.pv_w + self.battery_w + self.output_w)
+        return powers + self.soc_percent + self.second_soc_percent
 
     @property
     def flags(self) -> tuple[Condition, ...]:

@@ -1,6 +1,6 @@
 """The values of some of a register map's entries, fetched together."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from drivers.clock import Clock
 from drivers.modbus.codec import NumberType, decode, width
@@ -42,15 +42,17 @@ class Values:
         terms: Iterable[Term],
         flags: Iterable[Condition] = (),
         required: Iterable[Term] = (),
+        probe: Callable[[], object] | None = None,
     ) -> None:
         self._map = register_map
         self._required = {term.address for term in required}
         spans = [self._span(flag) for flag in flags]
         for term in terms:
-            spans += [self._span(register) for register in (term, *term.negative_if, term.only_if) if register]
+            registers = (term, *term.negative_if, term.only_if, term.tenfold_if)
+            spans += [self._span(register) for register in registers if register]
             if term.scale_factor_address is not None:
                 spans.append(self._factor_span(term))
-        self._batches = Batches(link, unit, clock, spans, register_map.max_gap, register_map.max_count)
+        self._batches = Batches(link, unit, clock, spans, register_map.max_gap, register_map.max_count, probe)
         self._words: dict[Span, list[int]] = {}
 
     def fetch(self) -> None:
@@ -63,10 +65,18 @@ class Values:
             if term.only_if and not self._holds(term.only_if):
                 return None
             value = self._value(term)
-            if value is None and not (term.unavailable_is_zero and is_awake):
+            if value is None and not (term.unavailable_is_zero and is_awake and self.is_answered(term)):
                 return None
             total += value or 0.0
         return total if terms else None
+
+    def value(self, term: Term) -> float | None:
+        return self.total((term,))
+
+    def is_answered(self, register: Register) -> bool:
+        """The device gave the register, or said that it has none."""
+        span = self._span(register)
+        return span in self._words or span in self._batches.absent
 
     def step(self, term: Term) -> float | None:
         """What the register's last digit is worth. A float has none."""
@@ -88,6 +98,10 @@ class Values:
             if is_negative is None:
                 return None
             value = -abs(value) if is_negative else value
+        if term.tenfold_if:
+            if not self.is_answered(term.tenfold_if):
+                return None
+            factor *= 10 if self._holds(term.tenfold_if) else 1
         return value * factor * term.scale
 
     def _factor(self, term: Term) -> float | None:

@@ -1,6 +1,8 @@
 """The twins behind one address, with the faults of a link. It is itself a link, for campaigns that need no socket."""
 
+import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Protocol, TypeVar
 
 from drivers.errors import DeviceError
@@ -16,9 +18,12 @@ from drivers.modbus.link import (
 )
 from drivers.modbus.simulation_mark import MARK_ADDRESS, MARK_COUNT, mark_registers
 from simulator.faults import Fault
+from simulator.modbus.stale import StaleCopy
 from simulator.plant import Plant
 
 Answer = TypeVar("Answer")
+SLOW_REPLY_S = 0.8
+_STRAY_EVERY = 7  # requests; a prime, so that it falls on each step of a sequence in turn
 
 
 class Twin(Protocol):
@@ -37,31 +42,49 @@ class Bus:
     def __init__(self, plant: Plant, *twins: Twin) -> None:
         self.plant, self.twins = plant, list(twins)
         self.reads = self.writes = 0
+        self.wait: Callable[[float], None] = time.sleep  # a test moves its clock instead
+        self._stale = StaleCopy()
 
     def read(self, unit: int, address: int, count: int, function: int = READ_HOLDING) -> list[int]:
+        self._dawdle()
         with self.plant.lock:
             faults = self._faults_of_a_live_link()
             self.reads += 1
             if (address, count) == (MARK_ADDRESS, MARK_COUNT):
                 return mark_registers(self.plant.now_s)
-            if Fault.EXCEPTION_REPLIES in faults:
-                raise Refused(DEVICE_FAILURE)
+            self._refuse_if_failing(faults)
             if not 1 <= count <= MAX_READ_COUNT:
                 raise Refused(ILLEGAL_VALUE)
-            return self._ask(lambda twin: twin.read(unit, address, count, function))
+            words = self._ask(lambda twin: twin.read(unit, address, count, function))
+            if Fault.STALE_READ_BACK in faults and function == READ_HOLDING:
+                return self._stale.shown(self.plant.now_s, unit, address, words)
+            return words
 
     def write(self, unit: int, address: int, values: Sequence[int], function: int = WRITE_MANY) -> None:
+        self._dawdle()
         with self.plant.lock:
             faults = self._faults_of_a_live_link()
             self.writes += 1
-            if Fault.EXCEPTION_REPLIES in faults:
-                raise Refused(DEVICE_FAILURE)
+            self._refuse_if_failing(faults)
             if Fault.CONTROL_DISABLED in faults:
                 raise Refused(ILLEGAL_FUNCTION)
+            if Fault.STALE_READ_BACK in faults:
+                with suppress(DeviceError):  # some registers can only be written
+                    old_words = self._ask(lambda twin: twin.read(unit, address, len(values), READ_HOLDING))
+                    self._stale.keep(self.plant.now_s, unit, address, old_words)
             self._ask(lambda twin: twin.write(unit, address, values, function))
 
     def close(self) -> None:
         """There is no connection to close."""
+
+    def _dawdle(self) -> None:
+        if Fault.SLOW_REPLIES in self.plant.faults:
+            self.wait(SLOW_REPLY_S)
+
+    def _refuse_if_failing(self, faults: frozenset[Fault]) -> None:
+        is_stray = Fault.STRAY_EXCEPTIONS in faults and (self.reads + self.writes) % _STRAY_EVERY == 0
+        if is_stray or Fault.EXCEPTION_REPLIES in faults:
+            raise Refused(DEVICE_FAILURE)
 
     def _faults_of_a_live_link(self) -> frozenset[Fault]:
         faults = self.plant.faults

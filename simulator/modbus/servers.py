@@ -24,6 +24,7 @@ from drivers.modbus.link import (
     WRITE_ONE,
     Refused,
 )
+from simulator.faults import Fault
 from simulator.modbus.bus import Bus, TooSlow
 
 LOOPBACK = "127.0.0.1"
@@ -87,6 +88,8 @@ class _Client(socketserver.StreamRequestHandler):
     disable_nagle_algorithm = True
 
     def handle(self) -> None:
+        if Fault.ONE_CLIENT in self.server.bus.plant.faults and any(map(_is_open, tuple(self.server.clients))):
+            return
         self.server.clients.add(self.connection)
         with contextlib.suppress(OSError, DeviceError):
             while self._answer_one():
@@ -103,6 +106,14 @@ class _Client(socketserver.StreamRequestHandler):
             reply = answer(self.server.bus, unit, request)
             self.connection.sendall(_HEADER.pack(transaction, 0, len(reply) + 1, unit) + reply)
         return True
+
+
+def _is_open(connection: socket.socket) -> bool:
+    """Its own thread may not have noticed yet that the client has gone."""
+    try:
+        return bool(connection.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT))
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
 
 
 class RtuServer:

@@ -8,6 +8,7 @@ from simulator.hardware import Shown
 from simulator.modbus.registers import text
 from simulator.plant import Plant
 from simulator.twins import sunspec_models as models
+from simulator.twins import sunspec_ratings as ratings
 from simulator.twins.sunspec_storage import Storage
 
 Render = Callable[[Shown], list[int]]
@@ -19,8 +20,8 @@ _MAKER = "Madeira simulator"
 class SunSpecTwin:
     """Each unit is a chain of models, which are rendered only when a request touches them."""
 
-    def __init__(self, plant: Plant, units: dict[int, list[Render]], storage: Storage | None = None) -> None:
-        self._plant, self._storage = plant, storage
+    def __init__(self, plant: Plant, units: dict[int, list[Render]], *writable: Storage | ratings.OutputLimit) -> None:
+        self._plant, self.writable = plant, writable
         self._chains: dict[int, list[tuple[range, Render]]] = {}
         for unit, renders in units.items():
             address, self._chains[unit] = _BASE, []
@@ -43,9 +44,10 @@ class SunSpecTwin:
 
     def write(self, unit: int, address: int, values: Sequence[int], function: int) -> None:
         for span, render in self._chain(unit):
-            if self._storage and address in span and render == self._storage.registers:
-                self._storage.write(address - span.start, values)
-                return
+            for model in self.writable:
+                if address in span and render == model.registers:
+                    model.write(address - span.start, values)
+                    return
         raise Refused(ILLEGAL_ADDRESS)
 
     def _chain(self, unit: int) -> list[tuple[range, Render]]:
@@ -55,7 +57,7 @@ class SunSpecTwin:
 
 
 def generic_inverter(settings: InverterSettings, plant: Plant) -> SunSpecTwin:
-    """Integer models, with the meter further along the inverter's own chain."""
+    """Integer models, with the meter further along the inverter's own chain, and the newer models for ratings."""
     return _hybrid(plant, _MAKER, "Hybrid inverter", settings.modbus_unit, settings.meter_unit_id, floats=False)
 
 
@@ -78,7 +80,8 @@ def _hybrid(plant: Plant, maker: str, name: str, unit: int, meter_unit: int | No
     def inverter(shown: Shown) -> list[int]:
         return models.inverter(shown, shown.pv_kw - shown.battery_kw, shown.pv_kw - shown.battery_dc_kw, floats)
 
-    storage = Storage(plant)
+    is_fronius = maker != _MAKER
+    storage, limit = Storage(plant, has_ramps=not is_fronius), ratings.OutputLimit(plant, is_newer=not is_fronius)
     units: dict[int, list[Render]] = {
         unit: [_fixed(models.common(maker, name, unit)), inverter, models.mppt, storage.registers]
     }
@@ -87,7 +90,13 @@ def _hybrid(plant: Plant, maker: str, name: str, unit: int, meter_unit: int | No
     else:
         units[meter_unit] = [_fixed(models.common(maker, "Meter (simulated)", meter_unit))]
     units[meter_unit].append(lambda shown: models.meter(shown, floats))
-    return SunSpecTwin(plant, units, storage)
+    stated = (ratings.nameplate, ratings.settings) if is_fronius else (ratings.der_capacity, ratings.der_storage)
+    units[unit] += [*(_of_plant(model, plant) for model in stated), limit.registers]
+    return SunSpecTwin(plant, units, storage, limit)
+
+
+def _of_plant(model: Callable[[Plant], list[int]], plant: Plant) -> Render:
+    return lambda _shown: model(plant)
 
 
 def _fixed(registers: list[int]) -> Render:

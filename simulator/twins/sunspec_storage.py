@@ -14,7 +14,6 @@ _MODE, _RESERVE, _OUT_RATE, _IN_RATE, _WINDOW_S, _REVERT_S, _RAMP_S, _GRID_CHARG
 _FULL_RATE = 10000
 _FACTORY = {
     _MODE: 0,
-    _RESERVE: 0,
     _OUT_RATE: _FULL_RATE,
     _IN_RATE: _FULL_RATE,
     _WINDOW_S: 0,
@@ -29,18 +28,26 @@ _BLANK = blank(("unsigned", 10), ("signed", 2), ("unsigned", 4), ("signed", 8))
 class Storage:
     """Only a write restarts the revert timer. When it runs out, StorCtl_Mod reads 0 again."""
 
-    def __init__(self, plant: Plant) -> None:
+    def __init__(self, plant: Plant, has_ramps: bool) -> None:
         self._plant = plant
-        self._held = dict(_FACTORY)
-        rated_w = 1000 * max(plant.hardware.charge_kw, plant.hardware.discharge_kw)
-        self._exponent = 0 if rated_w < 65000 else 1
-        self._rated_w = round(rated_w, -self._exponent)
+        self._held = {at: word for at, word in _FACTORY.items() if has_ramps or at not in (_WINDOW_S, _RAMP_S)}
+        self.restarted_by = set(self._held)  # a stricter device would take fewer
+        self._ends_s = math.inf
+
+    @property
+    def _rating(self) -> tuple[float, int]:
+        """WChaMax in watts, and its scale factor."""
+        rated_w = 1000 * max(self._plant.nameplate.charge_kw, self._plant.nameplate.discharge_kw)
+        exponent = 0 if rated_w < 65000 else 1
+        return round(rated_w, -exponent), exponent
 
     def registers(self, shown: Shown) -> list[int]:
         points = {offset: [value & 0xFFFF] for offset, value in self._current().items()}
         if Fault.CONTROL_DISABLED in self._plant.faults:
             del points[_MODE]
-        points |= {2: u16(self._rated_w / 10**self._exponent), 3: [100, 100], 18: s16(self._exponent) + s16(0)}
+        rated_w, exponent = self._rating
+        points |= {2: u16(rated_w / 10**exponent), 3: [100, 100], 18: s16(exponent) + s16(0)}
+        points |= {_RESERVE: u16(100 * self._plant.nameplate.min_soc_percent)}
         points |= {8: u16(100 * shown.soc_percent), 11: [self._state(shown)], 21: s16(-2) * 2, 25: s16(-2)}
         return laid_out(124, _BLANK, points)
 
@@ -62,7 +69,10 @@ class Storage:
         def rule(load_kw: float, pv_kw: float) -> float:
             return min(max(pv_kw - load_kw, low_kw), high_kw, math.inf if from_grid else pv_kw)
 
-        self._plant.steer(rule if mode else None, for_s=held[_REVERT_S] or math.inf)
+        now_s = self._plant.now_s
+        if not self._plant.commanded or not self.restarted_by.isdisjoint(range(offset, offset + len(values))):
+            self._ends_s = now_s + (held[_REVERT_S] or math.inf)
+        self._plant.steer(rule if mode else None, for_s=self._ends_s - now_s)
 
     def _current(self) -> dict[int, int]:
         if not self._plant.commanded:
@@ -70,11 +80,11 @@ class Storage:
         return self._held
 
     def _ac_kw(self, rate: int) -> float:
-        return self._plant.hardware.ac_kw(rate / _FULL_RATE * self._rated_w / 1000)
+        return self._plant.hardware.ac_kw(rate / _FULL_RATE * self._rating[0] / 1000)
 
     def _state(self, shown: Shown) -> int:
         if abs(shown.battery_kw) > 0.001:
             return _CHARGING if shown.battery_kw > 0 else _DISCHARGING
-        if shown.soc_percent >= self._plant.hardware.max_soc_percent - 0.01:
+        if shown.soc_percent >= self._plant.nameplate.max_soc_percent - 0.01:
             return _FULL
-        return _EMPTY if shown.soc_percent <= self._plant.hardware.min_soc_percent + 0.01 else _HOLDING
+        return _EMPTY if shown.soc_percent <= self._plant.nameplate.min_soc_percent + 0.01 else _HOLDING

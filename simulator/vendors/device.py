@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from drivers.modbus.link import ILLEGAL_ADDRESS, NO_SUCH_UNIT, Refused
 from drivers.settings import InverterSettings
-from simulator.hardware import Shown
+from simulator.hardware import Reported, Shown
 from simulator.modbus.registers import pick
 from simulator.plant import Plant
 from simulator.rules import Rule, window
@@ -15,6 +15,7 @@ from simulator.rules import Rule, window
 Blocks = Mapping[int, Sequence[int]]
 SERIAL = "SIM0000001"
 _PV_INVERTER_EFFICIENCY = 0.975
+_UNLIMITED_RATING_W = 50_000  # a real inverter always has a rating, and an output limit is a share of it
 
 
 class InverterTwin(ABC):
@@ -25,10 +26,9 @@ class InverterTwin(ABC):
 
     def __init__(self, settings: InverterSettings, plant: Plant) -> None:
         self.unit, self.plant = settings.modbus_unit, plant
-        self.rated_charge_w = round(1000 * plant.hardware.charge_kw)
-        self.rated_discharge_w = round(1000 * plant.hardware.discharge_kw)
-        delivered = self.as_delivered()
-        self.settings = {at: word for start, words in delivered.items() for at, word in enumerate(words, start)}
+        self.settings: dict[int, int] = {}
+        self._delivered: dict[int, int] = {}
+        self._take_ratings(Reported.of(plant.nameplate))
         self.stored_writes = 0
 
     @abstractmethod
@@ -48,6 +48,8 @@ class InverterTwin(ABC):
 
     def read(self, unit: int, address: int, count: int, function: int) -> list[int]:
         self._check_unit(unit)
+        if (rated := Reported.of(self.plant.nameplate)) != self.rated:
+            self._take_ratings(rated)
         blocks = {**self.readable_settings(function), **self.readings(self.plant.shown(), function)}
         pick(blocks, address, 1)  # a read must start on a register, whatever it runs on into
         return pick(blocks, address, count, self.filler)
@@ -72,9 +74,29 @@ class InverterTwin(ABC):
             return None
         return window(self.ac_kw(-discharge_w), self.ac_kw(charge_w))
 
+    def _take_ratings(self, rated: Reported) -> None:
+        """A setting that repeats a rating follows it when the hardware changes."""
+        self.rated = rated
+        self.rated_charge_w, self.rated_discharge_w = round(1000 * rated.charge_kw), round(1000 * rated.discharge_kw)
+        before = self._delivered
+        self._delivered = {
+            at: word for start, words in self.as_delivered().items() for at, word in enumerate(words, start)
+        }
+        self.settings |= {at: word for at, word in self._delivered.items() if before.get(at) != word}
+
     def _check_unit(self, unit: int) -> None:
         if unit != self.unit:
             raise Refused(NO_SUCH_UNIT)
+
+
+def ac_rating_w(plant: Plant) -> float:
+    rated_kw = plant.nameplate.ac_limit_kw
+    return 1000 * rated_kw if rated_kw < math.inf else _UNLIMITED_RATING_W
+
+
+def amperes(power_kw: float, volts: float) -> int:
+    """A BMS's limit in whole amperes. Rounded down, it would hold the battery below its rating."""
+    return math.ceil(round(1000 * power_kw / volts, 6))
 
 
 def pv_dc_w(shown: Shown) -> float:

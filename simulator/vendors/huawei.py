@@ -3,11 +3,20 @@
 import math
 from collections.abc import Sequence
 
-from drivers.modbus.link import ILLEGAL_FUNCTION, ILLEGAL_VALUE, READ_HOLDING, Refused
+from drivers.modbus.link import ILLEGAL_FUNCTION, ILLEGAL_VALUE, PERMISSION_DENIED, READ_HOLDING, Refused
 from simulator.hardware import Shown
 from simulator.modbus.registers import s32, signed, text, u16, u32
 from simulator.rules import setpoint
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, has_daylight, metered_w, output_w, pv_dc_w
+from simulator.vendors.device import (
+    SERIAL,
+    Blocks,
+    InverterTwin,
+    ac_rating_w,
+    has_daylight,
+    metered_w,
+    output_w,
+    pv_dc_w,
+)
 
 _INVALID = 0x7FFFFFFF
 
@@ -15,13 +24,16 @@ _INVALID = 0x7FFFFFFF
 class HuaweiTwin(InverterTwin):
     stored = frozenset({47075, 47076, 47077, 47078, 47086, 47087})
     filler = 0
+    wants_login = False  # as on its own Wi-Fi
 
     def as_delivered(self) -> Blocks:
         return {
             47075: u32(self.rated_charge_w) + u32(self.rated_discharge_w),
+            47081: u16(10 * self.rated.ceiling_percent) + u16(10 * self.rated.floor_percent),
             47083: [0],  # the forced period, in minutes
             47086: [2, 0],  # the working mode; whether the grid may charge the battery
             47100: [0],  # stop, charge or discharge
+            47102: [0],  # the backup reserve
             47246: [1, 0, 0, 0, 0],  # end by time (0) or by charge (1); the forced charge and discharge powers
         }
 
@@ -36,6 +48,7 @@ class HuaweiTwin(InverterTwin):
         status = 0x0203 if not shown.grid_up else 0x0201 if shown.pv_curtailed else 0x0200
         return {
             30000: text("SUN2000-5KTL-L1", 15) + text(SERIAL, 10),
+            30073: u32(ac_rating_w(self.plant)) * 2,
             32003: u32(not shown.grid_up),
             32016: [3700 * has_daylight(shown), 0] * 2,
             32064: s32(pv_dc_w(shown), _INVALID),
@@ -45,11 +58,14 @@ class HuaweiTwin(InverterTwin):
             37100: [meter_is_online],
             37113: s32(-grid_w if meter_is_online else 0),
             37132: [word for phase_w in phases_w for word in s32(-phase_w, _INVALID)],
+            37758: u32(1000 * self.rated.capacity_kwh),
             37760: u16(10 * shown.soc_percent),
             37765: s32(1000 * shown.battery_dc_kw, _INVALID),
         }
 
     def check(self, address: int, values: Sequence[int], function: int) -> None:
+        if self.wants_login:
+            raise Refused(PERMISSION_DENIED)
         highest = {47083: 1440, 47100: 2, 47247: self.rated_charge_w, 47249: self.rated_discharge_w}
         if address in highest and not 0 <= signed(values) <= highest[address]:
             raise Refused(ILLEGAL_VALUE)

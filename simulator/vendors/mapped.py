@@ -14,8 +14,9 @@ from drivers.vendors.register_map import Assignment, Condition, Register, Term
 from simulator.modbus.registers import pick, text
 from simulator.plant import Plant
 from simulator.rules import setpoint
-from simulator.vendors.device import SERIAL, has_daylight, metered_w, output_w, pv_dc_w
+from simulator.vendors.device import SERIAL, ac_rating_w, has_daylight, metered_w, output_w, pv_dc_w
 
+_VOLTS = 50
 Place = tuple[str, int]  # a table and an address
 Words = dict[Place, int]
 
@@ -86,6 +87,7 @@ class MappedTwin:
         taken: dict[Place, float] = {}
         for terms, ac_value, dc_value in (
             (register_map.soc_percent, shown.soc_percent, shown.soc_percent),
+            (register_map.second_soc_percent, shown.soc_percent, shown.soc_percent),
             (register_map.battery_w, 1000 * shown.battery_kw, 1000 * shown.battery_dc_kw),
             (register_map.pv_w, 1000 * shown.pv_kw, pv_dc_w(shown)),
             (register_map.output_w, output_w(shown), output_w(shown)),
@@ -94,7 +96,25 @@ class MappedTwin:
         ):
             if terms:
                 self._show_sum(words, taken, terms, dc_value if terms[0].side == "dc" else ac_value)
+        self._show_limits(words)
         return words
+
+    def _show_limits(self, words: Words) -> None:
+        now = self._plant.reported()
+        values = {
+            "floor_percent": now.floor_percent,
+            "ceiling_percent": now.ceiling_percent,
+            "capacity_wh": 1000 * now.capacity_kwh,
+            "charge_w": 1000 * now.charge_kw,
+            "discharge_w": 1000 * now.discharge_kw,
+            "ac_limit_w": ac_rating_w(self._plant),
+        }
+        for name, limits in self._map.limits:
+            factor = 1 if name == "capacity_wh" else _VOLTS  # a capacity goes with its health
+            for limit in limits:
+                self._show_sum(words, {}, (limit,), values[name] / factor if limit.times else values[name])
+                if limit.times:
+                    self._show_sum(words, {}, (limit.times,), factor)
 
     def _show_sum(self, words: Words, taken: dict[Place, float], terms: tuple[Term, ...], left: float) -> None:
         places = [(self._map.table_of(term), term.address) for term in terms]
@@ -109,6 +129,7 @@ class MappedTwin:
             self._set(words, term, abs(raw) if term.negative_if else raw)
             self._show_flag(words, term.negative_if, raw < 0)
             self._show_flag(words, (term.only_if,) if term.only_if else (), True)
+            self._show_flag(words, (term.tenfold_if,) if term.tenfold_if else (), False)
             if term.scale_factor_address is not None:
                 words[place[0], term.scale_factor_address] = 0
 

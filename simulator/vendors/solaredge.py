@@ -10,27 +10,34 @@ from simulator.hardware import Shown
 from simulator.modbus.registers import f32, s16, text
 from simulator.plant import Plant
 from simulator.rules import Rule, setpoint
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, output_w, pv_dc_w
+from simulator.vendors.device import SERIAL, Blocks, InverterTwin, ac_rating_w, metered_w, output_w, pv_dc_w
 
 _REMOTE_MODES = (4, 5)
 _INVALID_FLOAT = -3.4028234e38
 
 
 class SolarEdgeTwin(InverterTwin):
-    stored = frozenset(range(0xE004, 0xE00B))
+    stored = frozenset({*range(0xE004, 0xE00B), *range(0xF300, 0xF322)})
     filler = 0
 
     def __init__(self, settings: InverterSettings, plant: Plant) -> None:
         super().__init__(settings, plant)
         self.keeps_caps = False  # after the timeout; one report says that they are reset, and the maker nothing
         self.mppt_units = 0  # with 2 or 3, a further model moves the meter
+        self.battery_shares = [1.0]  # of the capacity and the power
         self._ends_s = math.inf
 
     def as_delivered(self) -> Blocks:
         return {
-            0xE004: [1, 0, 0, 0, 0, 0],  # the control mode; whether the grid may charge the battery
+            0xE004: [1, 0, 0, 0],  # the control mode; whether the grid may charge the battery
+            0xE008: _float(self.rated.floor_percent),  # the backup reserve
             0xE00A: [1, 3600, 0, 1],  # the default mode; the timeout; the commanded mode
             0xE00E: _float(self.rated_charge_w) + _float(self.rated_discharge_w),
+            0xF001: [100],  # the standing output limit
+            0xF300: [0],  # dynamic power control
+            0xF310: [60, 0, *_float(100)],  # its timeout, and the limit after it
+            0xF318: _float(5) * 2,  # its ramps
+            0xF322: _float(100),
         }
 
     def readable_settings(self, function: int) -> Blocks:
@@ -50,11 +57,22 @@ class SolarEdgeTwin(InverterTwin):
             40107: [5 if shown.pv_curtailed else 4],
             40113: [not shown.grid_up, 0],
             40121: [160, mppt_length] if self.mppt_units else [1, 65],
+            40188 + meter_shift: [203, 105],
             40206 + meter_shift: _with_scale_factor([-watts for watts in (grid_w, *phases_w)]),
-            0xE144: _float(self.rated_charge_w) + _float(self.rated_discharge_w),
-            0xE174: _float(battery_w),
-            0xE184: _float(shown.soc_percent),
+            0xF304: _float(ac_rating_w(self.plant)),
+            **self._batteries(shown),
         }
+
+    def _batteries(self, shown: Shown) -> Blocks:
+        """A place with no battery shows invalid numbers."""
+        blocks, rated = {}, self.rated
+        for base, share in zip((0xE100, 0xE200, 0xE400), (*self.battery_shares, math.nan, math.nan), strict=False):
+            ratings = (1000 * rated.capacity_kwh, self.rated_charge_w, self.rated_discharge_w)
+            blocks[base + 0x42] = [word for rating in ratings for word in _float(share * rating)]
+            blocks[base + 0x74] = _float(share * 1000 * shown.battery_dc_kw)
+            blocks[base + 0x7E] = _float(share * 1000 * rated.capacity_kwh)
+            blocks[base + 0x84] = _float(math.nan if math.isnan(share) else shown.soc_percent)
+        return blocks
 
     def check(self, address: int, values: Sequence[int], function: int) -> None:
         self._time_out()
@@ -64,18 +82,28 @@ class SolarEdgeTwin(InverterTwin):
             raise Refused(ILLEGAL_VALUE)
 
     def act(self, written: range) -> None:
+        if written.start >= 0xF000:
+            if 0xF322 in written and self.settings[0xF300]:
+                self._limit_output()
+            return
         if 0xE00D in written:
             self._ends_s = self.plant.now_s + self.settings[0xE00B] + (self.settings[0xE00C] << 16)
         if self.settings[0xE004] not in _REMOTE_MODES:
             self.plant.steer(None if self.settings[0xE004] == 1 else setpoint(0))
             return
-        caps_w = (self._watts(0xE00E), self._watts(0xE010))
+        caps_w = (self._number(0xE00E), self._number(0xE010))
         later_caps_w = caps_w if self.keeps_caps else (self.rated_charge_w, self.rated_discharge_w)
         self.plant.steer(
             self._rule(self.settings[0xE00D], *caps_w),
             self._ends_s - self.plant.now_s,
             self._rule(self.settings[0xE00A], *later_caps_w),
         )
+
+    def _limit_output(self) -> None:
+        """Only a fall-back to full output is played."""
+        share = self._number(0xF322) / 100
+        lasts_s = self.settings[0xF310] if self._number(0xF312) == 100 else math.inf
+        self.plant.limit_output(share * ac_rating_w(self.plant) / 1000 if share < 1 else None, lasts_s)
 
     def _rule(self, mode: int, charge_w: float, discharge_w: float) -> Rule | None:
         charge_kw, grid_may_charge = self.ac_kw(charge_w), self.settings[0xE005]
@@ -93,7 +121,7 @@ class SolarEdgeTwin(InverterTwin):
             if not self.keeps_caps:
                 self.settings.update(enumerate(self.as_delivered()[0xE00E], 0xE00E))
 
-    def _watts(self, address: int) -> float:
+    def _number(self, address: int) -> float:
         return float(struct.unpack(">f", struct.pack(">2H", self.settings[address + 1], self.settings[address]))[0])
 
 

@@ -3,17 +3,28 @@
 import math
 from collections.abc import Sequence
 
-from drivers.modbus.link import ILLEGAL_VALUE, READ_INPUT, Refused
+from drivers.modbus.link import DEVICE_FAILURE, ILLEGAL_VALUE, READ_INPUT, Refused
 from drivers.settings import InverterSettings
 from simulator.hardware import Shown
 from simulator.modbus.registers import s16, s32, text, u16, u32
 from simulator.plant import Plant
 from simulator.rules import setpoint
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, output_w, positive, pv_dc_w
+from simulator.vendors.device import (
+    SERIAL,
+    Blocks,
+    InverterTwin,
+    ac_rating_w,
+    amperes,
+    metered_w,
+    output_w,
+    positive,
+    pv_dc_w,
+)
 
 _UNAVAILABLE = 0x7FFFFFFF
 _FORCED, _EXTERNAL = 2, 3
 _HEARTBEAT_ON_ENTRY_S = 600
+_VOLTS = 200
 
 
 class SungrowTwin(InverterTwin):
@@ -26,11 +37,11 @@ class SungrowTwin(InverterTwin):
         self._heartbeat_ends_s = math.inf
 
     def as_delivered(self) -> Blocks:
-        hardware = self.plant.hardware
         return {
             13049: [0, 0xCC, 0],  # the mode; charge, discharge or stop; the power
-            13057: u16(10 * hardware.max_soc_percent) + u16(10 * hardware.min_soc_percent),
+            13057: u16(10 * self.rated.ceiling_percent) + u16(10 * self.rated.floor_percent),
             13079: [0],  # the heartbeat, which counts down
+            13099: [0],  # the backup reserve
             33046: [math.ceil(self.rated_charge_w / 10), math.ceil(self.rated_discharge_w / 10)],
         }
 
@@ -43,18 +54,26 @@ class SungrowTwin(InverterTwin):
             return {}
         grid_w, phases_w = metered_w(shown)
         battery_w = 1000 * shown.battery_dc_kw
-        flags, amperes = 0x02 * (battery_w > 0) + 0x04 * (battery_w < 0), battery_w / 200
+        flags, current = 0x02 * (battery_w > 0) + 0x04 * (battery_w < 0), battery_w / _VOLTS
         highest, lowest = self.settings[13057], self.settings[13058]
-        running = {0: 0x0000, _FORCED: 0x0800}.get(self.settings[13049], 0x4000) if shown.grid_up else 0x1000
+        running = {0: 0x0000, _FORCED: 0x0800}.get(self.settings[13049], 0x4000)
+        if not shown.grid_up:
+            running = 0x0041 if battery_w > 0 else 0x1000  # off the grid, charging has a state of its own
+        now = self.plant.reported()
         return {
             4989: text(SERIAL, 10),
+            5000: u16(ac_rating_w(self.plant) / 100),
             5016: u32(pv_dc_w(shown))[::-1],
             5600: [word for watts in (grid_w, *phases_w) for word in s32(watts, _UNAVAILABLE)[::-1]],
+            5634: [amperes(now.charge_kw, _VOLTS), amperes(now.discharge_kw, _VOLTS)],
+            5638: u16(100 * now.capacity_kwh),
             12999: [running, flags if self.shows_charge_by == "flag" else 0],
             13009: s32(-grid_w, _UNAVAILABLE)[::-1],
-            13020: s16(10 * (-amperes if self.shows_charge_by == "current" else abs(amperes)), 0x7FFF),
+            13019: [10 * _VOLTS],
+            13020: s16(10 * (-current if self.shows_charge_by == "current" else abs(current)), 0x7FFF),
             13021: s16(-battery_w if self.shows_charge_by == "power" else abs(battery_w), 0x7FFF),
             13022: u16(1000 * positive(10 * shown.soc_percent - lowest) / (highest - lowest)),
+            13023: [1000],  # the state of health
             13033: s32(output_w(shown), _UNAVAILABLE)[::-1],
         }
 
@@ -63,6 +82,8 @@ class SungrowTwin(InverterTwin):
         allowed = {13049: (0, _FORCED, _EXTERNAL), 13050: (0xAA, 0xBB, 0xCC), 13079: range(1001)}
         if address in allowed and values[0] not in allowed[address]:
             raise Refused(ILLEGAL_VALUE)
+        if address == 13051 and values[0] > round(ac_rating_w(self.plant), -2):
+            raise Refused(DEVICE_FAILURE)
 
     def act(self, written: range) -> None:
         mode, order, power_w = (self.settings[at] for at in (13049, 13050, 13051))

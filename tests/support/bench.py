@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
 
+import pytest
+
 from drivers.base import Command
 from drivers.clock import ManualClock
 from drivers.errors import DeviceError
 from drivers.kinds import INVERTERS
-from drivers.modbus.link import WRITE_MANY
+from drivers.modbus.link import DEVICE_FAILURE, WRITE_MANY, Refused
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.settings import MqttSettings
 from drivers.registry import BatteryRating, open_inverter
@@ -26,6 +28,13 @@ from simulator.twins.sunspec import fronius_gen24
 EXAMPLE_MAP = Path(__file__).resolve().parents[2] / "config" / "maps" / "example.toml"
 RATING = BatteryRating(capacity_kwh=10, charge_kw=5 / 0.95, discharge_kw=5 * 0.95)
 
+MODBUS_KINDS = [*(kind for kind, spec in INVERTERS.items() if spec.transport == "modbus"), "fronius-float"]
+COMMANDED_KINDS = [kind for kind in MODBUS_KINDS if not INVERTERS[kind.removesuffix("-float")].is_read_only]
+
+
+def about(power_kw):
+    return pytest.approx(power_kw, abs=0.03)
+
 
 def without_pauses(monkeypatch):
     """The pauses that real devices need between requests only slow a test down."""
@@ -34,9 +43,15 @@ def without_pauses(monkeypatch):
 
 
 class BreakingBus(Bus):
-    """The link dies once `writes_left` more writes have gone through."""
+    """The link dies once `writes_left` more writes have gone through. With `is_deaf`, every read fails."""
 
     writes_left = float("inf")
+    is_deaf = False
+
+    def read(self, *request):
+        if self.is_deaf:
+            raise Refused(DEVICE_FAILURE)
+        return super().read(*request)
 
     def write(self, unit, address, values, function=WRITE_MANY):
         if self.writes_left <= 0:
@@ -48,11 +63,11 @@ class BreakingBus(Bus):
 class Bench(ExitStack):
     """The home starts with a load of 1 kW and no sun. `kind` may also be "fronius-float"."""
 
-    def __init__(self, kind, keys=None, **hardware):
+    def __init__(self, kind, keys=None, nameplate=None, **hardware):
         super().__init__()
         self.kind, self.clock = kind, ManualClock(1_800_000_000)
         defaults = {"meter_lag_s": 0, "inverter_lag_s": 0, "meter_noise_kw": 0, "export_limit_kw": 10}
-        self.plant = Plant(Hardware(**defaults | hardware), SteadyHome(1.0), self.clock)
+        self.plant = Plant(Hardware(**defaults | hardware), SteadyHome(1.0), self.clock, nameplate)
         self.connect(keys or {})
         self.inverter = self.new_driver()
 
@@ -63,6 +78,7 @@ class Bench(ExitStack):
         if self.kind.startswith("fronius"):
             self.twin = fronius_gen24(settings, self.plant, floats=self.kind.endswith("-float"))
         self.bus = BreakingBus(self.plant, self.twin)
+        self.bus.wait = self.clock.advance
         server = TcpServer(self.bus)
         self.callback(server.stop)
         self.settings, self.broker = settings.model_copy(update={"port": server.port}), None
@@ -97,6 +113,14 @@ class Bench(ExitStack):
     def hand_back(self):
         self.inverter.hand_back()
         self.deliver()
+
+    def at_night_and_noon(self):
+        """The battery's power with 4 kW lacking, then with 4 kW to spare."""
+        powers_kw = []
+        for load_kw, pv_kw in ((4, 0), (1, 5)):
+            self.plant.set_home(load_kw, pv_kw)
+            powers_kw.append(self.battery_kw)
+        return powers_kw
 
     def poke(self, address, *words):
         """Write as some other controller would."""

@@ -9,6 +9,7 @@ from drivers.base import Command, Watchdog
 from drivers.errors import DeviceError
 from drivers.kinds import INVERTERS
 from simulator.faults import Fault
+from tests.support.bench import about
 
 READ_ONLY = [kind for kind, spec in INVERTERS.items() if spec.is_read_only]
 KINDS = [kind for kind in [*INVERTERS, "fronius-float"] if kind not in READ_ONLY]
@@ -17,10 +18,6 @@ OWN_TIMER_S = {"sungrow": 600}  # between entering its external mode and the fir
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 every_modbus_kind = pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "mqtt"])
-
-
-def about(power_kw):
-    return pytest.approx(power_kw, abs=0.03)
 
 
 @every_kind

@@ -214,3 +214,54 @@ def test_invert_grid_cures_a_reversed_meter(home):
     home.plant.set_fault(Fault.REVERSED_METER)
     inverter.write(Command(1, 1))
     assert (inverter.read().grid_kw, sum(inverter.read().phases_kw)) == approx((2, 2), abs=0.001)
+
+
+def test_a_refresh_or_a_new_window_is_one_write_and_a_day_of_them_is_few(home):
+    home.inverter.write(Command(0, 9))
+    before = home.inverter.writes
+    for low_kw in (0, 0, -1, -1):
+        home.clock.advance(10)
+        home.inverter.write(Command(low_kw, 9))
+    assert home.inverter.writes - before == 4
+    assert 86400 / home.inverter.traits.refresh_s < 10_000
+
+
+@pytest.mark.parametrize("offset", [5, 15], ids=["StorCtl_Mod", "InOutWRte_RvrtTms"])
+def test_an_inverter_whose_timer_needs_another_write_loses_a_command_at_most_once(home, offset):
+    home.bus.twins[0].writable[0].restarted_by = {offset}
+    lapses = 0
+    for _ in range(30):
+        home.inverter.write(Command(1, 1))
+        home.clock.advance(10)
+        lapses += not home.plant.commanded
+    assert lapses <= 1
+
+
+def test_a_timer_that_another_program_cleared_is_armed_again_by_the_next_refresh(home):
+    home.inverter.write(Command(1, 1))
+    home.bus.twins[0].writable[0].write(15, [0])
+    home.inverter.write(Command(1, 1))
+    home.clock.advance(20)
+    assert not home.plant.commanded
+
+
+def test_a_hand_back_finds_a_model_that_has_moved(home):
+    home.inverter.read()
+    home.bus.twins[:] = [twin := fronius_gen24(home.settings, home.plant, floats=103 in independent_view(home))]
+    twin.writable[0].write(12, [0, 0])
+    twin.writable[0].write(5, [3])
+    home.inverter.hand_back()
+    assert not home.plant.commanded
+
+
+def test_an_independent_client_sees_the_same_ratings_and_output_limit(home):
+    home.plant.change_hardware(ac_limit_kw=6)
+    home.inverter.limits()
+    home.inverter.curtailer.limit_output(1.5)
+    models = independent_view(home)
+    if 704 in models:
+        limit = [models[704][f"WMaxLimPct{name}"] for name in ("", "Ena", "RvrtTms", "EnaRvrt")]
+        assert (limit, models[702]["WMaxRtg"], models[713]["WHRtg"]) == ([25, 1, 20, 0], 6000, 10000)
+    else:
+        limit = [models[123][name] for name in ("WMaxLimPct", "WMaxLim_Ena", "WMaxLimPct_RvrtTms")]
+        assert (limit, models[121]["WMax"], models[120]["WHRtg"]) == ([25, 1, 20], 6000, 10000)

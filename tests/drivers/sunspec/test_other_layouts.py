@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from sunspec2.device import Model
 
-from drivers.base import Command
+from drivers.base import Command, ReportedLimits
 from drivers.clock import ManualClock
 from drivers.errors import DeviceError
 from drivers.modbus.link import NO_SUCH_UNIT, Refused
@@ -37,14 +37,14 @@ class Device:
         self.base, self.writes, self.reads = base, 0, 0
         self.registers = [0x5375, 0x6E53, *model(1, Mn=maker), *(word for one in models for word in one), *end]
 
-    def read(self, unit, address, count):
+    def read(self, unit, address, count, function=3):
         self.reads += 1
         assert 1 <= count <= 125 and address + count <= 0x10000
         if unit != 1:
             raise Refused(NO_SUCH_UNIT)
         return pick({self.base: self.registers}, address, count)
 
-    def write(self, unit, address, values):
+    def write(self, unit, address, values, function=16):
         assert all(0 <= value <= 0xFFFF for value in values)
         self.writes += 1
 
@@ -82,6 +82,37 @@ def test_conversion_losses_are_not_counted_as_load():
 def test_model_802_counts_discharge_as_positive():
     seen = inverter_on(Device(model(101), model(802, SoC=40, SoC_SF=0, W=1000, W_SF=0))).read()
     assert (seen.battery_kw, seen.soc_percent) == approx((-0.95, 40))
+
+
+def test_model_802_gives_the_aged_capacity_and_what_the_bms_allows():
+    factors = dict.fromkeys(("WHRtg_SF", "WChaDisChaMax_SF", "SoC_SF", "SoH_SF", "V_SF", "AMax_SF"), 0)
+    levels = {"SoCMax": 95, "SoCMin": 5, "SoCRsvMin": 20, "SoH": 50, "WHRtg": 9000}
+    powers = {"WChaRteMax": 4000, "WDisChaRteMax": 4500, "V": 400, "AChaMax": 0, "ADisChaMax": 25}
+    inverter = inverter_on(Device(model(101), model(802, **factors, **levels, **powers)))
+    assert inverter.limits() == ReportedLimits(20, 95, 4.5, 0, 4.5, None)
+
+
+@pytest.mark.parametrize(
+    ("points", "pv_kw"),
+    [({"St": 2}, 0), ({"WH": 5, "WH_SF": 0}, 0), ({"St": 4, "WH": 5, "WH_SF": 0}, None), ({}, None)],
+)
+def test_a_pv_inverter_with_no_power_reading_makes_nothing_only_if_it_is_asleep(points, pv_kw):
+    settings, device = SensorSettings(kind="sunspec", host="127.0.0.1"), Device(model(101, **points))
+    assert open_sensor(settings, "pv", ManualClock(0), link=device).read().pv_kw == pv_kw
+
+
+def test_a_hand_back_does_not_need_the_models_after_its_own(monkeypatch):
+    device = Device(model(103), STORAGE, model(213))
+    read, last_header = device.read, 40000 + len(device.registers) - 2
+
+    def breaking_read(unit, address, *rest):
+        if address == last_header:
+            raise DeviceError("no answer")
+        return read(unit, address, *rest)
+
+    monkeypatch.setattr(device, "read", breaking_read)
+    inverter_on(device).hand_back()
+    assert device.writes > 0
 
 
 def test_a_sleeping_inverter_is_not_a_power_cut():
@@ -132,7 +163,13 @@ def test_damaged_registers_give_finite_readings_or_a_device_error(dice, words):
     inverter = inverter_on(device := Device(*_WHOLE, maker="Fronius"))
     for word in words:
         device.registers[dice.randrange(2, len(device.registers))] = word
-    for action in (inverter.identify, inverter.hand_back, lambda: inverter.write(Command(1, 2)), inverter.read):
+    for action in (
+        inverter.identify,
+        inverter.limits,
+        inverter.hand_back,
+        lambda: inverter.write(Command(1, 2)),
+        inverter.read,
+    ):
         try:
             result = action()
         except DeviceError:

@@ -1,17 +1,19 @@
 """What is peculiar to one make. The home's load is 1 kW, so self-consumption is -1 kW."""
 
 import itertools
+import math
 
 import pytest
 
+from drivers.base import Watchdog
 from drivers.errors import DeviceError
 from drivers.modbus.link import Refused
 from drivers.registry import open_inverter
 from drivers.settings import InverterSettings
 from drivers.vendors.inverter import STORED_WRITES_A_DAY
 from simulator.faults import Fault
-from simulator.modbus.registers import f32
-from tests.support.bench import RATING
+from simulator.modbus.registers import f32, u32
+from tests.support.bench import RATING, about
 
 MAKES = ["victron", "huawei", "solaredge", "sungrow", "sma", "sma-storage", "deye", "deye-3p"]
 LEFTOVERS = {
@@ -32,23 +34,11 @@ LEFTOVERS = {
 }
 
 
-def about(power_kw):
-    return pytest.approx(power_kw, abs=0.03)
-
-
-def battery_at_night_and_noon(bench):
-    powers_kw = []
-    for load_kw, pv_kw in ((4, 0), (1, 5)):
-        bench.plant.set_home(load_kw, pv_kw)
-        powers_kw.append(bench.battery_kw)
-    return powers_kw
-
-
 def left_by_another_controller(bench_of, case):
     bench = bench_of(case.split(":")[0])
     for address, *words in LEFTOVERS[case]:
         bench.poke(address, *words)
-    assert battery_at_night_and_noon(bench) != about([-4, 4])
+    assert bench.at_night_and_noon() != about([-4, 4])
     return bench
 
 
@@ -56,10 +46,10 @@ def left_by_another_controller(bench_of, case):
 def test_handing_back_undoes_what_another_controller_left(bench_of, case):
     bench = left_by_another_controller(bench_of, case)
     bench.hand_back()
-    assert battery_at_night_and_noon(bench) == about([-4, 4])
+    assert bench.at_night_and_noon() == about([-4, 4])
     bench.clock.advance(86400)
     bench.plant.set_soc(50)
-    assert battery_at_night_and_noon(bench) == about([-4, 4])
+    assert bench.at_night_and_noon() == about([-4, 4])
 
 
 @pytest.mark.parametrize("case", LEFTOVERS)
@@ -68,7 +58,7 @@ def test_a_command_works_and_expires_whatever_another_controller_left(bench_of, 
     bench.plant.set_home(1, 0)
     assert [bench.keep(power_kw)[-1] for power_kw in (1, -2)] == about([1, -2])
     bench.clock.advance(bench.inverter.traits.timeout_s)
-    assert battery_at_night_and_noon(bench) == about([-4, 4])
+    assert bench.at_night_and_noon() == about([-4, 4])
 
 
 @pytest.mark.parametrize(("kind", "set_up"), [("victron", 0), ("huawei", 1), ("solaredge", 3), ("sungrow", 0)])
@@ -96,6 +86,7 @@ def test_a_cloud_schedule_that_fights_back_cannot_make_it_wear_the_flash_out(ben
     for _ in range(STORED_WRITES_A_DAY):
         bench.command(1)
         bench.poke(0xE004, 1)
+        bench.clock.advance(60)
     with pytest.raises(DeviceError, match="keeps changing the inverter's storage control mode back"):
         bench.command(1)
     bench.hand_back()
@@ -143,7 +134,7 @@ def test_a_solaredge_that_keeps_its_caps_can_still_discharge_after_a_hold_or_a_c
     bench.command(-0.2)
     bench.command(power_kw)
     bench.clock.advance(bench.inverter.traits.timeout_s)
-    assert battery_at_night_and_noon(bench)[0] == about(-4)
+    assert bench.at_night_and_noon()[0] == about(-4)
 
 
 @pytest.mark.parametrize("units", [2, 3])
@@ -179,7 +170,7 @@ def test_a_sungrow_that_keeps_a_long_heartbeat_is_not_told_to_charge(bench_of, m
     bench = bench_of("sungrow")
     write = bench.twin.write
     monkeypatch.setattr(bench.twin, "write", lambda unit, at, *rest: at == 13079 or write(unit, at, *rest))
-    bench.command(2)
+    assert set(bench.keep(2, seconds=33)) == {0}
     with pytest.raises(DeviceError, match="did not take the timeout"):
         bench.command(2)
     assert bench.battery_kw == 0
@@ -234,3 +225,111 @@ def test_a_victron_is_not_aimed_without_its_meter(bench_of):
     bench.plant.set_fault(Fault.LOST_METER)
     with pytest.raises(DeviceError, match="no grid or battery reading"):
         bench.command(1)
+
+
+def test_huawei_names_the_cure_for_a_denied_write(bench_of):
+    bench = bench_of("huawei")
+    bench.twin.wants_login = True
+    with pytest.raises(DeviceError, match=r"permission denied.*SDongle"):
+        bench.command(1)
+
+
+def test_a_sungrow_is_never_asked_for_more_than_its_ac_rating(bench_of):
+    bench = bench_of("sungrow")
+    bench.plant.change_hardware(ac_limit_kw=3)
+    assert [bench.keep(power_kw)[-1] for power_kw in (-4.5, 5)] == about([-2.85, 3])
+
+
+def test_a_sungrow_that_charges_off_the_grid_is_in_a_power_cut(bench_of):
+    bench = bench_of("sungrow")
+    bench.plant.set_home(load_kw=1, pv_kw=3)
+    bench.plant.set_power_cut()
+    assert bench.bus.read(1, 12999, 1, 4) == [0x0041]
+    assert bench.read().grid_up is False
+
+
+def test_a_sungrow_whose_settings_never_read_back_is_still_held_and_handed_back(bench_of, monkeypatch):
+    bench = bench_of("sungrow")
+    read = bench.twin.read
+    monkeypatch.setattr(
+        bench.twin, "read", lambda unit, at, n, code: [0, 0xCC, 0][:n] if at == 13049 else read(unit, at, n, code)
+    )
+    assert [bench.keep(power_kw, seconds=40)[-1] for power_kw in (2.85, 0, 2.85)] == about([2.85, 0, 2.85])
+    bench.hand_back()
+    assert bench.battery_kw == about(-1)
+
+
+@pytest.mark.parametrize("shares", [[0.5, 0.5], [0.5, 0.3, 0.2]])
+def test_the_batteries_of_a_solaredge_are_read_as_one(bench_of, shares):
+    bench = bench_of("solaredge")
+    bench.twin.battery_shares = shares
+    seen, limits = bench.read(), bench.inverter.limits()
+    assert (seen.battery_kw, seen.pv_kw, seen.soc_percent) == about((-1, 0, 50))
+    assert (limits.capacity_kwh, limits.charge_kw) == about((10, 5))
+
+
+def test_a_solaredge_that_is_silent_about_a_second_battery_is_read(bench_of, monkeypatch):
+    bench = bench_of("solaredge")
+    read = bench.bus.read
+
+    def silent_read(unit, address, *rest):
+        if 0xE200 <= address < 0xF000:
+            raise DeviceError("no answer")
+        return read(unit, address, *rest)
+
+    monkeypatch.setattr(bench.bus, "read", silent_read)
+    assert (bench.read().battery_kw, bench.inverter.limits().capacity_kwh) == about((-1, 10))
+
+
+@pytest.mark.parametrize("owners_w", [11400, 3000])
+@pytest.mark.parametrize("power_kw", [1, -1, 5])
+@pytest.mark.parametrize("crashes", [False, True])
+def test_the_owners_solaredge_caps_are_obeyed_reported_and_put_back(bench_of, owners_w, power_kw, crashes):
+    bench, caps = bench_of("solaredge"), f32(owners_w)[::-1] * 2
+    bench.twin.keeps_caps = True
+    bench.poke(0xE00E, *caps[:2])
+    bench.poke(0xE010, *caps[2:])
+    bench.keep(-power_kw)
+    assert bench.keep(power_kw, seconds=60)[-1] == about(min(power_kw, owners_w / 950))
+    if crashes:
+        bench.inverter = bench.new_driver()
+    limits = bench.inverter.limits()
+    assert (limits.charge_kw, limits.discharge_kw) == about([min(5, owners_w / 1000)] * 2)
+    bench.hand_back()
+    assert bench.bus.read(1, 0xE00E, 4) == caps
+
+
+@pytest.mark.parametrize("kind", ["sma", "sma-storage"])
+def test_an_sma_promises_only_what_its_registers_show(bench_of, kind):
+    bench = bench_of(kind, revert_after_s=60)
+    assert bench.inverter.traits.watchdog is Watchdog.UNCONFIRMED
+    bench.poke(41195, *u32(7200))
+    bench.inverter.identify()
+    assert (bench.inverter.traits.watchdog, bench.inverter.traits.timeout_s) == (Watchdog.SLOW, 7200)
+    bench.poke(41193, *u32(2506))
+    bench.inverter.identify()
+    assert (bench.inverter.traits.watchdog, bench.inverter.traits.timeout_s) == (Watchdog.NONE, math.inf)
+    assert "for good" in bench.inverter.traits.caveat
+
+
+def test_an_sma_that_does_not_show_its_fallback_gets_no_promise(bench_of):
+    bench = bench_of("sma")
+    for address in range(41193, 41199):
+        del bench.twin.settings[address]
+    assert not bench.inverter.identify().control_blocked
+    assert bench.inverter.traits.watchdog is Watchdog.UNCONFIRMED
+
+
+def test_a_deye_that_counts_tens_of_watts_says_so_and_is_read_right(bench_of):
+    bench = bench_of("deye")
+    bench.twin.grid_step_w = 10
+    bench.plant.set_home(load_kw=7.75)
+    assert bench.read().grid_kw == about(3)
+
+
+@pytest.mark.parametrize("kind", ["deye-3p", "deye-3p-hv"])
+def test_both_batteries_of_a_deye_are_read(bench_of, kind):
+    bench = bench_of(kind)
+    bench.twin.second_battery_share = 0.4
+    seen = bench.read()
+    assert (seen.battery_kw, seen.soc_percent) == about((-1, 50))

@@ -1,0 +1,75 @@
+"""An output limit through model 704 or the older 123, in per cent of WMax, under a revert timer."""
+
+from drivers.clock import Clock
+from drivers.curtailing import Offer, TimedLimit
+from drivers.errors import DeviceError
+from drivers.modbus.codec import encode
+from drivers.sunspec.chain import Chain
+from drivers.sunspec.models import OUTPUT_LIMIT, Block
+
+_RATED_BY = {704: ((702, "WMax"), (702, "WMaxRtg")), 123: ((121, "WMax"), (120, "WRtg"))}
+_OFF, _ON = 0, 1
+_AT_ONCE = 0
+
+
+class OutputLimit(TimedLimit):
+    def __init__(self, chain: Chain, clock: Clock, revert_after_s: int) -> None:
+        super().__init__(clock)
+        self._chain, self._revert_after_s = chain, revert_after_s
+        self._block = Block({}, [0])  # as last read
+
+    def _read_offer(self) -> Offer | None:
+        blocks = [block for model_id in OUTPUT_LIMIT if (block := self._chain.read_if_served(model_id))]
+        if any(map(self._holds_anothers_limit, blocks)):  # a device may show one limit in both models
+            return None
+        for block in blocks:
+            has_controls = None not in (block.value("RvrtTms"), block.value("Ena"), _percent_step(block))
+            if has_controls and (rated_w := self._rated_w(block)):
+                self._block = block
+                return Offer(
+                    rated_w, self._revert_after_s, may_be_ours=self._is_ours(block) and block.value("Ena") == _ON
+                )
+        return None
+
+    def _is_ours(self, block: Block) -> bool:
+        return block.value("RvrtTms") == self._revert_after_s
+
+    def _holds_anothers_limit(self, block: Block) -> bool:
+        is_limited = block.value("Ena") == _ON and (block.value("WMaxLimPct") or 0) < 100
+        reverts_to_a_limit = (
+            "EnaRvrt" in block.points and block.value("EnaRvrt") == _ON and (block.value("WMaxLimPctRvrt") or 0) < 100
+        )
+        return reverts_to_a_limit or (is_limited and not self._is_ours(block))
+
+    def _rated_w(self, block: Block) -> float | None:
+        for model_id, name in _RATED_BY[block.registers[0]]:
+            if (rating := self._chain.read_if_served(model_id)) and (watts := rating.value(name)):
+                return watts
+        return None
+
+    def _send(self, percent: float) -> None:
+        block = self._block
+        timer = encode(self._revert_after_s, block.points["RvrtTms"].type)
+        if not self._is_ours(block):
+            self._put("RvrtTms", timer)
+            kept = self._chain.read_if_served(block.registers[0])
+            if kept is None or not self._is_ours(kept):
+                raise DeviceError("The inverter did not keep the timer of its output limit, so no limit was sent.")
+        step = _percent_step(block) or 1
+        limit, no_limit = encode(percent / step, "u16"), encode(100 / step, "u16")
+        # The limit, its timer and its switch in one request, so that whichever restarts the timer is among them.
+        if "EnaRvrt" in block.points:
+            self._put("Ena", [_ON, *limit, *no_limit, _OFF, *timer])
+        else:
+            self._put("WMaxLimPct", [*limit, _AT_ONCE, *timer, _AT_ONCE, _ON])
+
+    def _lift(self) -> None:
+        self._put("Ena", [_OFF])
+
+    def _put(self, name: str, values: list[int]) -> None:
+        model = self._chain.locate((self._block.registers[0],), "output limit.")
+        self._chain.link.write(self._chain.unit, model.address + self._block.points[name].offset, values)
+
+
+def _percent_step(block: Block) -> float | None:
+    return block.step(block.points["WMaxLimPct"])
