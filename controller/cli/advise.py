@@ -14,25 +14,34 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 
 from controller.cli.data_options import data_options
 from controller.cli.options import FILE, config_option, json_option
+from controller.cli.questions import Conversation, flag_of, question_flags
 from controller.cli.replaying import prepare_replay, replay_options
+from controller.commissioning.site_file import site_text
 from controller.core.series import Samples
 from controller.history import Layout
+from controller.outputs import check_outputs
+from controller.settings import Settings, load_settings
+from controller.settings.interview import ADVICE, advice_sections
+from controller.settings.loading import parse_settings
 from controller.studies.advice import advise
 from controller.studies.advice.terminal import show
 from controller.studies.reports import write_advice_report
+from drivers.errors import InputError
 
 _FEWEST_ROWS_TO_SHARE = 500  # with fewer, the work is done before other processes have started
 _MOST_WORKERS = 12  # no more replays than this are ever waiting
+_HOME_QUESTIONS = [question for question in ADVICE if question.key != "timezone"]  # that flag is the data's
 
 
 @click.command()
 @click.argument("data", type=FILE)
 @config_option
 @replay_options
-@click.option("--exhaustive", is_flag=True, help="Also replay the contracts that cannot win. Much slower.")
+@click.option("--exhaustive", is_flag=True, help="Replay every contract in full. Much slower.")
 @click.option("--workers", type=click.IntRange(1, 256), metavar="N", help="Processes to use.  [default: all cores]")
 @click.option("--report", type=FILE, metavar="OUT.html", help="Write a report with charts.")
 @json_option
+@question_flags(_HOME_QUESTIONS)
 @data_options
 def command(
     data: Path,
@@ -46,10 +55,12 @@ def command(
     report: Path | None,
     as_json: bool,
     layout: Layout,
+    **home_flags: str | None,
 ) -> None:
-    """Rank contracts and battery sizes on a home's history, DATA."""
-    settings, samples, conditions = prepare_replay(
-        data, layout, config, prices, (first_day, last_day), outputs=[report]
+    """Rank contracts and battery sizes on a home's history, DATA. With no site file, it asks about your bill."""
+    settings = _describe_home(data, config, layout, home_flags, report)
+    samples, conditions = prepare_replay(
+        data, layout, settings, config, prices, (first_day, last_day), outputs=[report]
     )
     with _progress() as progress:
         advice = advise(
@@ -63,13 +74,34 @@ def command(
         )
     if as_json:
         click.echo(json.dumps(advice.to_json(), indent=2, allow_nan=False))
-        for warning in advice.warnings:
+        for warning in (*advice.warnings, *advice.assumptions):
             click.echo(warning, err=True)
     else:
         show(advice)
     if report:
         write_advice_report(report, advice, settings)
         click.echo(f"The report is in {click.format_filename(report)}.", err=True)
+
+
+def _describe_home(
+    data: Path, config: Path, layout: Layout, flags: dict[str, str | None], report: Path | None
+) -> Settings:
+    """From the site file, or else from the flags and a few questions."""
+    given = [flag_of(key) for key, typed in flags.items() if typed is not None]
+    is_named = click.get_current_context().get_parameter_source("config") is click.ParameterSource.COMMANDLINE
+    if is_named and given:
+        raise InputError(f"{given[0]} describes a home that has no site file. Drop it, or drop --config.")
+    if is_named or (config.exists() and not given):
+        return load_settings(config)
+    if not data.exists():
+        raise InputError(f"{data}: there is no such file. Name the history that you downloaded.")
+    check_outputs([report], inputs=[data])
+    if not given:
+        click.echo(f"There is no {config}, so here are a few questions. Have your bill at hand.", err=True)
+    if flags["tariff"] == "flat" and layout.zone:  # no preset gives the home's zone, so the file's stands for it
+        flags = flags | {"timezone": layout.zone.key}
+    answers = Conversation(flags).hold(ADVICE)
+    return parse_settings(site_text(advice_sections(answers)), Path("The answers"))
 
 
 def _workers_for(samples: Samples) -> int:

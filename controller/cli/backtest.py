@@ -19,7 +19,7 @@ from controller.feeds.forecast_file import read_pv_forecast
 from controller.feeds.price_file import check_cover
 from controller.history import Layout
 from controller.outputs import written_whole
-from controller.settings import Settings
+from controller.settings import Settings, load_settings
 from controller.studies.backtest import BASELINES, Conditions, run_backtest, summarise
 from controller.studies.backtest.billing import knowing_its_use
 from controller.studies.backtest.conditions import synthetic_pv_forecast
@@ -53,8 +53,16 @@ def command(
     layout: Layout,
 ) -> None:
     """Replay a home's history, DATA, and work out the bill."""
-    settings, samples, conditions = prepare_replay(
-        data, layout, config, prices, (first_day, last_day), outputs=[trace, report], other_inputs=[pv_forecast]
+    settings = load_settings(config)
+    samples, conditions = prepare_replay(
+        data,
+        layout,
+        settings,
+        config,
+        prices,
+        (first_day, last_day),
+        outputs=[trace, report],
+        other_inputs=[pv_forecast],
     )
     site, policy = settings.to_site(), policy or settings.site.policy
     conditions, notes = _with_pv_forecast(conditions, samples, settings, pv_forecast, pv_error)
@@ -78,7 +86,7 @@ def command(
         # Imported here, because only a report needs the template engine.
         from controller.studies.reports import write_backtest_report
 
-        write_backtest_report(report, replay, baselines, summary, settings, notes)
+        write_backtest_report(report, replay, baselines, summary, settings, notes, conditions.spot)
     text = describe(summary, replay, baselines["self-consumption"])
     click.echo(json.dumps(asdict(summary), indent=2, allow_nan=False) if as_json else text)
 

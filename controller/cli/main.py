@@ -20,6 +20,7 @@ COMMANDS = {
     "hand-back": "Return the inverter to its own self-consumption.",
     "backtest": "Replay a history and work out the bill.",
     "advise": "Rank contracts and battery sizes on your own data.",
+    "bill": "Check your tariff settings against a real bill.",
     "import": "Give the controller your home's history.",
     "export": "Write the stored history as CSV.",
     "dump": "Save the last plan's inputs, without secrets.",

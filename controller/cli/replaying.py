@@ -12,7 +12,7 @@ from controller.cli.options import DATE, FILE
 from controller.core.series import Samples
 from controller.history import Layout
 from controller.outputs import check_outputs
-from controller.settings import Settings, load_settings
+from controller.settings import Settings
 from controller.studies.backtest import POLICIES, Conditions
 from drivers.errors import InputError
 
@@ -35,13 +35,13 @@ def replay_options(command: Callable[..., None]) -> Callable[..., None]:
 def prepare_replay(
     data: Path,
     layout: Layout,
+    settings: Settings,
     config: Path,
     prices: Path | None,
     days: tuple[datetime | None, datetime | None],
     outputs: Iterable[Path | None],
     other_inputs: Iterable[Path | None] = (),
-) -> tuple[Settings, Samples, Conditions]:
-    settings = load_settings(config)
+) -> tuple[Samples, Conditions]:
     named_files = [settings.backup.probability_file, settings.prices.file if settings.prices else None]
     check_outputs(outputs, inputs=[data, config, prices, *other_inputs, *named_files])
     if prices and not settings.tariff.uses_day_ahead:
@@ -49,7 +49,7 @@ def prepare_replay(
             f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
         )
     samples = read_data(data, settings.site.zone, layout)
-    return settings, samples, _within_days(Conditions.of(settings, prices), samples, settings, data, *days)
+    return samples, _within_days(Conditions.of(settings, prices), samples, settings, data, *days)
 
 
 def _within_days(

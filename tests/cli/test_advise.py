@@ -40,6 +40,23 @@ def test_the_terminal_gets_the_answer_first_and_a_short_table(advise, monkeypatc
     assert "[advice]" in text  # not taken for markup
 
 
+def test_with_no_site_file_it_asks_and_ranks_for_a_home_with_no_battery(advise, tmp_path):
+    (tmp_path / "site.toml").unlink()
+    typed = "\n".join(["6,9", "madeira", "simples", "0,17", "", "", "", "", "0,34", "", "", "", "0,04", ""])
+    result = CliRunner().invoke(madeira, ["advise", "history.csv", "--policy", "perfect"], typed + "\n")
+    said = " ".join(result.stdout.split())
+    assert said.startswith("Not compared, for lack of their prices: bi-horária, tri-horária.")
+    assert all(part in said for part in ("With no battery", "VAT of 22 %", "0.3400 € a day", "sold at 0.040 €"))
+    assert not (tmp_path / "site.toml").exists()
+
+
+def test_flags_describe_a_home_in_place_of_a_site_file(advise):
+    home = ["--contract-kva", "6.9", "--tariff", "regulada", "--option", "simple", "--policy", "none", "--json"]
+    assert {bill["option"] for bill in json.loads(advise(*home).stdout)["contracts"]} == {"simple", "bi", "tri"}
+    assert "drop --config" in advise(*home, "--config", "site.toml").stderr
+    assert "no such file" in advise("--config", "other.toml").stderr
+
+
 def test_only_the_days_asked_for_are_billed(advise, tmp_path):
     write_csv(tmp_path / "history.csv", family(4))
     advice = json.loads(advise("--json", "--policy", "none", "--from", "2025-01-07", "--to", "2025-01-08").stdout)

@@ -30,8 +30,8 @@ def about_data(samples: Samples, rows: Replay) -> Iterator[str]:
         yield f"{1 - rows.days / span_days:.0%} of the time has no data. Yearly figures suppose it was like the rest."
     if not samples.has_pv:
         yield (
-            "The data has grid power alone, so it cannot tell what solar panels save, and backup hours count only what "
-            "you bought. Solar power that was curtailed, or a battery that was already at work, does not show in it."
+            "The data has grid power alone, so it cannot tell what solar panels save. Solar power that was curtailed, "
+            "or a battery that was already at work, does not show in it."
         )
 
 
@@ -49,11 +49,15 @@ def about_limits(samples: Samples, settings: Settings, contracts: tuple[Bill, ..
         return
     for warning in about_peaks(samples.step_s):
         yield warning + _price_of_caution(contracts, settings.tariff.currency)
-    if best.feasible and best.contract_kva < (none.contract.contract_kva or 0):
-        needed = f"{'' if none.contract.feasible else 'more than '}{none.contract.contract_kva:g} kVA"
+    if best.feasible and not none.contract.feasible:
         yield (
             f"{best.contract_kva:g} kVA holds only while the battery and the controller work. "
-            f"Without them the home needs {needed}."
+            "Without them, no step does."
+        )
+    elif best.feasible and best.contract_kva < (none.contract.contract_kva or 0):
+        yield (
+            f"{best.contract_kva:g} kVA holds only while the battery and the controller work. "
+            f"Without them the home needs {none.contract.contract_kva:g} kVA."
         )
     if settings.grid.guard_each_phase:
         yield "The data is the sum of all phases. One phase can trip the breaker while the sum is within the contract."
@@ -61,11 +65,7 @@ def about_limits(samples: Samples, settings: Settings, contracts: tuple[Bill, ..
 
 def about_settings(settings: Settings, contracts: tuple[Bill, ...], policy: str) -> Iterator[str]:
     tariff, prices = settings.tariff, settings.advice
-    if not tariff.preset:
-        yield "The tariff is your own, with no preset, so there are no other options to compare it with."
-    if len({bill.contract_kva for bill in contracts}) == 1:
-        yield "To compare steps of contracted power, list what each costs in tariff.daily_charges."
-    elif not any(bill.is_current for bill in contracts):
+    if len(contracts) > 1 and not any(bill.is_current for bill in contracts):
         yield "To compare with the contract that you have, set grid.contract_kva to the step on your bill."
     if tariff.currency != "EUR" and not {"price_per_kwh", "sizes"} & prices.model_fields_set:
         yield f"The default battery prices are meant as euros. Set the prices under [advice] in {tariff.currency}."
@@ -77,12 +77,14 @@ def about_settings(settings: Settings, contracts: tuple[Bill, ...], policy: str)
 
 def _price_of_caution(contracts: tuple[Bill, ...], currency: str) -> str:
     best = contracts[0]
-    same = [bill for bill in contracts if (bill.option, bill.cycle) == (best.option, best.cycle)]
+    same = [bill for bill in contracts if bill.kind == best.kind]
     steps = sorted(same, key=lambda bill: bill.contract_kva or 0.0)
     if best is steps[-1]:
         return ""
     higher = steps[steps.index(best) + 1]
-    if not higher.feasible:
+    if not higher.feasible or higher.yearly_cost <= best.yearly_cost:
         return ""
-    extra = money(higher.yearly_cost - best.yearly_cost, currency)
-    return f" {higher.contract_kva:g} kVA costs {'at least ' * higher.is_bound}{extra} a year more."
+    extra = money((higher.likely_yearly_cost or higher.yearly_cost) - best.yearly_cost, currency)
+    if higher.likely_yearly_cost is None:
+        return f" {higher.contract_kva:g} kVA costs at least {extra} a year more."
+    return f" {higher.contract_kva:g} kVA costs {extra} a year more."

@@ -2,22 +2,23 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.core.series import DAY_S, Floats, Samples
-from controller.core.site import Limits, Site
+from controller.core.site import Battery, Limits, Site
 from controller.core.tariff import Tariff
 from controller.core.tariff.local_time import local_time
-from controller.studies.advice.profile import Profile, count_trips, overloaded, profile_of
+from controller.settings.home import GridSettings
+from controller.studies.advice.profile import Profile, profile_of
+from controller.studies.advice.sampling import BLOCK_DAYS, DayByDay
+from controller.studies.advice.trips import trips_of
 from controller.studies.backtest import Conditions, Replay, run_backtest
+from controller.studies.backtest.billing import metered, statement_of
 
 DAYS_PER_HARD_DAY = 6  # a look at the hard days must cost much less than the whole replay
 _MOST_HARD_DAYS = 12
-_STAGES = 20
 _CHEAP_QUANTILE = 0.1
 
 
@@ -29,102 +30,143 @@ class Job:
     backup_percent: float
     outage_weight: float
     hard_days_only: bool = False
-    cost_to_beat: float = field(default=math.inf, compare=False)  # give up once this energy cost is out of reach
+    blocks: tuple[int, ...] = ()  # replay only the blocks that start on these days
+    foresight: DayByDay | None = field(default=None, compare=False)  # what blocks are measured against
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.hard_days_only or self.blocks)
 
     def bound(self) -> Self:
         """The lowest bill comes from a controller that knows the future and cares for nothing else."""
-        limits = replace(self.limits, battery=replace(self.limits.battery, wear_per_kwh=0.0))
-        return replace(self, policy="perfect", limits=limits, outage_weight=0.0, cost_to_beat=math.inf)
+        limits = replace(self.limits, battery=_without_wear(self.limits.battery))
+        return replace(self, policy="perfect", limits=limits, outage_weight=0.0)
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    energy_cost: float  # infinite if the replay was given up
-    refill_cost: float  # of the energy that the battery began with and did not put back
-    cycles: float
-    peak_import_kw: float
-    samples_over_contract: int
-    trips: int
-    profile: Profile
+    """A job that is not whole fills in only what it was run for."""
+
+    energy_cost: float = math.nan
+    refill_cost: float = math.nan  # of the energy that the battery began with and did not put back
+    cycles: float = math.nan
+    peak_import_kw: float = math.nan
+    samples_over_contract: int = 0
+    trips: int = 0
+    day_by_day: DayByDay | None = None
+    profile: Profile | None = None
+    regrets: tuple[float, ...] = ()  # in each block
 
 
-@dataclass(frozen=True, slots=True)
 class Workshop:
     """All that jobs have in common. Each worker process gets it once."""
 
-    samples: Samples
-    site: Site
-    conditions: Conditions
-    tariffs: tuple[Tariff, ...]
+    def __init__(
+        self,
+        samples: Samples,
+        site: Site,
+        grid: GridSettings,
+        conditions: Conditions,
+        tariffs: list[Tariff],
+        policy: str,
+    ) -> None:
+        self.samples, self.site, self.grid, self.conditions = samples, site, grid, conditions
+        self.tariffs, self._policy = tariffs, policy
+        self._starts_s = samples.starts_s[conditions.scored(samples)]
+        local_days = local_time(self._starts_s, site.zone)[0] // DAY_S
+        _, self._first_rows, self._day_of_row = np.unique(local_days, return_index=True, return_inverse=True)
+        self.day_count = len(self._first_rows)
+        self._unmanaged: dict[Battery, Replay] = {}
+        self._for_plans: dict[tuple[Battery, int], Tariff] = {}
 
     def run(self, job: Job) -> Outcome:
         if job.hard_days_only:
-            return _outcome(self._first_failure(job))
-        if math.isfinite(job.cost_to_beat):
-            return self._while_it_can_win(job)
-        return _outcome(self._replay(job))
+            return self._first_failure(job)
+        if job.blocks:
+            return Outcome(regrets=tuple(self._regret(job, first_day) for first_day in job.blocks))
+        replay = self._replay(job)
+        outcome = self.outcome_of(replay)
+        if job.policy == "perfect":
+            levels_kwh = np.append(replay.initial_kwh, replay.stored_kwh)[[*self._first_rows, -1]]
+            costs = np.bincount(self._day_of_row, replay.cost).astype(float)
+            outcome = replace(outcome, day_by_day=DayByDay(costs, levels_kwh))
+        if job.policy == self._policy:
+            outcome = replace(outcome, profile=profile_of(replay, self.conditions.spot))
+        return outcome
+
+    def unmanaged(self, battery: Battery) -> Replay:
+        """Plain self-consumption, which does the same on every contract."""
+        battery = _without_wear(battery)
+        if battery not in self._unmanaged:
+            site = replace(self.site, limits=replace(self.site.limits, battery=battery, import_kw=math.inf))
+            self._unmanaged[battery] = run_backtest(self.samples, site, "self-consumption", self.conditions)
+        return self._unmanaged[battery]
+
+    def outcome_of(self, replay: Replay) -> Outcome:
+        return Outcome(
+            energy_cost=statement_of(replay, self.conditions.spot).energy_cost,
+            refill_cost=float(replay.initial_kwh - replay.stored_kwh[-1]) * _refill_price(replay.site, replay.price),
+            cycles=replay.equivalent_cycles,
+            peak_import_kw=replay.peak_import_kw,
+            samples_over_contract=replay.samples_over_contract,
+            trips=trips_of(replay, self.grid),
+        )
+
+    def without_battery(self, prices: int) -> Replay:
+        return run_backtest(self.samples, replace(self.site, tariff=self.tariffs[prices]), "none", self.conditions)
 
     def _replay(self, job: Job, **changes: float) -> Replay:
-        site = replace(self.site, limits=job.limits, tariff=self.tariffs[job.prices], outage_weight=job.outage_weight)
+        site = replace(self.site, limits=job.limits, tariff=self._tariff(job), outage_weight=job.outage_weight)
         given: dict[str, Any] = {"backup_soc_percent": job.backup_percent, **changes}
         return run_backtest(self.samples, site, job.policy, replace(self.conditions, **given))
 
-    def _day_of_row(self, starts_s: Floats) -> NDArray[np.intp]:
-        return np.unique(local_time(starts_s, self.site.zone)[0] // DAY_S, return_inverse=True)[1]
+    def _tariff(self, job: Job) -> Tariff:
+        """With the price of the next kWh for this battery, as a backtest has it."""
+        tariff, key = self.tariffs[job.prices], (_without_wear(job.limits.battery), job.prices)
+        if not tariff.taxes.allowance_kwh_per_day:
+            return tariff
+        if key not in self._for_plans:
+            self._for_plans[key] = tariff.given_use(metered(self.unmanaged(key[0])), self.conditions.spot)
+        return self._for_plans[key]
 
-    def _while_it_can_win(self, job: Job) -> Outcome:
-        """Replay in stages. What is lost against perfect foresight is never made up later."""
-        best, battery = self._replay(job.bound()), job.limits.battery
-        best_cost, starts_s = best.cost, best.starts_s
-        most_per_kwh = float(np.abs([best.price, best.export_price]).max()) / battery.charge_efficiency
-        midnights = np.flatnonzero(np.diff(self._day_of_row(starts_s), prepend=-1)).tolist()
-        stages: list[Replay] = []
-        level_kwh, spent = best.initial_kwh, 0.0
-        for first, after in pairwise([*midnights[:: math.ceil(len(midnights) / _STAGES)], len(starts_s)]):
-            percent = 100 * level_kwh / battery.capacity_kwh
-            stage = self._replay(job, initial_soc_percent=percent, **_rows_between(starts_s[first:after]))
-            level_kwh, spent = float(stage.stored_kwh[-1]), spent + stage.energy_cost
-            head_start = most_per_kwh * abs(level_kwh - best.stored_kwh[after - 1])
-            if stage.samples_over_contract or spent + best_cost[after:].sum() - head_start > job.cost_to_beat:
-                return replace(_outcome(stage), energy_cost=math.inf)
-            stages.append(stage)
-        battery_kw = np.concatenate([stage.battery_kw for stage in stages])
-        stored_kwh = np.concatenate([stage.stored_kwh for stage in stages])
-        return _outcome(replace(best, battery_kw=battery_kw, stored_kwh=stored_kwh))
+    def _replay_days(self, job: Job, first_day: int, after_day: int, from_kwh: float) -> Replay:
+        first, after = self._day_of_row.searchsorted([first_day, after_day])
+        return self._replay(
+            job,
+            initial_soc_percent=100 * from_kwh / job.limits.battery.capacity_kwh,
+            from_s=float(self._starts_s[first]),
+            to_s=float(self._starts_s[after - 1]) + 1e-3,
+        )
 
-    def _first_failure(self, job: Job) -> Replay:
+    def _regret(self, job: Job, first_day: int) -> float:
+        """What one block costs beyond perfect foresight, from the same level and back to the same."""
+        assert job.foresight is not None
+        after_day, levels_kwh = first_day + BLOCK_DAYS, job.foresight.levels_kwh
+        replay = self._replay_days(job, first_day, after_day, levels_kwh[first_day])
+        refill_cost = (levels_kwh[after_day] - replay.stored_kwh[-1]) * _refill_price(replay.site, replay.price)
+        return float(replay.energy_cost + refill_cost - job.foresight.costs[first_day:after_day].sum())
+
+    def _first_failure(self, job: Job) -> Outcome:
         """Replay the days of most overload, each from a full battery the day before.
 
-        Plans do not depend on the state of charge, so a limit that is broken here is broken in the whole replay too.
+        The whole replay cannot arrive with more, so a breaker that trips here trips there too.
         """
-        scored, battery = self.conditions.scored(self.samples), job.limits.battery
-        starts_s = self.samples.starts_s[scored]
+        battery, scored = job.limits.battery, self.conditions.scored(self.samples)
         excess_kw = (self.samples.load_kw - self.samples.pv_kw)[scored] - job.limits.import_kw
-        day_of_row = self._day_of_row(starts_s)
-        excess = np.bincount(day_of_row, np.maximum(excess_kw, 0.0))
+        excess = np.bincount(self._day_of_row, np.maximum(excess_kw, 0.0))
         count = max(1, min(int(np.count_nonzero(excess)), len(excess) // DAYS_PER_HARD_DAY, _MOST_HARD_DAYS))
-        full_percent = max(100 * battery.max_kwh / battery.capacity_kwh, self.conditions.initial_soc_percent)
+        full_kwh = max(battery.max_kwh, battery.kwh_at(self.conditions.initial_soc_percent))
         for day in np.argsort(-excess, kind="stable")[:count]:
-            two_days = _rows_between(starts_s[np.isin(day_of_row, [day - 1, day])])
-            replay = self._replay(job, initial_soc_percent=full_percent, **two_days)
-            if replay.samples_over_contract:
-                break
-        return replay
+            replay = self._replay_days(job, day - 1, day + 1, full_kwh)
+            if trips := trips_of(replay, self.grid):
+                return Outcome(samples_over_contract=replay.samples_over_contract, trips=trips)
+        return Outcome()
 
 
-def _rows_between(starts_s: Floats) -> dict[str, float]:
-    return {"from_s": float(starts_s[0]), "to_s": float(starts_s[-1]) + 1e-3}
+def _without_wear(battery: Battery) -> Battery:
+    return replace(battery, wear_per_kwh=0.0)
 
 
-def _outcome(replay: Replay) -> Outcome:
-    over = overloaded(replay)
-    refill_kwh = (replay.initial_kwh - replay.stored_kwh[-1]) / replay.site.limits.battery.charge_efficiency
-    return Outcome(
-        energy_cost=replay.energy_cost,
-        refill_cost=float(refill_kwh * max(np.quantile(replay.price, _CHEAP_QUANTILE), 0.0)),
-        cycles=replay.equivalent_cycles,
-        peak_import_kw=replay.peak_import_kw,
-        samples_over_contract=int(over.sum()),
-        trips=count_trips(replay, over),
-        profile=profile_of(replay),
-    )
+def _refill_price(site: Site, prices: Floats) -> float:
+    """Of a kWh in the cells, bought when energy is cheap."""
+    return max(float(np.quantile(prices, _CHEAP_QUANTILE)), 0.0) / site.limits.battery.charge_efficiency

@@ -5,9 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from controller.core.series import DAY_S, HOUR_S, Flags, Floats
+from controller.core.series import DAY_S, HOUR_S, Flags, Floats, Series
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest import Replay
+from controller.studies.backtest.billing import metered
 
 _ROUNDING_KW = 1e-6
 
@@ -53,11 +54,11 @@ def count_trips(replay: Replay, over: Flags) -> int:
     return int(over[0] + (over[1:] & (~over[:-1] | is_after_gap)).sum())
 
 
-def profile_of(replay: Replay) -> Profile:
+def profile_of(replay: Replay, spot: Series | None = None) -> Profile:
     local_s = local_time(replay.starts_s, replay.site.zone)[0]
     dates = (local_s // DAY_S).astype("int64").astype("datetime64[D]")
     days, day_of_row = np.unique(dates, return_inverse=True)
-    cost, over = replay.cost, overloaded(replay)
+    cost, over = replay.site.tariff.row_costs(metered(replay), spot), overloaded(replay)
     costs, hours, hours_over = (np.bincount(day_of_row, values) for values in (cost, replay.hours, replay.hours * over))
 
     # A day with a gap would look cheap, and one with a clock change would be drawn an hour out.

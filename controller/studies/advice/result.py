@@ -5,7 +5,6 @@ from typing import Any
 
 from controller.studies.advice.profile import Profile
 
-YEAR_DAYS = 365
 FEWEST_DAYS = 28  # to decide on
 
 
@@ -13,6 +12,7 @@ FEWEST_DAYS = 28  # to decide on
 class Bill:
     """One contract's bill over the whole history."""
 
+    supplier: str  # "own" for the site file's prices, or "regulated"
     option: str
     cycle: str
     contract_kva: float | None
@@ -21,11 +21,18 @@ class Bill:
     energy_cost: float
     fixed_cost: float
     yearly_cost: float
+    likely_yearly_cost: float | None  # from its replay or from samples of days; None with neither
     total_cost_perfect: float
     is_bound: bool  # it cannot win and was not replayed in full, so its costs and overloads are the least possible
     is_current: bool
+    has_estimated_prices: bool
     samples_over_contract: int
     trips: int | None  # None where the data is too coarse to show them
+
+    @property
+    def kind(self) -> tuple[str, str, str]:
+        """What it shares with the same offer at other steps of power."""
+        return self.supplier, self.option, self.cycle
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +45,8 @@ class Size:
     contract: Bill
     price: float = 0.0
     yearly_saving: float = 0.0
+    yearly_saving_self_consumption: float = 0.0  # the part that the inverter would make alone
+    yearly_saving_controller: float = 0.0  # the rest
     yearly_saving_needed: float = 0.0  # to pay for itself
     cycles_per_year: float = 0.0
     saving_per_cycle: float | None = None
@@ -58,6 +67,7 @@ class Gains:
     contract: float
     battery: float
     battery_by_contract: float  # the part of `battery` that comes from the daily charge
+    battery_by_controller: float  # the part of `battery` that plain self-consumption would not make
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +86,9 @@ class Advice:
     start: str
     end: str
     days: float
-    warnings: tuple[str, ...]
+    left_out: tuple[str, ...]  # what could not be compared
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]  # `left_out` comes first here too
     contracts: tuple[Bill, ...]  # with the site file's battery, best first
     sizes: tuple[Size, ...]  # no battery first
     gains: Gains
@@ -89,6 +101,14 @@ class Advice:
     @property
     def current(self) -> Bill | None:
         return next((bill for bill in self.contracts if bill.is_current), None)
+
+    @property
+    def own_size(self) -> Size:
+        return next(size for size in self.sizes if size.is_own)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return self.warnings[len(self.left_out) :]
 
     @property
     def best_size(self) -> Size:

@@ -1,24 +1,32 @@
 """The whole study: every contract with the home's battery, the best contract for each other size, and backup."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
 from controller.core.series import HOUR_S, Samples
+from controller.core.site import Battery
+from controller.core.tariff.taxes import YEAR_DAYS
 from controller.feeds.price_file import check_cover
 from controller.settings import Settings
-from controller.studies.advice import caveats
+from controller.studies.advice import assumptions, caveats
 from controller.studies.advice.jobs import Job
-from controller.studies.advice.result import YEAR_DAYS, Advice, Backup, Gains, Size
+from controller.studies.advice.profile import Profile, profile_of
+from controller.studies.advice.race import Race
+from controller.studies.advice.result import Advice, Backup, Gains, Size
 from controller.studies.advice.search import Candidate, Search
-from controller.studies.advice.workers import work_through
+from controller.studies.advice.workers import Strand, work_through
 from controller.studies.advice.worth import appraise, backup_of, split_gain, starting_bill
-from controller.studies.backtest import POLICIES, Conditions, Replay, run_backtest
+from controller.studies.backtest import POLICIES, Conditions
+from controller.studies.backtest.billing import statement_of
 from drivers.errors import InputError
 
 _RESERVES_PERCENT = (25.0, 50.0, 75.0)
+_CLOSE_CALL = 0.015  # of a size's saving: a little more than a lenient race may have missed
+_NO_BATTERY = (0.0, 0.0)
+_ROUNDS_FOR_BACKUP, _ROUNDS_FOR_RUNNERS_UP = 2, 1  # of samples: these figures inform, and decide nothing
 
 
 def advise(
@@ -33,71 +41,76 @@ def advise(
 ) -> Advice:
     """Rank contracts and battery sizes.
 
-    `policy` defaults to the site's. `exhaustive` also replays the contracts that cannot win. `progress` is told
-    roughly what share of the work is done.
+    `policy` defaults to the site's. `exhaustive` replays every contract in full. `progress` is told roughly what share
+    of the work is done.
     """
     policy = policy or settings.site.policy
     if policy not in POLICIES:
         raise InputError(f'There is no policy "{policy}". Choose one of {", ".join(POLICIES)}.')
     # An announced outage happens once, and the advice is about every year.
     conditions = replace(conditions or Conditions.of(settings), outages=())
-    rows = run_backtest(samples, settings.to_site(), "none", conditions)
-    notes = settings.tariff.notes(rows.site.zone, time.time())
-    if conditions.spot and (note := check_cover(conditions.spot, rows.starts_s, rows.site.zone)):
+    search = Search(samples, settings, policy, conditions)
+    notes = settings.tariff.notes(search.site.zone, time.time())
+    if conditions.spot and (note := check_cover(conditions.spot, search.rows.starts_s, search.site.zone)):
         notes.append(note)
-    study = _Study(Search(samples, settings, policy, conditions), rows, exhaustive, progress)
-    work_through(study.search.workshop, study.wanted, study.search.done, workers)
+    study = _Study(search, exhaustive)
+    work_through(
+        search.workshop, study.strands(), search.done, workers, progress and (lambda share: progress(0.9 * share))
+    )
+    while strands := study.close_calls():
+        work_through(search.workshop, strands, search.done, workers, None)
+    if progress:
+        progress(1.0)
     return study.advice(notes)
 
 
 class _Study:
-    def __init__(
-        self, search: Search, rows: Replay, exhaustive: bool, progress: Callable[[float], None] | None
-    ) -> None:
-        self.search, self.rows, self.exhaustive, self.progress = search, rows, exhaustive, progress
-        self.settings, self.per_year = search.settings, YEAR_DAYS / search.days
-        self.share_done = 0.0
-
+    def __init__(self, search: Search, exhaustive: bool) -> None:
+        self.search, self.settings, self.exhaustive = search, search.settings, exhaustive
+        self.per_year = YEAR_DAYS / search.days
         own = self.settings.battery
-        self.none = search.candidates(None)
-        self.own_size = (0.0, 0.0) if search.policy == "none" else (own.capacity_kwh, own.discharge_kw)
-        self.by_size = {(0.0, 0.0): self.none}
+        self.own_size = _NO_BATTERY
+        self.batteries: dict[tuple[float, float], Battery] = {}
         if search.policy != "none":
             for size in self.settings.advice.sizes:
                 changes = {"capacity_kwh": size.capacity_kwh, "charge_kw": size.power_kw, "discharge_kw": size.power_kw}
-                self.by_size[size.capacity_kwh, size.power_kw] = search.candidates(
-                    own.model_copy(update=changes).build()
-                )
-            self.by_size[self.own_size] = search.candidates(own.build())
-        self.own = self.by_size[self.own_size]
+                self.batteries[size.capacity_kwh, size.power_kw] = own.model_copy(update=changes).build()
+            if self.settings.advice.has_battery:
+                self.own_size = (own.capacity_kwh, own.discharge_kw)
+                self.batteries[self.own_size] = own.build()
+        self.none = Race(search, search.candidates(None))
+        self.races = {size: Race(search, search.candidates(battery)) for size, battery in self.batteries.items()}
+        self.unmanaged = {size: Race(search, search.unmanaged(battery)) for size, battery in self.batteries.items()}
+        self.races[_NO_BATTERY] = self.none
+        self.own = self.races[self.own_size]
+        for race in self.races.values():
+            if race not in (self.own, self.none):
+                race.lenient_against = self.none.bill(self.none.leader()).total_cost
 
-        self.certain = [one.bound for one in self.none + self.own]
-        self.certain += [one.replay for one in self.own if one.contract.is_current]
-        if exhaustive:
-            self.certain += [one.replay for candidates in self.by_size.values() for one in candidates]
-        # With the home's own battery each option gets its true best, so that options are compared like with like.
-        self.races = [[one for one in self.own if one.prices == prices] for prices in {one.prices for one in self.own}]
-        self.others = [candidates for candidates in self.by_size.values() if candidates is not self.own]
+    def strands(self) -> list[Strand]:
+        others = [self._best_only(race) for race in self.races.values() if race not in (self.own, self.none)]
+        return others if self.own is self.none else [self._every_contract(), *others]
 
-    def wanted(self) -> list[Job]:
-        done = self.search.done
-        jobs = [job for job in self.certain if job not in done]
-        if any(job.policy in ("none", "perfect") for job in jobs):
-            self._report(len(jobs) + len(self.races + self.others))
-            return list(dict.fromkeys(jobs))
-        jobs += filter(None, map(self.search.next_job, self.races))
-        jobs += filter(None, (self.search.next_job(others, not self.exhaustive) for others in self.others))
-        if self.search.next_job(self.own) is None:
-            jobs += [job for job in self._backup_jobs().values() if job not in done]
-        self._report(len(jobs))
-        return list(dict.fromkeys(jobs))
+    def close_calls(self) -> list[Strand]:
+        """Sizes that may be the best to buy get a strict race after all."""
+        sizes = [self._size(size) for size in self.races]
+        best_value = max(size.net_present_value for size in sizes)
+        strands = []
+        for race, size in zip(self.races.values(), sizes, strict=True):
+            could_be_best = size.net_present_value + _CLOSE_CALL * size.break_even_price >= best_value
+            if could_be_best and race.lenient_against is not None:
+                race.lenient_against = None
+                strands.append(self._best_only(race))
+        return strands
 
     def advice(self, notes: list[str]) -> Advice:
-        search, rows, settings = self.search, self.rows, self.settings
-        samples = search.workshop.samples
-        contracts = tuple(search.bill(one) for one in sorted(self.own, key=search.rank))
-        sizes = {size: self._size(*size) for size in sorted(self.by_size)}
-        none, best = sizes[0.0, 0.0], search.leader(self.own)
+        search, rows, settings = self.search, self.search.rows, self.settings
+        samples, ranked = search.workshop.samples, self.own.ranked()
+        contracts = tuple(map(self.own.bill, ranked))
+        sizes = {size: self._size(size) for size in sorted(self.races)}
+        left_out = tuple(assumptions.left_out(settings, contracts))
+        profile_no_battery = profile_of(search.rows_on(ranked[0]), search.workshop.conditions.spot)
+        profile: Profile | None = search.done[ranked[0].replay].profile
         at = partial(datetime.fromtimestamp, tz=rows.site.zone)
         return Advice(
             policy=search.policy,
@@ -105,64 +118,91 @@ class _Study:
             start=at(rows.starts_s[0]).isoformat(),
             end=at(round(rows.starts_s[-1] + rows.hours[-1] * HOUR_S)).isoformat(),
             days=search.days,
+            left_out=left_out,
+            assumptions=tuple(assumptions.assumed(settings, rows, contracts, tuple(sizes.values()))),
             warnings=(
+                *left_out,
                 *caveats.about_data(samples, rows),
-                *caveats.about_limits(samples, settings, contracts, none),
+                *caveats.about_limits(samples, settings, contracts, sizes[_NO_BATTERY]),
                 *caveats.about_settings(settings, contracts, search.policy),
                 *notes,
             ),
             contracts=contracts,
             sizes=tuple(sizes.values()),
-            gains=self._gains(none, sizes[self.own_size]),
+            gains=self._gains(sizes[_NO_BATTERY], sizes[self.own_size]),
             backup=tuple(self._backup()),
-            replays=self._replays(),
+            replays=sum(job.policy == search.policy and job.is_whole for job in search.done),
             has_pv=samples.has_pv,
-            profile=search.done[best.replay].profile,
-            profile_no_battery=search.done[self.none[self.own.index(best)].replay].profile,
+            profile=profile or profile_no_battery,
+            profile_no_battery=profile_no_battery,
         )
 
-    def _report(self, waiting: int) -> None:
-        # How many replays a race will need is not known ahead. Two is usual.
-        replays = self._replays()
-        self.share_done = max(self.share_done, replays / (replays + 2 * waiting) if waiting else 1.0)
-        if self.progress:
-            self.progress(self.share_done)
+    def _best_only(self, race: Race) -> Strand:
+        if self.exhaustive:
+            yield [one.replay for one in race.candidates]
+        yield from _in_turn(race.jobs())
+        yield [race.leader().bound]
 
-    def _replays(self) -> int:
-        return sum(job.policy == self.search.policy and not job.hard_days_only for job in self.search.done)
+    def _every_contract(self) -> Strand:
+        race = self.own
+        yield list({job: None for one in race.candidates for job in (one.loose_bound, one.bound)})
+        yield from self._best_only(race)
+        yield [one.replay for one in race.candidates if one.offer.contract.is_current]
+        # Each option's best gets a fair figure too, so that options are compared like with like.
+        for kind in dict.fromkeys(one.offer.kind for one in race.candidates):
+            while not race.is_estimated(best := next(one for one in race.ranked() if one.offer.kind == kind)):
+                yield from _in_turn(race.jobs_to_estimate(best, _ROUNDS_FOR_RUNNERS_UP))
+        yield from _in_turn(race.jobs())  # in case those changed the order
+        levels = self._backup_levels().values()
+        if self.exhaustive or not race.leader().samples:
+            yield [one.replay for one in levels]
+        for one in levels:
+            yield from _in_turn(race.jobs_to_estimate(one, _ROUNDS_FOR_BACKUP))
 
-    def _yearly_cost(self, job: Job, candidate: Candidate) -> float:
+    def _yearly_cost(self, race: Race, candidate: Candidate) -> float:
         """Counts the charge that the battery began with, or a short history would favour large batteries."""
-        outcome = self.search.done[job]
-        daily_charge = candidate.contract.tariff.daily_charge
-        return (outcome.energy_cost + outcome.refill_cost) * self.per_year + YEAR_DAYS * daily_charge
+        daily_charge = candidate.offer.contract.tariff.daily_charge
+        return race.expected_energy_cost(candidate) * self.per_year + YEAR_DAYS * daily_charge
 
-    def _size(self, capacity_kwh: float, power_kw: float) -> Size:
-        best, none = self.search.leader(self.by_size[capacity_kwh, power_kw]), self.search.leader(self.none)
-        size = Size(capacity_kwh, power_kw, (capacity_kwh, power_kw) == self.own_size, self.search.bill(best))
-        if not capacity_kwh:
+    def _size(self, kwh_and_kw: tuple[float, float]) -> Size:
+        race = self.races[kwh_and_kw]
+        best = race.leader()
+        size = Size(*kwh_and_kw, is_own=kwh_and_kw == self.own_size, contract=race.bill(best))
+        if race is self.none:
             return size
-        saving = self._yearly_cost(none.replay, none) - self._yearly_cost(best.replay, best)
+        unmanaged = self.unmanaged[kwh_and_kw]
+        cost_without = self._yearly_cost(self.none, self.none.leader())
+        saving = cost_without - self._yearly_cost(race, best)
+        saving_alone = cost_without - self._yearly_cost(unmanaged, unmanaged.leader())
+        size = replace(
+            size, yearly_saving_self_consumption=saving_alone, yearly_saving_controller=saving - saving_alone
+        )
         return appraise(size, saving, self.search.done[best.replay].cycles * self.per_year, self.settings.advice)
 
     def _gains(self, none: Size, own: Size) -> Gains:
-        rows, tariff = self.rows, self.settings.tariff
-        bills = [self.search.bill(one) for one in self.none]
+        rows, tariff = self.search.rows, self.settings.tariff
+        bills = [self.none.bill(one) for one in self.none.candidates]
         option, cycle = (tariff.option, tariff.cycle or "daily") if tariff.option else ("own", "own")
-        start = starting_bill(bills, option, cycle, self.settings.grid.contract_kva, float(rows.load_kw.max()))
-        pv_gain = (replace(rows, pv_kw=0 * rows.pv_kw).energy_cost - rows.energy_cost) * self.per_year
+        start = starting_bill(bills, ("own", option, cycle), self.settings.grid.contract_kva, float(rows.load_kw.max()))
+        with_pv = self.search.rows_on(self.none.candidates[bills.index(start)])
+        cost_without_pv = statement_of(replace(with_pv, pv_kw=0 * rows.pv_kw), self.search.workshop.conditions.spot)
+        pv_gain = (cost_without_pv.energy_cost - start.energy_cost) * self.per_year
         return split_gain(start, bills, none, own, pv_gain if rows.has_pv else None, self.search.days)
 
-    def _backup_jobs(self) -> dict[float, Job]:
-        if self.search.policy in ("self-consumption", "none"):
+    def _backup_levels(self) -> dict[float, Candidate]:
+        """The best contract with each reserve, and with none."""
+        if self.own is self.none or self.search.policy == "self-consumption":
             return {}
-        battery, job = self.settings.battery, self.search.leader(self.own).replay
-        percents = [one for one in sorted({*_RESERVES_PERCENT, job.backup_percent}) if one > battery.min_soc_percent]
-        return {percent: replace(job, backup_percent=percent) for percent in [0.0, *percents]}
+        best, floor_percent = self.own.leader(), self.settings.battery.min_soc_percent
+        percents = [one for one in sorted({*_RESERVES_PERCENT, best.replay.backup_percent}) if one > floor_percent]
+        return {percent: self.search.with_backup(best, percent) for percent in [0.0, *percents]}
 
-    def _backup(self) -> Iterable[Backup]:
-        best = self.search.leader(self.own)
-        costs = {percent: self._yearly_cost(job, best) for percent, job in self._backup_jobs().items()}
+    def _backup(self) -> Iterator[Backup]:
+        costs = {percent: self._yearly_cost(self.own, one) for percent, one in self._backup_levels().items()}
         for percent, cost in costs.items():
             if percent:
-                yield backup_of(percent, best.replay.limits.battery, cost - costs[0.0], self.rows)
+                yield backup_of(percent, self.batteries[self.own_size], cost - costs[0.0], self.search.rows)
+
+
+def _in_turn(jobs: Iterator[Job]) -> Strand:
+    return ([job] for job in jobs)

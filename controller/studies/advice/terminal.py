@@ -5,17 +5,26 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from controller.studies.advice import words
-from controller.studies.advice.result import YEAR_DAYS, Advice
+from controller.studies.advice.result import Advice
 
 
 def show(advice: Advice) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
+    for sentence in advice.left_out:
+        console.print(sentence)
     console.print(words.contract_answer(advice), style="bold")
     console.print(words.battery_answer(advice), style="bold")
-    console.print(_contracts(advice))
-    console.print("Foresight: the bill if the future were known. Limit: whether the breaker would hold.")
+    if sentence := words.controller_answer(advice):
+        console.print(sentence)
+    notes = Table.grid(padding=(0, 1))
+    for mark, sentences in (("-", advice.assumptions), ("!", advice.cautions)):
+        for sentence in sentences:
+            notes.add_row(mark, sentence)
+    console.print(notes, "", _contracts(advice))
+    if any(bill.has_estimated_prices for bill in words.shortlist(advice)):
+        console.print("* Part of the price is an estimate.")
     if len(advice.sizes) > 1:
-        console.print(_sizes(advice))
+        console.print("", _sizes(advice))
     parts = [f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items()]
     if len(parts) > 1:
         console.print(f"Saved a year by: {'; '.join(parts)}.")
@@ -24,38 +33,34 @@ def show(advice: Advice) -> None:
         console.print(
             f"Keeping {level.reserve_percent:g} % for power cuts costs {cost} a year and lasts about {lasts}."
         )
-    if advice.warnings:
-        notes = Table.grid(padding=(0, 1))
-        for warning in advice.warnings:
-            notes.add_row("!", warning)
-        console.print("", notes)
 
 
 def _table(first: str, *others: str) -> Table:
     columns = (Column(header, justify="right", overflow="fold") for header in others)
-    return Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, pad_edge=False)
+    return Table(Column(first, overflow="fold"), *columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
 
 
 def _contracts(advice: Advice) -> Table:
-    table = _table("Contract", f"{advice.currency} a year", "Foresight", "Limit")
+    table = _table("Contract", f"{advice.currency} a year", "Breaker")
     for bill in words.shortlist(advice):
         table.add_row(
-            words.contract_name(bill) + " (yours)" * bill.is_current,
-            words.number(bill.yearly_cost),
-            words.number(bill.total_cost_perfect * YEAR_DAYS / advice.days),
+            words.contract_name(bill) + " (yours)" * bill.is_current + " *" * bill.has_estimated_prices,
+            words.yearly_cost(bill),
             "holds" if bill.feasible else words.overload(bill),
         )
     return table
 
 
 def _sizes(advice: Advice) -> Table:
-    table = _table("Battery", "Price", "Saves a year", "Payback", "Net value")
+    table = _table("Battery", "Price", "Saves a year", "By planning", "Payback", "Lasts", "Net value")
     for size in advice.sizes[1:]:
         table.add_row(
             words.size_name(size) + " (yours)" * size.is_own + " (trips)" * (not size.contract.feasible),
             words.number(size.price),
             words.number(size.yearly_saving),
-            words.payback(size),
+            words.number(size.yearly_saving_controller),
+            words.payback(size).replace(" years", " y"),
+            f"{words.number(size.life_years)} y",
             words.number(size.net_present_value),
         )
     return table

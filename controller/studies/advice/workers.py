@@ -4,7 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 
@@ -12,21 +12,50 @@ from controller.studies.advice.jobs import Job, Outcome, Workshop
 from drivers.errors import InputError
 
 Done = dict[Job, Outcome]
+Strand = Iterator[list[Job]]
+"""Work whose next jobs depend on the outcomes so far. It is asked for more once all that it gave is done."""
+
+_USUAL_JOBS = 15  # in one strand; how many it will need is not known ahead
 
 _workshop: Workshop  # of this worker process
 
 
-def work_through(workshop: Workshop, wanted: Callable[[], list[Job]], done: Done, workers: int) -> None:
-    """Fill `done`. `wanted` is asked again after each job, since every outcome may rule others out."""
-    if workers == 1:
-        while jobs := wanted():
+class _Agenda:
+    def __init__(self, strands: list[Strand], done: Done, progress: Callable[[float], None] | None) -> None:
+        self._done, self._progress, self._strand_count = done, progress, len(strands)
+        self._waiting: dict[Strand, list[Job]] = {strand: [] for strand in strands}
+        self._finished_jobs = dict.fromkeys(strands, 0)
+
+    def wanted(self) -> list[Job]:
+        for strand, given in list(self._waiting.items()):
+            jobs = self._undone(given)
+            self._finished_jobs[strand] += len(given) - len(jobs)
+            self._waiting[strand] = jobs or next(filter(None, map(self._undone, strand)), [])
+            if not self._waiting[strand]:
+                del self._waiting[strand]
+        if self._progress:
+            left = sum(_USUAL_JOBS / (_USUAL_JOBS + self._finished_jobs[strand]) for strand in self._waiting)
+            self._progress(1 - left / max(self._strand_count, 1))
+        return list(dict.fromkeys(job for jobs in self._waiting.values() for job in jobs))
+
+    def _undone(self, jobs: list[Job]) -> list[Job]:
+        return [job for job in jobs if job not in self._done]
+
+
+def work_through(
+    workshop: Workshop, strands: list[Strand], done: Done, workers: int, progress: Callable[[float], None] | None
+) -> None:
+    """Fill `done` until every strand has ended."""
+    agenda = _Agenda(strands, done, progress)
+    if workers == 1 or not strands:
+        while jobs := agenda.wanted():
             done[jobs[0]] = workshop.run(jobs[0])
         return
     # Not forked, since the caller may have threads.
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _set_up_worker, (workshop,))
     running: dict[Future[Outcome], Job] = {}
     try:
-        while jobs := wanted():
+        while jobs := agenda.wanted():
             waiting = [job for job in jobs if job not in running.values()]
             running |= {pool.submit(_run, job): job for job in waiting[: workers - len(running)]}
             for future in wait(running, return_when=FIRST_COMPLETED).done:

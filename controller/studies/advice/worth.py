@@ -7,8 +7,9 @@ import numpy as np
 
 from controller.core.series import Floats
 from controller.core.site import Battery
+from controller.core.tariff.taxes import YEAR_DAYS
 from controller.settings.advice import AdviceSettings
-from controller.studies.advice.result import YEAR_DAYS, Backup, Bill, Gains, Size
+from controller.studies.advice.result import Backup, Bill, Gains, Size
 from controller.studies.backtest import Replay
 
 _LONGEST_BACKUP_HOURS = 168.0
@@ -34,16 +35,16 @@ def appraise(size: Size, yearly_saving: float, cycles_per_year: float, prices: A
     )
 
 
-def starting_bill(bills: list[Bill], option: str, cycle: str, kva: float | None, needed_kw: float) -> Bill:
+def starting_bill(bills: list[Bill], kind: tuple[str, str, str], kva: float | None, needed_kw: float) -> Bill:
     """Today's contract, raised if the home could not have run on it with neither PV nor battery."""
-    same = sorted((bill for bill in bills if (bill.option, bill.cycle) == (option, cycle)), key=_kva) or bills
+    same = sorted((bill for bill in bills if bill.kind == kind), key=_kva) or bills
     return next((bill for bill in same if _kva(bill) >= max(kva or 0.0, needed_kw - 1e-6)), same[-1])
 
 
 def split_gain(start: Bill, bills: list[Bill], none: Size, own: Size, pv_gain: float | None, days: float) -> Gains:
     """`start` and `bills` are with PV and no battery."""
     best = none.contract
-    same_option = [bill for bill in bills if (bill.option, bill.cycle) == (best.option, best.cycle)]
+    same_option = [bill for bill in bills if bill.kind == best.kind]
     switched = min(same_option, key=lambda bill: (_kva(bill) != _kva(start), -_kva(bill)))
     return Gains(
         starting_cost=start.yearly_cost + (pv_gain or 0.0),
@@ -53,6 +54,7 @@ def split_gain(start: Bill, bills: list[Bill], none: Size, own: Size, pv_gain: f
         contract=switched.yearly_cost - best.yearly_cost,
         battery=own.yearly_saving,
         battery_by_contract=_lower_step_gain(bills, own.contract, _kva(best)) * YEAR_DAYS / days,
+        battery_by_controller=own.yearly_saving_controller,
     )
 
 
@@ -78,8 +80,8 @@ def _hours_covered(energy_kwh: float, load_kw: Floats, hours: Floats) -> Floats:
 
 
 def _lower_step_gain(bills: list[Bill], chosen: Bill, from_kva: float) -> float:
-    same = (chosen.option, chosen.cycle, from_kva)
-    before = next((bill for bill in bills if (bill.option, bill.cycle, _kva(bill)) == same), chosen)
+    same = (chosen.kind, from_kva)
+    before = next((bill for bill in bills if (bill.kind, _kva(bill)) == same), chosen)
     return before.fixed_cost - chosen.fixed_cost
 
 

@@ -1,17 +1,19 @@
 """The report of `madeira advise`."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from controller.core.tariff.taxes import YEAR_DAYS
 from controller.settings import Settings
 from controller.studies.advice import words
-from controller.studies.advice.result import YEAR_DAYS, Advice, Bill
+from controller.studies.advice.result import Advice, Bill
 from controller.studies.backtest.text import POLICY_NAMES
 from controller.studies.reports import charts
 from controller.studies.reports.page import capital, span, write_page
 
 
 def write_advice_report(path: Path | str, advice: Advice, settings: Settings) -> None:
-    currency, best, own = advice.currency, advice.contracts[0], next(size for size in advice.sizes if size.is_own)
+    currency, best, own = advice.currency, advice.contracts[0], advice.own_size
     has_battery, parts = own.capacity_kwh > 0, words.gain_parts(advice)
     days = [
         (day, charts.day(day, advice.has_pv, has_battery, best.contract_kva, currency))
@@ -27,9 +29,7 @@ def write_advice_report(path: Path | str, advice: Advice, settings: Settings) ->
         own=own,
         span=span(advice.start, advice.end),
         policy_name=POLICY_NAMES[advice.policy],
-        per_year=YEAR_DAYS / advice.days,
-        grid=_by_step_and_option(advice),
-        options=sorted({words.option_name(bill) for bill in advice.contracts}, key=lambda name: (name[0] != "s", name)),
+        tables=_contract_tables(advice),
         days=days,
         contracts_chart=_contracts_chart(advice),
         sizes_chart=_sizes_chart(advice),
@@ -45,11 +45,19 @@ def write_advice_report(path: Path | str, advice: Advice, settings: Settings) ->
     )
 
 
-def _by_step_and_option(advice: Advice) -> dict[float, dict[str, Bill]]:
-    grid: dict[float, dict[str, Bill]] = {}
-    for bill in advice.contracts:
-        grid.setdefault(bill.contract_kva or 0, {}).setdefault(words.option_name(bill), bill)
-    return dict(sorted(grid.items()))
+def _contract_tables(advice: Advice) -> list[tuple[str, list[str], dict[float, dict[str, Bill]]]]:
+    """For each supplier: a title, its options, and its bills by step of power and option."""
+    tables = []
+    for supplier, title in (("own", "At your prices"), ("regulated", "At the regulated tariff")):
+        steps: dict[float, dict[str, Bill]] = {}
+        for bill in advice.contracts:
+            if bill.supplier == supplier:
+                option = words.option_name(replace(bill, supplier="own"))
+                steps.setdefault(bill.contract_kva or 0, {}).setdefault(option, bill)
+        options = sorted({name for bills in steps.values() for name in bills}, key=lambda name: (name[0] != "s", name))
+        if steps:
+            tables.append((title, options, dict(sorted(steps.items()))))
+    return tables
 
 
 def _contracts_chart(advice: Advice) -> charts.Chart:
@@ -58,13 +66,18 @@ def _contracts_chart(advice: Advice) -> charts.Chart:
     for bill in bills:
         remarks = [f"{bill.contract_kva:g} kVA"] if bill.contract_kva else []
         remarks += ["yours"] * bill.is_current + [words.overload(bill)] * (not bill.feasible)
-        labels.append([capital(words.option_name(bill)), ", ".join(remarks)])
+        name, *cycle = capital(words.option_name(bill)).split(", ")
+        labels.append([name, ", ".join([*cycle, *remarks])])
     colours = ["grid" if bill.feasible else "limit" for bill in bills]
     return charts.bars(
         labels,
         advice.currency,
-        charts.series("Daily charge", "pale", (bill.fixed_cost * per_year for bill in bills)),
-        charts.series("Energy", colours, (bill.energy_cost * per_year for bill in bills)),
+        charts.series("Power and fees", "pale", (bill.fixed_cost * per_year for bill in bills)),
+        charts.series(
+            "Energy",
+            colours,
+            ((bill.likely_yearly_cost or bill.yearly_cost) - bill.fixed_cost * per_year for bill in bills),
+        ),
         across=True,
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from controller.core.series import Series
 from controller.settings import Settings
 from controller.studies.advice.caveats import about_peaks
 from controller.studies.advice.profile import profile_of
@@ -20,10 +21,16 @@ def write_backtest_report(
     summary: Summary,
     settings: Settings,
     notes: Iterable[str] = (),
+    spot: Series | None = None,
 ) -> None:
     currency, has_battery, limit_kw = summary.currency, replay.policy != "none", settings.grid.contract_kva
-    profile = profile_of(replay)
-    costs = {policy: one.energy_cost for policy, one in {**baselines, replay.policy: replay}.items()}
+    profile = profile_of(replay, spot)
+    costs = {
+        "none": summary.energy_cost_no_battery,
+        "self-consumption": summary.energy_cost_self_consumption,
+        "perfect": summary.energy_cost_perfect,
+        replay.policy: summary.energy_cost,
+    }
     policies = sorted(costs, key=list(POLICY_NAMES).index)
     colours = ["battery" if policy == replay.policy else "pale" for policy in policies]
     decimals = 2 if abs(summary.energy_cost_no_battery) < 100 else 0
@@ -53,7 +60,7 @@ def write_backtest_report(
             across=True,
         ),
         months_chart=charts.months(
-            profile_of(baselines["none"]).months, profile.months if has_battery else None, currency
+            profile_of(baselines["none"], spot).months, profile.months if has_battery else None, currency
         ),
     )
 

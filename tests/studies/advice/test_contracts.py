@@ -1,4 +1,3 @@
-import math
 from dataclasses import replace
 
 import pytest
@@ -68,14 +67,18 @@ def test_pruning_picks_the_same_winner_as_the_full_search(seed, wear):
         assert bill.samples_over_contract <= truth[names(bill)].samples_over_contract
 
 
-def test_a_replay_is_given_up_only_once_it_cannot_win():
-    settings = site(PRESET | {"option": "tri", "cycle": "daily"})
-    search = Search(family(5), settings, "mpc", Conditions())
-    job = next(one.replay for one in search.candidates(settings.battery.build()) if one.contract.is_current)
-    whole, bound = search.workshop.run(job), search.workshop.run(job.bound())
-    in_stages = search.workshop.run(replace(job, cost_to_beat=whole.energy_cost + 1e-6))
-    assert (in_stages.energy_cost, in_stages.cycles) == pytest.approx((whole.energy_cost, whole.cycles))
-    assert search.workshop.run(replace(job, cost_to_beat=bound.energy_cost)).energy_cost == math.inf
+def test_samples_of_a_long_history_find_the_full_searchs_winner_with_fewer_replays():
+    prices = {"prices": {"simples": 0.16, "vazio": 0.1, "fora_de_vazio": 0.19}, "daily_charge": 0.45}
+    samples, settings = family(91), site({"preset": "madeira", "option": "simple"} | prices)
+    sampled, full = (advise(samples, settings, exhaustive=exhaustive) for exhaustive in (False, True))
+    assert sampled.contracts[0] == full.contracts[0]
+    assert sampled.replays <= full.replays / 4
+    truth = {names(bill): bill for bill in full.contracts}
+    estimated = [bill for bill in sampled.contracts if bill.is_bound and bill.likely_yearly_cost and bill.feasible]
+    assert estimated
+    for bill in estimated:
+        assert bill.yearly_cost <= truth[names(bill)].yearly_cost
+        assert bill.likely_yearly_cost == pytest.approx(truth[names(bill)].yearly_cost, rel=0.03)
 
 
 def test_contracts_that_share_prices_and_never_bind_share_a_replay():
@@ -121,7 +124,8 @@ def test_the_bill_includes_the_daily_charge_and_tax():
 
 
 def test_a_home_on_the_best_contract_is_told_to_keep_it():
-    flat = PRESET | {"cycle": "weekly", "prices": {"simples": 0.2}}
+    dear = dict.fromkeys(["vazio", "fora_de_vazio", "cheias", "ponta"], 0.3)
+    flat = PRESET | {"cycle": "weekly", "prices": {"simples": 0.2} | dear}
     advice = advise(steady(1), site(flat, kva=3.45), "none")
     assert advice.contracts[0].is_current
     assert "keep your contract" in words.contract_answer(advice)

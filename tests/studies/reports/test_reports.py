@@ -6,8 +6,7 @@ from tests.support.advice import NIGHT_AND_DAY, family, site, steady
 NAME = """<b>Zé's</b> "casa" & {{ 1 + 1 }}</title>"""
 CHARTS = """Object.fromEntries(Object.values(Chart.instances).map(
     (chart) => [chart.canvas.getAttribute("aria-label"), chart.data.datasets.map((one) => one.data)]))"""
-OVERHANG = """Math.max(...[...document.querySelectorAll("main, canvas, .wide, table")]
-    .filter((part) => matchMedia("print").matches || !part.closest(".wide table"))
+OVERHANG = """Math.max(...[...document.querySelectorAll("main, canvas, table, td, .notes")]
     .map((part) => part.getBoundingClientRect().right)) - innerWidth"""
 
 

@@ -1,0 +1,115 @@
+"""The contracts that a home could sign: its own offer at every step of power, and the mainland's regulated tariff."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from controller.core.series import SLOT_S, Samples
+from controller.settings import Settings
+from controller.settings.presets import BILLED_AS, REGULATED, load_preset
+from controller.settings.tariff import Contract, TariffSettings
+
+Supplier = Literal["own", "regulated"]
+
+_PORTUGUESE_ZONES = ("Europe/Lisbon", "Atlantic/Madeira", "Atlantic/Azores")
+# A kettle alone can trip a smaller step, and quarter-hour means do not show kettles.
+SMALLEST_STEP_FOR_COARSE_DATA_KVA = 3.45
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    contract: Contract
+    supplier: Supplier
+    has_estimated_prices: bool
+
+    @property
+    def kind(self) -> tuple[str, str, str]:
+        """What it shares with the same offer at other steps of power. A single rate knows no cycle."""
+        option = self.contract.option
+        return self.supplier, option, "" if option == "simple" else self.contract.cycle
+
+
+def offers_for(settings: Settings, samples: Samples) -> list[Offer]:
+    offers = [*_own_offers(settings, samples), *_regulated_offers(settings)]
+    if samples.step_s < SLOT_S:
+        return offers
+    smallest_kva = min(SMALLEST_STEP_FOR_COARSE_DATA_KVA, settings.grid.contract_kva or float("inf"))
+    return [offer for offer in offers if (offer.contract.contract_kva or smallest_kva) >= smallest_kva] or offers
+
+
+def is_on_the_mainland(tariff: TariffSettings) -> bool:
+    return load_preset(tariff.preset).map == "mainland" if tariff.preset else tariff.taxes == "mainland"
+
+
+def has_own_prices(tariff: TariffSettings) -> bool:
+    return bool(tariff.prices) or not tariff.preset
+
+
+def knows_daily_charge(tariff: TariffSettings) -> bool:
+    from_preset = tariff.preset and load_preset(tariff.preset).daily_charges
+    return bool(tariff.daily_charge is not None or tariff.daily_charges or from_preset)
+
+
+def meets_the_regulated_tariff(tariff: TariffSettings) -> bool:
+    """Its prices are before VAT, so they can be set only against others that are known to be."""
+    return is_on_the_mainland(tariff) and has_own_prices(tariff) and bool(tariff.taxes or tariff.tax_percent)
+
+
+def _own_offers(settings: Settings, samples: Samples) -> Iterator[Offer]:
+    tariff, kva = settings.tariff, settings.grid.contract_kva
+    known = {kva: tariff.daily_charge} if kva and tariff.daily_charge is not None else tariff.daily_charges
+    has_presets_steps = knows_daily_charge(tariff) and not known and tariff.daily_charge is None
+    fills_steps = not has_presets_steps and bool(known or tariff.daily_charge is None) and _has_steps(settings, samples)
+    if fills_steps:
+        tariff = tariff.model_copy(update={"daily_charge": None, "daily_charges": _every_step(settings, known)})
+    estimated_prices = (
+        load_preset(tariff.preset).estimated_prices if not has_own_prices(tariff) and tariff.preset else {}
+    )
+    if tariff.preset and estimated_prices:
+        tariff = tariff.model_copy(update={"prices": load_preset(tariff.preset).prices | estimated_prices})
+    for contract in tariff.contracts(settings.site.zone, kva):
+        has_estimated_step = fills_steps and contract.contract_kva not in known and contract.tariff.power_per_day > 0
+        yield Offer(contract, "own", has_estimated_step or _uses(contract, estimated_prices))
+
+
+def _has_steps(settings: Settings, samples: Samples) -> bool:
+    """Whether Portugal's steps of power apply. By the time zone alone they are tried only if the home needs more."""
+    if settings.tariff.preset or settings.tariff.taxes:
+        return True
+    needs_more = (samples.load_kw - samples.pv_kw).max() > (settings.grid.contract_kva or float("inf"))
+    return bool(needs_more) and settings.site.timezone in _PORTUGUESE_ZONES and not settings.tariff.daily_charges
+
+
+def _every_step(settings: Settings, known: dict[float, float]) -> dict[float, float]:
+    """Daily charges for all steps. The unknown follow the nearest known, in the regulated tariff's proportions."""
+    preset = load_preset(REGULATED)
+    regulated = dict(zip(preset.steps_kva, preset.daily_charges["simple"], strict=True))
+
+    def regulated_at(kva: float) -> float:
+        return regulated[min(regulated, key=lambda step: abs(step - kva))]
+
+    def charge_at(kva: float) -> float:
+        if not known:  # with no charge at all, the home's offer would win against the regulated one unfairly
+            return regulated_at(kva) if meets_the_regulated_tariff(settings.tariff) else 0.0
+        nearest_kva = min(known, key=lambda step: abs(step - kva))
+        return known[nearest_kva] * (regulated_at(kva) / regulated_at(nearest_kva))
+
+    own_steps = [settings.grid.contract_kva] if settings.grid.contract_kva and not known else []
+    return {kva: charge_at(kva) for kva in (*regulated, *known, *own_steps)}
+
+
+def _regulated_offers(settings: Settings) -> Iterator[Offer]:
+    if not meets_the_regulated_tariff(settings.tariff):
+        return
+    preset = load_preset(REGULATED)
+    # What the home is paid, and how it is taxed, do not depend on its supplier.
+    kept = ("export_price", "export_fee_per_kwh", "tax_percent", "taxes", "large_family", "social", "dgeg_fee")
+    tariff = TariffSettings(preset=REGULATED, option="simple", prices=preset.prices | preset.estimated_prices)
+    tariff = tariff.model_copy(update={key: getattr(settings.tariff, key) for key in (*kept, "broadcasting_fee")})
+    for contract in tariff.contracts(settings.site.zone, settings.grid.contract_kva):
+        yield Offer(replace(contract, is_current=False), "regulated", _uses(contract, preset.estimated_prices))
+
+
+def _uses(contract: Contract, prices: dict[str, float]) -> bool:
+    option = contract.settings.option
+    return option is not None and not prices.keys().isdisjoint(BILLED_AS[option].values())

@@ -1,0 +1,29 @@
+"""How often a replay would have opened the breaker."""
+
+import numpy as np
+
+from controller.core.series import HOUR_S
+from controller.settings.home import GridSettings
+from controller.studies.advice.profile import count_trips, overloaded
+from controller.studies.backtest import Replay
+from simulator.breaker import e_redes_trip_after_s
+
+
+def trips_of(replay: Replay, grid: GridSettings) -> int:
+    """A strict breaker opens at any overload. A smart meter bears a mild one for ever, and a heavy one for a while."""
+    over = overloaded(replay)
+    if grid.breaker == "strict" or not over.any():
+        return count_trips(replay, over)
+    limits, rows = replay.site.limits, np.flatnonzero(over)
+    shares = (replay.grid_kw[rows] / (limits.import_kw + limits.margin_kw)).tolist()
+    trips, timer_s, has_tripped, ended_s = 0, 0.0, False, -np.inf
+    for start_s, seconds, share in zip(replay.starts_s[rows], replay.hours[rows] * HOUR_S, shares, strict=True):
+        bears_s = e_redes_trip_after_s(share, grid.guard_each_phase)
+        if bears_s == np.inf:
+            continue
+        if start_s > ended_s + seconds / 2:
+            timer_s, has_tripped = 0.0, False
+        timer_s, ended_s = timer_s + seconds, start_s + seconds
+        if timer_s > bears_s and not has_tripped:
+            trips, has_tripped = trips + 1, True
+    return trips
