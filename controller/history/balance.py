@@ -9,7 +9,7 @@ import numpy as np
 from controller.core.series import Floats
 from controller.history.daylight import Daylight
 from controller.history.layout import Layout, Role
-from controller.history.names import charging_sign, is_bare_value, listed
+from controller.history.names import is_bare_value, is_plain_battery, listed
 from controller.history.power import Channel
 from controller.history.roles import meter_roles, needed_roles
 from drivers.errors import InputError
@@ -103,8 +103,8 @@ def _is_production(chosen: Chosen) -> bool:
 def _with_true_signs(used: Chosen, daylight: Daylight, layout: Layout, notes: list[str]) -> Chosen:
     """The signs under which what is worked out is possible: no negative load, and no production at night."""
     battery = used.get(Role.BATTERY, [])
-    is_unsigned = bool(battery) and Role.BATTERY not in layout.columns and not charging_sign(battery[0].name)
-    is_unsigned = is_unsigned and Role.BATTERY not in layout.reversed_roles
+    is_told = Role.BATTERY in layout.columns or Role.BATTERY in layout.reversed_roles
+    is_unsigned = len(battery) == 1 and not is_told and not is_plain_battery(battery[0].name)
     without_battery: Chosen = {role: channels for role, channels in used.items() if role is not Role.BATTERY}
     if not meter_roles(used) or (Role.LOAD in used) == (Role.PV in used):
         return without_battery if is_unsigned else used

@@ -30,7 +30,8 @@ def with_blanks_read(
                 is_zero = _through_a_night(is_blank, starts_s, zone)
                 why = "Blank production through a night was read as darkness."
             elif (is_zero := is_blank & _other_tariff_runs(channel, others)).any():
-                why = "A tariff that is blank while another runs was read as 0."
+                why = "Columns that take turns, as tariffs do, were read as 0 in between."
+                channel = replace(channel, takes_turns=True)
             else:
                 is_zero = is_blank & _other_direction_runs(channel, others, starts_s, daylight)
                 why = f"Blanks in {quoted(channel.name)} were read as 0 where energy went the other way."
@@ -54,12 +55,12 @@ def _through_a_night(is_blank: np.ndarray, starts_s: Floats, zone: ZoneInfo) -> 
 def _other_tariff_runs(channel: Channel, others: list[Channel]) -> np.ndarray:
     """Tariffs take turns, so that they hardly ever have a value together. Phases and circuits do."""
     runs = np.zeros(len(channel.kw), bool)
-    if channel.unit.is_counter or not part_of(channel.name) or v.PHASES.intersection(part_of(channel.name)):
+    if channel.unit.is_counter or v.PHASES.intersection(part_of(channel.name)):
         return runs
     for other in others:
-        if other.role is channel.role and part_of(other.name):
+        if other.role is channel.role:
             has_value = ~np.isnan(other.kw)
-            if np.sum(has_value & ~np.isnan(channel.kw)) < 0.1 * has_value.sum():
+            if np.sum(has_value & ~np.isnan(channel.kw)) < 0.1 * min(has_value.sum(), np.sum(~np.isnan(channel.kw))):
                 runs |= has_value
     return runs
 

@@ -35,11 +35,16 @@ def candidates_in(
 def _without_doubtful(table: Table, roles: list[Role | None], numeric: list[int]) -> list[Role | None]:
     filled = {roles[at] for at in numeric} - {None}
     panels = [at for at in numeric if roles[at] is Role.PV and not says(table.header[at], v.INVERTER)]
+    loads = [at for at in numeric if roles[at] is Role.LOAD and says(table.header[at], v.LOAD)]
 
     def is_doubtful(at: int) -> bool:
         name, role = table.header[at], roles[at]
         if at not in numeric:  # an empty column is an error only if nothing stands in for it
-            return role in filled or (role in (Role.GRID, Role.IMPORT, Role.BATTERY) and bool(filled))
+            return (role in filled and not part_of(name)) or (
+                role not in filled and role in (Role.GRID, Role.IMPORT, Role.BATTERY) and bool(filled)
+            )
+        if role is Role.LOAD and loads and at not in loads:  # beside a "consumption", "carga" is some charger's
+            return not part_of(name)
         if role is Role.PV and at not in panels:  # an inverter's output includes its battery's
             return bool(panels) or Role.BATTERY in filled
         return panels == [at] and any(map(str.isdigit, part_of(name)))  # "PV1" says that there are other strings

@@ -48,6 +48,8 @@ def _options(channels: list[Channel]) -> list[Option]:
     for at, channel in enumerate(channels):
         if channel.role is Role.BATTERY and charging_sign(channel.name):
             key: object = channel.unit
+        elif channel.takes_turns and not part_of(channel.name):
+            key = "in turns"
         else:
             key = stem_of(channel.name) if part_of(channel.name) else at
         groups.setdefault(key, []).append(channel)
@@ -55,7 +57,8 @@ def _options(channels: list[Channel]) -> list[Option]:
     for group in groups.values():
         names = [channel.name for channel in group]
         is_pair = len(group) == 2 and group[0].role is Role.BATTERY and set(map(charging_sign, names)) == {1, -1}
-        options += [group] if is_pair or are_parts(names) else [[channel] for channel in group]
+        is_whole = is_pair or are_parts(names) or all(channel.takes_turns for channel in group)
+        options += [group] if is_whole else [[channel] for channel in group]
     return options
 
 
@@ -68,9 +71,9 @@ def _best(options: list[Option]) -> list[Option]:
     return _preferring(kept, lambda option: len(option) > 1 and option[0].role is Role.BATTERY)
 
 
-def _rank(option: Option) -> tuple[bool, bool, bool]:
-    first = option[0]
-    return len(option) == 1 and bool(part_of(first.name)), first.unit.is_counter, not first.unit.is_energy
+def _rank(option: Option) -> tuple[bool, ...]:
+    unit, is_in_parts = option[0].unit, bool(part_of(option[0].name))
+    return is_in_parts and len(option) == 1, unit.is_counter, not unit.is_energy, is_in_parts
 
 
 def _agree(one: Option, other: Option) -> bool:
@@ -80,7 +83,8 @@ def _agree(one: Option, other: Option) -> bool:
 
 def _is_lesser_twin(option: Option, other: Option) -> bool:
     subject, others = subject_of(option[0].name), subject_of(other[0].name)
-    return _rank(option) > _rank(other) and (subject <= others or others <= subject)
+    is_lone_part = _rank(option)[0] > _rank(other)[0]
+    return _rank(option) > _rank(other) and (is_lone_part or subject <= others or others <= subject)
 
 
 def _preferring(options: list[Option], is_preferred: Callable[[Option], bool]) -> list[Option]:

@@ -50,7 +50,7 @@ def read_columns(
     units = find_units(table, columns, step_s, source, layout)
     needed_units = _needed_units(table, columns, [unit for unit, _ in units])
 
-    holds_energy = any(unit.is_energy for unit in needed_units)
+    holds_energy = timing.marks_end or any(unit.is_energy for unit in needed_units)  # or its mean, up to the stamp
     intervals = row_intervals(table, instants_s, step_s, timing.marks_end, holds_energy)
     starts_s = intervals.starts_s
     if all(unit.is_counter for unit in needed_units):  # readings that are late, or skip a row, still share their energy

@@ -19,6 +19,6 @@ class Daylight:
         self.covers_a_day = bool(np.ptp(starts_s) >= 20 * HOUR_S and self.is_night.any() and self.is_midday.any())
 
     def follows_the_sun(self, kw: Floats) -> bool:
-        """Nothing at night, and something at midday."""
+        """Next to nothing at night, and something at midday."""
         sizes_kw = np.abs(np.nan_to_num(kw))
-        return self.covers_a_day and bool(sizes_kw[self.is_night].mean() < 0.005 * sizes_kw[self.is_midday].mean())
+        return self.covers_a_day and bool(sizes_kw[self.is_night].mean() < 0.02 * sizes_kw[self.is_midday].mean())

@@ -89,10 +89,11 @@ def role_of(name: str, with_device_name: bool = False) -> Role | None:
     """Every word must fit, so that "self consumption" is not the load. Entities also carry their device's name."""
     said = subject_of(name)
     if with_device_name:
+        said = frozenset(words(name))  # a make such as SolarNet must not be taken apart
         if not said.isdisjoint(v.SOMETHING_ELSE):
-            return Role.BATTERY if words(name) == ("battery", "kw") else None
+            return Role.BATTERY if is_plain_battery(name) else None
         said &= _WHAT
-        said = said - {"home", "house"} or said
+        said = said - v.HOME or said
     if not said:
         return None
     if said & (v.BATTERY | (v.CHARGE - v.LOAD_UNLESS_A_DEVICE) | (v.DISCHARGE - v.IMPORT)):
@@ -120,7 +121,11 @@ def charging_sign(name: str) -> int | None:
     charges, discharges = says(name, v.CHARGE | v.TO), says(name, v.DISCHARGE | v.FROM)
     if charges != discharges:
         return 1 if charges else -1
-    return 1 if words(name) == ("battery", "kw") else None
+    return 1 if is_plain_battery(name) else None
+
+
+def is_plain_battery(name: str) -> bool:
+    return words(name) == ("battery", "kw")
 
 
 def find_name(path: Path, names: Sequence[str], wanted: str, flag: str) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from controller.history.rows import Row, Sheet
 from controller.history.table import HEADER_WITHIN_ROWS, is_number
+from controller.history.text import quoted
 from drivers.errors import InputError
 
 MARKET_TIME = "market time"
@@ -51,6 +52,8 @@ def _intervals(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
 def _register(path: Path, line: int, cells: list[str]) -> tuple[str, int]:
     if len(cells) <= _MINUTES or cells[_MINUTES].lstrip("0") not in ("1", "5", "10", "15", "30", "60"):
         raise InputError(f"{path}, line {line}: this 200 record has no length of interval. Download the file again.")
+    if cells[_SUFFIX][:1].upper() in _DIRECTIONS and cells[_UNIT].lower() not in ("wh", "kwh"):
+        raise InputError(f"{path}, line {line}: the unit is {quoted(cells[_UNIT])}. Download the data in kWh or Wh.")
     return f"{register_name(cells[_SUFFIX].upper())} ({cells[_UNIT]})", int(cells[_MINUTES])
 
 

@@ -34,7 +34,7 @@ _NUMBER = re.compile(r"([-+]?(?=[.,]?\d)[\d.,]+(?:e[-+]?\d+)?)(k?wh?)?", re.ASCI
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or over a thousand
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")}
 _PLAIN_LINES = re.compile(r"(?:(?:-?\d{1,12}(?:\.\d+)?)?\n)*+", re.ASCII)
-_SHOWS_POINT = re.compile(r"\.(?!\d{3}$)|^-?0\.", re.MULTILINE)
+_SHOWS_POINT = re.compile(r"\.(?!\d{3}$|0$)|^-?0\.\d\d", re.MULTILINE)
 _OTHER = {".": ",", ",": "."}
 
 
@@ -83,7 +83,7 @@ def _digits_and_unit(cell: str) -> tuple[str | None, str]:
 
 def _decimal_marks(table: Table, spellings: Collection[tuple[str | None, str]]) -> set[str]:
     """The marks that this column shows to be decimal, or else the rest of the table."""
-    if marks := _shown_marks(spellings) or _marks_beside_hundreds(spellings):
+    if marks := _marks_beside_hundreds(spellings) or _shown_marks(spellings):
         return marks
     samples = [[_digits_and_unit(cell) for cell in column[:: 1 + len(column) // 500]] for column in table.columns]
     marks = _shown_marks(chain(*samples)) or set().union(*map(_marks_beside_hundreds, samples))
@@ -92,7 +92,9 @@ def _decimal_marks(table: Table, spellings: Collection[tuple[str | None, str]]) 
 
 def _marks_beside_hundreds(spellings: Iterable[tuple[str | None, str]]) -> set[str]:
     """Among 528, 456 and 984, with no fraction and no 2784 anywhere, the point of 2.784 groups thousands."""
-    numbers = {digits.lstrip("+-") for digits, _ in spellings if digits}
+    numbers = {re.sub(r"^[-+]|[.,]0$", "", digits) for digits, _ in spellings if digits}
+    if not all(digits.isdigit() or _EITHER_WAY.fullmatch(digits) for digits in numbers):
+        return set()
     lengths = [len(digits) for digits in numbers if digits.isdigit()]
     grouping = {either[1] for digits in numbers if (either := _EITHER_WAY.fullmatch(digits))}
     if len(grouping) == 1 and lengths.count(3) >= 3 and max(lengths) == 3:

@@ -34,6 +34,7 @@ class Channel:
     unit: Unit
     kw: Floats
     has_unit_by_size: bool = False
+    takes_turns: bool = False  # with another of its role, so that each has the rows that the other lacks
     notes: tuple[str, ...] = ()  # said only if the channel is used
 
 

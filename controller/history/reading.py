@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import Floats, Samples
+from controller.history import vocabulary as v
 from controller.history.balance import load_and_pv, reconcile, total_kw
 from controller.history.blanks import with_blanks_read
 from controller.history.choosing import choose
@@ -17,7 +18,7 @@ from controller.history.daylight import Daylight
 from controller.history.entities import read_entities
 from controller.history.home_data import HomeData
 from controller.history.layout import Layout, Role
-from controller.history.names import charging_sign, is_bare_value, listed
+from controller.history.names import charging_sign, is_bare_value, listed, says
 from controller.history.nem12 import unfold_nem12
 from controller.history.power import MAX_HOME_KW, Channel, Extra, Measured, refuse_wrong_unit
 from controller.history.roles import meter_roles, no_consumption, unused_notes
@@ -48,7 +49,8 @@ def read_history(
     notes = measured.notes
 
     daylight = Daylight(measured.starts_s, zone)
-    channels = _without_empty(path, measured)
+    channels = _without_empty(path, measured, layout)
+    channels = [channel for channel in channels if not _runs_on_a_battery(channel, daylight, layout)]
     channels = with_blanks_read(channels, measured.starts_s, daylight, zone, source.blank_at_night)
     has_meter = bool(meter_roles({channel.role for channel in channels}))
     chosen = choose(path, [_signed(channel, has_meter, layout) for channel in channels], measured.needed, layout)
@@ -84,17 +86,24 @@ def read_history(
     return HomeData(samples, source.name, tuple(columns), tuple(notes), extra_kw)
 
 
-def _without_empty(path: Path, measured: Measured) -> list[Channel]:
-    """Portals keep the column for exports in a home that has none. Any other empty column is a failed download."""
+def _without_empty(path: Path, measured: Measured, layout: Layout) -> list[Channel]:
+    """Portals keep columns for exports, tariffs and strings that a home lacks. Any other is a failed download."""
     filled = [channel for channel in measured.channels if not np.isnan(channel.kw).all()]
     for channel in measured.channels:
-        if channel.role in measured.needed and all(other.role is not channel.role for other in filled):
-            if channel.role is not Role.EXPORT:
+        if channel.role in measured.needed and np.isnan(channel.kw).all():
+            is_spare = channel.role not in layout.columns and not says(channel.name, v.PHASES)
+            if channel.role is not Role.EXPORT and not (is_spare and channel.role in {other.role for other in filled}):
                 raise InputError(
                     f"{path}: {quoted(channel.name)} has no values. Download the data again, or remove it."
                 )
             measured.notes.append(f"{quoted(channel.name)} has no values and was not used.")
     return filled
+
+
+def _runs_on_a_battery(channel: Channel, daylight: Daylight, layout: Layout) -> bool:
+    """An "inverter" counts as the PV only if it rests at night."""
+    is_inverter = channel.role is Role.PV and Role.PV not in layout.columns and not says(channel.name, v.PV)
+    return is_inverter and daylight.covers_a_day and not daylight.follows_the_sun(channel.kw)
 
 
 def _signed(channel: Channel, has_meter: bool, layout: Layout) -> Channel:

@@ -11,7 +11,7 @@ from controller.history import vocabulary as v
 from controller.history.layout import Role
 from controller.history.names import is_bare_value, match_name, role_of, says, subject_of, unit_in_name
 from controller.history.nem12 import register_name
-from controller.history.table import Table, Texts, holds_numbers, sample_of
+from controller.history.table import Table, Texts, holds_numbers, is_stamp, sample_of
 from controller.history.text import words
 
 _MOST_REGISTERS = 24
@@ -43,6 +43,7 @@ def spread_registers(table: Table, time_columns: Sequence[int], wanted: Sequence
         return table
     for text in texts if (value == "").any() else ():
         value = np.where((value == "") & np.isin(np.strings.lower(table.columns[text]), v.NOTHING_USED), "0", value)
+    labels = _spelled_alike(labels)
     if (units := unit_column(table)) is not None:
         labels = labels + " (" + table.columns[units] + ")"
     unit = unit_in_name(value_name)
@@ -72,6 +73,13 @@ def spread_registers(table: Table, time_columns: Sequence[int], wanted: Sequence
     )
 
 
+def _spelled_alike(labels: Texts) -> Texts:
+    cells = labels.tolist()
+    first: dict[str, str] = {}
+    spelling = {cell: first.setdefault("".join(cell.casefold().split()), cell) for cell in dict.fromkeys(cells)}
+    return np.array([spelling[cell] for cell in cells], labels.dtype)
+
+
 def _is_measurement(name: str) -> bool:
     return not says(name, v.SOMETHING_ELSE - {"battery"}) and bool(
         is_bare_value(name) or role_of(name) or unit_in_name(name)
@@ -80,6 +88,7 @@ def _is_measurement(name: str) -> bool:
 
 def _labels(table: Table, texts: list[int], times: list[tuple[str, ...]], has_role: bool) -> Texts | None:
     """The column whose cells name what is measured, or else the one that tells apart the rows of one time."""
+    texts = [column for column in texts if not all(map(is_stamp, sample_of(table.columns[column])))]
     few = [column for column in texts if len(set(sample_of(table.columns[column]))) <= _MOST_REGISTERS]
     found = {column: set(table.columns[column].tolist()) for column in few}
     found = {column: labels for column, labels in found.items() if len(labels) <= _MOST_REGISTERS}

@@ -80,6 +80,7 @@ _SOURCES = (
     Source("a table of days", (END_OF_INTERVAL,), stamps_mark_end=True, has_counters=True, holds_energy=True),
     Source("an Enedis download", phrases=("horodate valeur",), date_order="dmy", stamps_mark_end=True),
     Source("a Moj Elektro download", ("merilno mesto", "casovna znacka"), date_order="dmy", stamps_mark_end=True),
+    Source("an Austrian meter's download", ("messzeitpunkt",), stamps_mark_end=True, has_counters=True),
     Source("an ESB Networks download", ("mprn",), date_order="dmy", stamps_mark_end=None, has_counters=True),
     Source("a Spanish distributor's download", ("cups",), date_order="dmy", stamps_mark_end=None, holds_energy=True),
     Source("a retailer's download", ("profilereadvalue", "amount used"), date_order="dmy", holds_energy=True),

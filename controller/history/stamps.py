@@ -141,7 +141,7 @@ def _midnights_s(
     # A spreadsheet may have rewritten the portal's dates: its habit counts only if it does not scatter the days.
     if usual_order and np.ptp(possible[usual_order]) <= min(map(np.ptp, possible.values())):
         return possible[usual_order]
-    for values in possible.values() if days_follow and not usual_order else ():
+    for values in possible.values() if days_follow else ():
         if np.ptp(values) == DAY_S * (len(set(values)) - 1) > DAY_S:
             return values
     row = days.first_row(int(np.argmax(possible["dmy"] != possible["mdy"])))

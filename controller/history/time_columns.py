@@ -33,7 +33,7 @@ def find_time_columns(table: Table, layout: Layout) -> tuple[int, ...]:
     times += [
         index
         for index, name in enumerate(table.header)
-        if v.NUMBERED.intersection(words(name)) and all(number_of_interval(cell) is not None for cell in samples[index])
+        if v.NUMBERED.intersection(words(name)) and _are_mostly_numbers(samples[index])
     ]
     days = [index for index in found if index not in times and any(map(_has_digits, samples[index]))]
     whole = [index for index in days if any(":" in cell and not cell.endswith(" 00:00:00") for cell in samples[index])]
@@ -58,8 +58,13 @@ def is_time_alone(cells: list[str]) -> bool:
 
 
 def number_of_interval(cell: str) -> int | None:
-    number = _NUMBER_OF_INTERVAL.fullmatch(cell)
-    return int(number[1]) if number else None
+    if number := _NUMBER_OF_INTERVAL.fullmatch(cell):
+        return int(number[1])
+    return round(float(cell)) if re.fullmatch(r"[0-9](\.[0-9]+)?[eE]\+?0*[0-2]", cell) else None
+
+
+def _are_mostly_numbers(cells: list[str]) -> bool:
+    return sum(number_of_interval(cell) is not None for cell in cells) > 0.8 * len(cells)
 
 
 def _has_digits(cell: str) -> bool:

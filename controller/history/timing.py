@@ -48,7 +48,7 @@ def read_timing(
 
     if len(columns) == 1 and is_time_alone(sample_of(table.columns[columns[0]])):
         stamps = _on_the_date_beside(table, columns[0], layout, notes)
-    elif len(columns) == 2 and (counted := _counted_s(table, columns[1], notes)) is not None:
+    elif len(columns) == 2 and (counted := _counted_s(table, columns[0], columns[1], notes)) is not None:
         days = stamps_of(_with_column(table, "00:00"), columns[0], len(table.header))
         stamps = _through_the_day(table, days.clock_s, counted, readings, zone or site_zone)
         return Timing(stamps, marks_end is not False or ":" not in table.columns[columns[1]][0], zone)
@@ -98,7 +98,7 @@ def _midnight_closing_its_day(stamps: Stamps) -> Stamps:
     return Stamps(clock_s, stamps.offset_s)
 
 
-def _counted_s(table: Table, column: int, notes: list[str]) -> Floats | None:
+def _counted_s(table: Table, date_column: int, column: int, notes: list[str]) -> Floats | None:
     """How far into its day each interval ends, if the column numbers them or counts up to 24:00."""
     cells = table.columns[column].tolist()
     spellings = dict.fromkeys(cells)
@@ -114,15 +114,27 @@ def _counted_s(table: Table, column: int, notes: list[str]) -> Floats | None:
         raise table.error(row, f"{quoted(cells[row])} is not the number of an hour, as the others are. Correct it.")
     numbers = np.array([known[cell] for cell in cells], dtype=float)
     first = int(numbers.min() > 0)
-    highest = numbers.max() + 1 - first
-    count = next((count for count in _INTERVALS_A_DAY if count * 23 / 24 <= highest <= count * 25 / 24), None)
+    places = numbers + 1 - first
+    count = _intervals_a_day(places.max())
     if count is None:
         raise InputError(
             f"{table.path}: {quoted(table.header[column])} counts to {numbers.max():g}, which does not show how long "
             "an interval lasts. Download at least one whole day."
         )
     notes.append(f"{quoted(table.header[column])} numbers a day's intervals; {first} is the one after midnight.")
-    return (numbers + 1 - first) * DAY_S / count
+    # A meter may go over from hours to quarters. A day at either end of the file may merely be cut short.
+    _, day_of_row = np.unique(table.columns[date_column].astype("U40"), return_inverse=True)
+    highest = np.zeros(day_of_row.max() + 1)
+    np.maximum.at(highest, day_of_row, places)
+    counts = np.array([_intervals_a_day(place) or count for place in highest])
+    for end in day_of_row[[0, -1]]:
+        if np.sum(counts == counts[end]) == 1:
+            counts[end] = count
+    return places * DAY_S / counts[day_of_row]
+
+
+def _intervals_a_day(highest: float) -> int | None:
+    return next((count for count in _INTERVALS_A_DAY if count * 23 / 24 <= highest <= count * 25 / 24), None)
 
 
 def _through_the_day(table: Table, days_s: Floats, ends_s: Floats, readings: Floats, zone: ZoneInfo) -> Stamps:

@@ -18,12 +18,13 @@ _DATE = re.compile(
 
 
 def unit_in_titles(table: Table) -> Unit | None:
-    """A unit after a number is that number's, as in "Contracted power, 6.9, kW"."""
+    """A unit beside a number is that number's, as in "Contracted power (kW), 6.9"."""
     units = {
         Unit.named(unit[1])
         for row in table.titles
-        for before, cell in zip(["", *row], row, strict=False)
-        if (unit := _UNIT.search(cell)) and not is_number(before)
+        for before, cell, after in zip(["", *row], row, [*row[1:], ""], strict=False)
+        if (unit := _UNIT.search(cell))
+        and not (is_number(before) or is_number(after) or cell[unit.end() :].strip(": ")[:1].isdigit())
     }
     return units.pop() if len(units) == 1 else None
 

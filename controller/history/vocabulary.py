@@ -12,6 +12,7 @@ LOAD = _set(
     "consumata consumi verbruik verbruikte huis forbrug forbruk forbrukning kulutus zuzycie spotreba poraba",
     "fogyasztas consum verbrauchs",
 )
+HOME = _set("home house casa vivienda hogar maison haus huis")  # also what people call their devices
 LOAD_UNLESS_A_DEVICE = _set("carga cargas carico carichi last used use gc cl")  # "carga" is also a car's charge
 PV = _set(
     "pv fv solar solare solaire photovoltaic photovoltaics photovoltaik photovoltaique fotovoltaico fotovoltaica",
@@ -46,7 +47,7 @@ FROM = _set("from depuis vom von aus desde dalla van z")
 TO = _set("to in into vers ins para alla naar")
 SOMETHING_ELSE = _set(
     "self battery forecast estimate voltage frequency price cost soc reactive apparent factor limit gas water",
-    "heater boiler heat pump car ev wallbox charger pool oven dryer washer dishwasher fridge",
+    "heater boiler heat pump car ev wallbox pool oven dryer washer dishwasher fridge",
 )
 
 # How it is measured.
@@ -78,7 +79,7 @@ NOTHING_USED = ("geen verbruik", "no consumption", "pas de consommation", "kein 
 # Columns of stamps.
 TIME = _set(
     "timestamp time date datetime data hora datum zeit heure fecha start day dia giorno jour tag dato uhrzeit",
-    "horodate",
+    "horodate casovna zeitstempel zeitpunkt messzeitpunkt",
 )
 END = _set("end ending until to fim fin fine ende bis tot eind hasta ate til")
 YEAR = _set("year ano annee jahr anno jaar rok")

@@ -119,3 +119,26 @@ def test_a_further_entity_is_never_the_load(tmp_path):
     data = with_extras(tmp_path, text, "water_heater_consumption_w")
     assert data.samples.load_kw.tolist() == [0.9, 0.8]
     assert data.extra_kw["water_heater_consumption_w"].tolist() == [0.5, 0]
+
+
+@pytest.mark.parametrize("name", ["charging_kw", "Battery charge (kWh)", "inverter_kw"])
+def test_a_column_that_only_sounds_like_the_plant_is_not_used(read, name):
+    data = read(written(f"grid_w,{name}", lambda i: (i.grid, i.load / 2000)))
+    assert_reads_as(data, ROWS)
+    assert name in data.notes[0]
+
+
+def test_the_whole_is_believed_before_its_circuits(read):
+    text = written("load 1 W,load 2 W,Carga (W),Peak demand (W),load_w,pv_w", lambda i: (5, 7, 9, 900, i.load, i.pv))
+    assert_reads_as(read(text), ROWS, has_pv=True)
+
+
+def test_an_empty_phase_is_refused_and_an_empty_tariff_is_named(read):
+    with pytest.raises(InputError, match=r'"Import L2 W" has no values'):
+        read(written("Import L1 W,Import L2 W", lambda i: (i.load, "")))
+    assert '"Import T2 W" has no values' in read(written("Import T1 W,Import T2 W", lambda i: (i.load, ""))).notes[0]
+
+
+def test_the_make_in_an_entitys_name_says_nothing(read):
+    data = read(history(solarnet_power_load={0: 900, 60: 800}, maison_pv_power={0: 500, 60: 600}))
+    assert (data.samples.load_kw.tolist(), data.samples.pv_kw.tolist()) == ([0.9, 0.8], [0.5, 0.6])

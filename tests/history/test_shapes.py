@@ -390,3 +390,35 @@ def test_hours_may_be_numbered_within_the_date_or_beside_their_quarters(read):
         lambda i: f"{i.start:%Y-%m-%d},{i.start.hour + 1},{i.start.minute // 15 + 1},{i.kwh(i.load)}",
     )
     assert_reads_as(read(text, ZONE), rows)
+
+
+def test_a_meter_may_change_its_step_or_its_unit_part_way(read):
+    hours, quarters = home(ZONE, "2025-05-30", 60, panels=False), home(ZONE, SUMMER, panels=False)
+    kwh = sum(i.load * i.hours for i in hours + quarters) / 1000
+    by_power = lines("Horodate;Valeur (W)", hours + quarters, lambda i: f"{i.end.isoformat()};{i.load}")
+    for text in (counted_on(hours + quarters), by_power):
+        data = read(text, ZONE)
+        assert (data.load_kwh, len(data.gaps_s)) == (pytest.approx(kwh), 0)
+
+    def row(i):
+        value, unit = (i.load / 1000, "kW") if i.start.day == 2 else (i.kwh(i.load), "kWh")
+        return f"{value},Active Import Interval ({unit}),{i.end.isoformat()}"
+
+    assert_reads_as(read(lines("Read Value,Read Type,End Time", quarters, row), ZONE), quarters)
+
+
+@pytest.mark.parametrize("separator", [";", ","])
+@pytest.mark.parametrize("zero", ["", ".0"])
+def test_a_point_among_whole_hundreds_groups_thousands(read, separator, zero):
+    rows = home(ZONE, SUMMER, panels=False)
+
+    def row(i):
+        return i.start.isoformat() + separator + (f"{i.load / 1000:.3f}" if i.load > 999 else f"{i.load}{zero}")
+
+    assert_reads_as(read(lines(f"time{separator}load_w", rows, row), ZONE), rows)
+
+
+def test_the_unit_of_a_figure_in_the_titles_is_not_the_columns(read):
+    text = lines("Contracted power (kW);6,9\nData;Consumo", home(ZONE, SUMMER), lambda i: f"{i.start};{i.kwh(i.load)}")
+    with pytest.raises(InputError, match="has no unit"):
+        read(text, ZONE)
