@@ -47,7 +47,7 @@ def reconcile(
     path: Path, chosen: Chosen, needed: set[Role], daylight: Daylight, layout: Layout, notes: list[str]
 ) -> Chosen:
     """The columns to use, with their true roles and signs."""
-    if Role.LOAD in needed and Role.LOAD not in layout.columns and (renamed := _as_the_meters(chosen, notes)):
+    if Role.LOAD in needed and Role.LOAD not in layout.columns and (renamed := _as_the_meters(chosen, layout, notes)):
         chosen, needed = renamed, needed_roles(renamed)
     if {Role.LOAD, Role.PV} <= needed and (off := imbalance(chosen)) is not None:
         checks = listed([channel.name for role in chosen if role not in needed for channel in chosen[role]])
@@ -71,7 +71,7 @@ def stops_for(drawn: Floats, given: Floats) -> bool:
     return bool(np.mean(during == 0) - np.mean(otherwise == 0) > 0.3)
 
 
-def _as_the_meters(chosen: Chosen, notes: list[str]) -> Chosen | None:
+def _as_the_meters(chosen: Chosen, layout: Layout, notes: list[str]) -> Chosen | None:
     """A home never stops consuming when the sun shines, but its meter does: such "consumption" is the import."""
     outgoing = next((role for role in (Role.EXPORT, Role.PV, Role.GRID) if role in chosen), None)
     if Role.LOAD not in chosen or outgoing is None or Role.IMPORT in chosen:
@@ -86,7 +86,7 @@ def _as_the_meters(chosen: Chosen, notes: list[str]) -> Chosen | None:
     names = listed([channel.name for channel in chosen[Role.LOAD]])
     notes.append(f"{names} stops when the sun shines, so it is the meter's import. --load-column overrules that.")
     new_role = {Role.LOAD: Role.IMPORT}
-    if outgoing is Role.PV and not _is_production(chosen):
+    if outgoing is Role.PV and Role.PV not in layout.columns and not _is_production(chosen):
         new_role[Role.PV] = Role.EXPORT
     return {
         new_role.get(role, role): [replace(channel, role=new_role.get(role, role)) for channel in channels]

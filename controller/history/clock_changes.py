@@ -41,12 +41,12 @@ def to_utc(
         if not is_padding.all():
             instants_s[both[is_padding]] = np.nan
 
-    skipped = local[before_s < after_s]
+    skipped, repeated = local[before_s < after_s], np.flatnonzero(before_s > after_s)
+    changes_in_autumn = len(np.unique(shown_s[repeated])) < len(repeated)
     for day in np.unique(clock_s[skipped] // DAY_S):
         rows = skipped[clock_s[skipped] // DAY_S == day]
-        instants_s[_without_a_time(table, rows, clock_s, instants_s, zone, readings)] = np.nan
+        instants_s[_without_a_time(table, rows, clock_s, instants_s, zone, readings, changes_in_autumn)] = np.nan
 
-    repeated = np.flatnonzero(before_s > after_s)
     for day in np.unique(shown_s[repeated] // DAY_S):
         hour = repeated[shown_s[repeated] // DAY_S == day]
         second = hour[_second_pass(shown_s[hour], readings[local[hour]])]
@@ -55,9 +55,15 @@ def to_utc(
 
 
 def _without_a_time(
-    table: Table, skipped: np.ndarray, clock_s: Floats, instants_s: Floats, zone: ZoneInfo, readings: Floats
+    table: Table,
+    skipped: np.ndarray,
+    clock_s: Floats,
+    instants_s: Floats,
+    zone: ZoneInfo,
+    readings: Floats,
+    changes_in_autumn: bool,
 ) -> np.ndarray:
-    """Of the rows in the hour that spring skips, those to leave out: padding, or one stray row among many.
+    """Of the rows in the hour that spring skips, those to leave out: padding, or one stray row.
 
     Rows that stand in for the following hour are merely on the old clock. A whole hour too many shows another zone.
     """
@@ -70,7 +76,8 @@ def _without_a_time(
     is_taken = np.any((others_s >= first_s) & (others_s <= instants_s[filled].max()))
     if not is_taken and np.any(others_s > first_s):
         return np.setdiff1d(skipped, filled)
-    if is_taken and len(np.unique(clock_s[filled])) == 1 < len(before_s) and len(skipped) == len(filled):
+    is_stray = len(np.unique(clock_s[skipped])) == 1 < len(before_s)
+    if is_taken and (is_stray or (len(filled) == 1 and changes_in_autumn)):
         return skipped
     shown = datetime.fromtimestamp(clock_s[filled[0]], UTC)
     winter_h = (clock_s[filled[0]] - instants_s[filled[0]]) / HOUR_S

@@ -42,7 +42,7 @@ def read_numbers(table: Table, column: int, decimal: str | None = None) -> Float
     """An empty cell is NaN. `decimal` is the decimal mark, for a table that does not show it."""
     cells = table.columns[column]
     distinct = dict.fromkeys(cells)
-    if decimal != "," and _are_plain("\n".join(distinct)):
+    if decimal != "," and _are_plain(distinct):
         plain = {cell: float(cell or "nan") for cell in distinct}
         return np.fromiter(map(plain.__getitem__, cells), float, len(cells))
     spellings = {cell: _digits_and_unit(cell) for cell in distinct}
@@ -61,8 +61,11 @@ def read_numbers(table: Table, column: int, decimal: str | None = None) -> Float
     return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
 
-def _are_plain(lines: str) -> bool:
+def _are_plain(cells: Collection[str]) -> bool:
     """Whole numbers, or numbers that show the point to be their decimal mark: most columns, and quick to read."""
+    lines = "\n".join(cells)
+    if lines.count("\n") >= len(cells):
+        return False
     return bool(_PLAIN_LINES.fullmatch(lines + "\n") and ("." not in lines or _SHOWS_POINT.search(lines)))
 
 

@@ -14,10 +14,11 @@ _DATE_AND_HOUR = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4} \d\d?")
 
 def with_date_and_time(table: Table) -> Table:
     """Columns keep their places, so that a flag can still give one by its number."""
-    year, month, day, hour, minute, quarter = (
-        _whole_numbers_under(table, names) for names in (v.YEAR, v.MONTH, v.DAY, v.HOUR, v.MINUTE, v.QUARTER)
-    )
     samples = [sample_of(cells) for cells in table.columns]
+    dates = table.columns[0]
+    if is_stamp(dates[0]) and ":" not in dates[0].removesuffix(" 00:00:00") and np.mean(dates == "") > 0.9:
+        last_filled = np.maximum.accumulate(np.arange(len(dates)) * (dates != ""))  # a date on each day's first row
+        table = _with(table, 0, table.header[0], dates[last_filled])
     if any(":" in cell and is_stamp(cell) for sample in samples for cell in sample[:3]):
         return table
     for at, sample in enumerate(samples):
@@ -25,6 +26,9 @@ def with_date_and_time(table: Table) -> Table:
             date, _, number = np.strings.partition(table.columns[at], np.array(" ", table.columns[at].dtype))
             table = _with(table, at, "date", date)
             return replace(table, header=(*table.header, "hour"), columns=(*table.columns, number))
+    year, month, day, hour, minute, quarter = (
+        _whole_numbers_under(table, names) for names in (v.YEAR, v.MONTH, v.DAY, v.HOUR, v.MINUTE, v.QUARTER)
+    )
     cells = table.columns
     if year is not None and month is not None and day is not None:
         table = _with(table, day, "date", cells[year] + "-" + cells[month] + "-" + cells[day], year, month)

@@ -98,11 +98,11 @@ def holds_numbers(cells: Texts) -> bool:
     """Some amount, among whatever else: a column may be "n/a" through the night."""
     sample = [cell for cell in sample_of(cells) if cell]
     sample += sample_of(cells[cells != ""]) if len(sample) < 10 else []
-    return any(is_number(cell.strip("\"'$€£% ")) and not _is_date(cell) for cell in sample)
+    return any(is_number(cell.strip("\"'$€£% ")) and not _is_date_or_code(cell) for cell in sample)
 
 
-def _is_date(cell: str) -> bool:
-    return is_stamp(cell) and not cell.isdigit()
+def _is_date_or_code(cell: str) -> bool:
+    return (is_stamp(cell) and not cell.isdigit()) or bool(_METER_CODE.fullmatch(cell))
 
 
 def _named(path: Path, sheets: list[Sheet], name: str) -> Sheet:

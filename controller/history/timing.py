@@ -19,6 +19,7 @@ from controller.history.titles import dates_beside, zone_in_titles
 from drivers.errors import InputError
 
 _INTERVALS_A_DAY = (24, 48, 96, 144, 288)
+_CLOCKS_HAVE_CHANGED_S = 5 * HOUR_S
 _CLOCK = re.compile(r"([01]?\d|2[0-5]):([0-5]\d)(?::00)?", re.ASCII)
 
 
@@ -114,6 +115,10 @@ def _counted_s(table: Table, date_column: int, column: int, notes: list[str]) ->
         raise table.error(row, f"{quoted(cells[row])} is not the number of an hour, as the others are. Correct it.")
     numbers = np.array([known[cell] for cell in cells], dtype=float)
     first = int(numbers.min() > 0)
+    if not first and (says_end(table, column) or (numbers[0], numbers[-1]) == (1, 0)):  # 0 closes a day
+        dates = table.columns[date_column]
+        numbers[1:][(numbers[1:] == 0) & (numbers[:-1] > 0) & (dates[1:] == dates[:-1])] = numbers.max() + 1
+        first = 1
     places = numbers + 1 - first
     count = _intervals_a_day(places.max())
     if count is None:
@@ -150,7 +155,11 @@ def _through_the_day(table: Table, days_s: Floats, ends_s: Floats, readings: Flo
     has_energy = np.nan_to_num(readings).any(axis=1)
     last_s = np.zeros(len(days))
     np.maximum.at(last_s, day_of_row, ends_s * (has_energy | (lengths_s > DAY_S)[day_of_row]))
-    counts_on = np.where(lengths_s < DAY_S, last_s <= lengths_s, (lengths_s > DAY_S) & (last_s > DAY_S))[day_of_row]
+    day_counts_on = np.where(lengths_s < DAY_S, last_s <= lengths_s, (lengths_s > DAY_S) & (last_s > DAY_S))
+    for day in np.flatnonzero(lengths_s < DAY_S):  # an hour left out in the small hours shows the clock
+        small_hours_s = np.unique(ends_s[(day_of_row == day) & (ends_s <= _CLOCKS_HAVE_CHANGED_S)])
+        day_counts_on[day] &= not np.any(np.diff(small_hours_s) > HOUR_S)
+    counts_on = day_counts_on[day_of_row]
     is_beyond = ends_s > np.where(counts_on, lengths_s[day_of_row], DAY_S)
     if (is_beyond & has_energy).any():
         raise table.error(

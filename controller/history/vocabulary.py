@@ -64,7 +64,7 @@ FILLER = _set(
     "meter today daily phase fase the le la de da do del di du des der of na a k h electric electricity electrical",
     "electrica eletrica elettrica electrique elektriciteit elektriciteits stroom strom el interval site plant",
     "anlage anlagen ac actual measured gemessener gemessene metered hourly horario tariff tarif tarief tarifa rate",
-    "register profile zahler contador compteur contatore 15 30 60",
+    "en register profile zahler contador compteur contatore 15 30 60",
 )
 
 # Parts of a whole, which are added up.

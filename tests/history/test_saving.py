@@ -117,6 +117,7 @@ def test_a_missing_value_is_a_gap_and_a_zero_is_a_zero(read, blank):
         ("\n".join(ROWS), "no row of column names"),
         (f"{HEADER}\n{ROWS[0]}", "two or more"),
         (CLEAN.replace("1.234", "about 1"), 'line 3: "about 1" under "load_kw" is not a number'),
+        (CLEAN.replace("1.234", '"1.25\n3"'), "line 3: .* is not a number"),
         (CLEAN.replace("1.234", "inf"), "line 3: .* is not a number"),
         (CLEAN.replace("1.234", "\x1b[2J"), r'"\?\[2J"'),
         (CLEAN.replace("1.234", "1,234"), "line 3: 4 cells under 3 column names"),

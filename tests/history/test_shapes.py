@@ -422,3 +422,24 @@ def test_the_unit_of_a_figure_in_the_titles_is_not_the_columns(read):
     text = lines("Contracted power (kW);6,9\nData;Consumo", home(ZONE, SUMMER), lambda i: f"{i.start};{i.kwh(i.load)}")
     with pytest.raises(InputError, match="has no unit"):
         read(text, ZONE)
+
+
+def test_an_hour_too_many_in_spring_is_a_stray_row_if_autumn_shows_that_the_clock_changes(read):
+    rows = home(ZONE, SPRING, 60, panels=False) + home(ZONE, AUTUMN, 60, panels=False)
+    text = lines("time,Usage (W)", rows, lambda i: f"{i.start:%Y-%m-%d %H:%M},{i.load}")
+    assert_reads_as(read(text.replace("2025-03-30 03:00", "2025-03-30 02:00,500\n2025-03-30 03:00"), ZONE), rows)
+
+
+@pytest.mark.parametrize("first_day", [SPRING, SUMMER])
+@pytest.mark.parametrize(
+    ("names", "when"),
+    [
+        ("Date,Hour", lambda i: f"{i.start.date()},{i.end.hour}"),
+        ("Date,Hour ending", lambda i: f"{i.end.date()},{i.end.hour}"),
+        ("Date,Time", lambda i: f"{'' if i.start.hour else i.start.date()},{i.start:%H:%M}"),
+    ],
+    ids=["0 closes its day", "0 opens the next", "the date once a day"],
+)
+def test_other_ways_to_give_the_hour(read, first_day, names, when):
+    rows = home(ZONE, first_day, 60, panels=False)
+    assert_reads_as(read(lines(f"{names},Usage (kWh)", rows, lambda i: f"{when(i)},{i.kwh(i.load)}"), ZONE), rows)
