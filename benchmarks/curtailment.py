@@ -11,7 +11,8 @@ from benchmarks.homes import HOMES, Home, loss_percent, print_heading, print_row
 from controller.core.forecast.fit import fit_arma
 from controller.core.plan import Situation
 from controller.core.planning import HISTORY_DAYS
-from controller.core.planning.dispatching import Day, with_setpoint
+from controller.core.planning.dispatching import PlanningDay
+from controller.core.planning.setpoint import shortcut
 from controller.core.series import DAY_S, HOUR_S, Samples
 from controller.core.site import Site
 from controller.core.slots import between, to_history
@@ -45,8 +46,8 @@ def seeing_curtailed_pv(samples: Samples, site: Site, rows: Replay, flagged: boo
         recent = between(history, now_s - HISTORY_DAYS * DAY_S, now_s)
         if now_s >= fitted_s + DAY_S:
             arma, fitted_s = fit_arma(recent, site.zone), now_s
-        (dispatch,) = Day(site, Situation(now_s, stored_kwh, recent, arma), np.array([now_s]), np.zeros(1)).dispatches()
-        powers_kw.append(with_setpoint(dispatch, site.limits, now_s, stored_kwh, net_load_kw, False).setpoint_kw)
+        day = PlanningDay(site, Situation(now_s, stored_kwh, recent, arma), np.array([now_s]), np.zeros(1))
+        powers_kw.append(shortcut(*day.dispatches(), site.limits, now_s, stored_kwh, net_load_kw, False).setpoint_kw)
         stored_kwh += site.limits.battery.change_kwh(powers_kw[-1], history.slot_s / HOUR_S)
         curtail(rows, row, net_load_kw + powers_kw[-1])
     return replace(rows, battery_kw=np.array(powers_kw))

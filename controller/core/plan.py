@@ -33,6 +33,8 @@ class Situation:
     grid_charge_kw: float = math.inf
     battery: Battery | None = None  # as learned; None is the site's
     due_levels: Series | None = None  # kWh to hold on the way to a backup level, for a battery that may charge slowly
+    can_curtail: bool = False  # the inverter can be told to export nothing
+    last_full_s: float | None = None  # when the battery was last at its ceiling; None if it was never seen there
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +50,8 @@ class Dispatch:
     absorb_to_kwh: float = math.inf  # above this, surplus is worth more sold
     export_to_kwh: float = math.inf  # sell stored energy down to this level
     fixed: bool = False  # hold `setpoint_kw`, as the paper's Algorithm 1 does
+    trades: bool = False  # the plan buys or sells at `setpoint_kw`, until the level is reached
+    curtail: bool = False  # export costs money, so the inverter should let none out
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,7 +21,7 @@ def planned_window(room: Room, dispatch: Dispatch) -> Window:
         if floor_kw > low_kw:
             low_kw, reason = floor_kw, Reason.SAVING_FOR_LATER
     if dispatch.charge_to_kwh > room.stored_kwh:
-        buy_kw = room.to_reach_kw(dispatch.charge_to_kwh, dispatch.until_s)
+        buy_kw = _trading_kw(room, dispatch, dispatch.charge_to_kwh)
         if buy_kw > max(low_kw, 0.0) + NEGLIGIBLE_KW and room.highest_kw > NEGLIGIBLE_KW:
             low_kw, reason = buy_kw, Reason.CHEAP_CHARGE
 
@@ -30,7 +30,7 @@ def planned_window(room: Room, dispatch: Dispatch) -> Window:
     if room.export_kw > 0:
         sell_kw = max(0.0, room.to_reach_kw(dispatch.absorb_to_kwh))
         if dispatch.export_to_kwh < room.stored_kwh:
-            sell_kw = room.to_reach_kw(dispatch.export_to_kwh, dispatch.until_s)
+            sell_kw = _trading_kw(room, dispatch, dispatch.export_to_kwh)
         high_kw = min(high_kw, max(low_kw, room.within_export(sell_kw)))
         if high_kw < min(surplus_kw, room.highest_kw) - NEGLIGIBLE_KW:
             return low_kw, high_kw, Reason.EXPORTING
@@ -42,3 +42,11 @@ def planned_window(room: Room, dispatch: Dispatch) -> Window:
     if surplus_kw >= 0 and room.highest_kw <= NEGLIGIBLE_KW:
         reason = Reason.BATTERY_FULL
     return low_kw, high_kw, reason
+
+
+def _trading_kw(room: Room, dispatch: Dispatch, level_kwh: float) -> float:
+    """The model's setpoint, as far as the level. If it expected the home to do the work, just enough to arrive."""
+    at_once_kw = room.to_reach_kw(level_kwh)
+    if dispatch.trades and dispatch.setpoint_kw * at_once_kw > 0:
+        return min(dispatch.setpoint_kw, at_once_kw, key=abs)
+    return room.to_reach_kw(level_kwh, dispatch.until_s)

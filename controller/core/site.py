@@ -52,6 +52,7 @@ class Limits:
     export_kw: float = 0.0  # 0 is zero feed-in
     grid_charge_kw: float = math.inf  # lowered for a weak fail-safe or a slow meter
     margin_kw: float = 0.0  # between `import_kw` and the contract itself
+    can_curtail: bool = False  # the inverter can be told to export nothing
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,3 +62,5 @@ class Site:
     tariff: Tariff
     policy: str = "mpc"  # or "paper"
     outage_weight: float = 0.001  # the paper's λ
+    caution: str = "normal"  # how much charge is kept for the contract guard
+    full_every_days: int | None = None

@@ -65,6 +65,8 @@ class BatterySettings(Section):
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
     wear_per_kwh: float = Field(0, ge=0)
+    ac_limit_kw: PowerKw | None = Field(None, gt=0)
+    full_every_days: int | None = Field(None, ge=1, le=365)
 
     @model_validator(mode="after")
     def _has_room(self) -> Self:
@@ -84,6 +86,7 @@ class BatterySettings(Section):
             charge_efficiency=self.charge_efficiency,
             discharge_efficiency=self.discharge_efficiency,
             wear_per_kwh=self.wear_per_kwh,
+            ac_limit_kw=self.ac_limit_kw or float("inf"),
         )
 
 
@@ -93,6 +96,7 @@ class GridSettings(Section):
     export_limit_kw: float = Field(0, ge=0)
     guard_each_phase: bool = False
     breaker: Literal["strict", "e-redes"] = "strict"
+    caution: Literal["none", "low", "normal", "high"] = "normal"
 
     @field_validator("contract_kva", "margin_kw", "export_limit_kw")
     @classmethod

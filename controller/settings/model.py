@@ -67,6 +67,8 @@ class Settings(BaseSettings):
             tariff=self.tariff.build(zone, self.grid.contract_kva),
             policy=self.site.policy,
             outage_weight=self.backup.weight,
+            caution=grid.caution,
+            full_every_days=self.battery.full_every_days,
         )
 
     def scheduled_outages(self) -> tuple[Outage, ...]:

@@ -30,8 +30,11 @@ _COLUMNS = ("price", "load_kw", "pv_kw", "battery_kw", "grid_kw", "stored_kwh")
 
 
 def is_reproduced(dump: Dump, plan: Plan) -> bool:
+    """A record leaves out the levels that do not apply, and an older one the flags that it did not have."""
     return all(
-        math.isclose(value, dump.recorded.get(name, math.inf), rel_tol=0, abs_tol=_SAME)
+        math.isclose(
+            value, dump.recorded.get(name, 0 if isinstance(value, bool) else math.inf), rel_tol=0, abs_tol=_SAME
+        )
         for name, value in asdict(plan.dispatch).items()
     )
 

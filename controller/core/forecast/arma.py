@@ -36,7 +36,7 @@ def run_forward(residual_kw: Floats, origins: Places, arma: tuple[float, ...], p
     return expected_kw.reshape(leads, *origins.shape)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _response(alphas: tuple[float, ...], leads: int) -> Floats:
     """The recursion is linear, so running it once on unit inputs serves every origin."""
     rows = np.eye(LAGS + leads)

@@ -20,7 +20,8 @@ def expect(past: Past, starts_s: Floats, arma: tuple[float, ...], net_loads_kw: 
         places = power.places(starts_s)
         origins, leads = places[0], np.maximum(places - places[0], 0)
         usual_kw = power.usual_kw[origins + leads % day]
-        residual_kw = np.take_along_axis(run_forward(power.residual_kw, origins, arma, day, day), leads % day, axis=0)
+        ahead_kw = run_forward(power.residual_kw, origins, arma, day, min(day, leads.max() + 1))
+        residual_kw = np.take_along_axis(ahead_kw, leads % day, axis=0)
         return usual_kw, usual_kw + residual_kw * (leads < day)
 
     last_day_kw = past.load.measured_kw[past.load.places(starts_s[0]) - np.arange(1, day + 1)[:, None]]

@@ -1,5 +1,6 @@
 """The history laid out by day and time of day, and cleaned."""
 
+import math
 from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
@@ -16,12 +17,22 @@ _MEAN_DAYS = 14  # the paper's D
 _SPARE_DAYS = 2  # room on either side, so that no look back or ahead leaves the arrays
 _LARGEST_JUMP_KW = 10.0
 _IMPOSSIBLE_KW = 1000.0
+_CLIPPED_FROM = 0.95  # of the AC rating: a curtailed reading this high was cut by the rating
+_FLANK_FROM = 0.3  # of the AC rating: lower readings lie on the bell's tails, which a parabola does not fit
+_MOST_OVERSIZING = 1.7  # panels seldom make more than this many times the AC rating
 
 
 class Power:
     """Load or PV by place: slots counted on a clock. Each value depends only on what was measured by then."""
 
-    def __init__(self, history: History, by_slot_kw: Floats, clock: Clock, curtailed: Flags | None = None) -> None:
+    def __init__(
+        self,
+        history: History,
+        by_slot_kw: Floats,
+        clock: Clock,
+        curtailed: Flags | None = None,
+        ac_limit_kw: float = math.inf,
+    ) -> None:
         self._clock, self._slot_s = clock, history.slot_s
         self._origin_s = (history.start_s // DAY_S - _SPARE_DAYS) * DAY_S
         day = round(DAY_S / history.slot_s)
@@ -29,7 +40,9 @@ class Power:
         self.slot_places = self.places(history.start_s + history.slot_s * np.arange(len(by_slot_kw)))
         self.measured_kw = _bounded_kw(self.laid_out(possible_kw(by_slot_kw)), day)  # NaN where missing
         if curtailed is not None and curtailed.any():
-            self.measured_kw = _with_lost_sun(self.measured_kw, self.laid_out(curtailed) == 1, day)
+            is_cut = self.laid_out(curtailed) == 1
+            peaks_kw = _with_clipped_peaks(self.measured_kw.reshape(-1, day), is_cut.reshape(-1, day), ac_limit_kw)
+            self.measured_kw = np.fmax(_with_lost_sun(self.measured_kw, is_cut, day), peaks_kw.ravel())
         self.usual_kw = _usual_kw(self.measured_kw.reshape(-1, day))
         self.residual_kw = self.measured_kw - self.usual_kw
 
@@ -47,11 +60,11 @@ class Power:
 class Past:
     """Habits follow the wall clock. The sun does not, so PV keeps the offset from UTC that holds at `midnight_s`."""
 
-    def __init__(self, history: History, zone: ZoneInfo, midnight_s: float) -> None:
+    def __init__(self, history: History, zone: ZoneInfo, midnight_s: float, ac_limit_kw: float = math.inf) -> None:
         self.slot_s, self.per_day = history.slot_s, round(DAY_S / history.slot_s)
         offset_s = local_time(np.array([midnight_s]), zone)[0][0] - midnight_s
         self.load = Power(history, history.load_kw, lambda at_s: local_time(at_s, zone)[0])
-        self.pv = Power(history, history.pv_kw, lambda at_s: at_s + offset_s, history.pv_curtailed)
+        self.pv = Power(history, history.pv_kw, lambda at_s: at_s + offset_s, history.pv_curtailed, ac_limit_kw)
 
 
 def _bounded_kw(power_kw: Floats, day: int) -> Floats:
@@ -87,3 +100,16 @@ def _with_lost_sun(pv_kw: Floats, curtailed: Flags, per_day: int) -> Floats:
     higher = free_by_day[None] >= by_day[:, None]
     alike_kw = np.where(higher, free_by_day[None], 0.0).sum(axis=1) / np.maximum(higher.sum(axis=1), 1)
     return np.where(curtailed, np.maximum(pv_kw, np.maximum(bridged_kw, alike_kw.ravel())), pv_kw)
+
+
+def _with_clipped_peaks(by_day_kw: Floats, curtailed: Flags, ac_limit_kw: float) -> Floats:
+    """A hybrid cuts every clear day at the same height, so no other day shows the peak. The day's own flanks do."""
+    by_day_kw, times = by_day_kw.copy(), np.arange(by_day_kw.shape[1])
+    clipped = curtailed & (by_day_kw >= _CLIPPED_FROM * ac_limit_kw)
+    for day in np.flatnonzero(clipped.any(axis=1)):
+        pv_kw, cut = by_day_kw[day], times[clipped[day]]
+        flanks = times[~curtailed[day] & (pv_kw > _FLANK_FROM * ac_limit_kw)]
+        if len(flanks) >= 3 and flanks[0] < cut[0] and flanks[-1] > cut[-1]:
+            bell_kw = np.polyval(np.polyfit(flanks, pv_kw[flanks], 2), cut)
+            pv_kw[cut] = np.maximum(pv_kw[cut], np.minimum(bell_kw, _MOST_OVERSIZING * ac_limit_kw))
+    return by_day_kw

@@ -1,4 +1,4 @@
-"""P_madeira for one known net load, solved exactly in time that grows only with its length.
+"""Hindsight: P_madeira over years of known net load, solved exactly in time that grows only with its length.
 
 The worth of stored energy is a falling staircase over the level. Going back one slot merges that slot's own steps into
 the staircase, and trims it to the battery's limits.
@@ -19,7 +19,7 @@ _Step = tuple[float, float, bool]  # minus its worth, its size in kWh, and wheth
 def solve_exactly(problem: Problem) -> Floats:
     """The battery's AC power in each slot."""
     battery, hours = problem.limits.battery, problem.terms.hours
-    gains_kwh = (cell_power_kw(battery, problem.most_kw) * hours).tolist()
+    gains_kwh = problem.changes_kwh(problem.most_kw).tolist()
     own_steps = _steps(problem)
     lowest_kwh, highest_kwh = problem.lowest_kwh.tolist(), problem.highest_kwh.tolist()
 
@@ -55,13 +55,13 @@ def solve_exactly(problem: Problem) -> Floats:
                 change_kwh -= min(level_kwh - from_kwh, size_kwh)
         level_kwh += change_kwh
         changes_kwh.append(change_kwh)
-    return ac_power_kw(battery, np.array(changes_kwh) / hours)
+    return ac_power_kw(battery, np.array(changes_kwh) / hours + battery.standby_kw)
 
 
 def _steps(problem: Problem) -> list[list[_Step]]:
     """What each slot gains by storing less than it could, dearest first."""
     battery, terms, net_load_kw = problem.limits.battery, problem.terms, problem.net_load_kw
-    least_kw, most_kw, export_kw = problem.least_kw, problem.most_kw, problem.limits.export_kw
+    least_kw, most_kw, export_kw = problem.least_kw, problem.most_kw, terms.export_kw
     corners_kw = np.sort([most_kw, 0 * net_load_kw, -net_load_kw, -net_load_kw - export_kw, least_kw], axis=0)
     kept_so_far = np.cumsum(terms.keep) - terms.keep
     steps: list[list[_Step]] = [[] for _ in net_load_kw]

@@ -32,7 +32,22 @@ class Levels(NamedTuple):
     export_to_kwh: Floats
 
 
-def find_levels(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Places) -> Levels:
+class Valuation(NamedTuple):
+    """The mean worth of stored energy: a staircase that rises by one step at each level, going down from full."""
+
+    steps_kwh: Singles  # [instant, step]
+    worth_below: Floats  # [instant, step]
+    lowest_worth: float
+    kept: float  # the reward for outages up to the end of the first instant's slot, which every worth includes
+    levels: Levels
+
+    def worth_at(self, levels_kwh: Floats) -> Floats:
+        """For the first instant."""
+        steps_above = (self.steps_kwh[0] > levels_kwh[:, None]).sum(axis=1)
+        return np.append(self.lowest_worth, self.worth_below[0])[steps_above] - self.kept
+
+
+def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Places) -> Valuation:
     """`firsts` says in which of the terms' slots each instant lies."""
     near = firsts + np.arange(len(scenarios.near_kw))[:, None]
     lasts = near[-1] if scenarios.far_kw is None else np.array([len(terms.hours) - 1])
@@ -44,25 +59,26 @@ def find_levels(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Plac
         levels_kwh = by_slot_kwh[lasts - near[-1], :, :, 0].transpose(1, 2, 0)
     levels_kwh = worths.go_back(levels_kwh, near, scenarios.near_kw)[-1]
 
-    # The mean worth is a staircase that rises by one step at each of those levels, going down from full.
     instants = np.arange(len(firsts))
     levels_kwh = levels_kwh.reshape(-1, len(firsts)).T
     steps = (worths.rises[:, None, None] * (scenarios.weights / scenarios.weights.sum(axis=0))).reshape(-1, len(firsts))
     order = np.argsort(-np.ascontiguousarray(levels_kwh), axis=1)
     mean_worth = worths.lowest + np.cumsum(steps[order, instants[:, None]], axis=1)
+    steps_kwh = np.take_along_axis(levels_kwh, order, axis=1)
 
     def level_worth_more_than(worth: Floats) -> Floats:
-        found_kwh = levels_kwh[instants, order[instants, np.argmax(mean_worth > worth[:, None], axis=1)]]
+        found_kwh = steps_kwh[instants, np.argmax(mean_worth > worth[:, None], axis=1)]
         full_kwh = limits.battery.max_kwh
         return np.where(worths.lowest > worth, full_kwh, np.minimum(found_kwh.astype(float).round(5), full_kwh))
 
     # Of equal choices, buy late, discharge early, and keep energy at home.
-    return Levels(
+    levels = Levels(
         charge_to_kwh=level_worth_more_than(worths.to_buy[firsts] + _TIE),
         floor_kwh=level_worth_more_than(worths.to_hold[firsts] + _TIE),
         absorb_to_kwh=level_worth_more_than(worths.to_absorb_sellable[firsts] - _TIE),
         export_to_kwh=level_worth_more_than(worths.to_hold_sellable[firsts] - _TIE),
     )
+    return Valuation(steps_kwh, mean_worth, worths.lowest, float(terms.keep[: firsts[0] + 1].sum()), levels)
 
 
 class _Worths:
@@ -90,7 +106,7 @@ class _Worths:
         self._below_leftover = rows[:, None] < middles.searchsorted(leftovers)
         buys, absorbs_sellable, absorbs_spill, holds, holds_sellable = rows >= ranks[:, :, None]
         # Charge until the grid power rises to one value, and discharge until it falls to another. [slot, worth]
-        import_kw, export_kw = limits.import_kw, limits.export_kw
+        import_kw, export_kw = limits.import_kw, terms.export_kw[:, None]
         self._charge_until_kw = np.select([buys, absorbs_sellable, absorbs_spill], [import_kw, 0, -export_kw], -np.inf)
         self._discharge_until_kw = np.select([holds, holds_sellable], [import_kw, 0], -export_kw)
 
@@ -129,6 +145,8 @@ class _Worths:
         charge_kwh.clip(0.0, hours * battery.charge_kw, out=charge_kwh)
         discharge_kwh = until(self._discharge_until_kw, hours / battery.discharge_efficiency)
         charge_kwh += discharge_kwh.clip(-hours * battery.discharge_kw, 0.0, out=discharge_kwh)
+        if battery.standby_kw:
+            charge_kwh -= hours * battery.standby_kw
         return charge_kwh
 
 

@@ -1,77 +1,86 @@
-"""P_madeira in cvxpy: compiled once, and solved again with new parameters."""
+"""P_madeira in cvxpy, put together from its assets."""
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from controller.core.planning.assets import Asset, BatteryAsset, GridAsset, HomeAsset, Scale, SideAsset, WorthAsset
 from controller.core.planning.problem import Problem
-from controller.core.planning.terms import ac_power_kw, cell_power_kw
-from controller.core.series import Floats
-from controller.core.site import Battery
+from controller.core.series import Flags, Floats
 
-# OSQP crawls along the flat edges of the raw LP. A pull towards one optimum curves them, and settles the ties.
-_PULL = {"osqp": 1.0, "highs": 0.0}
+# The worth curve already counts all that follows the first slot, over many scenarios. So the single forecast's later
+# slots weigh little beside it, and sway the first setpoint only where they need it to keep a limit.
+_FIRST_SLOT_WEIGHT = 900.0
 _OPTIONS: dict[str, dict[str, Any]] = {
-    # A fixed rho interval, since OSQP would otherwise choose one by timing itself, and plans would not repeat.
-    "osqp": {"max_iter": 1000, "eps_abs": 1e-4, "eps_rel": 1e-4, "polishing": True, "adaptive_rho_interval": 25},
-    "highs": {"time_limit": 10.0},
+    # The model scales itself, and a fixed step then needs a third of the iterations. Nothing depends on the clock.
+    "osqp": {
+        "scaling": 0,
+        "rho": 0.1,
+        "adaptive_rho": False,
+        "eps_abs": 2e-3,
+        "eps_rel": 1e-9,
+        "check_dualgap": False,
+        "max_iter": 2500,
+        "polishing": True,
+    },
+    # The gap, in slots at full power and the usual price, or the nodes stop the search. Time is only a backstop.
+    "highs": {"mip_abs_gap": 0.05, "mip_rel_gap": 0.0, "mip_max_nodes": 20, "time_limit": 60.0},
 }
 
 
 class Model:
-    """In kWh per slot, so that a shortened first slot needs no other matrix. Charge and discharge are the cells'."""
+    """Compiled at the first solve, and then solved again with new parameters."""
 
-    def __init__(self, battery: Battery, slots: int, solver: str) -> None:
-        self.solver = solver
-        self._energies, self._prices = cp.Parameter((9, slots)), cp.Parameter((5, slots))
-        net_load, contract, export_limit, most_charge, most_discharge, lowest, highest, initial, preferred = (
-            self._energies[row] for row in range(9)
-        )
-        buy, sell, spill, wear, keep = (self._prices[row] for row in range(5))
-        charge, discharge, bought, sold, spilled = (cp.Variable(slots, nonneg=True) for _ in range(5))
-        self._stored = stored = cp.Variable(slots)
+    def __init__(self, assets: Sequence[Asset], home: HomeAsset, battery: BatteryAsset, solver: str) -> None:
+        self.solver, self._assets, self._battery = solver, [*assets, home], battery
+        self._weights = np.ones(battery.stored.size)
+        if any(isinstance(asset, WorthAsset) for asset in assets):
+            self._weights[0] = _FIRST_SLOT_WEIGHT
+        cost = cp.sum([asset.cost for asset in self._assets])
+        limits = [limit for asset in self._assets for limit in asset.limits]
+        if solver == "osqp":
+            limits = [self._weighted(limit) for limit in limits]
+        self._problem = cp.Problem(cp.Minimize(cost), limits)
 
-        grid = net_load + charge / battery.charge_efficiency - discharge * battery.discharge_efficiency
-        cost = buy @ bought - sell @ sold - spill @ spilled + wear @ discharge - keep @ stored
-        if _PULL[solver]:
-            cost += _PULL[solver] * (cp.sum_squares(stored) - 2 * preferred @ stored)
-        self._problem = cp.Problem(
-            cp.Minimize(cost),
-            [
-                grid == bought - sold - spilled,
-                bought <= contract,
-                sold <= export_limit,
-                stored == cp.hstack([initial[:1], stored[:-1]]) + charge - discharge,
-                charge <= most_charge,
-                discharge <= most_discharge,
-                lowest <= stored,
-                stored <= highest,
-            ],
-        )
-
-    def solve(self, problem: Problem, preferred_kwh: Floats) -> Floats | None:
-        """The battery's AC power in each slot, unchecked, or None if the solver found nothing."""
-        terms, hours, battery = problem.terms, problem.terms.hours, problem.limits.battery
-        energies_kwh = [
-            problem.net_load_kw * hours,
-            np.maximum(problem.net_load_kw + problem.most_kw, 0.0) * hours,
-            problem.limits.export_kw * hours,
-            np.maximum(cell_power_kw(battery, problem.most_kw), 0.0) * hours,
-            np.maximum(-cell_power_kw(battery, problem.least_kw), 0.0) * hours,
-            problem.lowest_kwh,
-            problem.highest_kwh,
-            np.full(len(hours), problem.stored_kwh),
-            preferred_kwh,
-        ]
-        prices = np.array([terms.buy, terms.sell, terms.spill, terms.wear, terms.keep_with_leftover])
-        # Scaled, so that neither the battery's size nor the currency matters to the solver.
-        unit_kwh = battery.capacity_kwh / 10
-        self._energies.value = np.array(energies_kwh) / unit_kwh
-        self._prices.value = prices / max(np.abs(prices).max(), 1e-9)
+    def solve(self, problem: Problem) -> Floats | None:
+        """The battery's AC power in each slot, unchecked, or None if the solver found no answer."""
+        battery = problem.limits.battery
+        full_slot_kwh = max(battery.charge_kw, battery.discharge_kw) * problem.terms.hours[-1]
+        unit_kwh = min(max(full_slot_kwh, battery.capacity_kwh / 20), battery.capacity_kwh / 4)
+        scale = Scale(unit_kwh, self._weights / problem.terms.usual_price)
+        for asset in self._assets:
+            asset.update(problem, scale)
         with warnings.catch_warnings(action="ignore"):
             self._problem.solve(solver=self.solver.upper(), warm_start=False, **_OPTIONS[self.solver])
-        if self._stored.value is None:
+        stored = self._battery.stored.value
+        if stored is None or (self._problem.status != cp.OPTIMAL and not self._problem.is_mixed_integer()):
             return None
-        return ac_power_kw(battery, np.diff(self._stored.value * unit_kwh, prepend=problem.stored_kwh) / hours)
+        return problem.powers_kw(stored * unit_kwh)
+
+    def _weighted(self, limit: cp.Constraint) -> cp.Constraint:
+        """The same limit, pressed as hard as its slot's cost. OSQP would otherwise take ten times the iterations."""
+        weights = self._weights if limit.shape == self._weights.shape else self._weights[0]
+        excess = cp.multiply(np.sqrt(weights), limit.expr)
+        return excess == 0 if isinstance(limit, cp.constraints.Equality) else excess <= 0
+
+
+def convex_model(slots: int, exports: bool, solver: str, pieces: int = 0) -> Model:
+    """The model that sets the battery's power. With `pieces`, its problems carry a worth curve of that many."""
+    battery, grid = BatteryAsset(slots), GridAsset(slots, exports)
+    worth = [WorthAsset(battery, pieces)] if pieces else []
+    return Model([battery, grid, *worth], HomeAsset(slots, [battery, grid]), battery, solver)
+
+
+def choose_sides(problem: Problem) -> Flags | None:
+    """The two-sided slots in which to sell, which takes integers. None if HiGHS found no answer."""
+    terms, slots = problem.terms, len(problem.net_load_kw)
+    battery, grid = BatteryAsset(slots), GridAsset(slots, exports=True)
+    home = HomeAsset(slots, [battery, grid])
+    sides = SideAsset(terms.is_two_sided, home, grid, battery)
+    model = Model([battery, grid, sides], home, battery, "highs")
+    battery_kw = model.solve(replace(problem, terms=replace(terms, sell=terms.offered)))
+    return None if battery_kw is None else problem.selling(battery_kw)

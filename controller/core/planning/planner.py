@@ -1,4 +1,4 @@
-"""The planner: levels from the scenarios, then P_madeira on the forecast with its first slot held to them."""
+"""The planner: the scenarios value stored energy, and P_madeira decides."""
 
 import math
 from contextlib import suppress
@@ -7,18 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from controller.core.plan import Plan, Shortfall, Situation
-from controller.core.planning.dispatching import Day, with_setpoint
-from controller.core.planning.exact import solve_exactly
-from controller.core.planning.problem import Problem, pose
-from controller.core.series import HOUR_S, Floats
+from controller.core.plan import Dispatch, Plan, Shortfall, Situation
+from controller.core.planning.dispatching import PlanningDay
+from controller.core.planning.problem import Problem
+from controller.core.planning.setpoint import with_setpoint
+from controller.core.planning.worth import PIECES, with_worth
+from controller.core.series import Floats
 from controller.core.site import Site
 
 if TYPE_CHECKING:
     from controller.core.planning.model import Model
 
-_ALLOWED_BREACH = 5e-3  # kW or kWh
-_ALLOWED_EXCESS = 2e-3  # of what a full battery is worth
+_SOLVERS = ("osqp", "highs")
+_ALLOWED_BREACH = 0.01  # of the capacity: the solver's rounding, which is then taken out
 _WORTH_REPORTING = 0.01  # kW or kWh
 
 
@@ -26,80 +27,88 @@ class Planner:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._models: dict[tuple[int, str], Model] = {}
-        self._modelled = site.limits.battery
 
     def plan(self, situation: Situation) -> Plan:
         """Always answers. What cannot be met is named in the plan's shortfalls."""
         battery = situation.battery or self._site.limits.battery
-        if battery != self._modelled:
-            self._modelled, self._models = battery, {}
-        site = replace(self._site, limits=replace(self._site.limits, battery=battery))
-        limits = replace(site.limits, grid_charge_kw=min(site.limits.grid_charge_kw, situation.grid_charge_kw))
+        limits = replace(
+            self._site.limits,
+            battery=battery,
+            grid_charge_kw=min(self._site.limits.grid_charge_kw, situation.grid_charge_kw),
+            can_curtail=self._site.limits.can_curtail or situation.can_curtail,
+        )
+        site = replace(self._site, limits=limits)
         stored_kwh = _within(situation.stored_kwh, 0.0, battery.capacity_kwh, otherwise=battery.min_kwh)
         net_load_now_kw = _within(situation.net_load_kw, -100.0, 100.0, otherwise=0.0)
-        day = Day(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
+        day = PlanningDay(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
         slots = day.slots[:, 0]
         starts_s, ends_s = np.maximum(day.starts_s[slots], situation.now_s), day.ends_s[slots]
         load_kw, pv_kw = (power_kw[:, 0] for power_kw in day.forecast_kw)
-        net_load_kw = load_kw - pv_kw
-        dispatch = with_setpoint(
-            day.dispatches()[0], limits, situation.now_s, stored_kwh, float(net_load_kw[0]), site.policy == "paper"
-        )
-        first_hours = max(ends_s[0] - starts_s[0], 1.0) / HOUR_S
-        terms = day.terms(day.reserves_kwh[0]).window(slots[0], len(slots), first_hours)
-        problem = pose(limits, terms, net_load_kw, stored_kwh, first_kw=dispatch.setpoint_kw)
-        battery_kw, solver = self._solve(problem)
+
+        problem = day.problem(stored_kwh)
+        price = problem.terms.buy
+        if day.is_two_sided:
+            _choose_sides(day, problem)
+            problem = day.problem(stored_kwh)
+        (dispatch,) = day.dispatches()
+        battery_kw, solver = self._solve(with_worth(problem, day.valuation))
+        if battery_kw is None:
+            battery_kw = problem.tidied_kw(-problem.net_load_kw)
+            dispatch = Dispatch(dispatch.until_s, reserve_kwh=dispatch.reserve_kwh, backup_kwh=dispatch.backup_kwh)
+        else:
+            step = (stored_kwh, float(problem.terms.hours[0]), float(problem.net_load_kw[0]))
+            dispatch = with_setpoint(dispatch, battery, float(battery_kw[0]), *step, fixed=site.policy == "paper")
         return Plan(
             dispatch=dispatch,
             starts_s=starts_s,
             ends_s=ends_s,
-            price=terms.buy,
+            price=price,
             load_kw=load_kw,
             pv_kw=pv_kw,
             battery_kw=battery_kw,
-            grid_kw=net_load_kw + battery_kw,
+            grid_kw=problem.net_load_kw + battery_kw,
             stored_kwh=problem.levels_kwh(battery_kw),
             solver=solver,
-            shortfalls=_shortfalls(problem, battery_kw, starts_s, ends_s, day.backup_kwh[slots]),
+            shortfalls=_shortfalls(problem, starts_s, ends_s, day.backup_kwh[slots]),
         )
 
-    def _solve(self, problem: Problem) -> tuple[Floats, str]:
-        # Imported here, so that a replay, which needs only the levels, does not wait for cvxpy.
-        from controller.core.planning.model import Model
+    def _solve(self, problem: Problem) -> tuple[Floats | None, str]:
+        """The battery's AC power in each slot, and the solver that found it."""
+        # Imported here, so that a replay does not wait for cvxpy.
+        from controller.core.planning.model import convex_model
 
-        exact_kw = solve_exactly(problem)
-        for solver in ("osqp", "highs"):
-            key = (len(exact_kw), solver)
-            if key not in self._models:
-                self._models[key] = Model(problem.limits.battery, *key)
+        slots, allowed_kwh = len(problem.net_load_kw), _ALLOWED_BREACH * problem.limits.battery.capacity_kwh
+        for solver in _SOLVERS:
             # Whatever a solver raises, there is a next one to try, and Plan.solver tells which answered.
             with suppress(Exception):
-                battery_kw = self._models[key].solve(problem, preferred_kwh=problem.levels_kwh(exact_kw))
-                if battery_kw is not None and _is_sound(problem, battery_kw, exact_kw):
-                    return battery_kw, solver
-        return exact_kw, "fallback"
+                if (slots, solver) not in self._models:
+                    self._models[slots, solver] = convex_model(slots, problem.limits.export_kw > 0, solver, PIECES)
+                battery_kw = self._models[slots, solver].solve(problem)
+                if battery_kw is not None and problem.breach_kwh(battery_kw) < allowed_kwh:
+                    return problem.tidied_kw(battery_kw), solver
+        return None, "fallback"
 
 
-def _is_sound(problem: Problem, battery_kw: Floats, exact_kw: Floats) -> bool:
-    """Within every limit, and as cheap as the optimum that the other method found."""
-    allowed_cost = _ALLOWED_EXCESS * np.abs(problem.terms.buy).max() * problem.limits.battery.capacity_kwh + 1e-9
-    is_cheap = problem.cost(battery_kw) - problem.cost(exact_kw) <= allowed_cost
-    return bool(is_cheap and problem.breach(battery_kw) < _ALLOWED_BREACH)
+def _choose_sides(day: PlanningDay, problem: Problem) -> None:
+    """If HiGHS fails, every slot keeps its import price, which is safe but earns less."""
+    from controller.core.planning.model import choose_sides
+
+    with suppress(Exception):
+        if (selling := choose_sides(problem)) is not None:
+            day.sell_in(selling)
 
 
 def _within(value: float | None, low: float, high: float, otherwise: float) -> float:
     return otherwise if value is None or math.isnan(value) else min(max(value, low), high)
 
 
-def _shortfalls(
-    problem: Problem, battery_kw: Floats, starts_s: Floats, ends_s: Floats, backup_kwh: Floats
-) -> tuple[Shortfall, ...]:
-    """Of each kind, when it first occurs and how large it gets."""
+def _shortfalls(problem: Problem, starts_s: Floats, ends_s: Floats, backup_kwh: Floats) -> tuple[Shortfall, ...]:
+    """What no schedule can meet. Of each kind, when it first occurs and how large it gets."""
     battery = problem.limits.battery
     outside_kwh = max(battery.min_kwh - problem.stored_kwh, problem.stored_kwh - battery.max_kwh)
     candidates = (
-        ("contract", starts_s, problem.net_load_kw + battery_kw - problem.limits.import_kw),
-        ("backup", ends_s, (backup_kwh - problem.levels_kwh(battery_kw)) * (backup_kwh > battery.min_kwh)),
+        ("contract", starts_s, problem.net_load_kw + problem.most_kw - problem.limits.import_kw),
+        ("backup", ends_s, (backup_kwh - problem.lowest_kwh) * (backup_kwh > battery.min_kwh)),
         ("state_of_charge", starts_s, np.array([outside_kwh])),
     )
     return tuple(

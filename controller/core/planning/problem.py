@@ -5,8 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.core.planning.terms import Terms, ac_power_kw, cell_power_kw
-from controller.core.series import Floats
+from controller.core.series import Flags, Floats
 from controller.core.site import Limits
+
+_ROUNDING = 0.001  # of the capacity: a slot this close to a plain action, such as resting, does just that
+
+
+@dataclass(frozen=True, slots=True)
+class WorthCurve:
+    """What stored energy is worth, in pieces from empty to full. No piece is worth more than the one below it."""
+
+    sizes_kwh: Floats
+    worths: Floats  # per kWh
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,54 +29,101 @@ class Problem:
     most_kw: Floats
     lowest_kwh: Floats  # its level at the end of the slot
     highest_kwh: Floats
+    worth: WorthCurve | None = None  # at the first slot's end. Without it the forecast is taken as certain
+
+    def changes_kwh(self, battery_kw: Floats) -> Floats:
+        battery = self.limits.battery
+        return (cell_power_kw(battery, battery_kw) - battery.standby_kw) * self.terms.hours
 
     def levels_kwh(self, battery_kw: Floats) -> Floats:
-        return self.stored_kwh + np.cumsum(cell_power_kw(self.limits.battery, battery_kw) * self.terms.hours)
+        return self.stored_kwh + np.cumsum(self.changes_kwh(battery_kw))
 
-    def breach(self, battery_kw: Floats) -> float:
-        """How far a schedule strays outside the limits, in kW or kWh. NaN if it holds a NaN."""
+    def powers_kw(self, levels_kwh: Floats) -> Floats:
+        battery = self.limits.battery
+        cells_kw = np.diff(levels_kwh, prepend=self.stored_kwh) / self.terms.hours + battery.standby_kw
+        return ac_power_kw(battery, cells_kw)
+
+    def breach_kwh(self, battery_kw: Floats) -> float:
+        """How far a schedule strays outside the limits in its worst slot. NaN if it holds a NaN."""
         levels_kwh = self.levels_kwh(battery_kw)
-        too_low = np.maximum(self.least_kw - battery_kw, self.lowest_kwh - levels_kwh)
-        too_high = np.maximum(battery_kw - self.most_kw, levels_kwh - self.highest_kwh)
-        return float(np.maximum(too_low, too_high).max())
+        powers_kwh = np.maximum(self.least_kw - battery_kw, battery_kw - self.most_kw) * self.terms.hours
+        return float(np.max([powers_kwh, self.lowest_kwh - levels_kwh, levels_kwh - self.highest_kwh]))
 
-    def cost(self, battery_kw: Floats) -> float:
-        """The objective, for any schedule."""
+    def tidied_kw(self, battery_kw: Floats) -> Floats:
+        """The nearest schedule that keeps every limit exactly, without a solver's rounding."""
+        rounding_kw = _ROUNDING * self.limits.battery.capacity_kwh / self.terms.hours
+        rounding_kw[0] /= 20  # the first slot is solved that much more finely
+        for plain_kw in (self.least_kw, self.most_kw, -self.net_load_kw, 0.0):
+            battery_kw = np.where(np.abs(battery_kw - plain_kw) < rounding_kw, plain_kw, battery_kw)
+        unsold_kw = -self.net_load_kw - self.terms.export_kw  # the inverter stores it, whatever the plan
+        battery_kw = np.where(unsold_kw > 0, np.maximum(battery_kw, unsold_kw), battery_kw)
+        changes_kwh = self.changes_kwh(np.clip(battery_kw, self.least_kw, self.most_kw))
+
+        # The level from which every later one can still be reached.
+        gained_kwh = np.cumsum(self.changes_kwh(self.most_kw))
+        needed_kwh = gained_kwh + np.maximum.accumulate((self.lowest_kwh - gained_kwh)[::-1])[::-1]
+        levels_kwh = [self.stored_kwh]
+        for change_kwh, low_kwh, high_kwh in np.transpose([changes_kwh, needed_kwh, self.highest_kwh]).tolist():
+            levels_kwh.append(min(max(levels_kwh[-1] + change_kwh, low_kwh), high_kwh))
+        return self.powers_kw(np.array(levels_kwh[1:])).round(9)
+
+    def selling(self, battery_kw: Floats) -> Flags:
+        """The two-sided slots in which a schedule sells."""
+        return self.terms.is_two_sided & (self.net_load_kw + battery_kw < -1e-6)
+
+    def slot_costs(self, battery_kw: Floats) -> Floats:
+        """The bill and the wear."""
         terms, grid_kw = self.terms, self.net_load_kw + battery_kw
         surplus_kw = np.maximum(-grid_kw, 0.0)
-        sold_kw = np.minimum(surplus_kw, self.limits.export_kw)
-        bill = terms.buy * np.maximum(grid_kw, 0.0) - terms.sell * sold_kw - terms.spill * (surplus_kw - sold_kw)
+        sold_kw = np.minimum(surplus_kw, terms.export_kw)
+        bill = terms.buy * np.maximum(grid_kw, 0.0) - terms.offered * sold_kw - terms.spill * (surplus_kw - sold_kw)
         wear = terms.wear * np.maximum(-cell_power_kw(self.limits.battery, battery_kw), 0.0)
-        return float(terms.hours @ (bill + wear) - terms.keep_with_leftover @ self.levels_kwh(battery_kw))
+        return terms.hours * (bill + wear)
+
+    def cost(self, battery_kw: Floats) -> float:
+        """What a schedule costs, less what the energy that it keeps is worth."""
+        return float(self.slot_costs(battery_kw).sum() - self.terms.keep_with_leftover @ self.levels_kwh(battery_kw))
 
 
 def pose(
-    limits: Limits, terms: Terms, net_load_kw: Floats, stored_kwh: float, first_kw: float | None = None
+    limits: Limits,
+    terms: Terms,
+    net_load_kw: Floats,
+    stored_kwh: float,
+    floor_kwh: float = 0.0,
+    pv_kw: Floats | float = 0.0,
 ) -> Problem:
     """Soften the limits in a fixed order: the battery's own come first, then the contract, then the target level.
 
     A battery that charges all it can, and discharges only to hold the contract, is as full as any can be in every
-    slot. What it cannot meet, no schedule can. `first_kw` holds the first slot to that power.
+    slot. What it cannot meet, no schedule can. In the first slot, only the contract may take it below `floor_kwh`.
     """
     battery, hours = limits.battery, terms.hours
-    least_kw = -np.clip(net_load_kw + limits.export_kw, 0.0, battery.ac_discharge_kw)
+    standby_kwh = battery.standby_kw * hours
+    # A hybrid's battery shares its AC rating with the panels.
+    most_discharge_kw = np.clip(battery.ac_limit_kw - pv_kw, 0.0, battery.ac_discharge_kw)
+    least_kw = -np.clip(net_load_kw + terms.export_kw, 0.0, most_discharge_kw)
     most_kw = np.minimum(np.maximum(terms.grid_charge_kw, -net_load_kw), limits.import_kw - net_load_kw)
-    most_kw = np.clip(most_kw, -battery.ac_discharge_kw, battery.ac_charge_kw)
-    if first_kw is not None:
-        least_kw[0] = most_kw[0] = first_kw
+    most_kw = np.clip(most_kw, -most_discharge_kw, battery.ac_charge_kw)
+    to_floor_kw = min(0.0, battery.ac_power_kw(floor_kwh - stored_kwh, hours[0]))
+    least_kw[0] = min(max(least_kw[0], to_floor_kw), most_kw[0])
 
     # A battery above its ceiling comes down by covering the house.
     covering_kw = np.clip(-np.maximum(net_load_kw, 0.0), least_kw, most_kw)
-    highest_kwh = np.maximum(battery.max_kwh, stored_kwh + np.cumsum(cell_power_kw(battery, covering_kw) * hours))
+    covering_kwh = cell_power_kw(battery, covering_kw) * hours - standby_kwh
+    highest_kwh = np.maximum(battery.max_kwh, stored_kwh + np.cumsum(covering_kwh))
 
     level_kwh, fullest = stored_kwh, []
-    gains_kwh = cell_power_kw(battery, most_kw) * hours
+    gains_kwh = cell_power_kw(battery, most_kw) * hours - standby_kwh
     for gain_kwh, ceiling_kwh in zip(gains_kwh.tolist(), highest_kwh.tolist(), strict=True):
         level_kwh = min(ceiling_kwh, max(level_kwh + gain_kwh, min(level_kwh, battery.min_kwh)))
         fullest.append(level_kwh)
     fullest_kwh = np.array(fullest)
-    most_kw = np.maximum(most_kw, ac_power_kw(battery, np.diff(fullest_kwh, prepend=stored_kwh) / hours))
+    fullest_kw = ac_power_kw(battery, (np.diff(fullest_kwh, prepend=stored_kwh) + standby_kwh) / hours)
+    most_kw = np.maximum(most_kw, fullest_kw)
     lowest_kwh = np.minimum(terms.target_kwh, fullest_kwh)
-    if first_kw is not None:
-        lowest_kwh[0] = highest_kwh[0] = fullest_kwh[0]
+    # The inverter stores surplus that it cannot sell, whatever the plan.
+    unsold_kw = min(-net_load_kw[0] - terms.export_kw[0], fullest_kw[0])
+    if unsold_kw > 0:
+        least_kw[0] = unsold_kw
     return Problem(limits, terms, net_load_kw, stored_kwh, least_kw, most_kw, lowest_kwh, highest_kwh)

@@ -56,6 +56,8 @@ def _situation(given: dict[str, Any]) -> Situation:
         grid_charge_kw=math.inf if given["grid_charge_kw"] is None else _amount(given["grid_charge_kw"]),
         battery=_battery(given.get("battery")),
         due_levels=_series(given.get("due_levels")),
+        can_curtail=bool(given.get("can_curtail")),
+        last_full_s=None if given.get("last_full_s") is None else _instant(given["last_full_s"]),
     )
 
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from controller.core.plan import Outage
-from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats
-from controller.core.site import Battery, Site
+from controller.core.series import DAY_S, HOUR_S, SLOT_S, Flags, Floats
+from controller.core.site import Battery, Limits, Site
 from controller.core.tariff.local_time import local_time
 
 
@@ -18,16 +18,39 @@ class Terms:
     hours: Floats
     buy: Floats  # per kWh imported
     sell: Floats  # per kWh exported
-    spill: Floats  # per kWh of surplus beyond the export limit
+    offered: Floats  # the export price as it really is. Where it is above `sell`, the slot must choose a side
+    spill: Floats  # per kWh of surplus beyond `export_kw`
     wear: Floats  # per kWh taken from the cells
     keep: Floats  # per kWh stored at the slot's end: λ P h
     target_kwh: Floats  # the lowest level wanted at the slot's end
     grid_charge_kw: Floats
+    export_kw: Floats  # the most that can be sold
+    is_curtailed: Flags  # export would cost money, and the inverter can stop it
     leftover: float = 0.0  # per kWh stored when the horizon ends
 
     @property
     def keep_with_leftover(self) -> Floats:
         return np.append(self.keep[:-1], self.keep[-1] + self.leftover)
+
+    @property
+    def usual_price(self) -> float:
+        """A positive price of the size of the others, to scale by."""
+        sizes = np.maximum(np.abs(self.buy), np.abs(self.sell))
+        return max(float(sizes.mean()), float(sizes.max()) / 5) or 1.0
+
+    @property
+    def is_two_sided(self) -> Flags:
+        """Where selling pays more than buying costs, which is not convex."""
+        return (self.offered > self.sell) & (self.export_kw > 0)
+
+    def selling_in(self, selling: Flags) -> Self:
+        """Convex terms in which these two-sided slots trade at the export price, and the others at the import price.
+
+        Neither price flatters a slot that goes the other way after all, so a plan costs at most what it says.
+        """
+        return replace(
+            self, buy=np.where(selling, self.offered, self.buy), sell=np.where(selling, self.offered, self.sell)
+        )
 
     def window(self, first: int, count: int, first_hours: float) -> Self:
         """The slots of one plan, of which the first is partly over."""
@@ -39,17 +62,25 @@ class Terms:
 
 
 def make_terms(
-    site: Site, hours: Floats, buy: Floats, sell: Floats, keep: Floats, target_kwh: Floats, grid_charge_kw: float
+    limits: Limits, hours: Floats, buy: Floats, offered: Floats, keep: Floats, target_kwh: Floats, export_kw: Floats
 ) -> Terms:
     """Bend awkward prices just enough that no optimum goes both ways at once, at the meter or in the battery."""
-    battery = site.limits.battery
-    sell = np.minimum(sell if site.limits.export_kw > 0 else 0.0, buy)
+    battery = limits.battery
+    is_curtailed = (offered < 0) & limits.can_curtail
+    export_kw = np.where(is_curtailed, 0.0, export_kw)
+    offered = np.where(is_curtailed | (limits.export_kw == 0), 0.0, offered)
+    sell = np.minimum(offered, buy)
     spill = np.minimum(sell, 0.0)
     # At a negative price, cycling would earn money by wasting energy. Charge each cycle what it would earn.
     wasted_share = 1 / battery.charge_efficiency - battery.discharge_efficiency
     wear = np.maximum(battery.wear_per_kwh, -spill * wasted_share)
-    charge_kw = np.full(hours.shape, min(grid_charge_kw, site.limits.grid_charge_kw, battery.ac_charge_kw))
-    return Terms(hours, buy, sell, spill, wear, keep, target_kwh, charge_kw)
+    charge_kw = np.full(hours.shape, min(limits.grid_charge_kw, battery.ac_charge_kw))
+    return Terms(hours, buy, sell, offered, spill, wear, keep, target_kwh, charge_kw, export_kw, is_curtailed)
+
+
+def export_room_kw(limits: Limits, load_kw: Floats) -> Floats:
+    """A hybrid's output feeds the house first, so it can sell only what the load leaves of its AC rating."""
+    return np.clip(limits.battery.ac_limit_kw - load_kw, 0.0, limits.export_kw)
 
 
 def outage_reward(site: Site, starts_s: Floats, hours: Floats, probability: Floats | None) -> Floats:

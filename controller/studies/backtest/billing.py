@@ -16,7 +16,7 @@ from controller.studies.backtest.running import run_backtest
 
 
 def metered(replay: Replay) -> Metered:
-    return Metered.of(replay.starts_s, replay.hours, replay.grid_kw, replay.site.limits.export_kw)
+    return Metered.of(replay.starts_s, replay.hours, replay.meter_kw, replay.site.limits.export_kw)
 
 
 def statement_of(replay: Replay, spot: Series | None) -> Statement:

@@ -29,6 +29,7 @@ class Conditions:
     spot: Series | None = None  # all day-ahead prices; a plan sees only those already published
     publication: Publication = field(default_factory=lambda: publication_of(None))
     pv_forecast: Series | None = None
+    can_curtail: bool = False
 
     @classmethod
     def of(cls, settings: Settings, price_file: Path | None = None, **changes: Any) -> Self:
@@ -38,6 +39,7 @@ class Conditions:
             "outages": settings.scheduled_outages(),
             "backup_soc_percent": settings.backup.reserve_percent,
             "publication": publication_of(settings.prices),
+            "can_curtail": bool(settings.inverter and settings.inverter.spec.can_curtail),
         }
         if settings.backup.probability_file:
             given["outage_probability"] = read_outage_probability(settings.backup.probability_file, settings.site.zone)

@@ -2,49 +2,68 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.core.plan import Dispatch, Situation
-from controller.core.planning.dispatching import HISTORY_DAYS, Day
+from controller.core.planning.dispatching import HISTORY_DAYS, PlanningDay
 from controller.core.planning.exact import solve_exactly
-from controller.core.planning.problem import pose
-from controller.core.planning.terms import backup_levels_kwh, make_terms, outage_reward
+from controller.core.planning.full_charge import is_full_charge_due
+from controller.core.planning.problem import Problem, pose
+from controller.core.planning.setpoint import shortcut
+from controller.core.planning.sides import estimate_sides
+from controller.core.planning.terms import backup_levels_kwh, export_room_kw, make_terms, outage_reward
 from controller.core.series import DAY_S, HOUR_S, Flags, Floats, History, Samples
 from controller.core.slots import between, to_history
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest.conditions import Conditions
 from controller.studies.backtest.result import Replay
 
-# A dispatch, how many rows it stands for, and the net load that it expects if its setpoint is still to be worked out.
-Stretch = tuple[Dispatch, int, float | None]
+Stretch = tuple[Dispatch, int]  # a dispatch, and how many rows it stands for
 
 # Advice replays one home with dozens of contracts and batteries, and the fits depend on neither.
 _fits: dict[tuple[object, ...], tuple[float, ...] | None] = {}
 _MOST_FITS = 10_000
 
 
+@dataclass(slots=True)
+class BatteryState:
+    """The replayed battery, which a policy looks at before each dispatch."""
+
+    stored_kwh: float
+    last_full_s: float
+
+
 def greedy(rows: Replay) -> Iterator[Stretch]:
-    yield Dispatch(until_s=math.inf), len(rows.starts_s), None
+    yield Dispatch(until_s=math.inf), len(rows.starts_s)
+
+
+def hindsight_problem(rows: Replay, conditions: Conditions) -> Problem:
+    """One problem over all the true rows, with leftover energy worth nothing."""
+    site, limits = rows.site, rows.site.limits
+    ends_s = rows.starts_s + rows.hours * HOUR_S
+    keep = outage_reward(site, rows.starts_s, rows.hours, conditions.outage_probability)
+    backup_kwh = backup_levels_kwh(
+        limits.battery, ends_s, rows.hours, conditions.outages, conditions.backup_soc_percent
+    )
+    target_kwh, export_kw = np.maximum(limits.battery.min_kwh, backup_kwh), export_room_kw(limits, rows.load_kw)
+    terms = make_terms(limits, rows.hours, rows.price, rows.export_price, keep, target_kwh, export_kw)
+    return pose(limits, terms, rows.load_kw - rows.pv_kw, rows.initial_kwh, pv_kw=rows.pv_kw)
 
 
 def with_hindsight(rows: Replay, conditions: Conditions) -> Iterator[Stretch]:
-    """One solve over all the true rows, with leftover energy worth nothing."""
-    site, battery = rows.site, rows.site.limits.battery
-    ends_s = rows.starts_s + rows.hours * HOUR_S
-    keep = outage_reward(site, rows.starts_s, rows.hours, conditions.outage_probability)
-    backup_kwh = backup_levels_kwh(battery, ends_s, rows.hours, conditions.outages, conditions.backup_soc_percent)
-    target_kwh = np.maximum(battery.min_kwh, backup_kwh)
-    terms = make_terms(site, rows.hours, rows.price, rows.export_price, keep, target_kwh, math.inf)
-    battery_kw = solve_exactly(pose(site.limits, terms, rows.load_kw - rows.pv_kw, rows.initial_kwh))
-    for end_s, setpoint_kw in zip(ends_s.tolist(), battery_kw.tolist(), strict=True):
-        yield Dispatch(end_s, setpoint_kw, fixed=True), 1, None
+    problem = hindsight_problem(rows, conditions)
+    if problem.terms.is_two_sided.any():
+        problem = replace(problem, terms=problem.terms.selling_in(estimate_sides(problem)))
+    columns = (rows.starts_s + rows.hours * HOUR_S, solve_exactly(problem), problem.terms.is_curtailed)
+    for end_s, setpoint_kw, curtail in zip(*(column.tolist() for column in columns), strict=True):
+        yield Dispatch(end_s, setpoint_kw, fixed=True, curtail=curtail), 1
 
 
-def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions) -> Iterator[Stretch]:
+def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions, state: BatteryState) -> Iterator[Stretch]:
     """Plan every slot that has a row. Slots that share a fit and the published prices are planned together."""
     site = replace(rows.site, policy=rows.policy)
     history = to_history(samples, site.limits.import_kw)
@@ -59,23 +78,47 @@ def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions) -> Ite
 
     arma = None
     for first, after in pairwise([*breaks, len(nows_s)]):
-        now_s = float(nows_s[first])
         if new_day[first]:
-            arma = _fitted(between(history, now_s - HISTORY_DAYS * DAY_S, now_s), site.zone)
-        situation = Situation(
-            now_s=now_s,
-            stored_kwh=math.nan,  # the levels do not depend on it
-            history=history,
-            arma=arma,
-            spot=conditions.spot and conditions.publication.published_by(conditions.spot, now_s),
-            pv_forecast=conditions.pv_forecast,
-            outages=conditions.outages,
-            outage_probability=conditions.outage_probability,
-            backup_soc_percent=conditions.backup_soc_percent,
-        )
-        day = Day(site, situation, nows_s[first:after], net_loads_kw[first:after])
-        expected_kw = day.net_load_kw[0].tolist() if site.policy == "paper" else [None] * (after - first)
-        yield from zip(day.dispatches(), counts[first:after].tolist(), expected_kw, strict=True)
+            arma = _fitted(between(history, nows_s[first] - HISTORY_DAYS * DAY_S, nows_s[first]), site.zone)
+        while first < after:
+            situation = _situation(float(nows_s[first]), state, history, arma, conditions)
+            day = PlanningDay(site, situation, nows_s[first:after], net_loads_kw[first:after])
+            was_due = is_full_charge_due(site, state.last_full_s, situation.now_s)
+            for dispatch in _dispatches(day, state):
+                yield dispatch, int(counts[first])
+                first += 1
+                if was_due and state.last_full_s != situation.last_full_s:
+                    break  # the rest of the day is planned again, without the full charge
+
+
+def _dispatches(day: PlanningDay, state: BatteryState) -> Iterator[Dispatch]:
+    """The shortcuts to the model's answers. A setpoint is worked out only where the follower would use it."""
+    if day.is_two_sided:
+        day.sell_in(estimate_sides(day.problem(state.stored_kwh)))
+    fixed = day.site.policy == "paper"
+    for instant, dispatch in enumerate(day.dispatches()):
+        if fixed or not dispatch.charge_to_kwh <= state.stored_kwh <= dispatch.export_to_kwh:
+            now_s, net_load_kw, limits = day.first_slot(instant)
+            yield shortcut(dispatch, limits, now_s, state.stored_kwh, net_load_kw, fixed)
+        else:
+            yield dispatch
+
+
+def _situation(
+    now_s: float, state: BatteryState, history: History, arma: tuple[float, ...] | None, conditions: Conditions
+) -> Situation:
+    return Situation(
+        now_s=now_s,
+        stored_kwh=state.stored_kwh,
+        history=history,
+        arma=arma,
+        spot=conditions.spot and conditions.publication.published_by(conditions.spot, now_s),
+        pv_forecast=conditions.pv_forecast,
+        outages=conditions.outages,
+        outage_probability=conditions.outage_probability,
+        backup_soc_percent=conditions.backup_soc_percent,
+        last_full_s=state.last_full_s,
+    )
 
 
 def _fitted(history: History, zone: ZoneInfo) -> tuple[float, ...] | None:

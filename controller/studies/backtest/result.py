@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.core.planning.terms import export_room_kw
 from controller.core.reasons import Reason
-from controller.core.series import Floats
+from controller.core.series import Flags, Floats
 from controller.core.site import Site
 
 _CYCLE_EXPONENT = 1.1  # the paper's: deep cycles wear a battery more than their energy alone would
@@ -29,10 +30,21 @@ class Replay:
     price: Floats
     export_price: Floats
     reasons: list[Reason]
+    curtailed: Flags | bool = False  # the inverter was told to export nothing
 
     @property
     def grid_kw(self) -> Floats:
-        return self.load_kw - self.pv_kw + self.battery_kw
+        """Negative where energy is exported or spilled."""
+        grid_kw, beyond_rating_kw = (
+            self.load_kw - self.pv_kw + self.battery_kw,
+            self.load_kw - self.site.limits.battery.ac_limit_kw,
+        )
+        return np.where(beyond_rating_kw > 0, np.maximum(grid_kw, beyond_rating_kw), grid_kw)
+
+    @property
+    def meter_kw(self) -> Floats:
+        """What really crosses the meter."""
+        return self._import_kw - self._export_kw
 
     @property
     def cost(self) -> Floats:
@@ -70,7 +82,7 @@ class Replay:
 
     @property
     def spilled_kwh(self) -> float:
-        return self._kwh(np.maximum(-self.grid_kw, 0.0) - self._export_kw)
+        return self._kwh(self.meter_kw - (self.load_kw - self.pv_kw + self.battery_kw))
 
     @property
     def peak_import_kw(self) -> float:
@@ -103,7 +115,9 @@ class Replay:
 
     @property
     def _export_kw(self) -> Floats:
-        return np.clip(-self.grid_kw, 0.0, self.site.limits.export_kw)
+        return np.where(
+            self.curtailed, 0.0, np.clip(-self.grid_kw, 0.0, export_room_kw(self.site.limits, self.load_kw))
+        )
 
     def _kwh(self, power_kw: Floats) -> float:
         return float(power_kw @ self.hours)

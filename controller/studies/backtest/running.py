@@ -7,13 +7,13 @@ from itertools import islice
 import numpy as np
 
 from controller.core.follower import Observation, follow
-from controller.core.planning.dispatching import with_setpoint
+from controller.core.planning.full_charge import is_full
 from controller.core.reasons import Reason
 from controller.core.series import HOUR_S, Samples
-from controller.core.site import Site
+from controller.core.site import Battery, Site
 from controller.core.slots import mean_over, row_seconds
 from controller.studies.backtest.conditions import Conditions
-from controller.studies.backtest.policies import Stretch, as_the_daemon, greedy, with_hindsight
+from controller.studies.backtest.policies import BatteryState, Stretch, as_the_daemon, greedy, with_hindsight
 from controller.studies.backtest.result import Replay
 from drivers.errors import InputError
 
@@ -33,16 +33,19 @@ def run_backtest(
     if policy not in POLICIES:
         raise InputError(f'There is no policy "{policy}". Choose one of {", ".join(POLICIES)}.')
     conditions = conditions or Conditions()
+    if conditions.can_curtail:
+        site = replace(site, limits=replace(site.limits, can_curtail=True))
     rows = _without_battery(samples, site, policy, conditions)
     if policy == "none":
         return rows
+    state = BatteryState(rows.initial_kwh, last_full_s=float(rows.starts_s[0]))
     if policy == "self-consumption":
         stretches = greedy(rows)
     elif policy == "perfect":
         stretches = with_hindsight(rows, conditions)
     else:
-        stretches = as_the_daemon(samples, rows, conditions)
-    return _followed(rows, stretches, progress)
+        stretches = as_the_daemon(samples, rows, conditions, state)
+    return _followed(rows, stretches, state, progress)
 
 
 def _without_battery(samples: Samples, site: Site, policy: str, conditions: Conditions) -> Replay:
@@ -74,20 +77,36 @@ def _without_battery(samples: Samples, site: Site, policy: str, conditions: Cond
     )
 
 
-def _followed(rows: Replay, stretches: Iterator[Stretch], progress: Callable[[float], None] | None) -> Replay:
-    limits, stored_kwh = rows.site.limits, rows.initial_kwh
-    readings = zip(rows.starts_s.tolist(), rows.hours.tolist(), (rows.load_kw - rows.pv_kw).tolist(), strict=True)
-    powers_kw, levels_kwh, reasons = [], [], []
-    for dispatch, count, expected_kw in stretches:
-        for now_s, hours, net_load_kw in islice(readings, count):
-            if expected_kw is not None and not dispatch.fixed:
-                dispatch = with_setpoint(dispatch, limits, now_s, stored_kwh, expected_kw, fixed=True)
-            decision = follow(Observation(now_s, hours * HOUR_S, stored_kwh, net_load_kw), dispatch, limits)
-            battery_kw = decision.command.clip(-net_load_kw) if decision.command else 0.0
-            stored_kwh += limits.battery.change_kwh(battery_kw, hours)
-            powers_kw.append(battery_kw)
-            levels_kwh.append(stored_kwh)
+def _followed(
+    rows: Replay, stretches: Iterator[Stretch], state: BatteryState, progress: Callable[[float], None] | None
+) -> Replay:
+    limits, battery = rows.site.limits, rows.site.limits.battery
+    net_load_kw = rows.load_kw - rows.pv_kw
+    # PV above a hybrid's AC rating is kept from the grid just as PV above the export limit is.
+    export_load_kw = np.minimum(net_load_kw, battery.ac_limit_kw - rows.pv_kw - limits.export_kw)
+    least_kw = np.minimum(rows.pv_kw - battery.ac_limit_kw, 0.0)
+    columns = (rows.starts_s, rows.hours, net_load_kw, export_load_kw, least_kw)
+    readings = zip(*(column.tolist() for column in columns), strict=True)
+    steps: list[tuple[float, float, bool]] = []
+    reasons = []
+    for dispatch, count in stretches:
+        for now_s, hours, net_kw, export_net_kw, lowest_kw in islice(readings, count):
+            seen = Observation(now_s, hours * HOUR_S, state.stored_kwh, net_kw, export_load_kw=export_net_kw)
+            decision = follow(seen, dispatch, limits)
+            battery_kw = max(decision.command.clip(-net_kw), lowest_kw) if decision.command else 0.0
+            if battery.standby_kw:
+                battery_kw = max(battery_kw, _holding_the_floor_kw(battery, state.stored_kwh, hours))
+            state.stored_kwh += battery.change_kwh(battery_kw, hours) - battery.standby_kw * hours
+            if rows.site.full_every_days and is_full(battery, state.stored_kwh + battery.standby_kw * hours):
+                state.last_full_s = now_s
+            steps.append((battery_kw, state.stored_kwh, dispatch.curtail))
             reasons.append(decision.reason)
             if progress and len(reasons) % _ROWS_PER_REPORT == 0:
                 progress(len(reasons) / len(rows.starts_s))
-    return replace(rows, battery_kw=np.array(powers_kw), stored_kwh=np.array(levels_kwh), reasons=reasons)
+    powers_kw, levels_kwh, curtailed = np.array(steps).T.copy()
+    return replace(rows, battery_kw=powers_kw, stored_kwh=levels_kwh, reasons=reasons, curtailed=curtailed == 1)
+
+
+def _holding_the_floor_kw(battery: Battery, stored_kwh: float, hours: float) -> float:
+    """Standby comes from the grid once the cells are at their floor."""
+    return battery.ac_power_kw(min(battery.min_kwh - stored_kwh, 0.0) + battery.standby_kw * hours, hours)

@@ -9,9 +9,9 @@ from pytest import approx
 
 from controller.core.plan import Dispatch, Outage, Situation
 from controller.core.planning import Planner, usual_peak_kw
-from controller.core.planning.dispatching import with_setpoint
 from controller.core.planning.model import Model
 from controller.core.planning.replay import situation_from_json, situation_to_json
+from controller.core.planning.setpoint import shortcut
 from controller.core.series import DAY_S, HOUR_S, History, Series
 from controller.core.slots import empty_history, to_history
 from tests.support.planning import BATTERY, hour_of, local, make_home, make_site, situation_at
@@ -138,7 +138,7 @@ def test_stored_energy_is_sold_at_a_high_price_within_the_export_limit():
 def test_at_a_negative_price_the_battery_has_made_room_and_sells_nothing():
     plan = SELLING.plan(situation_at(NIGHT_S, SUNNY, stored_kwh=9, spot=prices(h12=-0.2, h13=-0.2)))
     negative = plan.price < 0
-    assert plan.stored_kwh[np.argmax(negative) - 1] < 1.2
+    assert plan.stored_kwh[np.argmax(negative) - 4 :][:4].min() < 1.2  # then comes sun beyond the export limit
     assert plan.battery_kw[negative].min() > -0.01
 
 
@@ -165,28 +165,55 @@ def test_a_plan_repeats_exactly_from_its_saved_inputs_whatever_was_planned_in_be
 def test_one_percent_more_charge_gives_nearly_the_same_plan():
     one, other = (PLAIN.plan(situation_at(NIGHT_S, VARIED, stored_kwh)) for stored_kwh in (5.0, 5.1))
     assert one.dispatch.floor_kwh == other.dispatch.floor_kwh
-    assert np.abs(one.stored_kwh - other.stored_kwh).max() < 0.11
+    assert other.stored_kwh[0] - one.stored_kwh[0] == approx(0.1, abs=0.001)
+    assert np.abs(one.stored_kwh - other.stored_kwh).max() < 0.3  # OSQP settles later slots to about 1 % each
 
 
-@pytest.mark.parametrize(("broken", "used"), [({"osqp"}, "highs"), ({"osqp", "highs"}, "fallback")])
-@pytest.mark.parametrize("answer_kw", [None, np.nan, 50.0, 0.0, "raises"])
-def test_a_solvers_bad_answer_is_never_used(monkeypatch, broken, used, answer_kw):
-    situation, solve = situation_at(NIGHT_S, DARK), Model.solve
-    good = PLAIN.plan(situation)
+def break_solvers(monkeypatch, broken, answer_kw):
+    solve = Model.solve
 
-    def badly(model, problem, preferred_kwh):
+    def badly(model, problem):
         if model.solver not in broken:
-            return solve(model, problem, preferred_kwh)
+            return solve(model, problem)
         if answer_kw == "raises":
             raise ValueError("Cannot unpack invalid solution")
-        return None if answer_kw is None else np.full(len(preferred_kwh), answer_kw)
+        return None if answer_kw is None else np.full(len(problem.net_load_kw), answer_kw)
 
     monkeypatch.setattr(Model, "solve", badly)
+
+
+@pytest.mark.parametrize("answer_kw", [None, np.nan, 50.0, -1.0, "raises"])
+def test_highs_takes_over_from_a_bad_answer(monkeypatch, answer_kw):
+    situation = situation_at(local("2025-05-10 07:30"), DARK)
+    good = PLAIN.plan(situation)
+    break_solvers(monkeypatch, {"osqp"}, answer_kw)
     plan = PLAIN.plan(situation)
-    assert (plan.solver, plan.dispatch) == (used, good.dispatch)
-    assert plan.price @ plan.grid_kw - 0.095 * 4 * plan.stored_kwh[-1] == approx(
-        good.price @ good.grid_kw - 0.095 * 4 * good.stored_kwh[-1], abs=0.01
-    )
+    assert (good.solver, plan.solver) == ("osqp", "highs")
+    assert plan.dispatch.setpoint_kw == approx(good.dispatch.setpoint_kw, abs=0.01)
+    assert plan.dispatch.setpoint_kw > 3
+
+
+@pytest.mark.parametrize("answer_kw", [None, np.nan, 50.0, "raises"])
+def test_without_any_solver_the_plan_is_self_consumption_with_its_reserves(monkeypatch, answer_kw):
+    break_solvers(monkeypatch, {"osqp", "highs"}, answer_kw)
+    plan = PLAIN.plan(situation_at(local("2025-05-10 07:30"), DARK, backup_soc_percent=30))
+    assert (plan.solver, plan.dispatch) == ("fallback", Dispatch(plan.ends_s[0], backup_kwh=3))
+    assert (plan.battery_kw[0], plan.battery_kw.max(), plan.stored_kwh[-1]) == approx((-0.4, 0, 3))
+
+
+def test_a_battery_that_is_learned_anew_is_planned_with_but_compiles_nothing(monkeypatch):
+    situation = situation_at(local("2025-05-10 07:45"), DARK, stored_kwh=1)
+    PLAIN.plan(situation)
+    monkeypatch.setattr(Model, "__init__", None)
+    plan = PLAIN.plan(replace(situation, battery=replace(BATTERY, charge_kw=2.0, charge_efficiency=0.9)))
+    assert (plan.solver, plan.dispatch.setpoint_kw) == ("osqp", approx(2.0 / 0.9, abs=0.01))
+
+
+def test_standby_is_bought_at_night_too():
+    situation = situation_at(local("2025-05-10 07:45"), make_home(sun_kw=1), stored_kwh=1)
+    plain, leaky = (PLAIN.plan(replace(situation, battery=replace(BATTERY, standby_kw=kw))) for kw in (0, 0.06))
+    assert leaky.dispatch.charge_to_kwh - plain.dispatch.charge_to_kwh == approx(14 * 0.06, abs=0.02)
+    assert leaky.stored_kwh.min() > 0.99
 
 
 @cache
@@ -262,4 +289,4 @@ def test_the_usual_peak_ignores_a_rare_one_and_is_unknown_at_first():
 
 def test_a_cap_on_grid_charging_does_not_cap_the_sun():
     dispatch, limits = Dispatch(900, charge_to_kwh=10), make_site(grid_charge_kw=1.0).limits
-    assert with_setpoint(dispatch, limits, 0, stored_kwh=2, net_load_kw=-3, fixed=False).setpoint_kw == 3
+    assert shortcut(dispatch, limits, 0, stored_kwh=2, net_load_kw=-3, fixed=False).setpoint_kw == 3

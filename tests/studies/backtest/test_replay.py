@@ -77,7 +77,7 @@ def test_a_replay_does_what_the_planner_does_slot_by_slot(case):
     home, site, conditions = case()
     replay = run_backtest(home, site, site.policy, conditions)
     assert replay.battery_kw.max() > 1
-    assert replay.battery_kw == approx(slot_by_slot(home, site, conditions), abs=1e-3)
+    assert replay.battery_kw == approx(slot_by_slot(home, site, conditions), abs=5e-3)  # OSQP stops within a few watts
 
 
 @pytest.mark.parametrize("policy", ["mpc", "paper"])
