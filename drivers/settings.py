@@ -14,7 +14,7 @@ Quantity = Literal["grid", "pv", "battery", "soc"]
 
 _KEYS_OF = {
     "modbus": ("port", "unit_id", "baud", "parity", "meter_unit_id"),
-    "mqtt": ("topic", "max_age_s", "json_path", "unit", "channel", "readings"),
+    "mqtt": ("topic", "max_age_s", "json_path", "unit", "channel", "readings", "export_topic", "export_json_path"),
 }
 
 
@@ -102,13 +102,34 @@ class DeviceSettings(Section):
         return host_and_port(self.host, self.tcp_port) if self.host else self.serial_port or self.topic or ""
 
 
-class TopicSettings(Section):
+class _ExportApart(Section):
+    """For a source that gives each direction as a value with no sign. What is left out is the same as for import."""
+
+    export_topic: Topic | None = None
+    export_json_path: str = ""
+
+    def export_at(self, topic: str, json_path: str) -> tuple[str, str] | None:
+        if not self.export_topic and not self.export_json_path:
+            return None
+        return self.export_topic or topic, self.export_json_path or json_path
+
+    def _check_is_apart(self, topic: str, json_path: str) -> None:
+        if self.export_at(topic, json_path) == (topic, json_path):
+            raise ValueError("reads export from the same place as import. Change export_topic or export_json_path.")
+
+
+class TopicSettings(_ExportApart):
     """Where one of an MQTT inverter's readings is published."""
 
     topic: Topic
     json_path: str = ""
     unit: PowerUnit = "W"
     invert: bool = False
+
+    @model_validator(mode="after")
+    def _has_export_apart(self) -> Self:
+        self._check_is_apart(self.topic, self.json_path)
+        return self
 
 
 class InverterSettings(DeviceSettings):
@@ -122,7 +143,7 @@ class InverterSettings(DeviceSettings):
     readings: dict[Quantity, TopicSettings] = Field(default_factory=dict)
 
 
-class SensorSettings(DeviceSettings):
+class SensorSettings(_ExportApart, DeviceSettings):
     """A grid meter or a PV meter that is not the inverter."""
 
     kinds: ClassVar[dict[str, Kind]] = SENSORS
@@ -137,4 +158,13 @@ class SensorSettings(DeviceSettings):
     def _has_that_channel(self) -> Self:
         if self.kind.startswith("shelly") and (self.channel or 0) > 2:
             raise ValueError(f"has channel = {self.channel}. A Shelly's channels are 0, 1 or 2.")
+        return self
+
+    @model_validator(mode="after")
+    def _has_export_apart(self) -> Self:
+        if self.kind.startswith("shelly") and (self.export_topic or self.export_json_path):
+            raise ValueError(
+                "does not need export_topic or export_json_path: a Shelly's power has a sign. Remove them."
+            )
+        self._check_is_apart(str(self.topic), self.json_path)
         return self

@@ -38,11 +38,14 @@ class MqttInverter:
             return Latest(broker, topic, parse, clock, settings.max_age_s)
 
         self._readings: dict[Quantity, Latest[float]] = {}
+        self._exports: dict[Quantity, Latest[float]] = {}
         for quantity in get_args(Quantity):
             key = "soc_percent" if quantity == "soc" else f"{quantity}_kw"
             source = settings.readings.get(quantity) or TopicSettings(topic=state_topic, json_path=key, unit="kW")
             factor = 1.0 if quantity == "soc" else KW_PER_UNIT[source.unit] * (-1 if source.invert else 1)
             self._readings[quantity] = latest(source.topic, partial(_total, json_path=source.json_path, factor=factor))
+            if quantity != "soc" and (export_at := source.export_at(source.topic, source.json_path)):
+                self._exports[quantity] = latest(export_at[0], partial(_size, json_path=export_at[1], factor=factor))
         self._grid_up = latest(state_topic, _grid_up)
         self._simulated_now_s = latest(state_topic, partial(_total, json_path="madeira_simulator_now_s", factor=1.0))
 
@@ -53,12 +56,12 @@ class MqttInverter:
 
     def read(self) -> Reading:
         soc_percent, _ = self._readings["soc"].fresh()  # without it, the bridge counts as down
-        grid_kw, grid_age_s = _if_fresh(self._readings["grid"])
+        grid_kw, grid_age_s = self._power("grid")
         grid_up, _ = _if_fresh(self._grid_up)
         return Reading(
             grid_kw=grid_kw,
-            pv_kw=_if_fresh(self._readings["pv"])[0],
-            battery_kw=_if_fresh(self._readings["battery"])[0],
+            pv_kw=self._power("pv")[0],
+            battery_kw=self._power("battery")[0],
             soc_percent=soc_percent,
             grid_up=None if grid_up is None else bool(grid_up),
             grid_age_s=grid_age_s,
@@ -78,6 +81,14 @@ class MqttInverter:
     def close(self) -> None:
         """The broker belongs to the caller."""
 
+    def _power(self, quantity: Quantity) -> tuple[float | None, float]:
+        """The value and its age."""
+        power_kw, age_s = _if_fresh(self._readings[quantity])
+        if power_kw is None or quantity not in self._exports:
+            return power_kw, age_s
+        export_kw, export_age_s = _if_fresh(self._exports[quantity])
+        return None if export_kw is None else power_kw - export_kw, max(age_s, export_age_s)
+
     def _send(self, **command: object) -> None:
         # Neither retained nor repeated: a setpoint that arrived late would get a whole new lease of life.
         if not self._broker.publish(self._command_topic, json.dumps(command)):
@@ -93,6 +104,10 @@ def _if_fresh(latest: Latest[float]) -> tuple[float | None, float]:
 
 def _total(payload: bytes, json_path: str, factor: float) -> float:
     return factor * sum(numbers_in(value_at(payload, json_path)))
+
+
+def _size(payload: bytes, json_path: str, factor: float) -> float:
+    return factor * abs(_total(payload, json_path, 1.0))
 
 
 def _grid_up(payload: bytes) -> float:

@@ -44,9 +44,16 @@ class MqttMeter:
         parse: Callable[[bytes], tuple[float, ...]] = partial(_powers, paths=paths, pick=pick)
         topics = [preset.topic.format(topic=_device_topic(settings), channel=channel) for channel in channels]
         self._parts = [Latest(broker, topic, parse, clock, settings.max_age_s) for topic in topics]
+        self._export: Latest[tuple[float, ...]] | None = None
+        if export_at := settings.export_at(topics[0], paths[0]):
+            parse = partial(_powers, paths=export_at[1:], pick=pick)
+            self._export = Latest(broker, export_at[0], parse, clock, settings.max_age_s)
 
     def read(self) -> Reading:
         parts = [part.fresh() for part in self._parts]
+        if self._export:
+            ((imports, import_age_s),), (exports, export_age_s) = parts, self._export.fresh()
+            parts = [(_net(imports, exports), max(import_age_s, export_age_s))]
         phases_kw = tuple(power * self._kw_per_unit for powers, _ in parts for power in powers)
         if self._role == "pv":
             return Reading(pv_kw=sum(phases_kw))
@@ -58,6 +65,13 @@ class MqttMeter:
 
     def close(self) -> None:
         """The broker belongs to the caller."""
+
+
+def _net(imports: tuple[float, ...], exports: tuple[float, ...]) -> tuple[float, ...]:
+    """Phase by phase where both have phases. Some sources put a minus before their export."""
+    if len(imports) != len(exports):
+        return (sum(imports) - sum(map(abs, exports)),)
+    return tuple(taken - abs(given) for taken, given in zip(imports, exports, strict=True))
 
 
 def _device_topic(settings: SensorSettings) -> str:

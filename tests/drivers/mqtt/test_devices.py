@@ -192,3 +192,39 @@ def test_a_real_bridge_gets_setpoints_that_expire_and_are_never_retained(site, m
     with pytest.raises(DeviceError, match="The broker at"):
         inverter.write(Command(1, 1))
     assert inverter.writes == 2
+
+
+PAIRS = [
+    ({"topic": "dsmr/in", "export_topic": "dsmr/out", "unit": "kW"}, {"dsmr/in": "0.000", "dsmr/out": "1.340"}),
+    ({"topic": "han", "json_path": "EB.API", "export_json_path": "EB.APE"}, {"han": '{"EB":{"API":60,"APE":1400}}'}),
+    ({"topic": "in", "json_path": "w", "export_topic": "out"}, {"in": '{"w":0}', "out": '{"w":-1340}'}),
+]
+
+
+@pytest.mark.parametrize(("keys", "messages"), PAIRS)
+def test_import_and_export_as_two_values_make_one_grid_power(site, keys, messages):
+    settings = InverterSettings(kind="mqtt", topic="inv", readings={"grid": keys})
+    inverter, meter = open_inverter(settings, RATING, site.clock, site.controller), site.sensor(**keys)
+    for topic, payload in {"inv/state": '{"soc_percent": 50}', **messages}.items():
+        site.send(topic, payload)
+    assert (meter.read().grid_kw, inverter.read().grid_kw) == approx((-1.34, -1.34))
+
+
+def test_import_without_its_export_is_missing_and_not_zero(site):
+    meter = site.sensor(topic="in", export_topic="out")
+    site.send("in", "0")
+    with pytest.raises(DeviceError, match="Nothing has arrived on out"):
+        meter.read()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"topic": "m", "export_topic": "m"},
+        {"kind": "shelly-em", "topic": "m", "export_topic": "n"},
+        {"kind": "sunspec", "host": "meter", "export_json_path": "a"},
+    ],
+)
+def test_an_export_that_could_not_work_is_refused(keys):
+    with pytest.raises(ValueError, match="export_"):
+        SensorSettings(**keys)
