@@ -10,21 +10,25 @@ from pathlib import Path
 
 import click
 
-from controller.cli.options import config_option, json_option
+from controller.cli.options import FILE, config_option, json_option
 from controller.commissioning.checking import check
 from controller.commissioning.watching import Session
 from controller.daemon.devices import open_devices
 from controller.settings import load_settings
+from controller.studies.captures import save_capture
 from drivers.clock import SystemClock
 
 
 @click.command("check")
 @config_option
 @click.option("--write", is_flag=True, help="Also try a small charge and discharge, and the inverter's timer.")
+@click.option("--capture", type=FILE, help="Also save the devices' registers in this file, to report a fault.")
 @json_option
-def command(config: Path, write: bool, as_json: bool) -> None:
+def command(config: Path, write: bool, capture: Path | None, as_json: bool) -> None:
     """Show live values and look for faults in the set-up. Only --write sends the inverter anything."""
     settings, clock = load_settings(config), SystemClock()
+    for news in save_capture(settings, config, capture, clock) if capture else ():
+        _say(news)
     with closing(open_devices(settings, clock)) as devices, _signals_interrupt():
         report = check(Session(settings, devices, clock, time.sleep, _say), write)
     click.echo(json.dumps(report.document(), indent=2) if as_json else report.text())

@@ -14,6 +14,7 @@ from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, speed_option
 from controller.history import Layout
 from controller.settings import Settings, load_settings
+from controller.studies.captures import CapturedSimulation
 from controller.studies.simulated import Simulation, devices_of, looped_home
 from drivers.clock import SystemClock
 from drivers.errors import InputError
@@ -39,6 +40,7 @@ _SCENARIO_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:18} {one.description}"
 )
 @click.option("--publish", is_flag=True, help="Publish the meter, the PV and any MQTT inverter to the broker.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Another number gives another generated home.")
+@click.option("--capture", type=FILE, help="Serve these registers, saved by `check --capture`, in place of a home.")
 @data_options
 def command(
     config: Path,
@@ -47,11 +49,14 @@ def command(
     scenarios: tuple[str, ...],
     publish: bool,
     seed: int,
+    capture: Path | None,
     layout: Layout,
 ) -> None:
     """Serve a simulated home as the devices in the site file, on loopback, until Ctrl-C."""
     settings = load_settings(config)
     _check_can_be_served(settings, config, publish)
+    if capture and (data or scenarios or publish):
+        raise InputError("A capture never changes, so --capture cannot go with --data, --scenario or --publish.")
     zone = settings.site.zone
     samples = read_data(data, zone, layout) if data else None
     clock = SystemClock(speed or 1.0)
@@ -60,7 +65,10 @@ def command(
     stop_signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _frame: stop_signals.append(received))
-    with Simulation(settings, clock, seed=seed, home=home) as simulation:
+    simulation = (
+        CapturedSimulation(settings, clock, capture) if capture else Simulation(settings, clock, seed=seed, home=home)
+    )
+    with simulation:
         plant = simulation.plant
         news: deque[str] = deque(maxlen=100)  # printed from here, so that a blocked terminal cannot hold up the plant
 
@@ -77,7 +85,7 @@ def command(
             plant.advance()
             while news:
                 click.echo(news.popleft())
-            if time.monotonic() >= summary_due_s:
+            if time.monotonic() >= summary_due_s and not capture:
                 summary_due_s = time.monotonic() + _SUMMARY_EVERY_S
                 click.echo(_summary(plant, zone))
             time.sleep(_TICK_S)

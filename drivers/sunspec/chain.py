@@ -6,8 +6,8 @@ from drivers.errors import DeviceError
 from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, MAX_READ_COUNT, Link, Refused
 from drivers.sunspec.models import POINTS, Block, registers_needed
 
-_BASES = (40000, 0, 50000)
-_MARKER = [0x5375, 0x6E53]  # "SunS"
+BASES = (40000, 0, 50000)
+MARKER = [0x5375, 0x6E53]  # "SunS"
 _END_IDS = (0xFFFF, 0)
 _MOST_MODELS = 100
 
@@ -96,7 +96,7 @@ class Chain:
         return registers
 
     def _walk(self) -> list[Model]:
-        base = next((base for base in _BASES if self._pair_at(base) == _MARKER), None)
+        base = next((base for base in BASES if self._pair_at(base) == MARKER), None)
         if base is None:
             raise DeviceError(f"{self._where} does not speak SunSpec. Are kind and unit_id right?")
         models: list[Model] = []
