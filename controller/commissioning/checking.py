@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 from controller.commissioning.cures import ENABLE_CONTROL
 from controller.commissioning.diagnosis import diagnose
+from controller.commissioning.export_sign import question_export_sign
 from controller.commissioning.feed_trial import FeedTrial
 from controller.commissioning.findings import Finding, Level, has_fault
 from controller.commissioning.plausibility import question_battery, question_contract, question_prices
@@ -69,6 +70,7 @@ def _devices(session: Session) -> tuple[Identity | None, Reading, list[Finding],
         return None, Reading(), [Finding("link", Level.FAULT, str(error), cure)], 0.0
     seen = seen or watch(session)
     findings = diagnose(session.settings, seen, devices.sensor.failures)
+    findings += question_export_sign(session, seen)
     if identity.control_blocked:
         findings.append(Finding("control", Level.FAULT, identity.control_blocked, ENABLE_CONTROL))
     reading = seen.readings[-1] if seen.readings else Reading()

@@ -32,6 +32,14 @@ def rescale(settings: Settings, quantity: str, is_too_large: bool) -> str:
     )
 
 
+def show_export(settings: Settings) -> str:
+    section = "meter" if settings.meter else "inverter"
+    return (
+        f"The grid power under [{section}] must be negative on export. If the meter gives import and export as two "
+        "values, read both; its page in docs/devices says how."
+    )
+
+
 def _source(settings: Settings, quantity: str) -> tuple[str, bool, str | None] | None:
     """The section with this value's own `invert`, that key's value, and its `unit` where that counts."""
     section = {"grid": "meter", "pv": "pv"}.get(quantity)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
 
-from controller.commissioning.cures import ENABLE_CONTROL, rescale, reverse
+from controller.commissioning.cures import ENABLE_CONTROL, rescale, reverse, show_export
 from controller.commissioning.findings import Finding, Level
 from controller.commissioning.watching import POLL_S, Session, is_whole
 from drivers.base import Command, Reading, Watchdog
@@ -133,6 +133,8 @@ class Trial:
         share = moved_kw / expected_kw
         if 0.6 <= share <= 1.4:
             return Finding("meter_response", Level.OK, message)
+        if _stopped_at_zero(before, during, expected_kw):
+            return Finding("meter_response", Level.FAULT, f"{message} It does not go below 0.", show_export(settings))
         if -1.4 <= share <= -0.6:
             return Finding("meter_response", Level.FAULT, f"{message} Its sign is reversed.", reverse(settings, "grid"))
         if abs(share) < 0.05 or abs(share) > 100:
@@ -197,6 +199,12 @@ class Trial:
 
 def _typical(looks: list[_Powers]) -> _Powers:
     return _Powers(*(median(getattr(look, name) for look in looks) for name in _Powers.__slots__))
+
+
+def _stopped_at_zero(before: _Powers, during: _Powers, expected_kw: float) -> bool:
+    """The meter read exactly 0 at the end of the step where the home should have exported."""
+    lower_kw, higher_kw = (during.grid_kw, before.grid_kw) if expected_kw < 0 else (before.grid_kw, during.grid_kw)
+    return lower_kw == 0 and 0 <= higher_kw < abs(expected_kw)
 
 
 def _tolerance_kw(target_kw: float) -> float:
