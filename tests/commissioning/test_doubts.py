@@ -74,6 +74,16 @@ def test_a_battery_that_contradicts_the_inverter_is_questioned(reported, soc, ke
     assert key in warned and bool(key) == bool(warned)
 
 
+@pytest.mark.parametrize("kind", ["sunspec", "huawei", "sungrow"])
+def test_the_limits_come_from_the_inverter_itself(bench, kind):
+    inverter = {"kind": kind, "accept_weak_failsafe": True}
+    home = bench(inverter=inverter, battery={"capacity_kwh": 20}, simulator={"capacity_kwh": 10})
+    assert " to read. No fault" in home.check().text()
+    assert "capacity_kwh = 20, but the inverter reports 10." in home.said("warning")
+    (home := bench(inverter=inverter)).check()
+    assert "limits: " in home.said("ok")
+
+
 def test_a_web_source_is_tried_and_leaves_nothing_behind(bench, service, tmp_path):
     rows = "".join(f"2026;01;14;{hour};{10 * hour};0;\n" for hour in range(1, 25))
     refusal = (400, b'{"error": true, "reason": "No such model"}')

@@ -19,6 +19,7 @@ def test_a_sound_home_has_no_fault_and_nothing_is_written(bench, kind, load_kw, 
     home = bench(load_kw, pv_kw, soc, inverter={"kind": kind, "accept_weak_failsafe": True})
     report = home.check()
     assert (home.said(), home.simulation.link.writes) == ("", 0)
+    assert "limits" not in home.said("warning")
     assert report.document()["readings"]["battery_kw"] == pytest.approx(home.plant.flows.battery_kw, abs=0.05)
 
 
