@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -59,6 +60,16 @@ class TimedLimit(ABC):
                 if (offer := self.survey()) and offer.may_be_ours:
                     self._lift()
                 self._is_known_lifted = True
+
+    def lift_after(self, release_battery: Callable[[], None]) -> None:
+        """The battery goes first. If that fails, a search for a dead controller's limit would only wait in vain."""
+        try:
+            release_battery()
+        except DeviceError:
+            if self._clock.monotonic_s() < self._ours_until_s:
+                self.lift_limit()
+            raise
+        self.lift_limit()
 
     @abstractmethod
     def _read_offer(self) -> Offer | None: ...

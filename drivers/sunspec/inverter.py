@@ -80,10 +80,7 @@ class SunSpecInverter:
         self._control.confine(1000 * command.low_kw, 1000 * command.high_kw)
 
     def hand_back(self) -> None:
-        try:
-            self._control.release()
-        finally:
-            self._output_limit.lift_limit()
+        self._output_limit.lift_after(self._control.release)
 
     def close(self) -> None:
         self._link.close()

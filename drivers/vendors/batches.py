@@ -10,6 +10,7 @@ from drivers.errors import DeviceError
 from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Link, Refused
 
 _ASK_AGAIN_S = 600  # a device that is starting up refuses registers that it will have later
+_LONGEST_SILENT_WAIT_S = 86400  # each try holds the link for a timeout, so the wait doubles up to this
 _log = logging.getLogger(__name__)
 
 
@@ -24,7 +25,7 @@ class Batches:
     """A batch that the device refuses is taken apart, and what it still refuses is left out, unless required.
 
     Some devices stay silent on a register that they lack. Given `probe`, which raises DeviceError unless the device
-    is there, silence counts as a refusal.
+    is there, such a batch is left out for a while.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Batches:
         self._batches = self._planned
         self._replan_s = math.inf
         self.absent: set[Span] = set()  # as opposed to those that failed for the moment
+        self._silent: dict[Span, tuple[float, float]] = {}  # by a batch's first span: when to ask, and the last wait
         self._reported: set[Span] = set()
 
     def fetch(self) -> dict[Span, list[int]]:
@@ -55,6 +57,9 @@ class Batches:
     def _fetch(self, batch: list[Span], words: dict[Span, list[int]]) -> list[list[Span]]:
         """Fill in `words`, and return the batches that are worth asking for again."""
         first = batch[0]
+        ask_at_s, waited_s = self._silent.get(first, (-math.inf, 0.0))
+        if self._clock.monotonic_s() < ask_at_s:
+            return [batch]
         count = max(span.end for span in batch) - first.start
         try:
             registers = self._link.read(self._unit, first.start, count, first.function)
@@ -76,8 +81,10 @@ class Batches:
             if self._probe is None:
                 raise
             self._probe()
-            self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
-            return []  # taking it apart would cost a timeout for each part
+            wait_s = min(2 * waited_s or _ASK_AGAIN_S, _LONGEST_SILENT_WAIT_S)
+            self._silent[first] = (self._clock.monotonic_s() + wait_s, wait_s)
+            return [batch]
+        self._silent.pop(first, None)
         for span in batch:
             words[span] = registers[span.start - first.start : span.end - first.start]
         return [batch]

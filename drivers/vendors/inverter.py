@@ -118,11 +118,10 @@ class ControlledInverter(ReadOnlyInverter, ABC):
 
     def hand_back(self) -> None:
         self._expires_s = -math.inf
-        try:
+        if self._output_limit:
+            self._output_limit.lift_after(self._release)
+        else:
             self._release()
-        finally:
-            if self._output_limit:
-                self._output_limit.lift_limit()
         for tidy in (self._tidy_up, self._clear_leftovers_once):
             try:
                 tidy()

@@ -151,14 +151,15 @@ class SolarEdgeInverter(ControlledInverter):
         may_be_ours = self._lowered or self._clock.monotonic_s() - self._cap_written_s < READ_BACK_LAG_S
         if not (self._owners_caps_w and may_be_ours):
             shown_w = {cap: max(0.0, available([present[cap], present[cap + 1]], "f32", True) or 0.0) for cap in _CAPS}
-            self._owners_caps_w = self._owners_caps(shown_w, is_remote=present[_CONTROL] in _TAKES_COMMANDS)
+            may_be_left_over = not self._owners_caps_w and present[_CONTROL] in _TAKES_COMMANDS
+            self._owners_caps_w = (
+                self._before_lowering(shown_w) if may_be_left_over or 0 in shown_w.values() else shown_w
+            )
             self._lowered = {cap for cap in _CAPS if shown_w[cap] < self._owners_caps_w[cap]}
         return present
 
-    def _owners_caps(self, shown_w: dict[int, float], is_remote: bool) -> dict[int, float]:
+    def _before_lowering(self, shown_w: dict[int, float]) -> dict[int, float]:
         """A controller lowers one cap at a time, so the other shows what the owner had: the rating, or one value."""
-        if not is_remote and all(shown_w.values()):
-            return shown_w
         if self._meter_shift is None:
             self._find_layout()
         rated_w = {cap: self._bank(_RATED_W[cap]) for cap in _CAPS}

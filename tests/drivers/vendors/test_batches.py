@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.clock import ManualClock
+from drivers.errors import DeviceError
 from drivers.modbus.link import ILLEGAL_ADDRESS, Refused
 from drivers.vendors.batches import Batches, Span
 
@@ -64,3 +67,17 @@ def test_a_busy_device_is_asked_again_at_once():
 def test_a_required_register_that_is_absent_is_an_error():
     with pytest.raises(Refused):
         batches(Device({15}), [Span(3, 10, 12), Span(3, 15, 16, required=True)]).fetch()
+
+
+def test_a_register_that_is_met_with_silence_costs_few_timeouts_a_day():
+    clock, asked_s = ManualClock(0), []
+
+    def silent_read(*_request):
+        asked_s.append(clock.monotonic_s())
+        raise DeviceError("no answer")
+
+    fetcher = Batches(SimpleNamespace(read=silent_read), 1, clock, [Span(3, 10, 12)], 0, 20, probe=lambda: None)
+    for _ in range(1440):
+        assert fetcher.fetch() == {}
+        clock.advance(60)
+    assert asked_s[1] == 600 and len(asked_s) == 8

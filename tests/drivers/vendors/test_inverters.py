@@ -299,6 +299,19 @@ def test_the_owners_solaredge_caps_are_obeyed_reported_and_put_back(bench_of, ow
     assert bench.bus.read(1, 0xE00E, 4) == caps
 
 
+def test_a_solaredge_cap_that_the_owner_lowers_stays_lowered(bench_of):
+    bench = bench_of("solaredge")
+    bench.twin.keeps_caps = True
+    bench.keep(1)
+    bench.hand_back()
+    bench.poke(0xE00E, *f32(2000)[::-1])
+    for _ in range(2):
+        bench.clock.advance(60)
+        assert bench.keep(4)[-1] == about(2 / 0.95)
+        bench.hand_back()
+        assert bench.at_night_and_noon() == about([-4, 2 / 0.95])
+
+
 @pytest.mark.parametrize("kind", ["sma", "sma-storage"])
 def test_an_sma_promises_only_what_its_registers_show(bench_of, kind):
     bench = bench_of(kind, revert_after_s=60)
