@@ -93,8 +93,9 @@ def hand_back(settings: HandBackSettings, clock: Clock) -> bool:
 
 
 def _runtime_folder() -> Path | None:
-    folder = os.environ.get("RUNTIME_DIRECTORY", "").split(":")[0]
-    return Path(folder) if folder else None
+    """Only the controller's own: a shell may have inherited another service's."""
+    folders = map(Path, os.environ.get("RUNTIME_DIRECTORY", "").split(":"))
+    return next((folder for folder in folders if folder.name == "madeira"), None)
 
 
 def _from_site_file(config: Path) -> HandBackSettings:

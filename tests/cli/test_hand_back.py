@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from controller.cli import hand_back
 from controller.cli.main import madeira
-from controller.daemon.hand_back import leave_for_hand_back
+from controller.daemon.hand_back import hand_back_settings, leave_for_hand_back
 from controller.daemon.lock import only_daemon
 from tests.support.listener import Listener
 from tests.support.mosquitto import Mosquitto
@@ -35,7 +35,7 @@ def crashed(tmp_path):
 
 @pytest.fixture
 def runtime_folder(tmp_path, monkeypatch):
-    (folder := tmp_path / "run").mkdir()
+    (folder := tmp_path / "madeira").mkdir()
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(folder))
     return folder
 
@@ -81,6 +81,21 @@ def test_the_service_hands_back_the_inverter_that_it_started_with(crashed, runti
     site.write_text("[inverter]\nhost =")
     leave_for_hand_back(site, is_dry_run=False)  # a restart that fails on the edit
     assert (run(site).exit_code, plant.commanded) == (0, False)
+
+
+def test_the_service_keeps_its_own_copy_of_a_register_map(tmp_path, runtime_folder):
+    (tmp_path / "mine.toml").write_text("# as it was")
+    site = write_site(tmp_path, inverter={"kind": "map", "register_map": "mine.toml"})
+    leave_for_hand_back(site, is_dry_run=False)
+    (tmp_path / "mine.toml").unlink()
+    assert hand_back_settings(site).inverter.register_map.read_text() == "# as it was"
+
+
+def test_nothing_is_left_in_another_services_folder(tmp_path, monkeypatch):
+    (folder := tmp_path / "sshd").mkdir()
+    monkeypatch.setenv("RUNTIME_DIRECTORY", str(folder))
+    leave_for_hand_back(write_site(tmp_path), is_dry_run=False)
+    assert not list(folder.iterdir())
 
 
 def test_a_service_that_only_watched_writes_nothing(crashed, runtime_folder):
