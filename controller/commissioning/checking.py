@@ -27,7 +27,7 @@ _BROKER_WAIT_S = 8
 def check(session: Session, write: bool) -> Report:
     """Nothing is written to a device unless `write` is set, and then only if reading found no fault."""
     settings, devices = session.settings, session.devices
-    state_dir, traits = settings.site.state_dir, devices.inverter.traits
+    state_dir = settings.site.state_dir
     daemon_runs = is_running(state_dir)
     if write:
         if daemon_runs:
@@ -39,6 +39,7 @@ def check(session: Session, write: bool) -> Report:
         surroundings = [*_broker(session), *_files(session), *_tariff(session), *question_contract(settings)]
         feeds = FeedTrial(session)
         identity, reading, findings, meter_age_s = _devices(session)
+        traits = devices.inverter.traits  # only now: some inverters show their timer when they are identified
         findings.append(_fail_safe(settings, traits))
         if write and traits.controllable and not has_fault(findings):
             tried = Trial(session, meter_age_s).run()

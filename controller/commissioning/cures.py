@@ -33,11 +33,13 @@ def rescale(settings: Settings, quantity: str, is_too_large: bool) -> str:
 
 
 def show_export(settings: Settings) -> str:
-    section = "meter" if settings.meter else "inverter"
-    return (
-        f"The grid power under [{section}] must be negative on export. If the meter gives import and export as two "
-        "values, read both; its page in docs/devices says how."
-    )
+    device = settings.meter or settings.inverter
+    if device and device.topic and not device.kind.startswith("shelly"):
+        return (
+            "If the meter gives import and export as two values, name the second with export_topic or "
+            f"export_json_path under [{'meter' if settings.meter else 'inverter.readings.grid'}]."
+        )
+    return "Set the meter to measure both directions. In a register map of your own, subtract export from import."
 
 
 def _source(settings: Settings, quantity: str) -> tuple[str, bool, str | None] | None:

@@ -99,7 +99,7 @@ def _private_values(settings: Settings) -> dict[str, str]:
     sections += [(name, device) for name in ("other_pv", "other_batteries") for device in getattr(settings, name)]
     private = {str(settings.site.state_dir): "state_dir"}
     for name, section in sections:
-        for key in ("host", "topic", "username"):
+        for key in ("host", "topic", "export_topic", "username"):
             if value := getattr(section, key, None):
                 private[value] = key if value in private else f"{name}.{key}"
     return private

@@ -34,6 +34,7 @@ def test_the_inverters_own_meter_gives_it_away(home_with_meter, shown, level):
     home = home_with_meter(shown, 0.66, 2, soc=100)
     home.check()
     assert "kW of export, but [meter] shows" in home.said(level)
+    assert "export_topic or export_json_path under [meter]" in home.said(level)
 
 
 def test_a_meter_that_the_battery_holds_at_zero_must_waver_to_both_sides(home_with_meter):

@@ -71,6 +71,11 @@ def test_a_weak_fail_safe_is_a_fault_until_it_is_accepted(bench):
     assert home.simulation.link.writes == 0
 
 
+def test_the_fail_safe_is_described_as_the_inverter_itself_shows_it(bench):
+    (home := bench(inverter={"kind": "sma"})).check()
+    assert "This SMA is set to keep its last command" in home.said()
+
+
 def test_old_prices_and_an_unusable_file_are_named(bench):
     home = bench(backup={"probability_file": "absent.csv"})
     home.check()
