@@ -10,7 +10,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from controller.core.plan import Plan
+from controller.core.learning.knowledge import unlearned
+from controller.core.learning.model import BatteryModel
 from controller.core.requests import Mode
 from controller.core.series import DAY_S
 from controller.core.status import Energy, Saving, Slot, Status
@@ -61,6 +62,8 @@ def status_document(status: Status, settings: Settings) -> Document:
         "contract_kva": settings.grid.contract_kva,
         "headroom_kw": _rounded(status.headroom_kw),
         "backup_hours": _rounded(status.backup_hours, 1),
+        "battery_model": _battery_model(status.battery_model or unlearned(settings.battery.build())),
+        "grid_charge_cap_kw": _rounded(status.grid_charge_cap_kw),
         "energy": {field.name: _rounded(getattr(status.energy, field.name, None)) for field in fields(Energy)},
         "savings": _savings(status, settings),
         "forecast_error_kw": _rounded(status.forecast_error_kw),
@@ -81,8 +84,9 @@ def status_document(status: Status, settings: Settings) -> Document:
     }
 
 
-def plan_document(plan: Plan | None, settings: Settings) -> Document:
+def plan_document(status: Status, settings: Settings) -> Document:
     """The next day as lists of one length. Powers are means from `start` to `end`; the level is that at `end`."""
+    plan, capacity_kwh = status.plan, status.plan_capacity_kwh or settings.battery.capacity_kwh
     if plan is None:
         return history_document([], 0)
     day = slice(int((plan.starts_s < plan.starts_s[0] + DAY_S).sum()))
@@ -93,7 +97,7 @@ def plan_document(plan: Plan | None, settings: Settings) -> Document:
         "start": [utc_text(start_s) for start_s in plan.starts_s[day]],
         "end": [utc_text(end_s) for end_s in plan.ends_s[day]],
         "price": [_rounded(price, 5) for price in plan.price[day]],
-        "soc_percent": [_rounded(100 * kwh / settings.battery.capacity_kwh, 1) for kwh in plan.stored_kwh[day]],
+        "soc_percent": [_rounded(100 * kwh / capacity_kwh, 1) for kwh in plan.stored_kwh[day]],
         **{name: [_rounded(power_kw) for power_kw in column] for name, column in powers_kw.items()},
     }
 
@@ -114,6 +118,37 @@ def _activity(battery_kw: float | None) -> str | None:
     if battery_kw is None or not math.isfinite(battery_kw):
         return None
     return "idle" if abs(battery_kw) < _IDLE_KW else "charging" if battery_kw > 0 else "discharging"
+
+
+def _battery_model(model: BatteryModel) -> Document:
+    battery = model.battery
+    return {
+        "capacity_kwh": _rounded(battery.capacity_kwh, 2),
+        "usable_kwh": _rounded(battery.max_kwh - battery.min_kwh, 2),
+        "min_soc_percent": _rounded(model.floor_percent, 1),
+        "max_soc_percent": _rounded(model.ceiling_percent, 1),
+        "charge_kw": _rounded(max(model.charge_kw), 2),
+        "discharge_kw": _rounded(max(model.discharge_kw), 2),
+        "charge_kw_by_tenth": _by_tenth(model.charge_kw),
+        "discharge_kw_by_tenth": _by_tenth(model.discharge_kw),
+        "charge_efficiency": _rounded(battery.charge_efficiency),
+        "discharge_efficiency": _rounded(battery.discharge_efficiency),
+        "round_trip_percent": _rounded(100 * battery.charge_efficiency * battery.discharge_efficiency, 1),
+        "standby_kw": _rounded(battery.standby_kw),
+        "ac_limit_kw": _rounded(battery.ac_limit_kw, 2),
+        "inverter_lag_s": _rounded(model.inverter_lag_s, 0),
+        "meter_lag_s": _rounded(model.meter_lag_s, 0),
+        "differences": [
+            {"key": key, "in_file": _rounded(in_file), "found": _rounded(found)}
+            for key, in_file, found in model.differences
+        ],
+    }
+
+
+def _by_tenth(powers_kw: tuple[float, ...]) -> list[float | None]:
+    """In the middle of each tenth of the charge, from empty to full."""
+    per_tenth = len(powers_kw) // 10
+    return [_rounded(power_kw, 2) for power_kw in powers_kw[per_tenth // 2 :: per_tenth]]
 
 
 def _requests(status: Status) -> Document:

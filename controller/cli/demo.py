@@ -69,7 +69,7 @@ def command(
     clock = ManualClock(start_s)
     with tempfile.TemporaryDirectory(prefix="madeira-demo-") as scratch:
         simulation = Simulation(sandboxed(settings, Path(scratch)), clock, samples)
-        over_socket = not no_socket or len(simulation.links) > 1
+        over_socket = not no_socket
         with Lockstep(simulation, clock, over_socket) as run:
             run.import_past()
             run.start()

@@ -58,6 +58,10 @@ def _lines(status: dict[str, Any]) -> list[str]:
         ("Price", shown(status["price"], f"{currency}/kWh", 4)),
         ("Saved", f"{', '.join(saved)}, against no battery"),
     ]
+    if model := status.get("battery_model"):  # a controller that was started before an upgrade has none
+        rows.append(("Learned", _learned(model)))
+    if (cap_kw := status.get("grid_charge_cap_kw")) is not None:
+        rows.append(("Cap", f"It charges from the grid at no more than {shown(cap_kw, 'kW', 1)}"))
     if status["backup_reserve_percent"]:
         rows.append(("Backup", f"{status['backup_reserve_percent']:g} % is always kept"))
     for outage in status["outages"]:
@@ -66,6 +70,21 @@ def _lines(status: dict[str, Any]) -> list[str]:
     for problem in status["problems"]:
         rows += [("Problem", f"{problem['cause']['en']} {problem['detail']}"), ("", problem["cure"]["en"])]
     return [f"{label:<9}{text}" for label, text in rows]
+
+
+def _learned(model: dict[str, Any]) -> str:
+    parts = [
+        f"{model['usable_kwh']:.1f} kWh usable from {model['min_soc_percent']:.0f} to {model['max_soc_percent']:.0f} %",
+        f"{model['charge_kw']:.1f} kW in and {model['discharge_kw']:.1f} out",
+        f"{model['round_trip_percent']:.0f} % comes back",
+    ]
+    if model["standby_kw"]:
+        parts.append(f"{1000 * model['standby_kw']:.0f} W on standby")
+    if model["ac_limit_kw"] is not None:
+        parts.append(f"inverter {model['ac_limit_kw']:.1f} kW")
+    if model["inverter_lag_s"] is not None:
+        parts.append(f"answers in {model['inverter_lag_s'] + model['meter_lag_s']:.0f} s")
+    return ", ".join(parts)
 
 
 _POWERS = (("house", "load"), ("solar", "pv"), ("grid", "grid"))

@@ -6,7 +6,7 @@ from statistics import median
 from controller.commissioning.cures import rescale, reverse
 from controller.commissioning.findings import Finding, Level, has_fault
 from controller.commissioning.watching import Watch, is_whole
-from controller.daemon.fast.observer import SLOW_METER_S
+from controller.daemon.fast.charge_cap import SLOW_METER_S
 from controller.history.power import MAX_HOME_KW
 from controller.settings import Settings
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from controller.daemon.devices import Devices
-from controller.daemon.fast.observer import SLOW_METER_S
+from controller.daemon.fast.charge_cap import SLOW_METER_S
 from controller.settings import Settings
 from drivers.base import Reading
 from drivers.clock import Clock

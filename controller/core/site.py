@@ -33,6 +33,13 @@ class Battery:
     def kwh_at(self, soc_percent: float) -> float:
         return self.capacity_kwh * soc_percent / 100
 
+    def percent_of(self, stored_kwh: float) -> float:
+        return round(100 * stored_kwh / self.capacity_kwh, 9)
+
+    def hours_of(self, load_kw: float, stored_kwh: float) -> float:
+        """How long the battery alone could carry this load."""
+        return max(0.0, stored_kwh - self.min_kwh) / (load_kw / self.discharge_efficiency + self.standby_kw)
+
     def ac_power_kw(self, change_kwh: float, hours: float) -> float:
         """The AC power that changes the stored energy by this much."""
         cells_kw = change_kwh / hours

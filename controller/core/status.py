@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from controller.core.learning.model import BatteryModel
 from controller.core.plan import Plan
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
@@ -67,6 +68,7 @@ class Status:
     requests: Requests = field(default_factory=Requests)
     backup_soc_percent: float = 0.0
     plan: Plan | None = None
+    plan_capacity_kwh: float | None = None  # of the battery that the plan was made for
     next_action: NextAction | None = None
     price: float | None = None
     period: str | None = None
@@ -83,6 +85,9 @@ class Status:
     problems: dict[Problem, str] = field(default_factory=dict)  # with details in English, most serious first
     identity: Identity | None = None
     dry_run: bool = False
+    battery_model: BatteryModel | None = None
+    grid_charge_cap_kw: float | None = None
+    is_changing: bool = False  # the battery has not had the time to follow the reason yet
 
 
 class Controls(Protocol):

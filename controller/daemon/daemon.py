@@ -1,35 +1,40 @@
-"""One turn of the controller: look, keep the books, plan when due, act, and show the result."""
+"""One turn of the controller: sense, keep the books, plan when due, act, and show the result."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import replace
 
-from controller.core.follower import Decision
-from controller.core.plan import Situation
+from controller.core.learning.learner import Learner
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
 from controller.core.series import DAY_S, HOUR_S
-from controller.core.status import NextAction, Slot, Status
-from controller.daemon.devices import Devices, grid_charge_cap_kw, require_opt_in
-from controller.daemon.fast.control import STEP_S, Control, Look
-from controller.daemon.jobs import Timetable
+from controller.core.status import Slot, Status
+from controller.daemon.devices import Devices, require_opt_in
+from controller.daemon.fast.charge_cap import grid_charge_cap_kw
+from controller.daemon.fast.commander import Commander
+from controller.daemon.fast.control import STEP_S, Control
+from controller.daemon.lines import lines_to
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
 from controller.daemon.records.recorder import Recorder
-from controller.daemon.requests import requests_from_json, requests_to_json
-from controller.daemon.slow.outlook import changes_of_course
+from controller.daemon.reporting import Reporter
+from controller.daemon.requests import StandingRequests, requests_from_json, requests_to_json
+from controller.daemon.sensing.polling import Polling
+from controller.daemon.sensing.senses import Senses
+from controller.daemon.slow.briefing import Briefing
 from controller.daemon.slow.planning import Engine, Planning
+from controller.daemon.timekeeper import Timekeeper
 from controller.feeds import Feeds
-from controller.feeds.outages import read_outage_probability
 from controller.settings import Settings
+from drivers.base import Identity
 from drivers.clock import Clock
 from drivers.errors import InputError
 
-_CLOCK_JUMP_S = 30
 _ALIVE_S = 60
-_LEAST_BACKUP_LOAD_KW = 0.05
+_LAST_HAND_BACK_S = 25.0  # of real time; only the exit waits this long for the inverter
 
 
 class Daemon:
@@ -38,28 +43,33 @@ class Daemon:
     def __init__(
         self, settings: Settings, devices: Devices, clock: Clock, engine: Engine | None = None, dry_run: bool = False
     ) -> None:
-        self._settings, self._devices, self._clock = settings, devices, clock
         self._engine = engine = engine or Engine()
+        self._clock = clock = Timekeeper(clock, engine.is_synchronised, engine.speed)
         self._site = site = settings.to_site()
-        self._dry_run = dry_run or not devices.inverter.traits.controllable
+        self._traits = traits = devices.inverter.traits
+        self._dry_run = dry_run or not traits.controllable
         if not self._dry_run:
-            require_opt_in(settings, devices.inverter.traits)
-        probability_file, state_dir = settings.backup.probability_file, settings.site.state_dir
-        self._given_probability = read_outage_probability(probability_file, site.zone) if probability_file else None
+            require_opt_in(settings, traits)
+        state_dir = settings.site.state_dir
+        self.problems = problems = Problems(clock)
         self._feeds = Feeds(settings, state_dir, clock, devices.broker)
-        self.problems = Problems(clock)
-        self._recorder = Recorder(state_dir, clock, engine.runner, self.problems)
-        self._books = Books(site, state_dir, self._recorder)
-        self._planning = Planning(site, self._feeds, clock, engine, self.problems)
-        self._control = Control(settings, site.limits, devices, clock, self.problems, self._books.admit, self._dry_run)
+        self._learner = learner = Learner(site.limits)
+        self._requests = StandingRequests()
+        self._recorder = Recorder(state_dir, clock, engine.runner, problems)
+        self._books = Books(site, state_dir, self._recorder, self._state_to_store)
+        self._planning = Planning(site, self._feeds, clock, engine, problems)
+        self._briefing = Briefing(settings, self._books, self._planning, problems)
+
+        lines = lines_to(devices.addresses, engine.runner)
+        polling = Polling(devices, lines, clock, self._admit, engine.speed)
+        commander = Commander(devices.inverter, lines["inverter"], problems)
+        senses = Senses(settings, polling, learner, clock, problems, devices.inverter.assume_losses)
+        self._control = Control(settings, traits, commander, senses, learner, clock, problems, self._dry_run)
+        self._reporter = Reporter(settings, self._books, self._planning, self._feeds, devices.inverter, problems)
 
         self.wake = threading.Event()  # set when a request should not wait for the next turn
-        self._requests_lock = threading.Lock()
-        self._requests = self._requests_acted_on = Requests()
-        self._turned_s, self._clock_offset_s = clock.monotonic_s(), clock.now_s() - clock.monotonic_s()
-        self._midnights, self._writes_at_midnight = Timetable(site.zone, hour="0"), 0
-        self._looked_s: float | None = None
-        self._changes: list[NextAction] = []
+        self._turned_s = clock.monotonic_s()
+        self._sensed_s: float | None = None
         self._restore()
         self._status = Status(clock.now_s(), identity=self._books.identity, dry_run=self._dry_run)
 
@@ -80,7 +90,7 @@ class Daemon:
 
     def close(self) -> None:
         try:
-            if not self._control.hand_back():
+            if not self._control.hand_back(_LAST_HAND_BACK_S):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
         finally:
             self._take_requests(self._clock.now_s())
@@ -88,8 +98,13 @@ class Daemon:
             self._recorder.close()
 
     def status(self) -> Status:
-        requests = self._requests
-        return replace(self._status, requests=requests, backup_soc_percent=self._backup_soc_percent(requests))
+        status, requests = self._status, self._requests.current
+        return replace(
+            status,
+            requests=requests,
+            backup_soc_percent=self._briefing.backup_soc_percent(requests),
+            is_changing=status.is_changing or requests.override != status.requests.override,
+        )
 
     def recent_slots(self) -> list[Slot]:
         since_s = self._status.now_s - 2 * DAY_S
@@ -99,9 +114,7 @@ class Daemon:
         return self._clock.monotonic_s() - self._turned_s < _ALIVE_S * self._engine.speed
 
     def request(self, change: Callable[[Requests, float], Requests]) -> Requests:
-        with self._requests_lock:
-            now_s = self._clock.now_s()
-            self._requests = requests = change(self._requests.unexpired(now_s), now_s)
+        requests = self._requests.change(change, self._clock.now_s())
         self.wake.set()
         return requests
 
@@ -109,121 +122,78 @@ class Daemon:
         return self._recorder.wait_until(lambda saved: requests_from_json(saved.get("requests")) == requests, timeout_s)
 
     def _turn(self, step_s: float) -> None:
-        look = self._control.look()
-        now_s, at_s = self._clock.now_s(), self._clock.monotonic_s()
-        elapsed_s = at_s - self._looked_s if self._looked_s is not None else 0.0
-        self._looked_s = at_s
-        self._notice_clock_jump(now_s - at_s)
+        control, books, briefing = self._control, self._books, self._briefing
+        sensed = control.sense()
         self._restore()
-        if look.reading.grid_up is False:  # the announced cut has come, so there is nothing left to wait for
-            with self._requests_lock:
-                self._requests = self._requests.without_outages(due_by_s=now_s)
-        requests = self._take_requests(now_s)
-        self._books.add(look, now_s, elapsed_s, self._feeds.spot())
-        cap_kw = grid_charge_cap_kw(
-            self._site.limits, self._devices.inverter.traits, self._control.meter_is_slow, self._planning.usual_peak_kw
-        )
-        self._plan_if_due(look, now_s, requests, cap_kw)
-        decision = self._control.act(look, self._planning.dispatch(now_s), requests.override, cap_kw, step_s)
-        self._books.add_decision(decision, now_s, at_s)
+        self._watch_clock()
+        now_s, at_s, knows_time = self._clock.now_s(), self._clock.monotonic_s(), not self._clock.doubt
+        elapsed_s, self._sensed_s = 0.0 if self._sensed_s is None else at_s - self._sensed_s, at_s
+        self._requests.watch_grid(sensed.reading.grid_up is False, now_s, at_s)
+        requests, model = self._take_requests(now_s), self._learner.model
+        if knows_time:
+            books.add(sensed, model, now_s, elapsed_s, self._feeds.spot())
+        else:
+            books.add_untimed(sensed, now_s, elapsed_s)
+        if control.balancing_load.is_confirmed:
+            books.note_balancing_load(now_s)
+
+        cap_kw = self._grid_charge_cap_kw()
+        if self._learner.take_news():
+            self._planning.replan()
+        if knows_time:
+            briefing.plan_if_due(sensed.estimate, model, requests, cap_kw, control.held_level, now_s)
+        orders = briefing.orders(model, requests, cap_kw, knows_time, now_s)
+        decision = control.act(sensed, orders, step_s)
+        books.add_decision(decision, now_s, at_s)
         self._recorder.tend()
-        self._status = self._describe(look, decision, now_s)
+        status = self._reporter.status(sensed, decision, model, requests, orders, now_s)
+        self._status = replace(status, dry_run=self._dry_run, is_changing=control.is_changing)
+
+    def _admit(self, identity: Identity) -> None:
+        self._control.connected(lambda: self._books.admit(identity))
 
     def _restore(self) -> None:
         if self._books.restore():
-            with self._requests_lock:
-                if self._requests == Requests():
-                    self._requests = self._requests_acted_on = requests_from_json(self._recorder.saved.get("requests"))
+            saved = self._recorder.saved
+            self._clock.restore(saved.get("clock"))
+            self._requests.restore(saved.get("requests"))
+            self._learner.restore(saved.get("battery"))
+            self._briefing.guard_reserve_percent = saved.get("guard_reserve_percent", 0.0)
             self._planning.replan(refit=True)
+            if self._clock.doubt:  # the recent weeks were looked for at the wrong date
+                self._recorder.flush(review=True)
 
-    def _notice_clock_jump(self, offset_s: float) -> None:
-        jump_s, self._clock_offset_s = offset_s - self._clock_offset_s, offset_s
-        if abs(jump_s) < _CLOCK_JUMP_S * self._engine.speed:
+    def _state_to_store(self) -> dict[str, object]:
+        return {
+            "clock": self._clock.to_json(),
+            "battery": self._learner.to_json(),
+            "guard_reserve_percent": self._briefing.guard_reserve_percent,
+        }
+
+    def _watch_clock(self) -> None:
+        was_in_doubt, jump_s = bool(self._clock.doubt), self._clock.take_jump_s()
+        self.problems.set(Problem.CLOCK_IN_DOUBT, self._clock.doubt)
+        if not jump_s:
             return
-        self.problems.set(Problem.CLOCK_JUMPED, f"The clock jumped by {jump_s / HOUR_S:+.2f} h.", for_s=15 * 60)
+        if not was_in_doubt:
+            self.problems.set(Problem.CLOCK_JUMPED, f"The clock jumped by {jump_s / HOUR_S:+.2f} h.", for_s=15 * 60)
         self._planning.forget()
         self._books.checkpoint(review=True)
-        if jump_s < 0:  # an override must not last longer for it
-            with self._requests_lock:
-                if (override := self._requests.override) and override == self._requests_acted_on.override:
-                    moved = replace(override, start_s=override.start_s + jump_s, until_s=override.until_s + jump_s)
-                    self._requests = replace(self._requests, override=moved)
+        self._requests.follow_jump(jump_s)
 
     def _take_requests(self, now_s: float) -> Requests:
-        with self._requests_lock:
-            self._requests = requests = self._requests.unexpired(now_s)
-        if requests != self._requests_acted_on:
-            self._requests_acted_on, override = requests, requests.override
+        requests, are_new = self._requests.take(now_s)
+        if are_new:
+            override = requests.override
             log("requests", override=override.mode if override else "none", outages=len(requests.outages))
             self._recorder.waiting.state["requests"] = requests_to_json(requests)
             self._recorder.flush()
             self._planning.replan()
         return requests
 
-    def _backup_soc_percent(self, requests: Requests) -> float:
-        asked = requests.backup_soc_percent
-        return self._settings.backup.reserve_percent if asked is None else asked
-
-    def _plan_if_due(self, look: Look, now_s: float, requests: Requests, grid_charge_kw: float) -> None:
-        picture = look.picture
-
-        def situation() -> Situation:
-            assert picture is not None
-            given = self._given_probability
-            return Situation(
-                now_s=now_s,
-                stored_kwh=picture.stored_kwh,
-                history=self._books.history(now_s),
-                net_load_kw=picture.net_load_kw,
-                outages=(*self._settings.scheduled_outages(), *requests.outages),
-                outage_probability=self._books.logged_outage_probability() if given is None else given,
-                backup_soc_percent=self._backup_soc_percent(requests),
-                grid_charge_kw=grid_charge_kw,
-            )
-
-        if made := self._planning.tend(now_s, lambda: self._books.history(now_s), situation if picture else None):
-            self._books.add_plan(*made)
-            self._changes = changes_of_course(made[1])
-
-    def _describe(self, look: Look, decision: Decision, now_s: float) -> Status:
-        books, reading, limits = self._books, look.reading, self._site.limits
-        if self._midnights.is_due(now_s):
-            self._writes_at_midnight = self._devices.inverter.writes
-        plan = self._planning.plan if self._planning.dispatch(now_s) else None
-        grid_kw = 0.0 if reading.grid_up is False else reading.grid_kw
-        load_kw = stored_kwh = backup_hours = headroom_kw = None
-        if grid_kw is not None and reading.pv_kw is not None and reading.battery_kw is not None:
-            load_kw = max(0.0, grid_kw + reading.pv_kw - reading.battery_kw)
-        if reading.grid_kw is not None and self._settings.grid.contract_kva is not None:
-            headroom_kw = self._settings.grid.contract_kva - reading.grid_kw
-        if reading.soc_percent is not None:
-            stored_kwh = limits.battery.kwh_at(reading.soc_percent)
-            usable_kwh = max(0.0, stored_kwh - limits.battery.min_kwh) * limits.battery.discharge_efficiency
-            if (usual_kw := books.usual_load_kw or load_kw) is not None:
-                backup_hours = usable_kwh / max(usual_kw, _LEAST_BACKUP_LOAD_KW)
-        today, month, total = books.ledger.savings() if books.is_restored else (None, None, None)
-        return Status(
-            now_s=now_s,
-            reason=decision.reason,
-            reading=reading,
-            load_kw=load_kw,
-            stored_kwh=stored_kwh,
-            command=decision.command,
-            plan=plan,
-            next_action=next((change for change in self._changes if change.at_s > now_s), None) if plan else None,
-            price=books.prices(now_s, self._feeds.spot()).buy,
-            period=books.period,
-            headroom_kw=headroom_kw,
-            backup_hours=backup_hours,
-            energy=books.energy(),
-            saved_today=today,
-            saved_month=month,
-            saved_total=total,
-            forecast_error_kw=books.forecast_error_kw,
-            planning_ms=self._planning.planning_ms,
-            link_up=self._control.link_up,
-            writes_today=self._devices.inverter.writes - self._writes_at_midnight,
-            problems=self.problems.current(),
-            identity=books.identity,
-            dry_run=self._dry_run,
-        )
+    def _grid_charge_cap_kw(self) -> float:
+        is_slow = self._control.meter_is_slow
+        cap_kw = grid_charge_cap_kw(self._site.limits, self._traits, is_slow, self._planning.usual_peak_kw)
+        is_capped = is_slow and math.isfinite(self._site.limits.import_kw) and math.isfinite(cap_kw)
+        self.problems.set(Problem.SLOW_METER, f"Grid charging is kept to {cap_kw:.1f} kW." if is_capped else None)
+        return cap_kw

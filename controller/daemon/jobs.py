@@ -74,12 +74,14 @@ class Timetable:
     """An APScheduler trigger read against the passed-in clock. It is due at the start, too."""
 
     def __init__(self, zone: tzinfo = UTC, **cron_fields: str) -> None:
-        self._trigger = CronTrigger(timezone=zone, **cron_fields)
+        # In a zone, the trigger skips a day when the clocks go forward. So it counts on the face of the local clock.
+        self._zone, self._trigger = zone, CronTrigger(timezone=UTC, **cron_fields)
         self._last_s = self._next_s = float("-inf")
 
     def is_due(self, now_s: float) -> bool:
         if self._last_s - 60 <= now_s < self._next_s:
             return False
-        after = datetime.fromtimestamp(int(now_s) + 1, UTC)
-        self._last_s, self._next_s = now_s, self._trigger.get_next_fire_time(None, after).timestamp()
+        on_the_face = datetime.fromtimestamp(int(now_s) + 1, self._zone).replace(tzinfo=UTC)
+        due = self._trigger.get_next_fire_time(None, on_the_face).replace(tzinfo=self._zone)
+        self._last_s, self._next_s = now_s, due.timestamp()
         return True

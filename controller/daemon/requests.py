@@ -1,13 +1,62 @@
-"""Users' requests as they are stored, and as the command line sends them."""
+"""Users' requests: those in force, as they are stored, and as the command line sends them."""
 
-from dataclasses import asdict
+import threading
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from typing import Any
 
+from controller.core.debounce import Debounce
 from controller.core.plan import Outage
 from controller.core.requests import Mode, Override, Requests
 from controller.settings import Settings
 from controller.wording.times import parse_time
 from drivers.errors import InputError
+
+_REAL_CUT_S = 600  # a flicker, or a breaker that trips and is reset, is not the cut that was announced
+
+
+class StandingRequests:
+    """`change` and `current` may be used from any thread."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self.current = self._acted_on = Requests()
+        self._before_jump: Requests | None = None
+        self._cut = Debounce()
+
+    def change(self, change: Callable[[Requests, float], Requests], now_s: float) -> Requests:
+        with self._lock:
+            self.current, self._before_jump = change(self.current.unexpired(now_s), now_s), None
+            return self.current
+
+    def restore(self, saved: dict[str, Any] | None) -> None:
+        with self._lock:
+            if self.current == Requests():
+                self.current = self._acted_on = requests_from_json(saved)
+
+    def watch_grid(self, is_down: bool, now_s: float, at_s: float) -> None:
+        """Once the announced cut has come, there is nothing left to wait for."""
+        if self._cut.for_s(is_down, at_s) >= _REAL_CUT_S:
+            with self._lock:
+                self.current = self.current.without_outages(due_by_s=now_s)
+
+    def follow_jump(self, jump_s: float) -> None:
+        """A clock that is set back stretches no override, and brings back what a wrong jump forward had ended."""
+        with self._lock:
+            if jump_s > 0:
+                self._before_jump = self._acted_on if self.current == self._acted_on else None
+            elif self._before_jump is not None:
+                self.current, self._before_jump = self._before_jump, None
+            elif (override := self.current.override) and override == self._acted_on.override:
+                moved = replace(override, start_s=override.start_s + jump_s, until_s=override.until_s + jump_s)
+                self.current = replace(self.current, override=moved)
+
+    def take(self, now_s: float) -> tuple[Requests, bool]:
+        """The requests to act on, and whether they differ from the last time."""
+        with self._lock:
+            self.current = requests = self.current.unexpired(now_s)
+        are_new, self._acted_on = requests != self._acted_on, requests
+        return requests, are_new
 
 
 def requests_to_json(requests: Requests) -> dict[str, Any]:

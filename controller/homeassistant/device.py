@@ -85,7 +85,7 @@ class Device:
         if self._is_news(topics.state, (turn, controls, events, planned_s)):
             self._send(topics.state, {**status_document(status, self._settings), "controls": controls})
         if self._is_news(topics.plan, (planned_s, id(status.plan))):
-            self._send(topics.plan, plan_document(status.plan, self._settings))
+            self._send(topics.plan, plan_document(status, self._settings))
 
         availability = "online" if self._controls.is_alive() else "offline"
         if self._is_news(topics.availability, availability):

@@ -99,6 +99,13 @@ def entities(settings: Settings) -> list[Entity]:
         Entity("planning_time", "Planning time", "s.planning_ms",
                _DIAGNOSTIC | _measure("ms", 0, device_class="duration")),
         Entity("forecast_error", "Forecast error", "s.forecast_error_kw", _DIAGNOSTIC | _POWER),
+        Entity("usable_capacity", "Usable capacity", "s.battery_model.usable_kwh",
+               _DIAGNOSTIC | _measure("kWh", 1, device_class="energy_storage"), attributes="s.battery_model"),
+        Entity("battery_floor", "Battery floor", "s.battery_model.min_soc_percent",
+               _DIAGNOSTIC | _measure("%", 0, icon="mdi:battery-arrow-down-outline")),
+        Entity("most_charging_power", "Most charging power", "s.battery_model.charge_kw", _DIAGNOSTIC | _POWER),
+        Entity("round_trip", "Round-trip efficiency", "s.battery_model.round_trip_percent",
+               _DIAGNOSTIC | _measure("%", 0, icon="mdi:sync")),
         Entity("writes_today", "Inverter writes today", "s.writes_today",
                _DIAGNOSTIC | {"state_class": "total_increasing", "icon": "mdi:counter"}),
 

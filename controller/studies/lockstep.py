@@ -13,7 +13,7 @@ from controller.daemon.slow.planning import Engine
 from controller.studies.simulated import Simulation
 from drivers.clock import ManualClock
 
-AT_ONCE = Engine(runner=at_once, fit=fit_here)
+AT_ONCE = Engine(runner=at_once, fit=fit_here, is_synchronised=lambda: None)
 
 
 class Lockstep:
@@ -22,7 +22,7 @@ class Lockstep:
     def __init__(self, simulation: Simulation, clock: ManualClock, over_socket: bool, engine: Engine = AT_ONCE) -> None:
         self.simulation, self.plant, self.clock, self.engine = simulation, simulation.plant, clock, engine
         self.settings = simulation.serve(free_ports=True) if over_socket else simulation.settings
-        self._link = None if over_socket else simulation.link
+        self._links = {} if over_socket else simulation.links
         self._is_running = False
 
     def import_past(self, days: float = HISTORY_DAYS) -> None:
@@ -31,7 +31,7 @@ class Lockstep:
             store.import_slots(slots_of(self.simulation.past(days), self.settings.grid.import_limit_kw))
 
     def start(self, dry_run: bool = False) -> None:
-        self.devices = open_devices(self.settings, self.clock, self._link)
+        self.devices = open_devices(self.settings, self.clock, self._links.get("inverter"), self._links)
         self.daemon = Daemon(self.settings, self.devices, self.clock, self.engine, dry_run)
         self._is_running = True
 

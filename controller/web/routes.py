@@ -55,7 +55,7 @@ def make_app(settings: Settings, controls: Controls) -> Callable[..., Iterable[b
     @app.get("/api/timeline")
     def timeline() -> HTTPResponse:
         history = history_document(controls.recent_slots(), SLOT_S)
-        return _json({"history": history, "plan": plan_document(controls.status().plan, settings)})
+        return _json({"history": history, "plan": plan_document(controls.status(), settings)})
 
     @app.get("/healthz")
     def health() -> HTTPResponse:

@@ -64,6 +64,12 @@ PROBLEMS = {
         "A casa está a consumir mais do que a potência contratada.",
         "Desligue já um aparelho grande, ou o disjuntor pode disparar.",
     ),
+    Problem.CLOCK_IN_DOUBT: _diagnosis(
+        "This computer's clock may be wrong, so the battery follows the house instead of the prices.",
+        "Connect it to the internet, or set its clock while the controller runs.",
+        "O relógio deste computador pode estar errado, por isso a bateria acompanha a casa em vez dos preços.",
+        "Ligue-o à internet, ou acerte o relógio com o controlador a funcionar.",
+    ),
     Problem.SOLVER_FAILED: _diagnosis(
         "No plan could be made.",
         "The battery follows the house until the next try. If this stays, report it with the output of “madeira dump”.",
@@ -105,6 +111,30 @@ PROBLEMS = {
         "Use less power until then, or ask for a lower level.",
         "A bateria não consegue atingir a reserva a tempo.",
         "Consuma menos até lá, ou peça um nível mais baixo.",
+    ),
+    Problem.BATTERY_DIFFERS: _diagnosis(
+        "The battery differs from what the site file says.",
+        "The controller goes by what it found. Correct the site file, unless the battery is only cold.",
+        "A bateria é diferente do que diz o ficheiro de configuração.",
+        "O controlador guia-se pelo que mediu. Corrija o ficheiro, a menos que a bateria esteja apenas fria.",
+    ),
+    Problem.SLOW_METER: _diagnosis(
+        "The meter or the inverter answers too slowly to stop a charge in time, so grid charging is limited.",
+        "Make the meter report at least every 10 seconds.",
+        "O contador ou o inversor responde demasiado devagar, por isso a carga a partir da rede está limitada.",
+        "Configure o contador para enviar leituras pelo menos a cada 10 segundos.",
+    ),
+    Problem.UNSEEN_SOURCE: _diagnosis(
+        "The house gets power from something that is not measured, such as a second PV inverter or battery.",
+        "Add it to the site file under [[other_pv]] or [[other_batteries]]. Control carries on.",
+        "A casa recebe energia de algo que não é medido, como um segundo inversor solar ou outra bateria.",
+        "Acrescente-o ao ficheiro de configuração em [[other_pv]] ou [[other_batteries]]. O controlo continua.",
+    ),
+    Problem.DEVICE_SILENT: _diagnosis(
+        "A PV meter or a second battery gives no reading.",
+        "Check that it has power and is connected. Then run “madeira check”. Control carries on.",
+        "Um contador solar ou uma segunda bateria não dá leituras.",
+        "Verifique a alimentação e a ligação. Depois execute “madeira check”. O controlo continua.",
     ),
     Problem.BROKER_DOWN: _diagnosis(
         "There is no connection to the MQTT broker.",

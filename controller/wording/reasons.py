@@ -50,6 +50,10 @@ REASONS = {
     Reason.BACKUP_RESERVE: Phrase(
         "Keeping charge ready for a power cut.", "A manter carga pronta para um corte de energia."
     ),
+    Reason.OTHER_BATTERY: Phrase(
+        "Waiting for the other battery, so that energy does not go from one into the other.",
+        "À espera da outra bateria, para a energia não passar de uma para a outra.",
+    ),
     Reason.OVERRIDE: Phrase("Doing what you asked instead of the plan.", "A fazer o que pediu, em vez do plano."),
     Reason.POWER_CUT: Phrase(
         "The grid is down. The inverter runs the house by itself.",
@@ -85,6 +89,8 @@ _NOT_IN_CONTROL = Phrase(
     "The battery is not doing what it was told. The aim: {reason}",
     "A bateria não está a fazer o que lhe foi pedido. O objetivo: {reason}",
 )
+_CHANGING = Phrase("Changing course. The aim: {reason}", "A mudar de rumo. O objetivo: {reason}")
+_TAKING_REQUEST = Phrase("Taking in what you asked.", "A receber o seu pedido.")
 _NEXT_ACTIONS = {
     "charge": Phrase("Charge from the grid {time}.", "Carregar a partir da rede {time}."),
     "store_solar": Phrase("Store solar power {time}.", "Guardar energia solar {time}."),
@@ -108,6 +114,11 @@ def explain(status: Status, zone: ZoneInfo) -> Phrase:
         return _DRY_RUN.fill(reason=sentence)
     if Problem.NOT_OBEYING in status.problems or Problem.WRITE_REFUSED in status.problems:
         return _NOT_IN_CONTROL.fill(reason=sentence)
+    if status.is_changing:
+        is_taken = (status.reason is Reason.OVERRIDE) == bool(status.requests.override)
+        return (
+            _CHANGING.fill(reason=sentence) if is_taken or status.reason is Reason.CONTRACT_GUARD else _TAKING_REQUEST
+        )
     return sentence
 
 

@@ -1,10 +1,9 @@
 """Victron GX with ESS. It holds the grid meter at a setpoint, so a window is kept by moving that setpoint."""
 
 import math
-from collections import deque
 
 from drivers.ac_side import on_ac_side
-from drivers.base import Command, Reading, Traits, Watchdog
+from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.modbus.link import Link
@@ -20,8 +19,6 @@ _DYNAMIC_ESS = 5400
 
 _RESEND_S = 15
 _DEADBAND_W = 15
-_FRESH_S = 1.0
-_LAG_S = 6.5  # the meter and the battery monitor may show the same change this far apart
 
 _CAVEAT = (
     "A Victron should drop its command within 3 minutes, but sources disagree: one has it resting "
@@ -35,36 +32,19 @@ class VictronInverter(ControlledInverter):
 
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
-        self._recent_battery_kw: deque[tuple[float, float]] = deque()
-        self._net_load_kw: float | None = None
-        self._read_at_s = self._sent_at_s = -math.inf
+        self._sent_at_s = -math.inf
         self._sent_w = 0
 
-    def read(self) -> Reading:
-        seen = super().read()
-        self._read_at_s = self._clock.monotonic_s()
-        self._estimate_net_load(on_ac_side(seen, self._battery))
-        return seen
-
-    def _estimate_net_load(self, seen: Reading) -> None:
-        """Move the estimate only as far as no lag can explain, or the setpoint would chase its own echo."""
+    def _read_net_load_kw(self) -> float:
+        seen = on_ac_side(self.read(), self._battery)
         if seen.grid_kw is None or seen.battery_kw is None:
-            self._net_load_kw = None
-            return
-        recent = self._recent_battery_kw
-        recent.append((self._read_at_s, seen.battery_kw))
-        while recent[0][0] < self._read_at_s - _LAG_S:
-            recent.popleft()
-        possible_kw = [seen.grid_kw - battery_kw for _, battery_kw in recent]
-        before_kw = possible_kw[-1] if self._net_load_kw is None else self._net_load_kw
-        self._net_load_kw = min(max(before_kw, min(possible_kw)), max(possible_kw))
+            raise DeviceError("The GX has no grid or battery reading, from which its setpoint is worked out.")
+        return seen.grid_kw - seen.battery_kw
 
     def _command(self, command: Command) -> None:
-        if self._clock.monotonic_s() - self._read_at_s > _FRESH_S:
-            self.read()
-        if self._net_load_kw is None:
-            raise DeviceError("The GX has no grid or battery reading, from which its setpoint is worked out.")
-        setpoint_w = round(1000 * (self._net_load_kw + command.clip(-self._net_load_kw)))
+        # A load worked out from two readings that lag differently would make the setpoint chase its own echo.
+        net_load_kw = self._read_net_load_kw() if command.net_load_kw is None else command.net_load_kw
+        setpoint_w = round(1000 * (net_load_kw + command.clip(-net_load_kw)))
         now_s = self._clock.monotonic_s()
         is_due = now_s - self._sent_at_s >= _RESEND_S
         if is_due and (obstacle := self._obstacle()):

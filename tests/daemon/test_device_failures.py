@@ -22,8 +22,8 @@ def charging(tmp_path):
 
 
 def alter_readings(rig, monkeypatch, **values):
-    read = rig.devices.sensor.read
-    monkeypatch.setattr(rig.devices.sensor, "read", lambda: replace(read(), **values))
+    read = rig.devices.inverter.read
+    monkeypatch.setattr(rig.devices.inverter, "read", lambda: replace(read(), **values))
 
 
 def assert_recovers(rig, within_s=60):
@@ -179,8 +179,9 @@ def test_a_home_over_its_contract_with_an_empty_battery_is_named(tmp_path):
         assert {Problem.OVER_CONTRACT, Problem.CONTRACT_SHORTFALL} == set(rig.status.problems)
 
 
-def test_pv_that_no_meter_sees_is_stored_without_an_alarm(tmp_path, monkeypatch):
+def test_pv_that_no_meter_sees_is_stored_and_named(tmp_path, monkeypatch):
     with Rig(tmp_path, home=SteadyHome(0.4, 3)) as rig:
         alter_readings(rig, monkeypatch, pv_kw=0.0)
         rig.run(120)
-        assert (rig.status.reason, rig.status.problems, rig.status.load_kw) == (Reason.STORING_SOLAR, {}, None)
+        assert (rig.status.reason, rig.status.load_kw) == (Reason.STORING_SOLAR, None)
+        assert rig.status.problems == {Problem.UNSEEN_SOURCE: "It gave at least 2.6 kW."}

@@ -129,5 +129,5 @@ def test_a_backup_request_ends_when_its_power_cut_comes(tmp_path):
         for in_s in (0, 7200):
             rig.daemon.request(lambda requests, now_s, in_s=in_s: requests.with_outage(now_s + in_s, 85, 3600, now_s))
         rig.plant.set_power_cut()
-        rig.run(10)
+        rig.run(620, step_s=10)
         assert [outage.start_s for outage in rig.status.requests.outages] == [NIGHT_S + 7200]

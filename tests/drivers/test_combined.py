@@ -18,12 +18,14 @@ class Fixed:
 
 
 def test_separate_meters_replace_the_inverters_own_values():
-    sensor = CombinedSensor(Fixed(INVERTER), Fixed(Reading(grid_kw=2, grid_age_s=4)), Fixed(Reading(pv_kw=3)))
+    sensor = CombinedSensor(
+        Fixed(INVERTER), {"meter": Fixed(Reading(grid_kw=2, grid_age_s=4)), "pv": Fixed(Reading(pv_kw=3))}
+    )
     assert sensor.read() == Reading(grid_kw=2, pv_kw=3, battery_kw=1, soc_percent=50, pv_curtailed=True, grid_age_s=4)
 
 
 def test_a_dead_meter_is_missing_and_named_until_it_returns():
-    sensor = CombinedSensor(Fixed(INVERTER), meter := Fixed(None))
+    sensor = CombinedSensor(Fixed(INVERTER), {"meter": (meter := Fixed(None))})
     seen = sensor.read()
     assert (seen.grid_kw, seen.phases_kw, seen.soc_percent, sensor.failures) == (None, (), 50, {"meter": "silent"})
     meter.reading = Reading(grid_kw=2)
@@ -35,10 +37,10 @@ def test_a_dead_meter_is_missing_and_named_until_it_returns():
     [(True, False, False), (False, True, False), (None, True, True), (True, None, True), (None, None, None)],
 )
 def test_either_device_can_report_a_power_cut(by_inverter, by_meter, grid_up):
-    sensor = CombinedSensor(Fixed(Reading(grid_up=by_inverter)), Fixed(Reading(grid_up=by_meter)))
+    sensor = CombinedSensor(Fixed(Reading(grid_up=by_inverter)), {"meter": Fixed(Reading(grid_up=by_meter))})
     assert sensor.read().grid_up is grid_up
 
 
 def test_a_dead_inverter_raises():
     with pytest.raises(DeviceError):
-        CombinedSensor(Fixed(None), Fixed(INVERTER)).read()
+        CombinedSensor(Fixed(None), {"meter": Fixed(INVERTER)}).read()

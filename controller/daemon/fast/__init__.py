@@ -1,1 +1,1 @@
-"""The 2-second loop: from a reading to a command. Start at `control`."""
+"""The second half of a turn: from an estimate to a command. Start at `control`."""

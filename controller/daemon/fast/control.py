@@ -1,136 +1,209 @@
-"""The fast loop's path from a reading to a command. It waits for nothing but the devices."""
+"""The path from an estimate to a command."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from controller.core.follower import Decision, Observation, follow
+from controller.core.follower import BUYING, Decision, Observation, follow
+from controller.core.learning.learner import Learner
+from controller.core.learning.model import as_allowed
+from controller.core.learning.sample import FLOWING_KW
 from controller.core.plan import Dispatch
 from controller.core.reasons import Problem, Reason
-from controller.core.requests import Override
-from controller.core.site import Limits
-from controller.daemon.devices import Devices
-from controller.daemon.fast.commander import Commander
-from controller.daemon.fast.lasting import Lasting
+from controller.core.requests import Mode, Override
+from controller.core.site import Battery, Limits
+from controller.core.snapshot import Estimate
+from controller.daemon.fast.balancing_load import BalancingLoad
+from controller.daemon.fast.charge_cap import SLOW_REACTION_S
+from controller.daemon.fast.charge_trial import ChargeTrial
+from controller.daemon.fast.commander import WAIT_S, Commander
+from controller.daemon.fast.held_level import HeldLevel
 from controller.daemon.fast.obedience import Obedience
-from controller.daemon.fast.observer import Observer, Picture
-from controller.daemon.fast.screening import Screen
-from controller.daemon.fast.setpoints import Pinning, sparing_pv
+from controller.daemon.fast.other_batteries import OtherBatteries
+from controller.daemon.fast.setpoints import Pinning, SparingPv
 from controller.daemon.problems import Problems
+from controller.daemon.sensing.senses import Sensed, Senses
 from controller.settings import Settings
-from drivers.base import Identity, Reading
+from drivers.base import Command, Reading, Traits
 from drivers.clock import Clock
-from drivers.errors import DeviceError
 
 STEP_S = 2.0
-_APPROACH_S = 15.0  # ease into a level, since meter and inverter lag by some seconds
-_LONGEST_RETRY_S = 16.0
-_OVER_CONTRACT_S = 15.0
+_LEAST_APPROACH_S = 15.0  # ease into a level, since meter and inverter lag by some seconds
+_UNDER_EXPORT_LIMIT_KW = 0.1  # at the limit itself the inverter curtails, and no meter shows what that hides
+_AT_STOP_PERCENT = 1.0
+_UNBOUNDED = Command(-math.inf, math.inf)
+_FULL_POWER = Override(Mode.CHARGE, None, -math.inf, math.inf)
 
 
 @dataclass(frozen=True, slots=True)
-class Look:
-    """What one turn found. Without a picture there is nothing to control with, and `why_not` says why."""
+class Orders:
+    """What the battery is to do, as far as the plan and the owner say."""
 
-    reading: Reading
-    picture: Picture | None = None
-    why_not: Reason = Reason.BAD_READING
+    dispatch: Dispatch | None
+    battery: Battery  # that the dispatch's levels were worked out for
+    override: Override | None
+    grid_charge_kw: float
+    deadline_percent: float = 0.0  # the highest backup level that is coming
+    is_announced: bool = False  # a power cut may come any moment
+    why_no_plan: Reason | None = None  # the dispatch then keeps only the reserves
 
 
 class Control:
     def __init__(
         self,
         settings: Settings,
-        limits: Limits,
-        devices: Devices,
+        traits: Traits,
+        commander: Commander,
+        senses: Senses,
+        learner: Learner,
         clock: Clock,
         problems: Problems,
-        admit: Callable[[Identity], None],
         dry_run: bool,
     ) -> None:
-        """`admit` sees who answers on every new connection, and may refuse it, before anything is written."""
-        self._limits, self._devices, self._clock, self._problems = limits, devices, clock, problems
-        self._admit, self._dry_run, self._contract_kva = admit, dry_run, settings.grid.contract_kva or math.inf
-        self._screen, self._obedience, self._pinning = Screen(limits), Obedience(limits.battery), Pinning()
-        self._commander = Commander(devices.inverter, problems)
-        self._observer = Observer(limits, settings.grid.guard_each_phase)
-        self._over_contract = Lasting()
-        self._retry_s = self._wait_s = 0.0
+        self._traits, self._commander, self._senses, self._learner = traits, commander, senses, learner
+        self._clock, self._problems, self._dry_run = clock, problems, dry_run
+        self._limits = limits = settings.to_site().limits
+        self._obedience, self._pinning, self._sparing_pv = Obedience(), Pinning(), SparingPv()
+        self._trial, self._other_batteries = ChargeTrial(), OtherBatteries() if settings.other_batteries else None
+        self.held_level = HeldLevel()
+        self.balancing_load = BalancingLoad(limits.import_kw, settings.grid.contract_kva or math.inf)
+        self._decision = Decision(None, Reason.STARTING)
+        self._planned_for, self._allowed = limits.battery, limits.battery
         self._is_admitted = False
-        self.link_up = False
+        self._changed_s = -math.inf
+        self.is_changing = False
 
     @property
     def meter_is_slow(self) -> bool:
-        return self._observer.meter_is_slow(self._clock.monotonic_s())
+        return self._senses.reaction_s > SLOW_REACTION_S
 
-    def look(self) -> Look:
-        raw = self._read()
-        if raw is None:
-            return Look(Reading(), why_not=Reason.LINK_LOST)
-        at_s, problems = self._clock.monotonic_s(), self._problems
-        is_cut = self._observer.is_cut(raw, at_s)
-        reading, fault = self._screen.check(raw, self._commander.in_force, at_s)
-        problems.set(Problem.POWER_CUT, "The grid is down, or has only just returned." if is_cut else None)
-        for problem in (Problem.STALE_READING, Problem.IMPLAUSIBLE_READING):
-            is_it = fault is not None and fault[0] is problem and not is_cut
-            cause = self._devices.sensor.failures.get("meter", "")
-            problems.set(problem, f"{fault[1]} {cause}".strip() if fault and is_it else None)
-        is_over = reading.grid_kw is not None and reading.grid_kw > self._contract_kva
-        has_lasted = self._over_contract.for_s(is_over, at_s) >= _OVER_CONTRACT_S
-        problems.set(Problem.OVER_CONTRACT, f"The home draws {reading.grid_kw:.1f} kW." if has_lasted else None)
-        picture = None if fault or reading.grid_up is False else self._observer.see(reading, at_s)
-        return Look(reading, picture, Reason.POWER_CUT if is_cut else Reason.BAD_READING)
+    def sense(self) -> Sensed:
+        in_control = not self._dry_run and not self._commander.is_paused
+        return self._senses.sense(self._decision.command if in_control else None, self._commander.in_force)
 
-    def act(
-        self, look: Look, dispatch: Dispatch | None, override: Override | None, grid_charge_kw: float, step_s: float
-    ) -> Decision:
-        picture = look.picture
-        if picture is None or look.why_not is Reason.POWER_CUT:
+    def connected(self, admit: Callable[[], None]) -> None:
+        """Someone answers on a new connection. Nothing is written to a device that `admit` refuses."""
+        self._is_admitted = False
+        admit()
+        self._is_admitted = True
+        self._commander.forget()
+
+    def act(self, sensed: Sensed, orders: Orders, step_s: float) -> Decision:
+        estimate, self.is_changing = sensed.estimate, False
+        if estimate is None or sensed.why_not:
             self._problems.set(Problem.NOT_OBEYING, None)
-            if self.link_up:
+            # Writes may work where reads fail, and on some devices our retries keep the timer alive.
+            if sensed.why_not is not Reason.LINK_LOST or sensed.link_just_failed:
                 self.hand_back()
-            return Decision(None, look.why_not)
-        now_s, at_s = self._clock.now_s(), self._clock.monotonic_s()
-        seen = Observation(
-            now_s, max(step_s, _APPROACH_S), picture.stored_kwh, picture.net_load_kw, picture.guard_load_kw
-        )
-        decision = follow(seen, dispatch, replace(self._limits, grid_charge_kw=grid_charge_kw), override)
-        if self._dry_run:
-            return decision
-        self._problems.set(Problem.NOT_OBEYING, self._obedience.complaint(self._commander.in_force, picture, at_s))
-        command = decision.command
-        if command is not None and not self._devices.inverter.traits.takes_window:
-            window, command = command, self._pinning.setpoint(command, picture, at_s)
-            if command is not None and self._devices.inverter.traits.setpoint_caps_pv:
-                room_kw = self._limits.import_kw - picture.guard_load_kw
-                command = sparing_pv(command, look.reading, min(window.high_kw, room_kw))
-        if self._commander.send(command, decision.reason is Reason.CONTRACT_GUARD, at_s, step_s) and command:
-            self._observer.expect(command.clip(picture.battery_kw), at_s)
-        return decision
+            self._decision = Decision(None, sensed.why_not or Reason.BAD_READING)
+            return self._decision
+        self._decision = self._decide(sensed.reading, estimate, orders, step_s)
+        if not self._dry_run:
+            self._command(sensed.reading, estimate, orders.override is None, step_s)
+        return self._decision
 
-    def hand_back(self) -> bool:
+    def hand_back(self, wait_s: float = WAIT_S) -> bool:
         """Return whether the inverter is known to be free of our commands."""
-        return self._dry_run or not self._is_admitted or self._commander.hand_back()
+        return self._dry_run or not self._is_admitted or self._commander.hand_back(wait_s)
 
-    def _read(self) -> Reading | None:
-        at_s = self._clock.monotonic_s()
-        if at_s < self._retry_s:
-            return None
-        try:
-            if not self.link_up:
-                identity = self._devices.inverter.identify()
-                self._is_admitted = False
-                self._admit(identity)
-                self._is_admitted = True
-                self._commander.forget()
-            reading = self._devices.sensor.read()
-        except DeviceError as error:
-            self.link_up = False
-            self._problems.set(Problem.LINK_LOST, str(error))
-            self.hand_back()  # writes may work where reads fail, and on some devices our retries keep the timer alive
-            self._retry_s = self._clock.monotonic_s() + self._wait_s
-            self._wait_s = min(_LONGEST_RETRY_S, 2 * self._wait_s or STEP_S)
-            return None
-        self.link_up, self._wait_s = True, 0.0
-        self._problems.set(Problem.LINK_LOST, None)
-        return reading
+    def _decide(self, reading: Reading, estimate: Estimate, orders: Orders, step_s: float) -> Decision:
+        at_s, reaction_s = self._clock.monotonic_s(), self._senses.reaction_s
+        if orders.battery is not self._planned_for:
+            self._planned_for, self._allowed = orders.battery, as_allowed(orders.battery, self._limits.battery)
+        stored_kwh = orders.battery.kwh_at(estimate.soc_percent)
+        may_be_sunny = reading.pv_kw is None or reading.pv_kw > FLOWING_KW
+        seen = Observation(
+            now_s=self._clock.now_s(),
+            step_s=max(step_s, _LEAST_APPROACH_S, 3 * reaction_s),
+            stored_kwh=stored_kwh,
+            net_load_kw=estimate.net_load_kw,
+            guard_load_kw=self.balancing_load.guard_load_kw(estimate, self._decision.is_guarding, reaction_s, at_s),
+            export_load_kw=estimate.net_load_kw
+            - _UNDER_EXPORT_LIMIT_KW * (may_be_sunny and self._limits.export_kw > 0),
+            phase_loads_kw=estimate.phase_loads_kw,
+        )
+        dispatch, top_up_kw = None, math.inf
+        if orders.dispatch and not orders.override:
+            dispatch, top_up_kw = self.held_level.eased(
+                _open_ended(orders), stored_kwh, orders.battery, orders.is_announced
+            )
+        limits = replace(self._limits, battery=self._allowed, grid_charge_kw=min(orders.grid_charge_kw, top_up_kw))
+        decision = follow(seen, dispatch, limits, orders.override)
+        if orders.override or (decision.is_guarding and estimate.battery_kw < -FLOWING_KW):
+            self.held_level.forget()
+        if not orders.override and not self._dry_run:
+            decision = self._with_trial(decision, seen, replace(limits, grid_charge_kw=orders.grid_charge_kw), orders)
+        if self._other_batteries:
+            decision = self._other_batteries.confined(decision, estimate, at_s)
+        return replace(decision, reason=self._true_reason(decision.reason, reading, estimate, orders))
+
+    def _with_trial(self, decision: Decision, seen: Observation, limits: Limits, orders: Orders) -> Decision:
+        """The plan asks for no more than the battery is believed to take, so by itself it would never find out."""
+        assert decision.command and seen.stored_kwh is not None
+        model, soc_percent = self._learner.model, orders.battery.percent_of(seen.stored_kwh)
+        has_deadline = soc_percent < min(orders.deadline_percent, model.ceiling_percent) - 2 * _AT_STOP_PERCENT
+        is_buying = decision.reason in BUYING and decision.command.low_kw > FLOWING_KW
+        may_have_recovered = is_buying and model.charge_kw[0] < self._limits.battery.charge_kw
+        if not self._trial.is_on(
+            has_deadline or may_have_recovered, self._learner.patience_s, self._clock.monotonic_s()
+        ):
+            return decision
+        trial = follow(seen, None, limits, _FULL_POWER)
+        if trial.command is None or trial.command.low_kw <= max(decision.command.low_kw, FLOWING_KW):
+            return decision
+        return replace(trial, reason=decision.reason if is_buying else Reason.BACKUP_RESERVE)
+
+    def _true_reason(self, reason: Reason, reading: Reading, estimate: Estimate, orders: Orders) -> Reason:
+        """The follower knows only the owner's limits, and the net load."""
+        model = self._learner.model
+        if orders.why_no_plan and reason not in (Reason.OVERRIDE, Reason.CONTRACT_GUARD, *BUYING):
+            return orders.why_no_plan
+        is_idle = estimate.battery_kw > -FLOWING_KW
+        if (
+            reason is Reason.SELF_CONSUMPTION
+            and is_idle
+            and estimate.soc_percent < model.floor_percent + _AT_STOP_PERCENT
+        ):
+            return Reason.BATTERY_EMPTY
+        if reason is Reason.STORING_SOLAR:
+            if estimate.battery_kw < FLOWING_KW and estimate.soc_percent > model.ceiling_percent - _AT_STOP_PERCENT:
+                return Reason.BATTERY_FULL
+            if reading.pv_kw is not None and reading.pv_kw < FLOWING_KW:
+                return Reason.SELF_CONSUMPTION
+        return reason
+
+    def _command(self, reading: Reading, estimate: Estimate, is_plan: bool, step_s: float) -> None:
+        at_s, learner, commander = self._clock.monotonic_s(), self._learner, self._commander
+        complaint = self._obedience.complaint(
+            commander.in_force, estimate, learner.model, learner.unmet_kw, learner.is_clipping, at_s
+        )
+        self._problems.set(Problem.NOT_OBEYING, complaint)
+        window = command = self._decision.command
+        if window is not None and not self._traits.takes_window:
+            command = self._pinning.setpoint(window, estimate, at_s)
+            if self._traits.setpoint_caps_pv:
+                highest_kw = min(window.high_kw, self._limits.import_kw - estimate.guard_load_kw)
+                command = self._sparing_pv.setpoint(command, reading, estimate, highest_kw, is_plan)
+        if command is not None:
+            command = Command(command.low_kw, command.high_kw, estimate.net_load_kw)
+        aimed_kw = (command or window or _UNBOUNDED).clip(-estimate.net_load_kw)
+        if commander.send(command, self._decision.is_guarding, at_s, step_s) and not commander.is_paused:
+            self._senses.expect(aimed_kw)
+            self._changed_s = at_s
+        is_opposed = (
+            abs(aimed_kw - estimate.battery_kw) > 4 * FLOWING_KW and aimed_kw * estimate.battery_kw < FLOWING_KW
+        )
+        self.is_changing = is_opposed and at_s - self._changed_s < learner.patience_s
+
+
+def _open_ended(orders: Orders) -> Dispatch:
+    """A level at a learned floor or ceiling is left to the inverter, which then shows when that stop has moved."""
+    dispatch, battery = orders.dispatch, orders.battery
+    assert dispatch
+    crumb_kwh = 1e-4
+    return replace(
+        dispatch,
+        floor_kwh=dispatch.floor_kwh if dispatch.floor_kwh > battery.min_kwh + crumb_kwh else 0.0,
+        charge_to_kwh=dispatch.charge_to_kwh if dispatch.charge_to_kwh > battery.min_kwh + crumb_kwh else 0.0,
+        absorb_to_kwh=dispatch.absorb_to_kwh if dispatch.absorb_to_kwh < battery.max_kwh - crumb_kwh else math.inf,
+    )

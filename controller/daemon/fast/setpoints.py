@@ -6,7 +6,7 @@ that is being curtailed, which the meter cannot show. Outside it, the battery is
 
 import math
 
-from controller.daemon.fast.observer import Picture
+from controller.core.snapshot import Estimate
 from drivers.base import Command, Reading
 
 _NARROW_KW = 0.1
@@ -16,18 +16,38 @@ _LEAST_PINNED_S = 20
 _DARK_KW = 0.05
 _ABOVE_PV_KW = 0.15
 _PV_STEP_KW = 0.25  # so that passing clouds do not use up the budget of writes
+_SWING_PERCENT = 10.0  # how far a level is overshot in weak sun, which makes a few reversals a day instead of hundreds
 
 
-def sparing_pv(setpoint: Command, reading: Reading, highest_kw: float) -> Command | None:
+class SparingPv:
     """For a hybrid whose panels make only what a commanded battery takes, and so hide the sun from a hold.
 
     In daylight the setpoint is raised to just above the PV. If there is no room for that, the battery is handed back.
     """
-    pv_kw = max(0.0, reading.pv_kw or 0.0)
-    above_pv_kw = math.ceil((pv_kw + _ABOVE_PV_KW) / _PV_STEP_KW) * _PV_STEP_KW
-    if (not reading.daylight and pv_kw < _DARK_KW) or setpoint.low_kw >= above_pv_kw:
-        return setpoint
-    return Command(above_pv_kw, above_pv_kw) if above_pv_kw <= highest_kw else None
+
+    def __init__(self) -> None:
+        self._above_pv_kw = 0.0
+        self._until_percent: float | None = None
+
+    def setpoint(
+        self, pinned: Command | None, reading: Reading, seen: Estimate, highest_kw: float, is_plan: bool
+    ) -> Command | None:
+        pv_kw = max(0.0, reading.pv_kw or 0.0)
+        if not _ABOVE_PV_KW / 2 <= self._above_pv_kw - pv_kw <= _ABOVE_PV_KW + 1.5 * _PV_STEP_KW:
+            self._above_pv_kw = math.ceil((pv_kw + _ABOVE_PV_KW) / _PV_STEP_KW) * _PV_STEP_KW
+        above_pv_kw = self._above_pv_kw
+        if (not reading.daylight and pv_kw < _DARK_KW) or (pinned and pinned.low_kw >= above_pv_kw):
+            self._until_percent = None
+            return pinned
+        has_spare_sun = seen.net_load_kw < 0
+        if pinned is None and (not is_plan or has_spare_sun or seen.soc_percent >= (self._until_percent or 0.0)):
+            self._until_percent = None
+            return None
+        if above_pv_kw > highest_kw:
+            self._until_percent = None
+            return None
+        self._until_percent = self._until_percent or seen.soc_percent + _SWING_PERCENT
+        return Command(above_pv_kw, above_pv_kw)
 
 
 class Pinning:
@@ -35,7 +55,7 @@ class Pinning:
         self._edge: str | None = None
         self._pinned_at_s = 0.0
 
-    def setpoint(self, window: Command, seen: Picture, at_s: float) -> Command | None:
+    def setpoint(self, window: Command, seen: Estimate, at_s: float) -> Command | None:
         edge = self._next_edge(window, seen, at_s)
         if edge != self._edge:
             self._edge, self._pinned_at_s = edge, at_s
@@ -44,7 +64,7 @@ class Pinning:
         power_kw = window.low_kw if edge == "low" else window.high_kw
         return Command(power_kw, power_kw)
 
-    def _next_edge(self, window: Command, seen: Picture, at_s: float) -> str | None:
+    def _next_edge(self, window: Command, seen: Estimate, at_s: float) -> str | None:
         low_kw, high_kw = window.low_kw, window.high_kw
         if high_kw - low_kw < _NARROW_KW:
             return "low"

@@ -1,23 +1,27 @@
 """Keeping the books of each turn: slots, totals and decisions, and when they go to the disk."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 from controller.core.follower import Decision
+from controller.core.learning.model import BatteryModel
 from controller.core.plan import Plan, Situation
 from controller.core.reasons import Reason
 from controller.core.series import SLOT_S, Floats, History, Series
 from controller.core.site import Site
+from controller.core.snapshot import Estimate
 from controller.core.status import Energy, Slot
-from controller.daemon.fast.control import Look
 from controller.daemon.jobs import Timetable
 from controller.daemon.logs import log
+from controller.daemon.records import balancing_spells
 from controller.daemon.records.ledger import Ledger, Prices
 from controller.daemon.records.past import history_of, outage_probability
 from controller.daemon.records.recorder import KEPT_S, Recorder
+from controller.daemon.sensing.senses import Sensed
 from controller.daemon.slow import outlook
 from drivers.base import Identity
 from drivers.errors import InputError
@@ -28,8 +32,13 @@ _ROUTINE = {Reason.SELF_CONSUMPTION, Reason.STORING_SOLAR, Reason.BATTERY_FULL, 
 
 
 class Books:
-    def __init__(self, site: Site, state_dir: Path, recorder: Recorder) -> None:
-        self._site, self._state_dir, self._recorder = site, state_dir, recorder
+    def __init__(
+        self, site: Site, state_dir: Path, recorder: Recorder, further_state: Callable[[], dict[str, object]]
+    ) -> None:
+        """`further_state` is stored with the totals."""
+        self._site, self._state_dir, self._recorder, self._further_state = site, state_dir, recorder, further_state
+        self._balancing_spells: list[balancing_spells.Spell] = []
+        self._pv_kw: float | None = None
         self.ledger = Ledger(site)
         self._checkpoints, self._reviews = Timetable(minute="*/5"), Timetable(hour="3")
         self._priced_minute, self._prices, self.period = -1, Prices(0.0, 0.0), ""
@@ -47,6 +56,7 @@ class Books:
         self.is_restored, state = True, self._recorder.past.state
         if "ledger" in state:
             self.ledger.restore(state["ledger"])
+        self._balancing_spells = state.get("balancing_spells", [])
         answered, self.identity = self.identity, Identity(**state["identity"]) if "identity" in state else None
         if answered:
             self.admit(answered)
@@ -78,20 +88,38 @@ class Books:
             self._prices = Prices(float(tariff.buy(instants_s, spot)[0]), float(tariff.sell(instants_s, spot)[0]))
         return self._prices
 
-    def add(self, look: Look, now_s: float, elapsed_s: float, spot: Series | None) -> None:
-        """Count the time since the last turn, which this look is the best evidence of."""
+    def add(self, sensed: Sensed, model: BatteryModel, now_s: float, elapsed_s: float, spot: Series | None) -> None:
+        """Count the time since the last turn, which what was just sensed is the best evidence of."""
         from_s = now_s - elapsed_s if elapsed_s <= _LONGEST_STEP_S else now_s
+        self._pv_kw = sensed.reading.pv_kw
         while from_s < now_s:
             self._turn_to(from_s)
             to_s = min(now_s, (from_s // SLOT_S + 1) * SLOT_S)
-            if look.reading.grid_up is False:
-                self.ledger.add_outage(look.reading, to_s - from_s)
-            elif look.picture is not None:
-                self.ledger.add(look.reading, look.picture.net_load_kw, self.prices(from_s, spot), to_s - from_s)
+            if sensed.reading.grid_up is False:
+                self.ledger.add_outage(sensed.reading, to_s - from_s)
+            elif sensed.estimate is not None:
+                self.ledger.add(sensed.reading, sensed.estimate, model, self.prices(from_s, spot), to_s - from_s)
             from_s = to_s
         self._turn_to(now_s)
-        if self._checkpoints.is_due(now_s):
-            self.checkpoint(review=self._reviews.is_due(now_s))
+        self._checkpoint_if_due(now_s)
+
+    def add_untimed(self, sensed: Sensed, now_s: float, elapsed_s: float) -> None:
+        """With the time of day in doubt, energy is counted, but belongs to no slot and has no price."""
+        if sensed.estimate is not None and elapsed_s <= _LONGEST_STEP_S:
+            self.ledger.count(sensed.reading, sensed.estimate.other_batteries_kw, elapsed_s)
+        self._checkpoint_if_due(now_s)
+
+    def note_balancing_load(self, now_s: float) -> None:
+        spells = balancing_spells.extended(
+            self._balancing_spells, self._recorder.slots, self._site.limits.import_kw, now_s
+        )
+        if spells is not self._balancing_spells:
+            self._balancing_spells, self._history = spells, None
+            self._recorder.waiting.state["balancing_spells"] = spells
+
+    def load_kw(self, estimate: Estimate) -> float:
+        """The house just now; its net load where the PV is not known."""
+        return estimate.net_load_kw + (self._pv_kw or 0.0)
 
     def add_plan(self, situation: Situation, plan: Plan) -> None:
         self.ledger.expect(situation.now_s, float(plan.load_kw[0] - plan.pv_kw[0]))
@@ -111,7 +139,7 @@ class Books:
 
     def checkpoint(self, review: bool = False) -> None:
         if self.is_restored:
-            self._recorder.waiting.state["ledger"] = self.ledger.to_json()
+            self._recorder.waiting.state |= {"ledger": self.ledger.to_json(), **self._further_state()}
         self._recorder.flush(review)
 
     def energy(self) -> Energy | None:
@@ -123,12 +151,17 @@ class Books:
         slots, end_s = self._recorder.slots, now_s // SLOT_S * SLOT_S
         if self._history is None or self._history[0] is not slots or self._history[1] != end_s:
             recent = [slot for slot in slots if end_s - KEPT_S <= slot.start_s < end_s]
+            recent = balancing_spells.without_peaks(recent, self._balancing_spells, self._site.limits.import_kw)
             self._history = slots, end_s, history_of(recent, end_s)
         return self._history[2]
 
     def logged_outage_probability(self) -> Floats | None:
         past = self._recorder.past
         return outage_probability(past.cuts_s, past.measured_slots, self._site.zone) if past else None
+
+    def _checkpoint_if_due(self, now_s: float) -> None:
+        if self._checkpoints.is_due(now_s):
+            self.checkpoint(review=self._reviews.is_due(now_s))
 
     def _turn_to(self, now_s: float) -> None:
         if slot := self.ledger.turn_to(now_s):

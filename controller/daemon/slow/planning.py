@@ -15,6 +15,7 @@ from controller.daemon.jobs import Job, Runner, Timetable, in_thread
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.slow.fitting import Arma, fit_apart
+from controller.daemon.timekeeper import time_server_has_answered
 from controller.feeds import Feeds
 from drivers.clock import Clock
 
@@ -33,6 +34,7 @@ class Engine:
     fit: Callable[[History, ZoneInfo], Arma] = fit_apart
     planner: Callable[[Site], Planner] = Planner
     speed: float = 1.0  # of the clock, so that a solver gets its real seconds
+    is_synchronised: Callable[[], bool | None] = time_server_has_answered
 
 
 class Planning:

@@ -93,6 +93,17 @@ function showSavings() {
   }
 }
 
+function showLearned() {
+  const model = status.battery_model;
+  write("#usable dd", say.kwh(model.usable_kwh));
+  write("#usable .note", say.word("between", say.percent(model.min_soc_percent), say.percent(model.max_soc_percent)));
+  write("#most-power dd", say.kw(model.charge_kw));
+  const cap = status.grid_charge_cap_kw;
+  write("#most-power .note", cap === null ? say.word("andOut", say.kw(model.discharge_kw)) : say.word("capped", say.kw(cap)));
+  write("#round-trip dd", say.percent(model.round_trip_percent));
+  write("#round-trip .note", model.standby_kw ? say.word("standby", say.kw(model.standby_kw)) : "");
+}
+
 function showProblems() {
   const element = (tag, textContent, className = "") => Object.assign(document.createElement(tag), { textContent, className });
   const notices = status.problems.map((problem) => {
@@ -113,6 +124,7 @@ function show() {
   showStory();
   showFlows();
   showSavings();
+  showLearned();
   showProblems();
   if (timeline) drawTimeline(timeline, status, say);
 }

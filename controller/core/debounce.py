@@ -1,9 +1,13 @@
 """Telling a condition that lasts from one that flickers."""
 
 
-class Lasting:
+class Debounce:
     def __init__(self) -> None:
         self._since_s: float | None = None
+
+    @property
+    def holds(self) -> bool:
+        return self._since_s is not None
 
     def for_s(self, holds: bool, monotonic_s: float) -> float:
         """How long the condition has held without a break, or -1 if it does not hold."""

@@ -1,0 +1,165 @@
+"""All that is known of the battery, as it is stored, and the model that follows from it."""
+
+import math
+from dataclasses import dataclass, field, replace
+from statistics import harmonic_mean
+
+from controller.core.learning.ac_rating import AcRating
+from controller.core.learning.energy import Cells, Conversion, Spans
+from controller.core.learning.lags import Lags
+from controller.core.learning.model import BatteryModel, Difference
+from controller.core.learning.power import BAND_PERCENT, BANDS, PowerCurve, band_of
+from controller.core.learning.stops import Stop
+from controller.core.site import Battery
+
+# Closer to the site file than this, a measurement is no better than the file.
+_SAME_CAPACITY_SHARE, _SAME_EFFICIENCY, _SAME_STOP_PERCENT, _SAME_POWER_SHARE = 0.02, 0.01, 1.0, 0.03
+_LEAST_STANDBY_KW = 0.01
+# Further from it than this, the owner is told.
+_OTHER_CAPACITY_SHARE, _OTHER_EFFICIENCY, _OTHER_STOP_PERCENT, _OTHER_POWER_SHARE = 0.1, 0.045, 2.5, 0.2
+_SURE_SPANS = 12
+_SURE_BANDS = 3  # a limit that is the same over this many bands is no taper
+# Bounds on what any evidence can make of the battery.
+_MOST_CAPACITY_FACTOR, _LEAST_EFFICIENCY, _MOST_STANDBY_KW, _LEAST_POWER_SHARE = 5.0, 0.6, 0.3, 0.02
+_LEAST_USABLE_PERCENT = 1.0
+# The worst taper that a deadline allows for.
+_TAPER_FROM_PERCENT, _TAPER_TO_SHARE = 50.0, 0.1
+
+
+@dataclass
+class Knowledge:
+    run_s: float = 0.0
+    floor: Stop = field(default_factory=Stop)
+    ceiling: Stop = field(default_factory=Stop)
+    charging: PowerCurve = field(default_factory=PowerCurve)
+    discharging: PowerCurve = field(default_factory=PowerCurve)
+    reported_charging: PowerCurve = field(default_factory=PowerCurve)
+    reported_discharging: PowerCurve = field(default_factory=PowerCurve)
+    spans: Spans = field(default_factory=Spans)
+    conversion: Conversion = field(default_factory=Conversion)
+    ac_rating: AcRating = field(default_factory=AcRating)
+    lags: Lags = field(default_factory=Lags)
+    measures_dc: bool = False
+    reported_capacity_kwh: float | None = None
+    reported_ac_limit_kw: float | None = None
+    file_capacity_kwh: float | None = None  # to notice when the owner has added a module
+
+    def converter_efficiencies(self, nameplate: Battery) -> tuple[float, float]:
+        """Between the AC side and where the device measures."""
+        in_file = nameplate.charge_efficiency, nameplate.discharge_efficiency
+        charge, discharge = self.conversion.efficiencies(*in_file)
+        return _unless_near(charge, in_file[0], _SAME_EFFICIENCY), _unless_near(discharge, in_file[1], _SAME_EFFICIENCY)
+
+    def fit_cells(self, nameplate: Battery) -> Cells | None:
+        if self.measures_dc:
+            return self.spans.fit(1.0, 1.0)
+        return self.spans.fit(nameplate.charge_efficiency, nameplate.discharge_efficiency)
+
+    def model(self, nameplate: Battery, cells: Cells | None) -> BatteryModel:
+        battery = self._with_stops(self._with_cells(nameplate, cells), nameplate)
+        charge_kw = _within_owners(nameplate.charge_kw, self.charging, self.reported_charging)
+        discharge_kw = _within_owners(nameplate.discharge_kw, self.discharging, self.reported_discharging)[::-1]
+        usable = slice(band_of(battery.percent_of(battery.min_kwh)), band_of(battery.percent_of(battery.max_kwh)) + 1)
+        battery = replace(
+            battery,
+            charge_kw=_mean_power_kw(charge_kw[usable], nameplate.charge_kw),
+            discharge_kw=_mean_power_kw(discharge_kw[usable], nameplate.discharge_kw),
+            ac_limit_kw=self.ac_rating.measured_kw or self.reported_ac_limit_kw or nameplate.ac_limit_kw,
+        )
+        return BatteryModel(
+            battery=battery,
+            charge_kw=charge_kw,
+            discharge_kw=discharge_kw,
+            sure_charge_kw=self._sure_charge_kw(charge_kw),
+            inverter_lag_s=self.lags.usual_inverter_s,
+            meter_lag_s=self.lags.usual_meter_s,
+            differences=self._differences(nameplate, battery, max(charge_kw), max(discharge_kw)),
+        )
+
+    def _with_cells(self, nameplate: Battery, cells: Cells | None) -> Battery:
+        in_file_kwh = nameplate.capacity_kwh
+        capacity_kwh, extra_efficiency, standby_kw = cells or Cells(self.reported_capacity_kwh or in_file_kwh, 1.0, 0.0)
+        capacity_kwh = min(max(capacity_kwh, in_file_kwh / _MOST_CAPACITY_FACTOR), in_file_kwh * _MOST_CAPACITY_FACTOR)
+        if self.measures_dc:
+            extra_efficiency = min(extra_efficiency, 1.0)
+
+        def efficiency(converter: float, in_file: float) -> float:
+            whole = min(max(converter * extra_efficiency, _LEAST_EFFICIENCY), 1.0)
+            return _unless_near(round(whole, 3), in_file, _SAME_EFFICIENCY)
+
+        charge, discharge = self.converter_efficiencies(nameplate)
+        return replace(
+            nameplate,
+            capacity_kwh=_unless_near(round(capacity_kwh, 2), in_file_kwh, _SAME_CAPACITY_SHARE * in_file_kwh),
+            charge_efficiency=efficiency(charge, nameplate.charge_efficiency),
+            discharge_efficiency=efficiency(discharge, nameplate.discharge_efficiency),
+            standby_kw=_unless_near(round(min(standby_kw, _MOST_STANDBY_KW), 3), 0.0, _LEAST_STANDBY_KW),
+        )
+
+    def _with_stops(self, battery: Battery, nameplate: Battery) -> Battery:
+        least_percent, most_percent = nameplate.percent_of(nameplate.min_kwh), nameplate.percent_of(nameplate.max_kwh)
+        ceiling_percent = _unless_near(min(100 - self.ceiling.percent, most_percent), most_percent, _SAME_STOP_PERCENT)
+        floor_percent = _unless_near(max(self.floor.percent, least_percent), least_percent, _SAME_STOP_PERCENT)
+        ceiling_percent = min(max(ceiling_percent, least_percent + _LEAST_USABLE_PERCENT), most_percent)
+        floor_percent = max(min(floor_percent, ceiling_percent - _LEAST_USABLE_PERCENT), least_percent)
+        return replace(battery, min_kwh=battery.kwh_at(floor_percent), max_kwh=battery.kwh_at(ceiling_percent))
+
+    def _sure_charge_kw(self, charge_kw: tuple[float, ...]) -> tuple[float, ...]:
+        sure_kw, proven_kw = [], 0.0
+        for band in reversed(range(BANDS)):
+            seen = self.charging.limits[band] or self.charging.proofs[band]
+            proven_kw = max(proven_kw, seen[0] if seen else 0.0)  # what it takes when fuller, it takes here too
+            into_taper = max(0.0, (band + 1) * BAND_PERCENT - _TAPER_FROM_PERCENT) / (100 - _TAPER_FROM_PERCENT)
+            tapered_kw = charge_kw[0] * (1 - (1 - _TAPER_TO_SHARE) * into_taper)
+            sure_kw.append(min(charge_kw[band], max(proven_kw, tapered_kw)))
+        return tuple(reversed(sure_kw))
+
+    def _differences(
+        self, nameplate: Battery, battery: Battery, charge_kw: float, discharge_kw: float
+    ) -> tuple[Difference, ...]:
+        lines = [
+            ("min_soc_percent", nameplate.percent_of(nameplate.min_kwh), battery.percent_of(battery.min_kwh)),
+            ("max_soc_percent", nameplate.percent_of(nameplate.max_kwh), battery.percent_of(battery.max_kwh)),
+        ]
+        tolerances = [_OTHER_STOP_PERCENT] * 2
+        for key, found_kw, curves in (
+            ("charge_kw", charge_kw, (self.charging, self.reported_charging)),
+            ("discharge_kw", discharge_kw, (self.discharging, self.reported_discharging)),
+        ):
+            if any(_bands_limited_to(curve, found_kw) >= _SURE_BANDS for curve in curves):
+                lines.append((key, getattr(nameplate, key), found_kw))
+                tolerances.append(_OTHER_POWER_SHARE * getattr(nameplate, key))
+        if len(self.spans.closed) >= _SURE_SPANS:
+            for key in ("capacity_kwh", "charge_efficiency", "discharge_efficiency"):
+                lines.append((key, getattr(nameplate, key), getattr(battery, key)))
+            tolerances += [_OTHER_CAPACITY_SHARE * nameplate.capacity_kwh, _OTHER_EFFICIENCY, _OTHER_EFFICIENCY]
+        return tuple(
+            Difference(key, in_file, found)
+            for (key, in_file, found), tolerance in zip(lines, tolerances, strict=True)
+            if abs(found - in_file) > tolerance
+        )
+
+
+def unlearned(nameplate: Battery) -> BatteryModel:
+    return Knowledge().model(nameplate, None)
+
+
+def _unless_near(value: float, in_file: float, tolerance: float) -> float:
+    return in_file if abs(value - in_file) <= tolerance else value
+
+
+def _within_owners(owners_kw: float, measured: PowerCurve, reported: PowerCurve) -> tuple[float, ...]:
+    lowest_kw = map(min, measured.limits_kw(), reported.limits_kw())
+    return tuple(
+        _unless_near(min(max(kw, _LEAST_POWER_SHARE * owners_kw), owners_kw), owners_kw, _SAME_POWER_SHARE * owners_kw)
+        for kw in lowest_kw
+    )
+
+
+def _mean_power_kw(powers_kw: tuple[float, ...], owners_kw: float) -> float:
+    """The steady power that would cross all of the bands in the same time."""
+    return _unless_near(round(harmonic_mean(powers_kw), 2), owners_kw, _SAME_POWER_SHARE * owners_kw)
+
+
+def _bands_limited_to(curve: PowerCurve, power_kw: float) -> int:
+    return sum(math.isclose(limit[0], power_kw, rel_tol=_SAME_POWER_SHARE) for limit in curve.limits if limit)

@@ -1,0 +1,179 @@
+"""Feeding each turn's evidence to the parts that learn from it."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from controller.core.learning.energy import Cells, Spans
+from controller.core.learning.knowledge import Knowledge
+from controller.core.learning.lags import Powers, StepTimer
+from controller.core.learning.model import BatteryModel
+from controller.core.learning.power import PowerCurve, band_of
+from controller.core.learning.sample import FLOWING_KW, Demand, Sample
+from controller.core.learning.stops import watch_stops
+from controller.core.series import HOUR_S
+from controller.core.site import Limits
+from controller.core.snapshot import Estimate, Snapshot
+from drivers.base import Command, ReportedLimits
+
+_LONGEST_STEP_S = 330  # beyond this a reading says nothing about the time before it
+_PATIENCE_S = 10.0  # beyond the lags; the guard must find a floor before the breaker trips
+_REVIEW_EVERY_S = 300.0
+_DARK_KW = 0.01
+_AT_THE_METER_KW = 0.1
+_FROM_STOP_PERCENT = 1.0
+_NEWS_SHARE = 0.2  # a change of the model by this much is worth a new plan
+
+
+class Learner:
+    def __init__(self, limits: Limits) -> None:
+        self._nameplate, self._export_kw = limits.battery, limits.export_kw
+        self.known = Knowledge(file_capacity_kwh=limits.battery.capacity_kwh)
+        self.steps = StepTimer()
+        self._demand = Demand()
+        self._cells: Cells | None = None
+        self._fitted_span: list[float] | None = None
+        self._last_s = self._reviewed_s = -math.inf
+        self._is_news = False
+        self.patience_s = _PATIENCE_S
+        self.unmet_kw = 0.0  # a power that has been asked for that long in vain
+        self.is_clipping = False
+        self.model = self.known.model(self._nameplate, None)
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self.known)
+
+    def restore(self, saved: object) -> None:
+        """What cannot be read is learned again."""
+        before = self.known
+        try:
+            self.known = TypeAdapter(Knowledge).validate_python(saved)
+            self._review()
+        except (ValidationError, ValueError, LookupError, ArithmeticError):
+            self.known = before
+        in_file_kwh = self._nameplate.capacity_kwh
+        if self.known.file_capacity_kwh != in_file_kwh:
+            if self._cells and not math.isclose(self._cells.capacity_kwh, in_file_kwh, rel_tol=0.1):
+                self.known.spans = Spans()
+            self.known.file_capacity_kwh = in_file_kwh
+        self._review()
+
+    def take_news(self) -> bool:
+        """Whether the model has changed enough for a new plan since this was last asked."""
+        is_news, self._is_news = self._is_news, False
+        return is_news
+
+    def interrupt(self) -> None:
+        """This turn has no readings to trust."""
+        self._last_s, self.unmet_kw = -math.inf, 0.0
+        self.steps.abandon()
+
+    def report(self, limits: ReportedLimits, soc_percent: float) -> None:
+        known = self.known
+        known.floor.report(limits.floor_percent)
+        known.ceiling.report(None if limits.ceiling_percent is None else 100 - limits.ceiling_percent)
+        known.reported_capacity_kwh = limits.capacity_kwh or known.reported_capacity_kwh
+        known.reported_ac_limit_kw = limits.ac_limit_kw or known.reported_ac_limit_kw
+        if self._is_between_stops(soc_percent):
+            for power_kw, percent, reported, measured in (
+                (limits.charge_kw, soc_percent, known.reported_charging, known.charging),
+                (limits.discharge_kw, 100 - soc_percent, known.reported_discharging, known.discharging),
+            ):
+                if power_kw:
+                    self._report_power(power_kw, band_of(percent), reported, measured)
+        self._review()
+
+    def learn(self, seen: Snapshot, estimate: Estimate, in_force: Command | None, at_s: float) -> None:
+        assert seen.grid_kw and seen.battery_kw and seen.soc_percent
+        known, reading, grid = self.known, seen.reading, seen.grid_kw
+        seconds = at_s - self._last_s if at_s - self._last_s <= _LONGEST_STEP_S else 0.0
+        self._last_s = at_s
+        known.run_s += seconds
+        known.measures_dc = reading.battery_dc_kw is not None
+        is_dark = reading.pv_dc_kw is not None and reading.pv_dc_kw < _DARK_KW
+        sample = Sample(
+            at_s=known.run_s,
+            seconds=seconds,
+            soc_percent=seen.soc_percent.number,
+            counted_percent=estimate.soc_percent,
+            soc_step_percent=seen.soc_percent.resolution,
+            battery_kw=seen.battery_kw.number,
+            metered_kw=grid.number - estimate.net_load_kw,
+            dc_kw=reading.battery_dc_kw,
+            wanted_kw=in_force.clip(-estimate.net_load_kw) if in_force else -estimate.net_load_kw,
+            grid_kw=grid.number,
+            pv_kw=seen.own_pv_kw,
+            dark_output_kw=reading.output_kw if is_dark else None,
+            pv_curtailed=bool(reading.pv_curtailed),
+        )
+        if step := self.steps.watch(Powers(sample.battery_kw, sample.dc_kw, grid.number), grid.age_s, at_s, known.lags):
+            known.conversion.add_step(*step)
+        known.conversion.add(sample)
+        known.spans.add(sample, self.model.floor_percent, self.model.ceiling_percent)
+        known.ac_rating.add(sample, self._export_kw)
+
+        lags_s = known.lags.longest_inverter_s + known.lags.longest_meter_s + 2 * seen.usual_grid_age_s
+        self.patience_s, self.is_clipping = lags_s + _PATIENCE_S, known.ac_rating.is_near(sample)
+        unmet_kw = self._demand.unmet_kw(sample, self.patience_s)
+        if unmet_kw < 0 and self.is_clipping:
+            unmet_kw = 0.0
+        has_turned, self.unmet_kw = bool(unmet_kw) != bool(self.unmet_kw), unmet_kw
+        watch_stops(known.floor, known.ceiling, sample, unmet_kw)
+        is_surprise = self._watch_power(sample)
+        if has_turned or is_surprise or known.run_s - self._reviewed_s >= _REVIEW_EVERY_S:
+            self._review()
+
+    def _watch_power(self, sample: Sample) -> bool:
+        """Return whether the battery has done more than the model allows."""
+        battery, battery_kw = self.model.battery, sample.battery_kw
+        if abs(battery_kw) < FLOWING_KW:
+            return False
+        cells_kw = abs(battery.change_kwh(battery_kw, 1.0) if sample.dc_kw is None else sample.dc_kw)
+        if battery_kw > 0:
+            curve, band, modelled_kw = self.known.charging, band_of(sample.soc_percent), self.model.charge_kw
+        else:
+            curve, band, modelled_kw = (
+                self.known.discharging,
+                band_of(100 - sample.soc_percent),
+                self.model.discharge_kw,
+            )
+        # A battery that ignores its command follows the house, which says nothing of its limits.
+        follows_house = abs(sample.grid_kw) < _AT_THE_METER_KW
+        if self.unmet_kw * battery_kw > 0 and not follows_house and self._is_between_stops(sample.soc_percent):
+            curve.held_back(band, round(cells_kw, 3), sample.at_s)
+            return cells_kw < (1 - _NEWS_SHARE) * modelled_kw[band_of(sample.soc_percent)] and self._may_review()
+        curve.gave(band, round(cells_kw, 3), sample.at_s)
+        return cells_kw > (1 + _NEWS_SHARE) * modelled_kw[band_of(sample.soc_percent)] and self._may_review()
+
+    def _may_review(self) -> bool:
+        return self.known.run_s - self._reviewed_s >= _REVIEW_EVERY_S / 10
+
+    def _report_power(self, power_kw: float, band: int, reported: PowerCurve, measured: PowerCurve) -> None:
+        before = reported.limits[band]
+        if before and power_kw > 1.3 * before[0] and self.known.run_s - before[1] < HOUR_S:
+            measured.limits[:] = [None] * len(measured.limits)  # the device says that what held it back has passed
+        reported.held_back(band, round(power_kw, 3), self.known.run_s)
+
+    def _is_between_stops(self, soc_percent: float) -> bool:
+        model = self.model
+        return model.floor_percent + _FROM_STOP_PERCENT < soc_percent < model.ceiling_percent - _FROM_STOP_PERCENT
+
+    def _review(self) -> None:
+        known, before = self.known, self.model
+        for curve in (known.charging, known.discharging, known.reported_charging, known.reported_discharging):
+            curve.forget_old(known.run_s)
+        last_span = known.spans.closed[-1] if known.spans.closed else None
+        if last_span is not self._fitted_span:
+            self._cells, self._fitted_span = known.fit_cells(self._nameplate), last_span
+        self.model, self._reviewed_s = known.model(self._nameplate, self._cells), known.run_s
+        self._is_news |= _is_news(before, self.model)
+
+
+def _is_news(before: BatteryModel, after: BatteryModel) -> bool:
+    amounts = ("capacity_kwh", "charge_kw", "discharge_kw")
+    return abs(after.floor_percent - before.floor_percent) > _FROM_STOP_PERCENT or not all(
+        math.isclose(getattr(before.battery, name), getattr(after.battery, name), rel_tol=_NEWS_SHARE)
+        for name in amounts
+    )

@@ -1,0 +1,85 @@
+"""The most power that the battery takes or gives, by state of charge."""
+
+import math
+from dataclasses import dataclass, field
+
+from controller.core.series import DAY_S
+
+BANDS = 50
+BAND_PERCENT = 100 / BANDS
+TAPER_BAND = 35  # from 70 % on, a limit may be only a taper, and says nothing about the levels before it
+_FORGOTTEN_AFTER_S = 14 * DAY_S
+_CLEARLY_MORE = 1.1
+
+
+def band_of(percent: float) -> int:
+    return min(max(int(percent / BAND_PERCENT), 0), BANDS - 1)
+
+
+@dataclass
+class PowerCurve:
+    """Bands run the way that the power moves the charge: from empty for charging, and from full for discharging.
+
+    Along that way a battery's limit only falls. Each band holds a power at the cells, and when it was seen.
+    """
+
+    limits: list[list[float] | None] = field(default_factory=lambda: [None] * BANDS)  # it gave no more than this
+    proofs: list[list[float] | None] = field(default_factory=lambda: [None] * BANDS)  # it gave at least this
+
+    def held_back(self, band: int, power_kw: float, at_s: float) -> None:
+        for other in range(BANDS):
+            limit, proof = self.limits[other], self.proofs[other]
+            if limit and other < band and _CLEARLY_MORE * limit[0] < power_kw:
+                self.limits[other] = None  # it has warmed up since
+            if limit and other > band and limit[0] > power_kw:
+                limit[0] = power_kw
+            if proof and other >= band and proof[0] > power_kw:
+                self.proofs[other] = None
+        self._forget_warmer_days(band, power_kw, at_s)
+        self._forget_colder_days(band, power_kw)
+        self.limits[band] = [power_kw, at_s]
+
+    def gave(self, band: int, power_kw: float, at_s: float) -> None:
+        proof = self.proofs[band]
+        if proof is None or power_kw >= proof[0] or at_s - proof[1] > DAY_S:
+            self.proofs[band] = [power_kw, at_s]
+            self._forget_colder_days(band, power_kw)
+
+    def forget_old(self, at_s: float) -> None:
+        for seen in (self.limits, self.proofs):
+            seen[:] = [one if one and at_s - one[1] < _FORGOTTEN_AFTER_S else None for one in seen]
+
+    def limits_kw(self) -> list[float]:
+        """For every band. Infinite where nothing is known against the battery."""
+        first = next((band for band, limit in enumerate(self.limits) if limit), None)
+        if first is None:
+            return [math.inf] * BANDS
+        first_kw = min(limit[0] for limit in self.limits[first : first + 1] if limit)
+        gave_more = any(proof[0] > _CLEARLY_MORE * first_kw for proof in self.proofs[:first] if proof)
+        power_kw, powers_kw = math.inf if first >= TAPER_BAND or gave_more else first_kw, []
+        for limit in self.limits:
+            power_kw = limit[0] if limit else power_kw
+            powers_kw.append(power_kw)
+        return powers_kw
+
+    def _forget_warmer_days(self, band: int, power_kw: float, at_s: float) -> None:
+        """Where the battery has done much better before, this is no taper: it is cold, and so at every level."""
+        known = self.proofs[band] or self.limits[band]
+        if band < TAPER_BAND and (known is None or known[0] > 1.3 * power_kw):
+            for seen in (self.limits, self.proofs):
+                for earlier, one in enumerate(seen[:band]):
+                    if one and one[0] > 1.3 * power_kw and at_s - one[1] > DAY_S / 24:
+                        seen[earlier] = None
+
+    def _forget_colder_days(self, band: int, power_kw: float) -> None:
+        """It does more than it could, so whatever held it back has passed, at the later levels too."""
+        limit = next((limit for limit in self.limits[band:] if limit), None)
+        if limit is None or power_kw <= _CLEARLY_MORE * limit[0]:
+            return
+        is_here = self.limits[band] is not None
+        if is_here and band < TAPER_BAND and power_kw > 1.3 * limit[0]:
+            self.limits[:] = [None] * BANDS
+        elif is_here and power_kw > 2 * limit[0]:
+            self.limits[band:] = [None] * (BANDS - band)
+        elif is_here:
+            self.limits[band] = None

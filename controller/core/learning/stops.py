@@ -1,0 +1,54 @@
+"""Where the inverter stops the battery by itself: its floor and its ceiling."""
+
+from dataclasses import dataclass
+
+from controller.core.learning.sample import FLOWING_KW, Sample
+
+DEEPEST_PERCENT = 60.0  # a stop further than this from its end is a fault, not a setting
+_SAME_PERCENT = 1.0
+
+
+@dataclass
+class Stop:
+    """Counted from the battery's own end, so that one class serves both: a ceiling at 90 % is a stop at 10."""
+
+    percent: float = 0.0
+    reported_percent: float | None = None
+    met_s: float | None = None  # when the battery last stopped there; None if only the device says so
+    days_met: int = 0
+    nearest_percent: float = 100.0  # the nearest to the end that power has flowed
+
+    def report(self, percent: float | None) -> None:
+        """A report counts when it changes. Otherwise it would undo what was measured."""
+        if percent is not None and percent != self.reported_percent and 0 <= percent <= DEEPEST_PERCENT:
+            self.percent, self.reported_percent, self.met_s, self.days_met = percent, percent, None, 0
+
+    def flowed(self, percent: float, step_percent: float) -> None:
+        self.nearest_percent = min(self.nearest_percent, percent)
+        if percent < self.percent - _SAME_PERCENT - step_percent:  # it has gone past, so the stop has moved
+            reported_percent = self.reported_percent or 0.0
+            self.percent = reported_percent if reported_percent <= percent else 0.0
+            self.met_s, self.days_met = None, 0
+
+    def stopped(self, percent: float, at_s: float) -> None:
+        if percent > DEEPEST_PERCENT:
+            return
+        if self.met_s is None or percent > self.percent + _SAME_PERCENT:
+            self.percent, self.days_met = max(self.percent, percent), 1
+        elif at_s // 86400 != self.met_s // 86400:
+            self.days_met += 1
+        self.met_s, self.nearest_percent = at_s, min(self.nearest_percent, percent)
+
+
+def watch_stops(floor: Stop, ceiling: Stop, sample: Sample, unmet_kw: float) -> None:
+    from_top_percent = 100 - sample.counted_percent
+    if sample.battery_kw < -FLOWING_KW:
+        floor.flowed(sample.counted_percent, sample.soc_step_percent)
+    elif sample.battery_kw > 3 * FLOWING_KW:  # a full battery trickles, to make up for its standby use
+        ceiling.flowed(from_top_percent, sample.soc_step_percent)
+    # At its floor, an inverter draws its own standby power from the grid.
+    if unmet_kw < 0 and -FLOWING_KW < sample.battery_kw < 4 * FLOWING_KW:
+        floor.stopped(sample.counted_percent, sample.at_s)
+    # An inverter that ignores commands rests at any level, so a ceiling is believed only near the top.
+    elif unmet_kw > 0 and abs(sample.battery_kw) < FLOWING_KW and from_top_percent <= DEEPEST_PERCENT / 2:
+        ceiling.stopped(from_top_percent, sample.at_s)

@@ -1,0 +1,70 @@
+"""Noticing a load that takes whatever the contract leaves, such as a car charger that balances load.
+
+It swallows every kW that the guard frees, so guarding only empties the battery into it. It also gives way by itself.
+"""
+
+import math
+
+from controller.core.debounce import Debounce
+from controller.core.snapshot import Estimate
+
+_SAME_KW = 0.04  # the meter comes back to the same value
+_NEAR_CONTRACT_KW = 0.05
+_SWALLOWED_KW = 0.3
+_LEAST_RETURNS = 3
+_RETURN_WITHIN_S = 90.0
+_FIRST_STEP_KW, _LARGEST_STEP_KW = 0.1, 0.4
+_GIVES_WAY_WITHIN_S = 20.0  # well inside the time that a breaker allows
+_GONE_AFTER_S = 120.0
+_BUSY_SHARE = 0.9
+
+
+class BalancingLoad:
+    def __init__(self, import_kw: float, contract_kva: float) -> None:
+        self._import_kw, self._contract_kva = import_kw, contract_kva
+        self._level_kw = math.inf  # where the meter keeps coming back to
+        self._returns, self._returned_s, self._first_battery_kw, self._last_battery_kw = 0, 0.0, 0.0, 0.0
+        self._held_kw: float | None = None  # the guard's power, while it is being withdrawn
+        self._step_kw, self._stepped_s = 0.0, 0.0
+        self._above, self._quiet = Debounce(), Debounce()
+        self.is_confirmed = False
+
+    def guard_load_kw(self, seen: Estimate, is_guarding: bool, reaction_s: float, at_s: float) -> float:
+        """The load that the guard should go by."""
+        if self._quiet.for_s(seen.grid_kw < _BUSY_SHARE * self._import_kw, at_s) >= _GONE_AFTER_S:
+            self._held_kw, self.is_confirmed = None, False
+        if self._held_kw is None:
+            if not self._is_swallowing(seen, is_guarding, at_s):
+                return seen.guard_load_kw
+            self._held_kw, self._step_kw, self._stepped_s = min(seen.battery_kw, 0.0), 0.0, at_s
+        if not self._withdraw(seen, reaction_s, at_s):
+            self._held_kw, self._returns = None, 0
+            return seen.guard_load_kw
+        return min(seen.guard_load_kw, self._import_kw - self._held_kw)
+
+    def _is_swallowing(self, seen: Estimate, is_guarding: bool, at_s: float) -> bool:
+        """Each time that the guard frees more, the meter comes back to one value just under the contract."""
+        is_near = self._import_kw - _NEAR_CONTRACT_KW <= seen.grid_kw <= self._contract_kva + _NEAR_CONTRACT_KW
+        if not is_guarding or at_s - self._returned_s > _RETURN_WITHIN_S:
+            self._returns = 0
+        if not is_near or not is_guarding:
+            return False
+        if self._returns == 0 or seen.grid_kw > self._level_kw + _SAME_KW:
+            self._level_kw, self._returns, self._returned_s = seen.grid_kw, 1, at_s
+            self._first_battery_kw = self._last_battery_kw = seen.battery_kw
+        elif seen.grid_kw > self._level_kw - _SAME_KW and seen.battery_kw < self._last_battery_kw - 0.01:
+            self._returns, self._returned_s, self._last_battery_kw = self._returns + 1, at_s, seen.battery_kw
+        return self._returns > _LEAST_RETURNS and self._first_battery_kw - self._last_battery_kw >= _SWALLOWED_KW
+
+    def _withdraw(self, seen: Estimate, reaction_s: float, at_s: float) -> bool:
+        """Take the guard's power back in small steps. Return False as soon as the load does not give way."""
+        assert self._held_kw is not None
+        over_kw = seen.grid_kw - self._level_kw - _SAME_KW
+        if over_kw > self._step_kw or self._above.for_s(over_kw > 0, at_s) >= _GIVES_WAY_WITHIN_S - reaction_s:
+            return False
+        if over_kw <= 0 and at_s - self._stepped_s >= _GIVES_WAY_WITHIN_S + reaction_s:
+            has_given_way = self._step_kw > 0 and seen.grid_kw > self._level_kw - _SAME_KW
+            self.is_confirmed |= has_given_way or self._held_kw == 0
+            self._step_kw = min(_LARGEST_STEP_KW, 2 * self._step_kw or _FIRST_STEP_KW)
+            self._held_kw, self._stepped_s = min(0.0, self._held_kw + self._step_kw), at_s
+        return True

@@ -1,0 +1,115 @@
+"""Between the two loops: the situation that a plan is made for, and the orders that follow from it."""
+
+import math
+
+from controller.core import deadlines
+from controller.core.learning.model import BatteryModel
+from controller.core.plan import Dispatch, Outage, Situation
+from controller.core.reasons import Problem, Reason
+from controller.core.requests import Requests
+from controller.core.series import HOUR_S
+from controller.core.snapshot import Estimate
+from controller.daemon.fast.control import Orders
+from controller.daemon.fast.held_level import HeldLevel
+from controller.daemon.problems import Problems
+from controller.daemon.records.books import Books
+from controller.daemon.slow.planning import Planning
+from controller.feeds.outages import read_outage_probability
+from controller.settings import Settings
+
+_FIRST_LOOK_S = 120
+_OTHER_LOAD_KW = 0.3
+
+
+class Briefing:
+    def __init__(self, settings: Settings, books: Books, planning: Planning, problems: Problems) -> None:
+        self._settings, self._books, self._planning, self._problems = settings, books, planning, problems
+        probability_file = settings.backup.probability_file
+        self._given_probability = (
+            read_outage_probability(probability_file, settings.site.zone) if probability_file else None
+        )
+        self._scheduled_outages = settings.scheduled_outages()
+        self._situation: Situation | None = None  # of the plan in force
+        self._first_plan_s: float | None = None
+        self.guard_reserve_percent = 0.0  # as last planned, for when there is no plan
+
+    def backup_soc_percent(self, requests: Requests) -> float:
+        asked = requests.backup_soc_percent
+        return self._settings.backup.reserve_percent if asked is None else asked
+
+    def plan_if_due(
+        self,
+        estimate: Estimate | None,
+        model: BatteryModel,
+        requests: Requests,
+        grid_charge_kw: float,
+        held_level: HeldLevel,
+        now_s: float,
+    ) -> None:
+        def situation() -> Situation:
+            assert estimate is not None
+            given, battery, outages = self._given_probability, model.battery, self._outages(requests)
+            return Situation(
+                now_s=now_s,
+                stored_kwh=held_level.resting_kwh(battery.kwh_at(estimate.soc_percent), battery),
+                history=self._books.history(now_s),
+                net_load_kw=self._books.load_kw(estimate),
+                outages=outages,
+                outage_probability=self._books.logged_outage_probability() if given is None else given,
+                backup_soc_percent=self.backup_soc_percent(requests),
+                grid_charge_kw=grid_charge_kw,
+                battery=battery,
+                due_levels=deadlines.due_levels(outages, model, now_s),
+            )
+
+        if estimate and self._first_look_was_wrong(estimate, now_s):
+            self._planning.replan()
+        made = self._planning.tend(now_s, lambda: self._books.history(now_s), situation if estimate else None)
+        if made:
+            self._situation, plan = made
+            self._books.add_plan(*made)
+            self._first_plan_s = self._first_plan_s or now_s
+            self.guard_reserve_percent = (self._situation.battery or model.battery).percent_of(
+                plan.dispatch.reserve_kwh
+            )
+            if estimate:
+                self._warn_of_a_miss(self._outages(requests), model, estimate.soc_percent, now_s)
+
+    def orders(
+        self, model: BatteryModel, requests: Requests, grid_charge_kw: float, knows_time: bool, now_s: float
+    ) -> Orders:
+        outages = self._outages(requests)
+        announced_percent = [outage.soc_percent for outage in outages if outage.start_s <= now_s < outage.end_s]
+        if knows_time and self._situation and (dispatch := self._planning.dispatch(now_s)):
+            deadline_percent = max((outage.soc_percent for outage in deadlines.coming(outages, now_s)), default=0.0)
+            battery = self._situation.battery or model.battery
+            return Orders(
+                dispatch, battery, requests.override, grid_charge_kw, deadline_percent, bool(announced_percent)
+            )
+        # With no plan the battery follows the house, but the reserves do not depend on one.
+        battery, backup_percent = model.battery, max([self.backup_soc_percent(requests), *announced_percent])
+        reserves = Dispatch(
+            until_s=math.inf,
+            reserve_kwh=battery.kwh_at(self.guard_reserve_percent),
+            backup_kwh=min(battery.kwh_at(backup_percent), battery.max_kwh),
+        )
+        return Orders(reserves, battery, requests.override, grid_charge_kw, why_no_plan=Reason.NO_PLAN)
+
+    def _outages(self, requests: Requests) -> tuple[Outage, ...]:
+        return (*self._scheduled_outages, *requests.outages)
+
+    def _first_look_was_wrong(self, estimate: Estimate, now_s: float) -> bool:
+        """With no history a plan rests on one reading, and the first may still echo an earlier command."""
+        planned = self._situation
+        if planned is None or len(planned.history.load_kw) or now_s - (self._first_plan_s or 0.0) > _FIRST_LOOK_S:
+            return False
+        return abs(self._books.load_kw(estimate) - (planned.net_load_kw or 0.0)) > _OTHER_LOAD_KW
+
+    def _warn_of_a_miss(
+        self, outages: tuple[Outage, ...], model: BatteryModel, soc_percent: float, now_s: float
+    ) -> None:
+        """The plan's own warning knows one charging power. This one knows the whole curve, and the ceiling."""
+        if miss := deadlines.first_miss(outages, model, soc_percent, self._settings.battery.max_soc_percent, now_s):
+            hours, asked_percent = (miss.outage.start_s - now_s) / HOUR_S, miss.outage.soc_percent
+            detail = f"It can reach {miss.reachable_percent:.0f} % of the {asked_percent:g} % due in {hours:.1f} h."
+            self._problems.set(Problem.BACKUP_SHORTFALL, detail)
