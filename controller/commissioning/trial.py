@@ -65,7 +65,7 @@ class Trial:
                 yield Finding(name, Level.WARNING, f"No {name} was tried: {why_not[0]}.", why_not[1])
                 continue
             self._session.say(f"Trying a {name} of {abs(target_kw):g} kW...")
-            during = self._hold(target_kw)
+            during = self._hold(target_kw, before.grid_kw - before.battery_kw)
             yield self._obedience(name, target_kw, during)
             yield self._meter_response(before, during)
             yield self._timer(name, target_kw, before)
@@ -95,13 +95,13 @@ class Trial:
                 return sign * kw, no_room
         return None, no_room
 
-    def _hold(self, target_kw: float) -> _Powers:
+    def _hold(self, target_kw: float, net_load_kw: float) -> _Powers:
         clock, recent = self._session.clock, []
         start_s = away_s = clock.monotonic_s()
         written_s = -float("inf")
         while True:
             if clock.monotonic_s() - written_s + POLL_S > self._inverter.traits.refresh_s:
-                self._inverter.write(Command(target_kw, target_kw))
+                self._inverter.write(Command(target_kw, target_kw, net_load_kw))
                 written_s = clock.monotonic_s()
             self._session.wait(POLL_S)
             recent.append(now := self._read())
