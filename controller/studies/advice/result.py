@@ -95,6 +95,8 @@ class Advice:
     backup: tuple[Backup, ...]
     replays: int
     has_pv: bool
+    import_kwh: float  # over the whole history, with no battery
+    surplus_kwh: float  # likewise, whether it was fed in or not
     profile: Profile = field(repr=False)  # of the best contract
     profile_no_battery: Profile = field(repr=False)
 

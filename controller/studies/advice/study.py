@@ -133,6 +133,8 @@ class _Study:
             backup=tuple(self._backup()),
             replays=sum(job.policy == search.policy and job.is_whole for job in search.done),
             has_pv=samples.has_pv,
+            import_kwh=rows.import_kwh,
+            surplus_kwh=rows.export_kwh + rows.spilled_kwh,
             profile=profile or profile_no_battery,
             profile_no_battery=profile_no_battery,
         )

@@ -13,6 +13,8 @@ def show(advice: Advice) -> None:
     for sentence in advice.left_out:
         console.print(sentence)
     console.print(words.contract_answer(advice), style="bold")
+    if sentence := words.estimate_remark(advice):
+        console.print(sentence)
     console.print(words.battery_answer(advice), style="bold")
     if sentence := words.controller_answer(advice):
         console.print(sentence)
@@ -46,7 +48,7 @@ def _contracts(advice: Advice) -> Table:
         table.add_row(
             words.contract_name(bill) + " (yours)" * bill.is_current + " *" * bill.has_estimated_prices,
             words.yearly_cost(bill),
-            "holds" if bill.feasible else words.overload(bill),
+            ("not ruled out" if bill.is_bound else "holds") if bill.feasible else words.overload(bill),
         )
     return table
 

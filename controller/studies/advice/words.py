@@ -129,26 +129,28 @@ def _likely_order(bill: Bill) -> tuple[bool, float]:
 def contract_answer(advice: Advice) -> str:
     best, current, capacity_kwh = advice.contracts[0], advice.current, advice.own_size.capacity_kwh
     saving = round((current or best).yearly_cost) - round(best.yearly_cost)  # as the tables show them
-    verdict = _verdict(advice, saving)
-    sentences = [
-        _VERDICTS[verdict][not capacity_kwh].format(
-            kwh=capacity_kwh,
-            best=contract_name(best),
-            current=contract_name(current or best),
-            kva=(current or best).contract_kva,
-            cost=money(best.yearly_cost, advice.currency),
-            saving=money(saving, advice.currency),
-        )
-    ]
-    if best.has_estimated_prices and verdict in ("best", "raise", "change"):
-        sentences.append("Part of that price is an estimate, so ask the supplier first.")
-        sure = next((bill for bill in shortlist(advice) if bill.feasible and not bill.has_estimated_prices), None)
-        if sure and sure.likely_yearly_cost is not None and not sure.is_current:
-            cost = money(sure.likely_yearly_cost, advice.currency)
-            sentences.append(f"At known prices, {contract_name(sure)} costs about {cost} a year.")
-    if advice.days < FEWEST_DAYS:
-        sentences.append(f"This is a guess from only {length(advice.days)} of data.")
-    return " ".join(sentences)
+    answer = _VERDICTS[_verdict(advice, saving)][not capacity_kwh].format(
+        kwh=capacity_kwh,
+        best=contract_name(best),
+        current=contract_name(current or best),
+        kva=(current or best).contract_kva,
+        cost=money(best.yearly_cost, advice.currency),
+        saving=money(saving, advice.currency),
+    )
+    return answer + f" This is a guess from only {length(advice.days)} of data." * (advice.days < FEWEST_DAYS)
+
+
+def estimate_remark(advice: Advice) -> str:
+    """Empty unless the advised contract's prices are partly estimated."""
+    best = advice.contracts[0]
+    if best.is_current or not best.has_estimated_prices:
+        return ""
+    remark = "Part of that contract's price is an estimate, so ask the supplier first."
+    sure = next((bill for bill in shortlist(advice) if bill.feasible and not bill.has_estimated_prices), None)
+    if sure is None or sure.likely_yearly_cost is None or sure.is_current:
+        return remark
+    cost = money(sure.likely_yearly_cost, advice.currency)
+    return f"{remark} At known prices, {contract_name(sure)} costs about {cost} a year."
 
 
 def _verdict(advice: Advice, saving: float) -> str:
@@ -197,8 +199,7 @@ def controller_answer(advice: Advice) -> str:
     if len(advice.sizes) == 1 or advice.policy not in ("mpc", "paper"):
         return ""
     size = next(size for size in (advice.own_size, advice.best_size, _nearest_to_paying(advice)) if size.capacity_kwh)
-    alone = round(size.yearly_saving_self_consumption)
-    added = round(size.yearly_saving) - alone
+    alone, added = size.yearly_saving_self_consumption, round(size.yearly_saving_controller)
     first = (
         f"Left to the inverter's own self-consumption, the {size.capacity_kwh:g} kWh battery saves "
         f"{money(alone, advice.currency)} a year."

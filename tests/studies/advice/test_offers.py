@@ -20,7 +20,7 @@ def test_one_mainland_bill_is_set_against_all_that_the_region_offers():
     assert (len(regulated), advice.left_out) == (3 * 2 * 8, ())
     assert {bill.option for bill in regulated if bill.has_estimated_prices} == {"tri"}
     assert (advice.contracts[0].supplier, advice.contracts[0].contract_kva) == ("regulated", 3.45)
-    assert "At known prices, regulated bi-horária" in words.contract_answer(advice)
+    assert "At known prices, regulated bi-horária" in words.estimate_remark(advice)
     by_hand = 0.19 * (200 * 1.06 + 520 * 1.23) + (0.72 + 12 + 0.07) * 1.23 + 2.85 * 1.06
     assert advice.current.total_cost == pytest.approx(by_hand)
 
