@@ -1,25 +1,25 @@
 """Time and memory of `madeira advise` on a home-year: all 48 contracts, five sizes and backup.
 
-    python benchmarks/advice.py [DATA] [--config SITE.toml] [--report OUT.html]
+    python benchmarks/advice.py [DATA] [--config SITE.toml] [--report OUT.html] [--against FOLDER] [--exhaustive]
 
-Without DATA it uses a year of the simulator's generated home, in quarter hours. Needs Linux, for the memory.
+Without DATA it uses a year of the simulator's generated home, in quarter hours. Needs Linux.
+--against first runs another checkout, and compares the CPU time. --exhaustive then checks the winners in full.
 """
 
 import argparse
 import json
-import resource
+import os
 import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from simulator.generated import GeneratedHome
 
-MOST_SECONDS, MOST_MB = 240, 1000
+MOST_SECONDS, MOST_MB = 120, 1000
+ROOT = Path(__file__).parents[1]
 SITE = """
 site = { timezone = "Atlantic/Madeira", name = "Simulated home" }
 battery = { capacity_kwh = 4, charge_kw = 3, discharge_kw = 3 }
@@ -37,46 +37,53 @@ def write_generated_year(path: Path) -> None:
     path.write_text("\n".join(["timestamp,load_kw,pv_kw", *lines]))
 
 
-def resident_mb(pid: int) -> float:
-    """Of a process and its children. Libraries that they share are counted in each."""
-    pages = 0
-    for file in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError):
-            fields = file.read_text().rpartition(")")[2].split()
-            if str(pid) in (file.parent.name, fields[1]):
-                pages += int(fields[21])
-    return pages * resource.getpagesize() / 1e6
+def run(checkout: Path, *arguments: object) -> tuple[dict, float, float]:
+    """The advice from that checkout's code, with one worker; its CPU seconds; and its peak memory in MB."""
+    command = [sys.executable, "-c", "from controller.cli.main import main; main()", "advise", *map(str, arguments)]
+    with tempfile.TemporaryFile() as output:
+        environment = os.environ | {"PYTHONPATH": str(checkout)}
+        process = subprocess.Popen([*command, "--json", "--workers", "1"], stdout=output, cwd=checkout, env=environment)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            sys.exit(os.waitstatus_to_exitcode(status))
+        output.seek(0)
+        return json.load(output), usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+
+
+def compare_winners(advice: dict, full: dict) -> None:
+    def name(size: dict) -> str:
+        return (
+            "{option} {cycle} {contract_kva} kVA".format(**size["contract"]) + f", {size['yearly_saving']:.2f} a year"
+        )
+
+    for size, true_size in zip(advice["sizes"], full["sizes"], strict=True):
+        verdict = "the same" if name(size) == name(true_size) else name(true_size)
+        print(f"{size['capacity_kwh']:g} kWh, {size['power_kw']:g} kW: {name(size)}; in full, {verdict}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", nargs="?", type=Path)
-    parser.add_argument("--config", type=Path)
-    parser.add_argument("--report", type=Path)
+    for flag in ("--config", "--report", "--against"):
+        parser.add_argument(flag, type=Path)
+    parser.add_argument("--exhaustive", action="store_true")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, tempfile.TemporaryFile() as output:
+    with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "site.toml").write_text(SITE)
         if not given.data:
             write_generated_year(folder / "year.csv")
-        command = [Path(sys.executable).with_name("madeira"), "advise", given.data or folder / "year.csv", "--json"]
-        command += ["--config", given.config or folder / "site.toml", "--workers", "2"]
-        command += ["--report", given.report or folder / "report.html"]
-        started_s, peak_mb = time.monotonic(), 0.0
-        process = subprocess.Popen(command, stdout=output)
-        while process.poll() is None:
-            peak_mb = max(peak_mb, resident_mb(process.pid))
-            time.sleep(0.5)
-        seconds = time.monotonic() - started_s
-        if process.returncode:
-            sys.exit(process.returncode)
-        output.seek(0)
-        advice = json.load(output)
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    print(f"{advice['days']:.0f} days, {len(advice['contracts'])} contracts, {len(advice['sizes']) - 1} batteries")
-    print(f"{advice['replays']} replays begun, in {seconds:.0f} s ({usage.ru_utime + usage.ru_stime:.0f} s of CPU)")
-    print(f"{peak_mb:.0f} MB at most, all processes together")
-    if seconds > MOST_SECONDS or peak_mb > MOST_MB:
+        data, config = (given.data or folder / "year.csv").absolute(), (given.config or folder / "site.toml").absolute()
+        arguments = [data, "--config", config, "--report", (given.report or folder / "report.html").absolute()]
+        other_s = run(given.against.absolute(), *arguments)[1] if given.against else None
+        advice, cpu_s, peak_mb = run(ROOT, *arguments)
+        print(f"{advice['days']:.0f} days, {len(advice['contracts'])} contracts, {len(advice['sizes']) - 1} batteries")
+        print(f"{advice['replays']} full replays, {cpu_s:.0f} s of CPU, {peak_mb:.0f} MB at most", flush=True)
+        if other_s:
+            print(f"{cpu_s / other_s:.2f} of the other checkout's {other_s:.0f} s", flush=True)
+        if given.exhaustive:
+            compare_winners(advice, run(ROOT, data, "--config", config, "--exhaustive")[0])
+    if cpu_s > MOST_SECONDS or peak_mb > MOST_MB:
         sys.exit(f"Over the limit of {MOST_SECONDS} s and {MOST_MB} MB.")
 
 

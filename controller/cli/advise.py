@@ -59,17 +59,17 @@ def command(
 ) -> None:
     """Rank contracts and battery sizes on a home's history, DATA. With no site file, it asks about your bill."""
     settings = _describe_home(data, config, layout, home_flags, report)
-    samples, conditions = prepare_replay(
+    history, conditions = prepare_replay(
         data, layout, settings, config, prices, (first_day, last_day), outputs=[report]
     )
     with _progress() as progress:
         advice = advise(
-            samples,
+            history.samples,
             settings,
             policy,
             conditions=conditions,
             exhaustive=exhaustive,
-            workers=workers or _workers_for(samples),
+            workers=workers or _workers_for(history.samples),
             progress=progress,
         )
     if as_json:
@@ -79,7 +79,7 @@ def command(
     else:
         show(advice)
     if report:
-        write_advice_report(report, advice, settings)
+        write_advice_report(report, advice, settings, history.notes)
         click.echo(f"The report is in {click.format_filename(report)}.", err=True)
 
 

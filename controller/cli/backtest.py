@@ -54,7 +54,7 @@ def command(
 ) -> None:
     """Replay a home's history, DATA, and work out the bill."""
     settings = load_settings(config)
-    samples, conditions = prepare_replay(
+    history, conditions = prepare_replay(
         data,
         layout,
         settings,
@@ -64,7 +64,7 @@ def command(
         outputs=[trace, report],
         other_inputs=[pv_forecast],
     )
-    site, policy = settings.to_site(), policy or settings.site.policy
+    samples, site, policy = history.samples, settings.to_site(), policy or settings.site.policy
     conditions, notes = _with_pv_forecast(conditions, samples, settings, pv_forecast, pv_error)
     notes += settings.tariff.notes(site.zone, time.time())
     if conditions.spot and (

@@ -38,7 +38,10 @@ class Conversation:
     def hold(self, questions: Iterable[Question]) -> dict[str, Any]:
         answers: dict[str, Any] = dict(self._flags)
         for question in questions:
-            answers[question.key] = self.answer(question, answers) if question.applies(answers) else None
+            applies = question.applies(answers)
+            if question.key in self._flags and not applies:
+                click.echo(f"{flag_of(question.key)} does not go with the other answers, and is not used.", err=True)
+            answers[question.key] = self.answer(question, answers) if applies else None
         return answers
 
     def answer(self, question: Question, answers: Answers) -> Any:

@@ -7,10 +7,9 @@ from pathlib import Path
 
 import click
 
-from controller.cli.data_options import read_data
 from controller.cli.options import DATE, FILE
 from controller.core.series import Samples
-from controller.history import Layout
+from controller.history import HomeData, Layout, read_history
 from controller.outputs import check_outputs
 from controller.settings import Settings
 from controller.studies.backtest import POLICIES, Conditions
@@ -41,15 +40,16 @@ def prepare_replay(
     days: tuple[datetime | None, datetime | None],
     outputs: Iterable[Path | None],
     other_inputs: Iterable[Path | None] = (),
-) -> tuple[Samples, Conditions]:
+) -> tuple[HomeData, Conditions]:
     named_files = [settings.backup.probability_file, settings.prices.file if settings.prices else None]
     check_outputs(outputs, inputs=[data, config, prices, *other_inputs, *named_files])
     if prices and not settings.tariff.uses_day_ahead:
         raise InputError(
             f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
         )
-    samples = read_data(data, settings.site.zone, layout)
-    return samples, _within_days(Conditions.of(settings, prices), samples, settings, data, *days)
+    history = read_history(data, settings.site.zone, layout)
+    click.echo(history.describe(settings.site.zone), err=True)
+    return history, _within_days(Conditions.of(settings, prices), history.samples, settings, data, *days)
 
 
 def _within_days(

@@ -226,6 +226,8 @@ class TariffSettings(Section):
             notes.insert(0, preset.age_note(year, "prices", "tariff.prices"))
         elif not self.daily_charges and self.daily_charge is None:
             notes.insert(0, preset.age_note(year, "daily charges", "tariff.daily_charge"))
+        if preset.taxes and not (self.prices or self.taxes or self.tax_percent):
+            notes.append(f'These prices are before VAT. For the whole bill, set tariff.taxes = "{preset.taxes}".')
         return [note for note in notes if note]
 
     def _energy_prices(self) -> dict[str, float]:

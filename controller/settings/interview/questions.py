@@ -111,9 +111,13 @@ def _usual_taxes(answers: Answers) -> str:
     return _REGION_OF_ZONE.get(preset.timezone if preset else answers.get("timezone") or "", "none")
 
 
+def _is_taxed(answers: Answers) -> bool:
+    return answers.get("taxes") not in (None, "none")
+
+
 def _may_have_relief(answers: Answers) -> bool:
     kva = answers.get("contract_kva")
-    return answers.get("taxes") not in (None, "none") and kva is not None and has_relief(kva)
+    return _is_taxed(answers) and kva is not None and has_relief(kva)
 
 
 def _address(typed: str) -> str:
@@ -246,7 +250,7 @@ _BILL = (
         "Does your bill have the large-family VAT allowance, for five or more people?",
         yes_or_no,
         choices=YES_OR_NO,
-        applies=_may_have_relief,
+        applies=_is_taxed,
         default=lambda answers: "no",
     ),
     Question(

@@ -62,8 +62,14 @@ class Race:
             while candidate.replay not in self._done and self._rounds(one) < min(rounds, len(one.samples)):
                 yield self._next_sample(one)
 
-    def is_estimated(self, candidate: Candidate) -> bool:
-        return candidate.replay in self._done or self._rounds(candidate) > 0
+    def next_job_for(self, ranked: list[Candidate]) -> Job | None:
+        """What the best of these runners-up lacks for a fair figure: its hard days, and one round of samples."""
+        best = ranked[0]
+        if best.replay in self._done:
+            return None
+        if best.hard_days and best.hard_days not in self._done:
+            return best.hard_days
+        return next((job for job in self.jobs_to_estimate(best, rounds=1) if job not in self._done), None)
 
     def expected_energy_cost(self, candidate: Candidate) -> float:
         """For a contract that has been replayed or sampled, with the charge that the battery began with."""

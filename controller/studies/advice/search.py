@@ -88,6 +88,7 @@ class Search:
         candidates = []
         for offer, prices in zip(self.offers, self._prices, strict=True):
             kva = offer.contract.contract_kva
+            # Only a key for the outcome. Its policy keeps it apart from the jobs that workers are given.
             job = Job(f"{replay.policy}, shared", self._limits(kva, replay.site.limits.battery), prices, 0.0, 0.0)
             over = overloads(kva)
             self.done[job] = replace(billed(prices), samples_over_contract=over.samples_over_contract, trips=over.trips)

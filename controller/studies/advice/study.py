@@ -26,7 +26,7 @@ from drivers.errors import InputError
 _RESERVES_PERCENT = (25.0, 50.0, 75.0)
 _CLOSE_CALL = 0.015  # of a size's saving: a little more than a lenient race may have missed
 _NO_BATTERY = (0.0, 0.0)
-_ROUNDS_FOR_BACKUP, _ROUNDS_FOR_RUNNERS_UP = 2, 1  # of samples: these figures inform, and decide nothing
+_ROUNDS_FOR_BACKUP = 2  # of samples: its cost informs, and decides nothing
 
 
 def advise(
@@ -152,8 +152,8 @@ class _Study:
         yield [one.replay for one in race.candidates if one.offer.contract.is_current]
         # Each option's best gets a fair figure too, so that options are compared like with like.
         for kind in dict.fromkeys(one.offer.kind for one in race.candidates):
-            while not race.is_estimated(best := next(one for one in race.ranked() if one.offer.kind == kind)):
-                yield from _in_turn(race.jobs_to_estimate(best, _ROUNDS_FOR_RUNNERS_UP))
+            while job := race.next_job_for([one for one in race.ranked() if one.offer.kind == kind]):
+                yield [job]
         yield from _in_turn(race.jobs())  # in case those changed the order
         levels = self._backup_levels().values()
         if self.exhaustive or not race.leader().samples:

@@ -1,5 +1,6 @@
 """The report of `madeira advise`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,8 @@ from controller.studies.reports import charts
 from controller.studies.reports.page import capital, span, write_page
 
 
-def write_advice_report(path: Path | str, advice: Advice, settings: Settings) -> None:
+def write_advice_report(path: Path | str, advice: Advice, settings: Settings, file_notes: Sequence[str] = ()) -> None:
+    """`file_notes` say how the history was read."""
     currency, best, own = advice.currency, advice.contracts[0], advice.own_size
     has_battery, parts = own.capacity_kwh > 0, words.gain_parts(advice)
     days = [
@@ -25,6 +27,7 @@ def write_advice_report(path: Path | str, advice: Advice, settings: Settings) ->
         currency,
         advice=advice,
         settings=settings,
+        file_notes=file_notes,
         best=best,
         own=own,
         span=span(advice.start, advice.end),
