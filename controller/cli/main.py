@@ -1,6 +1,7 @@
 """The `madeira` command. A subcommand's module is imported only when it runs, which keeps the daemon small."""
 
 import importlib
+import io
 import os
 import sys
 from difflib import get_close_matches
@@ -68,4 +69,6 @@ def madeira() -> None:
 def main() -> None:
     # The matrices are tiny: a pool of BLAS threads would only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal that knows only ASCII has no € and no á
     madeira(prog_name="madeira")

@@ -1,5 +1,6 @@
 """Suggestions for mistyped names."""
 
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -9,3 +10,8 @@ def suggestion(typed: str, known: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in known}
     close = get_close_matches(typed.lower(), by_lower_case, n=1)
     return f' Did you mean "{by_lower_case[close[0]]}"?' if close else ""
+
+
+def plainly(typed: str) -> str:
+    """In small letters, with each accent joined to its letter however the keyboard sent it."""
+    return unicodedata.normalize("NFKC", typed).strip().lower()

@@ -24,7 +24,7 @@ from controller.settings.bill import (
 from controller.settings.holidays import Holiday, holiday_dates
 from controller.settings.periods import PeriodSettings
 from controller.settings.presets import BILLED_AS, CYCLES, Cycle, Option, load_map, load_preset, preset_names
-from controller.settings.spelling import suggestion
+from controller.settings.spelling import plainly, suggestion
 from drivers.section import Section
 
 SPELLINGS = {
@@ -78,7 +78,7 @@ class TariffSettings(Section):
     @field_validator("preset", "option", "cycle", "taxes", mode="before")
     @classmethod
     def _as_on_the_bill(cls, typed: Any) -> Any:
-        return SPELLINGS.get(typed.strip().lower(), typed.strip().lower()) if isinstance(typed, str) else typed
+        return SPELLINGS.get(plainly(typed), plainly(typed)) if isinstance(typed, str) else typed
 
     @field_validator("preset")
     @classmethod

@@ -17,7 +17,7 @@ def test_holidays_have_the_periods_of_a_sunday(tmp_path):
 
 def test_a_region_may_be_named_in_portuguese(tmp_path):
     tariff = site_with(
-        tmp_path, 'preset = "Continente"\noption = "simples"\nprices.simples = 0.2\ntaxes = "Açores"'
+        tmp_path, 'preset = "Continente"\noption = "simples"\nprices.simples = 0.2\ntaxes = "Ac\u0327ores"'
     ).tariff
     assert (tariff.preset, tariff.taxes) == ("mainland", "azores")
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from controller.settings.bill import check_price_unit
 from controller.settings.complaints import first_complaint
 from controller.settings.interview.question import Choice, Parser
-from controller.settings.spelling import suggestion
+from controller.settings.spelling import plainly, suggestion
 from controller.settings.tariff import SPELLINGS
 
 YES_OR_NO = (Choice("yes", "Yes"), Choice("no", "No"))
@@ -54,7 +54,7 @@ def one_of(choices: Iterable[Choice], spellings: Mapping[str, str] = SPELLINGS) 
     values = [choice.value for choice in choices]
 
     def parse(typed: str) -> str:
-        value = typed.lower() if typed.lower() in values else spellings.get(typed.lower(), "")
+        value = plainly(typed) if plainly(typed) in values else spellings.get(plainly(typed), "")
         if value not in values:
             raise ValueError(f"Choose one of {', '.join(values)}.{suggestion(typed, values)}")
         return value
