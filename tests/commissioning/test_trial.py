@@ -7,9 +7,7 @@ from drivers.errors import InputError
 from drivers.kinds import INVERTERS
 from simulator.faults import Fault
 
-KINDS = [
-    name for name, kind in INVERTERS.items() if kind.transport == "modbus" and not name.startswith(("map", "deye"))
-]
+KINDS = [name for name, kind in INVERTERS.items() if name not in ("map", "mqtt") and not kind.is_read_only]
 
 
 def passed(home):

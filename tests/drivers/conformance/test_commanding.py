@@ -93,6 +93,7 @@ def test_handing_back_in_a_power_cut_needs_no_meter(bench):
     bench.plant.set_power_cut()
     bench.read()
     bench.hand_back()
+    bench.clock.advance(bench.inverter.traits.hand_back_s)
     assert bench.plant.flows.unserved_kw == about(0)
 
 
@@ -102,6 +103,8 @@ def test_a_new_process_can_hand_back_what_an_old_one_left(bench, power_kw):
     bench.command(power_kw)
     bench.inverter = bench.new_driver()
     bench.hand_back()
+    assert bench.battery_kw <= 0
+    bench.clock.advance(bench.inverter.traits.hand_back_s)
     for load_kw, pv_kw in ((4, 0), (1, 5)):  # with no limit left behind
         bench.plant.set_home(load_kw, pv_kw)
         assert bench.battery_kw == about(pv_kw - load_kw)
@@ -145,7 +148,7 @@ def test_a_refused_write_is_an_error_and_control_can_resume(bench):
 def test_a_weak_fail_safe_comes_with_a_caveat(bench):
     traits = bench.inverter.traits
     assert bool(traits.caveat) == traits.needs_opt_in
-    assert traits.watchdog is not Watchdog.CONFIRMED or traits.timeout_s <= 60
+    assert traits.watchdog is not Watchdog.CONFIRMED or (traits.timeout_s <= 60 and not traits.hand_back_s)
 
 
 @pytest.mark.parametrize("kind", READ_ONLY)

@@ -9,7 +9,7 @@ from simulator.faults import Fault
 KINDS = [*INVERTERS, "fronius-float"]
 MODBUS_KINDS = [kind for kind in KINDS if kind != "mqtt"]
 BLIND_TO_PV = BLIND_TO_POWER_CUTS = {"sma-storage"}
-BLIND_TO_PHASES = {"deye", "map", "mqtt"}
+BLIND_TO_PHASES = {"deye", "fox-h1", "growatt-sph", "growatt-xh", "map", "mqtt"}
 SEE_CURTAILMENT = {"sunspec", "fronius", "fronius-float", "victron", "huawei", "solaredge"}
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
@@ -134,7 +134,7 @@ def test_a_poll_takes_few_requests(bench):
     bench.read()
     before = bench.bus.reads
     bench.read()
-    assert bench.bus.reads - before <= (7 if bench.kind == "sma" else 4)
+    assert bench.bus.reads - before <= {"sma": 7, "fox-h3-smart": 5}.get(bench.kind, 4)
 
 
 @every_kind

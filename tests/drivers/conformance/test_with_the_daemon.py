@@ -43,7 +43,7 @@ def test_a_hold_gives_way_to_a_power_cut_at_once(tmp_path, kind):
         rig.override("hold")
         assert rig.run(20)[-1].battery_kw == pytest.approx(0, abs=0.03)
         rig.plant.set_power_cut()
-        assert rig.run(4)[-1].unserved_kw == 0
+        assert rig.run(4 + rig.devices.inverter.traits.hand_back_s)[-1].unserved_kw == 0
 
 
 @pytest.mark.parametrize("kind", ["huawei", "sma"])
