@@ -1,6 +1,7 @@
 """Solis hybrids, by remote dispatch, which lives in RAM and has a fail-safe. The timetable is in flash and has none."""
 
 import math
+from contextlib import suppress
 
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
@@ -47,10 +48,9 @@ class SolisInverter(ControlledInverter):
 
     def _release(self) -> None:
         """Standby is what the next session then starts with, rather than this one's last power."""
-        try:
+        with suppress(DeviceError):
             self._put(_MODE, _STANDBY)
-        finally:
-            self._put(_DISPATCH, _OFF)
+        self._put(_DISPATCH, _OFF)
 
     def _clear_leftovers(self) -> None:
         """Other controllers raise the backup reserve, which cannot be told from the owner's. `limits` shows it."""

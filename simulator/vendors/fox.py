@@ -7,6 +7,7 @@ from typing import ClassVar
 from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Refused
 from drivers.settings import InverterSettings
 from simulator.hardware import Shown
+from simulator.modbus.bus import TooSlow
 from simulator.modbus.registers import s16, s32, signed, text, u16
 from simulator.plant import Plant
 from simulator.rules import Rule, window
@@ -19,7 +20,7 @@ _STRING_DECIVOLTS = 3200
 class _FoxTwin(InverterTwin):
     """Remote control is a switch, a timeout and a power, in a row. Only a written power restarts the timeout."""
 
-    filler = 0
+    filler: ClassVar[int | None] = 0
     remote: ClassVar[int] = 44000
     power_words: ClassVar[int] = 2
     work_mode: ClassVar[int] = 41000
@@ -123,6 +124,7 @@ class H3Twin(_FoxTwin):
 
 
 class H3SmartTwin(_FoxTwin):
+    filler = None
     remote = 46001
     work_mode, self_use = 49203, 1
     read_one_by_one = range(37609, 37621)
@@ -132,12 +134,21 @@ class H3SmartTwin(_FoxTwin):
         super().__init__(settings, plant)
         self.battery_dozes = False  # after a long rest it reports no room, though it takes a charge
 
+    def read(self, unit: int, address: int, count: int, function: int) -> list[int]:
+        try:
+            return super().read(unit, address, count, function)
+        except Refused as refusal:
+            if refusal.code == ILLEGAL_ADDRESS:
+                raise TooSlow("The simulated device is silent about an address that it does not know.") from None
+            raise
+
     def readings(self, shown: Shown, function: int) -> Blocks:
         grid_w, phases_w = metered_w(shown)
         return {
             **_status(shown),
             30000: text("H3-10.0-Smart", 16) + text(SERIAL, 16),
             37612: u16(shown.soc_percent),
+            38310: [0],  # no second battery
             38814: [word for watts in (grid_w, *phases_w) for word in s32(-10 * watts, missing=0)],
             39237: s32(-1000 * shown.battery_dc_kw),
             39279: [word for share in (0.5, 0.3, 0.2, 0, 0, 0) for word in s32(share * pv_dc_w(shown))],

@@ -4,7 +4,7 @@ import math
 
 from simulator.hardware import Shown
 from simulator.modbus.registers import s16, s32, text, u16, u32
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, output_w, pv_dc_w
+from simulator.vendors.device import SERIAL, Blocks, InverterTwin, ac_rating_w, metered_w, output_w, pv_dc_w
 
 _BATTERY_V = 200
 _ABSENT_STRING = [0xFFFF] * 4
@@ -17,7 +17,7 @@ class GoodweTwin(InverterTwin):
         grid_w, phases_w = metered_w(shown)
         limits = self.plant.reported()
         return {
-            35001: u16(1000 * (limits.ac_limit_kw or math.nan)),
+            35001: u16(ac_rating_w(self.plant)),
             35003: text(SERIAL, 8) + text("GW10K-ET", 5),
             35105: u32(0.6 * pv_dc_w(shown)),
             35109: u32(0.4 * pv_dc_w(shown)),

@@ -10,7 +10,7 @@ from simulator.hardware import Shown
 from simulator.modbus.registers import f32, s16, text, u16
 from simulator.plant import Plant
 from simulator.rules import setpoint
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, output_w, pv_dc_w
+from simulator.vendors.device import SERIAL, Blocks, InverterTwin, ac_rating_w, metered_w, output_w, pv_dc_w
 
 _FEEDING_IN, _BACKUP = 6, 17
 _ENERGY_METER, _NO_METER = 0x03, 0xFF
@@ -52,7 +52,7 @@ class KostalTwin(InverterTwin):
             5: [self.is_big_endian],
             14: text(SERIAL, 8),
             56: self._ordered([0, _FEEDING_IN if shown.grid_up else _BACKUP]),
-            531: u16(1000 * (limits.ac_limit_kw or math.nan)),
+            531: u16(ac_rating_w(self.plant)),
             532: [0],  # its scale factor
             582: s16(-1000 * shown.battery_dc_kw),
             768: text("PLENTICORE plus", 32),

@@ -4,7 +4,7 @@ import math
 
 from simulator.hardware import Shown
 from simulator.modbus.registers import s32, u16, u32
-from simulator.vendors.device import Blocks, InverterTwin, metered_w, pv_dc_w
+from simulator.vendors.device import Blocks, InverterTwin, ac_rating_w, metered_w, pv_dc_w
 
 
 class SigenergyTwin(InverterTwin):
@@ -17,7 +17,7 @@ class SigenergyTwin(InverterTwin):
             30004: [not math.isnan(grid_w)],
             30005: s32(grid_w, missing=0),
             30009: [not shown.grid_up],
-            30010: u32(1000 * (limits.ac_limit_kw or math.nan)),
+            30010: u32(ac_rating_w(self.plant)),
             30014: u16(10 * shown.soc_percent),
             30035: s32(pv_dc_w(shown)) + s32(1000 * shown.battery_dc_kw),
             30047: u32(1000 * limits.charge_kw) + u32(1000 * limits.discharge_kw),

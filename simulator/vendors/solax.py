@@ -9,7 +9,7 @@ from simulator.hardware import Shown
 from simulator.modbus.registers import s16, s32, signed, text, u16, u32
 from simulator.plant import Plant
 from simulator.rules import Rule, setpoint
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, metered_w, pv_dc_w
+from simulator.vendors.device import SERIAL, Blocks, InverterTwin, ac_rating_w, metered_w, pv_dc_w
 
 _BATTERY_V = 200
 _REMOTE_BLOCK = range(0x7C, 0x8B)
@@ -41,7 +41,7 @@ class SolaxTwin(InverterTwin):
             0x00: text(SERIAL, 7),
             0x8B: [self.settings[0x1F], self.settings[0x20]],
             0x93: [round(limits.floor_percent) << 8 | 1],  # the low byte allows charging at night
-            0xBA: u16(1000 * (limits.ac_limit_kw or math.nan)),
+            0xBA: u16(ac_rating_w(self.plant)),
             0x10E: u16(limits.ceiling_percent),
         }
 

@@ -17,7 +17,10 @@ ODD = {"capacity_kwh": 13.8, "charge_kw": 3.2, "discharge_kw": 4.4, "min_soc_per
 EVERYTHING = set(asdict(ReportedLimits()))
 AT_LEAST = {
     **dict.fromkeys(("sunspec", "fronius", "solaredge"), EVERYTHING - {"ceiling_percent"}),
-    **dict.fromkeys(("huawei", "sungrow"), EVERYTHING),
+    **dict.fromkeys(("huawei", "sungrow", "solax", "kostal", "sigenergy"), EVERYTHING),
+    **dict.fromkeys(("solis", "fox-h1"), EVERYTHING - {"capacity_kwh", "ac_limit_kw"}),
+    **dict.fromkeys(("fox-h3", "fox-h3-smart"), frozenset({"floor_percent", "ceiling_percent"})),
+    "goodwe": EVERYTHING - {"capacity_kwh", "ceiling_percent"},
     **dict.fromkeys(("victron", "map"), frozenset({"floor_percent", "capacity_kwh", "charge_kw"})),
     **dict.fromkeys(("deye-3p", "deye-3p-hv"), frozenset({"floor_percent", "ac_limit_kw"})),
     "sma": {"capacity_kwh", "charge_kw", "discharge_kw", "ac_limit_kw"},

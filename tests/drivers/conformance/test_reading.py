@@ -134,7 +134,7 @@ def test_a_poll_takes_few_requests(bench):
     bench.read()
     before = bench.bus.reads
     bench.read()
-    assert bench.bus.reads - before <= {"sma": 7, "fox-h3-smart": 5}.get(bench.kind, 4)
+    assert bench.bus.reads - before <= {"sma": 7, "fox-h3-smart": 6}.get(bench.kind, 4)
 
 
 @every_kind

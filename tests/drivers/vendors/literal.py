@@ -1,17 +1,11 @@
 """Registers that a test writes out, and the requests that a driver sends."""
 
-import pytest
-
 from drivers.clock import ManualClock
 from drivers.modbus.link import READ_HOLDING, READ_INPUT
 from drivers.registry import open_inverter
 from drivers.settings import InverterSettings
 from simulator.modbus.registers import pick
 from tests.support.bench import RATING
-
-
-def about(power_kw):
-    return pytest.approx(power_kw, abs=0.03)
 
 
 class _Registers:

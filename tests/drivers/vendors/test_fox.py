@@ -4,7 +4,8 @@ import pytest
 
 from drivers.errors import DeviceError
 from simulator.faults import Fault
-from tests.drivers.vendors.literal import about, driver_of, record_writes
+from tests.drivers.vendors.literal import driver_of, record_writes
+from tests.support.bench import about
 
 every_model = pytest.mark.parametrize("kind", ["fox-h1", "fox-h3", "fox-h3-smart"])
 
@@ -113,7 +114,7 @@ def test_no_command_is_worked_out_from_missing_pv(bench_of):
 
 def test_an_h3_smart_counts_its_meter_in_tenths_of_a_watt_and_beyond_one_word():
     meter = [0xFFFE, 0xC780, 0xFFFF, 0x3CB0, 0xFFFF, 0x8AD0, 0, 0]
-    holding = {37612: [41], 38814: meter, 39065: [0] * 8, 39237: [0xFFFF, 0xF448], 39279: [0, 700] * 3}
+    holding = {37612: [38], 38310: [44], 38814: meter, 39065: [0] * 8, 39237: [0xFFFF, 0xF448], 39279: [0, 700] * 3}
     seen = driver_of("fox-h3-smart", holding=holding).read()
     assert (seen.grid_kw, *seen.phases_kw) == pytest.approx((8, 5, 3, 0))
     assert (seen.battery_dc_kw, seen.pv_dc_kw, seen.soc_percent) == (3, 2.1, 41)

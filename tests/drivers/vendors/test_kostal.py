@@ -3,7 +3,8 @@
 import pytest
 
 from drivers.errors import DeviceError
-from tests.drivers.vendors.literal import about, driver_of, record_writes
+from tests.drivers.vendors.literal import driver_of, record_writes
+from tests.support.bench import about
 
 
 @pytest.mark.parametrize(("is_big_endian", "words"), [(False, [0x8000, 0xC4ED]), (True, [0xC4ED, 0x8000])])

@@ -4,7 +4,8 @@ import pytest
 
 from drivers.base import Command
 from drivers.errors import DeviceError
-from tests.drivers.vendors.literal import about, driver_of, record_writes
+from tests.drivers.vendors.literal import driver_of, record_writes
+from tests.support.bench import about
 
 
 def test_a_command_is_one_whole_block_with_its_timeout(bench_of):

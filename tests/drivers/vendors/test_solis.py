@@ -3,7 +3,8 @@
 import pytest
 
 from drivers.errors import DeviceError
-from tests.drivers.vendors.literal import about, driver_of, record_writes
+from tests.drivers.vendors.literal import driver_of, record_writes
+from tests.support.bench import about
 
 
 def test_the_fail_safe_is_set_before_the_power_and_the_owners_levels_are_passed_on(bench_of):
