@@ -1,18 +1,26 @@
 """Growatt hybrids, as far as they are read. Each direction of a flow has its own input register, in 0.1 W."""
 
+from abc import abstractmethod
+
 from drivers.modbus.link import READ_INPUT
 from simulator.hardware import Shown
 from simulator.modbus.registers import u16, u32
 from simulator.vendors.device import Blocks, InverterTwin, metered_w, positive, pv_dc_w
 
 
-class SphTwin(InverterTwin):
+class _GrowattTwin(InverterTwin):
     filler = 0
 
+    @abstractmethod
+    def inputs(self, shown: Shown, grid_w: float, battery_w: float) -> Blocks: ...
+
     def readings(self, shown: Shown, function: int) -> Blocks:
-        if function != READ_INPUT:
-            return {}
-        grid_w, battery_w = metered_w(shown)[0] if shown.grid_up else 0, 1000 * shown.battery_dc_kw
+        grid_w = metered_w(shown)[0] if shown.grid_up else 0
+        return self.inputs(shown, grid_w, 1000 * shown.battery_dc_kw) if function == READ_INPUT else {}
+
+
+class SphTwin(_GrowattTwin):
+    def inputs(self, shown: Shown, grid_w: float, battery_w: float) -> Blocks:
         return {
             1: _flow(pv_dc_w(shown)),
             1000: [_run_mode(shown)],
@@ -23,13 +31,8 @@ class SphTwin(InverterTwin):
         }
 
 
-class XhTwin(InverterTwin):
-    filler = 0
-
-    def readings(self, shown: Shown, function: int) -> Blocks:
-        if function != READ_INPUT:
-            return {}
-        grid_w, battery_w = metered_w(shown)[0] if shown.grid_up else 0, 1000 * shown.battery_dc_kw
+class XhTwin(_GrowattTwin):
+    def inputs(self, shown: Shown, grid_w: float, battery_w: float) -> Blocks:
         return {
             3000: [_run_mode(shown) << 8 | 1],  # the low byte says "normal"
             3001: _flow(pv_dc_w(shown)),
