@@ -64,6 +64,7 @@ def status_document(status: Status, settings: Settings) -> Document:
         "backup_hours": _rounded(status.backup_hours, 1),
         "battery_model": _battery_model(status.battery_model or unlearned(settings.battery.build())),
         "grid_charge_cap_kw": _rounded(status.grid_charge_cap_kw),
+        "output_limit_kw": _rounded(status.output_limit_kw),
         "energy": {field.name: _rounded(getattr(status.energy, field.name, None)) for field in fields(Energy)},
         "savings": _savings(status, settings),
         "forecast_error_kw": _rounded(status.forecast_error_kw),

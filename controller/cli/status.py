@@ -62,6 +62,8 @@ def _lines(status: dict[str, Any]) -> list[str]:
         rows.append(("Learned", _learned(model)))
     if (cap_kw := status.get("grid_charge_cap_kw")) is not None:
         rows.append(("Cap", f"It charges from the grid at no more than {shown(cap_kw, 'kW', 1)}"))
+    if (limit_kw := status.get("output_limit_kw")) is not None:
+        rows.append(("Solar", f"Held back to {shown(limit_kw, 'kW', 1)}, because export costs money"))
     if status["backup_reserve_percent"]:
         rows.append(("Backup", f"{status['backup_reserve_percent']:g} % is always kept"))
     for outage in status["outages"]:

@@ -48,6 +48,7 @@ class Problem(StrEnum):
     SLOW_METER = "slow_meter"
     UNSEEN_SOURCE = "unseen_source"
     DEVICE_SILENT = "device_silent"
+    CURTAILMENT_REFUSED = "curtailment_refused"
     BROKER_DOWN = "broker_down"
     PRICES_STALE = "prices_stale"
     WEATHER_STALE = "weather_stale"

@@ -87,6 +87,7 @@ class Status:
     dry_run: bool = False
     battery_model: BatteryModel | None = None
     grid_charge_cap_kw: float | None = None
+    output_limit_kw: float | None = None  # while PV is held back, because export costs money
     is_changing: bool = False  # the battery has not had the time to follow the reason yet
 
 

@@ -15,6 +15,8 @@ from controller.daemon.devices import Devices, require_opt_in
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
 from controller.daemon.fast.commander import Commander
 from controller.daemon.fast.control import STEP_S, Control
+from controller.daemon.fast.curtailing import Curtailing
+from controller.daemon.fast.held_level import HeldLevel
 from controller.daemon.lines import lines_to
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
@@ -58,13 +60,17 @@ class Daemon:
         self._recorder = Recorder(state_dir, clock, engine.runner, problems)
         self._books = Books(site, state_dir, self._recorder, self._state_to_store)
         self._planning = Planning(site, self._feeds, clock, engine, problems)
-        self._briefing = Briefing(settings, self._books, self._planning, problems)
 
         lines = lines_to(devices.addresses, engine.runner)
         polling = Polling(devices, lines, clock, self._admit, engine.speed)
         commander = Commander(devices.inverter, lines["inverter"], problems)
         senses = Senses(settings, polling, learner, clock, problems, devices.inverter.assume_losses)
-        self._control = Control(settings, traits, commander, senses, learner, clock, problems, self._dry_run)
+        curtailing = Curtailing(lambda: devices.inverter.curtailer, lines["inverter"], problems)
+        held_level = HeldLevel()
+        self._briefing = Briefing(settings, self._books, self._planning, held_level, curtailing, problems)
+        self._control = Control(
+            settings, traits, commander, curtailing, held_level, senses, learner, clock, problems, self._dry_run
+        )
         self._reporter = Reporter(settings, self._books, self._planning, self._feeds, devices.inverter, problems)
 
         self.wake = threading.Event()  # set when a request should not wait for the next turn
@@ -141,13 +147,15 @@ class Daemon:
         if self._learner.take_news():
             self._planning.replan()
         if knows_time:
-            briefing.plan_if_due(sensed.estimate, model, requests, cap_kw, control.held_level, now_s)
+            briefing.plan_if_due(sensed.estimate, model, requests, cap_kw, now_s)
         orders = briefing.orders(model, requests, cap_kw, knows_time, now_s)
         decision = control.act(sensed, orders, step_s)
         books.add_decision(decision, now_s, at_s)
         self._recorder.tend()
         status = self._reporter.status(sensed, decision, model, requests, orders, now_s)
-        self._status = replace(status, dry_run=self._dry_run, is_changing=control.is_changing)
+        self._status = replace(
+            status, dry_run=self._dry_run, is_changing=control.is_changing, output_limit_kw=control.curtailing.limit_kw
+        )
 
     def _admit(self, identity: Identity) -> None:
         self._control.connected(lambda: self._books.admit(identity))
@@ -158,7 +166,7 @@ class Daemon:
             self._clock.restore(saved.get("clock"))
             self._requests.restore(saved.get("requests"))
             self._learner.restore(saved.get("battery"))
-            self._briefing.guard_reserve_percent = saved.get("guard_reserve_percent", 0.0)
+            self._briefing.restore(saved.get("briefing", {}))
             self._planning.replan(refit=True)
             if self._clock.doubt:  # the recent weeks were looked for at the wrong date
                 self._recorder.flush(review=True)
@@ -167,7 +175,7 @@ class Daemon:
         return {
             "clock": self._clock.to_json(),
             "battery": self._learner.to_json(),
-            "guard_reserve_percent": self._briefing.guard_reserve_percent,
+            "briefing": self._briefing.to_json(),
         }
 
     def _watch_clock(self) -> None:

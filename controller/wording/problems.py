@@ -136,6 +136,12 @@ PROBLEMS = {
         "Um contador solar ou uma segunda bateria não dá leituras.",
         "Verifique a alimentação e a ligação. Depois execute “madeira check”. O controlo continua.",
     ),
+    Problem.CURTAILMENT_REFUSED: _diagnosis(
+        "The inverter refuses to hold back solar power, so some is exported at a negative price.",
+        "Allow power limits over Modbus in the inverter's own settings. Control carries on.",
+        "O inversor recusa limitar a produção solar, por isso parte é injetada a um preço negativo.",
+        "Permita limites de potência por Modbus nas definições do inversor. O controlo continua.",
+    ),
     Problem.BROKER_DOWN: _diagnosis(
         "There is no connection to the MQTT broker.",
         "Check that it is running, and the address, user name and password under [mqtt].",

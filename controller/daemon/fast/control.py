@@ -17,6 +17,7 @@ from controller.daemon.fast.balancing_load import BalancingLoad
 from controller.daemon.fast.charge_cap import SLOW_REACTION_S
 from controller.daemon.fast.charge_trial import ChargeTrial
 from controller.daemon.fast.commander import WAIT_S, Commander
+from controller.daemon.fast.curtailing import Curtailing
 from controller.daemon.fast.held_level import HeldLevel
 from controller.daemon.fast.obedience import Obedience
 from controller.daemon.fast.other_batteries import OtherBatteries
@@ -29,7 +30,7 @@ from drivers.clock import Clock
 
 STEP_S = 2.0
 _LEAST_APPROACH_S = 15.0  # ease into a level, since meter and inverter lag by some seconds
-_UNDER_EXPORT_LIMIT_KW = 0.1  # at the limit itself the inverter curtails, and no meter shows what that hides
+_UNDER_LIMIT_KW = 0.1  # at the limit itself the inverter curtails, and no meter shows what that hides
 _AT_STOP_PERCENT = 1.0
 _UNBOUNDED = Command(-math.inf, math.inf)
 _FULL_POWER = Override(Mode.CHARGE, None, -math.inf, math.inf)
@@ -54,6 +55,8 @@ class Control:
         settings: Settings,
         traits: Traits,
         commander: Commander,
+        curtailing: Curtailing,
+        held_level: HeldLevel,
         senses: Senses,
         learner: Learner,
         clock: Clock,
@@ -65,7 +68,8 @@ class Control:
         self._limits = limits = settings.to_site().limits
         self._obedience, self._pinning, self._sparing_pv = Obedience(), Pinning(), SparingPv()
         self._trial, self._other_batteries = ChargeTrial(), OtherBatteries() if settings.other_batteries else None
-        self.held_level = HeldLevel()
+        self.curtailing = curtailing
+        self._held_level = held_level
         self.balancing_load = BalancingLoad(limits.import_kw, settings.grid.contract_kva or math.inf)
         self._decision = Decision(None, Reason.STARTING)
         self._planned_for, self._allowed = limits.battery, limits.battery
@@ -79,7 +83,10 @@ class Control:
 
     def sense(self) -> Sensed:
         in_control = not self._dry_run and not self._commander.is_paused
-        return self._senses.sense(self._decision.command if in_control else None, self._commander.in_force)
+        sensed = self._senses.sense(self._decision.command if in_control else None, self._commander.in_force)
+        if self.curtailing.limit_kw is None:
+            return sensed
+        return replace(sensed, reading=replace(sensed.reading, pv_curtailed=True))
 
     def connected(self, admit: Callable[[], None]) -> None:
         """Someone answers on a new connection. Nothing is written to a device that `admit` refuses."""
@@ -97,45 +104,52 @@ class Control:
                 self.hand_back()
             self._decision = Decision(None, sensed.why_not or Reason.BAD_READING)
             return self._decision
-        self._decision = self._decide(sensed.reading, estimate, orders, step_s)
+        self._decision = self._decide(sensed, estimate, orders, step_s)
         if not self._dry_run:
             self._command(sensed.reading, estimate, orders.override is None, step_s)
+            self._curtail(sensed.own_pv_kw, estimate, orders, step_s)
         return self._decision
 
     def hand_back(self, wait_s: float = WAIT_S) -> bool:
         """Return whether the inverter is known to be free of our commands."""
+        self.curtailing.lift()
         return self._dry_run or not self._is_admitted or self._commander.hand_back(wait_s)
 
-    def _decide(self, reading: Reading, estimate: Estimate, orders: Orders, step_s: float) -> Decision:
+    def _decide(self, sensed: Sensed, estimate: Estimate, orders: Orders, step_s: float) -> Decision:
         at_s, reaction_s = self._clock.monotonic_s(), self._senses.reaction_s
         if orders.battery is not self._planned_for:
             self._planned_for, self._allowed = orders.battery, as_allowed(orders.battery, self._limits.battery)
         stored_kwh = orders.battery.kwh_at(estimate.soc_percent)
-        may_be_sunny = reading.pv_kw is None or reading.pv_kw > FLOWING_KW
         seen = Observation(
             now_s=self._clock.now_s(),
             step_s=max(step_s, _LEAST_APPROACH_S, 3 * reaction_s),
             stored_kwh=stored_kwh,
             net_load_kw=estimate.net_load_kw,
             guard_load_kw=self.balancing_load.guard_load_kw(estimate, self._decision.is_guarding, reaction_s, at_s),
-            export_load_kw=estimate.net_load_kw
-            - _UNDER_EXPORT_LIMIT_KW * (may_be_sunny and self._limits.export_kw > 0),
+            export_load_kw=self._export_load_kw(sensed, estimate, orders.battery),
             phase_loads_kw=estimate.phase_loads_kw,
         )
         dispatch, top_up_kw = None, math.inf
         if orders.dispatch and not orders.override:
-            dispatch, top_up_kw = self.held_level.eased(
+            dispatch, top_up_kw = self._held_level.eased(
                 _open_ended(orders), stored_kwh, orders.battery, orders.is_announced
             )
         limits = replace(self._limits, battery=self._allowed, grid_charge_kw=min(orders.grid_charge_kw, top_up_kw))
         decision = follow(seen, dispatch, limits, orders.override)
         if orders.override or (decision.is_guarding and estimate.battery_kw < -FLOWING_KW):
-            self.held_level.forget()
+            self._held_level.forget()
         if not orders.override and not self._dry_run:
             decision = self._with_trial(decision, seen, replace(limits, grid_charge_kw=orders.grid_charge_kw), orders)
         if self._other_batteries:
             decision = self._other_batteries.confined(decision, estimate, at_s)
-        return replace(decision, reason=self._true_reason(decision.reason, reading, estimate, orders))
+        return replace(decision, reason=self._true_reason(decision.reason, sensed.reading, estimate, orders))
+
+    def _export_load_kw(self, sensed: Sensed, estimate: Estimate, battery: Battery) -> float:
+        """The battery takes the sun that neither the export limit nor the inverter's AC rating lets out."""
+        pv_kw, export_kw = sensed.reading.pv_kw, self._limits.export_kw
+        if export_kw == 0 or (pv_kw is not None and pv_kw < FLOWING_KW):
+            return estimate.net_load_kw
+        return min(estimate.net_load_kw, battery.ac_limit_kw - sensed.own_pv_kw - export_kw) - _UNDER_LIMIT_KW
 
     def _with_trial(self, decision: Decision, seen: Observation, limits: Limits, orders: Orders) -> Decision:
         """The plan asks for no more than the battery is believed to take, so by itself it would never find out."""
@@ -190,10 +204,17 @@ class Control:
         if commander.send(command, self._decision.is_guarding, at_s, step_s) and not commander.is_paused:
             self._senses.expect(aimed_kw)
             self._changed_s = at_s
+            self.curtailing.forget_writing()
         is_opposed = (
             abs(aimed_kw - estimate.battery_kw) > 4 * FLOWING_KW and aimed_kw * estimate.battery_kw < FLOWING_KW
         )
         self.is_changing = is_opposed and at_s - self._changed_s < learner.patience_s
+
+    def _curtail(self, own_pv_kw: float, estimate: Estimate, orders: Orders, step_s: float) -> None:
+        if orders.dispatch and orders.dispatch.curtail and not orders.override and not self._decision.is_guarding:
+            self.curtailing.keep(estimate, own_pv_kw, self._senses.reaction_s, self._clock.monotonic_s(), step_s)
+        else:
+            self.curtailing.lift()
 
 
 def _open_ended(orders: Orders) -> Dispatch:

@@ -36,6 +36,7 @@ class Sensed:
     estimate: Estimate | None = None
     why_not: Reason | None = None  # an estimate is not acted on until the grid is steady, either
     link_just_failed: bool = False
+    own_pv_kw: float = 0.0  # known to come through the battery's own inverter
 
 
 class Senses:
@@ -90,7 +91,9 @@ class Senses:
             self._learn(seen, estimate, written, at_s)
         if is_cut:
             return Sensed(seen.screened_reading(), estimate, Reason.POWER_CUT)
-        return Sensed(seen.screened_reading(), estimate, None if estimate else Reason.BAD_READING)
+        return Sensed(
+            seen.screened_reading(), estimate, None if estimate else Reason.BAD_READING, own_pv_kw=seen.own_pv_kw or 0.0
+        )
 
     def expect(self, power_kw: float) -> None:
         """A command was just sent that should bring the battery to this power."""

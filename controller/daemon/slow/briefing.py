@@ -1,15 +1,18 @@
 """Between the two loops: the situation that a plan is made for, and the orders that follow from it."""
 
 import math
+from typing import Any
 
 from controller.core import deadlines
 from controller.core.learning.model import BatteryModel
 from controller.core.plan import Dispatch, Outage, Situation
+from controller.core.planning.full_charge import is_full
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
 from controller.core.series import HOUR_S
 from controller.core.snapshot import Estimate
 from controller.daemon.fast.control import Orders
+from controller.daemon.fast.curtailing import Curtailing
 from controller.daemon.fast.held_level import HeldLevel
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
@@ -22,7 +25,16 @@ _OTHER_LOAD_KW = 0.3
 
 
 class Briefing:
-    def __init__(self, settings: Settings, books: Books, planning: Planning, problems: Problems) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        books: Books,
+        planning: Planning,
+        held_level: HeldLevel,
+        curtailing: Curtailing,
+        problems: Problems,
+    ) -> None:
+        self._held_level, self._curtailing = held_level, curtailing
         self._settings, self._books, self._planning, self._problems = settings, books, planning, problems
         probability_file = settings.backup.probability_file
         self._given_probability = (
@@ -31,7 +43,15 @@ class Briefing:
         self._scheduled_outages = settings.scheduled_outages()
         self._situation: Situation | None = None  # of the plan in force
         self._first_plan_s: float | None = None
-        self.guard_reserve_percent = 0.0  # as last planned, for when there is no plan
+        self._guard_reserve_percent = 0.0  # as last planned, for when there is no plan
+        self._last_full_s: float | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return {"guard_reserve_percent": self._guard_reserve_percent, "last_full_s": self._last_full_s}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._guard_reserve_percent = saved.get("guard_reserve_percent", 0.0)
+        self._last_full_s = saved.get("last_full_s")
 
     def backup_soc_percent(self, requests: Requests) -> float:
         asked = requests.backup_soc_percent
@@ -43,7 +63,6 @@ class Briefing:
         model: BatteryModel,
         requests: Requests,
         grid_charge_kw: float,
-        held_level: HeldLevel,
         now_s: float,
     ) -> None:
         def situation() -> Situation:
@@ -51,7 +70,7 @@ class Briefing:
             given, battery, outages = self._given_probability, model.battery, self._outages(requests)
             return Situation(
                 now_s=now_s,
-                stored_kwh=held_level.resting_kwh(battery.kwh_at(estimate.soc_percent), battery),
+                stored_kwh=self._held_level.resting_kwh(battery.kwh_at(estimate.soc_percent), battery),
                 history=self._books.history(now_s),
                 net_load_kw=self._books.load_kw(estimate),
                 outages=outages,
@@ -60,8 +79,12 @@ class Briefing:
                 grid_charge_kw=grid_charge_kw,
                 battery=battery,
                 due_levels=deadlines.due_levels(outages, model, now_s),
+                can_curtail=self._curtailing.is_possible,
+                last_full_s=self._last_full_s,
             )
 
+        if estimate and is_full(model.battery, model.battery.kwh_at(estimate.soc_percent)):
+            self._last_full_s = now_s
         if estimate and self._first_look_was_wrong(estimate, now_s):
             self._planning.replan()
         made = self._planning.tend(now_s, lambda: self._books.history(now_s), situation if estimate else None)
@@ -69,7 +92,7 @@ class Briefing:
             self._situation, plan = made
             self._books.add_plan(*made)
             self._first_plan_s = self._first_plan_s or now_s
-            self.guard_reserve_percent = (self._situation.battery or model.battery).percent_of(
+            self._guard_reserve_percent = (self._situation.battery or model.battery).percent_of(
                 plan.dispatch.reserve_kwh
             )
             if estimate:
@@ -90,7 +113,7 @@ class Briefing:
         battery, backup_percent = model.battery, max([self.backup_soc_percent(requests), *announced_percent])
         reserves = Dispatch(
             until_s=math.inf,
-            reserve_kwh=battery.kwh_at(self.guard_reserve_percent),
+            reserve_kwh=battery.kwh_at(self._guard_reserve_percent),
             backup_kwh=min(battery.kwh_at(backup_percent), battery.max_kwh),
         )
         return Orders(reserves, battery, requests.override, grid_charge_kw, why_no_plan=Reason.NO_PLAN)
