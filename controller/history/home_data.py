@@ -44,6 +44,8 @@ class HomeData:
         energy = f"{self.load_kwh:,.1f} kWh net load"
         if samples.has_pv:
             energy = f"{self.load_kwh:,.1f} kWh consumed, {self.pv_kwh:,.1f} kWh produced"
+        elif exported_kwh := float(np.maximum(-samples.load_kw, 0) @ self._hours):
+            energy += f": {self.load_kwh + exported_kwh:,.1f} kWh from the grid, {exported_kwh:,.1f} kWh to it"
         gaps = "none"
         if len(gaps_s):
             gaps = f"{len(gaps_s):,}, {_duration(gaps_s.sum())} in all, the longest {_duration(gaps_s.max())}"

@@ -29,6 +29,7 @@ def test_with_grid_power_alone_it_says_what_cannot_be_answered(read):
     data = read(table("timestamp,grid_kw", [1, -2]))
     assert (powers(data), data.samples.has_pv) == (([1, -2], [0, 0]), False)
     assert "self-sufficiency" in data.notes[-1]
+    assert "0.2 kWh from the grid, 0.5 kWh to it" in data.describe(ZoneInfo("UTC"))
 
 
 @pytest.mark.parametrize(
