@@ -40,6 +40,7 @@ def check(session: Session, write: bool) -> Report:
         feeds = FeedTrial(session)
         identity, reading, findings, meter_age_s = _devices(session)
         traits = devices.inverter.traits  # only now: some inverters show their timer when they are identified
+        others = devices.sensor.readings  # as of that reading
         findings.append(_fail_safe(settings, traits))
         if write and traits.controllable and not has_fault(findings):
             tried = Trial(session, meter_age_s).run()
@@ -55,7 +56,9 @@ def check(session: Session, write: bool) -> Report:
         surroundings.append(
             Finding("daemon", Level.NOTE, "The controller is running; some inverters serve one client only.")
         )
-    return Report(settings, identity, reading, findings + surroundings, devices.inverter.writes, is_for_sharing=write)
+    return Report(
+        settings, identity, reading, others, findings + surroundings, devices.inverter.writes, is_for_sharing=write
+    )
 
 
 def _devices(session: Session) -> tuple[Identity | None, Reading, list[Finding], float]:

@@ -5,19 +5,24 @@ from statistics import median
 
 from controller.commissioning.cures import rescale, reverse
 from controller.commissioning.findings import Finding, Level, has_fault
-from controller.commissioning.watching import Watch, is_whole
+from controller.commissioning.other_devices import diagnose_others
+from controller.commissioning.watching import LARGEST_KW, NOISE_KW, Watch, is_whole
 from controller.daemon.fast.charge_cap import SLOW_METER_S
 from controller.history.power import MAX_HOME_KW
 from controller.settings import Settings
+from drivers.combined import other_batteries_kw
 
 _NAMES = {"grid": "grid power", "pv": "solar power", "battery": "battery power"}
 _LEAST_HOME_KW = 0.02  # a router and a clock radio
-_NOISE_KW = 0.1
 
 
 def diagnose(settings: Settings, seen: Watch, sensor_failures: Mapping[str, str]) -> list[Finding]:
     findings = list(_missing(settings, seen, sensor_failures))
     if not any(map(is_whole, seen.readings)):
+        return findings
+    others = list(diagnose_others(settings, seen, sensor_failures))
+    findings += others
+    if has_fault(others):  # the totals would only repeat it, and blame the wrong device
         return findings
     findings += list(_units(settings, seen)) or [Finding("units", Level.OK, "The values have the size of a home's.")]
     if not has_fault(findings):  # a value of the wrong size upsets the balance too
@@ -43,6 +48,8 @@ def _missing(settings: Settings, seen: Watch, sensor_failures: Mapping[str, str]
     for section, name in (("meter", "grid"), ("pv", "pv")):
         if seen.values(f"{name}_kw"):
             continue
+        if name == "pv" and settings.other_pv and (not settings.pv or seen.values_of("pv", "pv_kw")):
+            continue  # a part of the sum is missing, and has a finding of its own
         why = sensor_failures.get(section, "")
         cure = f"Connect the inverter's own meter, or describe a separate one under [{section}]."
         if sensor := getattr(settings, section):
@@ -68,12 +75,12 @@ def _units(settings: Settings, seen: Watch) -> Iterator[Finding]:
     rated_kw = max(battery.ac_charge_kw, battery.discharge_kw)
     sizes_kw = {name: median(map(abs, seen.values(f"{name}_kw") or [0])) for name in _NAMES}
     contract_kva = settings.grid.contract_kva or MAX_HOME_KW
-    most_kw = {"grid": min(5 * contract_kva + 20, 150), "pv": 150, "battery": 3 * rated_kw + 10}
+    most_kw = {"grid": min(5 * contract_kva + 20, LARGEST_KW), "pv": LARGEST_KW, "battery": 3 * rated_kw + 10}
     for name, size_kw in sizes_kw.items():
         if size_kw > most_kw[name]:
             message = f"The {_NAMES[name]} reads {size_kw:,.0f} kW. That looks like watts, or an energy counter."
             yield Finding("units", Level.FAULT, message, rescale(settings, name, is_too_large=True))
-    if 1.2 * rated_kw + _NOISE_KW < sizes_kw["battery"] <= most_kw["battery"]:
+    if 1.2 * rated_kw + NOISE_KW < sizes_kw["battery"] <= most_kw["battery"]:
         message = f"The battery runs at {sizes_kw['battery']:.1f} kW, beyond the site file's {rated_kw:.1f} kW."
         yield Finding("units", Level.WARNING, message, "Correct charge_kw and discharge_kw under [battery].")
     if max(sizes_kw.values()) < _LEAST_HOME_KW and seen.values("pv_kw") and seen.readings[-1].grid_up is not False:
@@ -90,28 +97,30 @@ def _units(settings: Settings, seen: Watch) -> Iterator[Finding]:
 
 
 def _signs(settings: Settings, seen: Watch) -> Finding:
-    """The house cannot make power: grid + PV − battery is never negative."""
+    """The house cannot make power: grid + PV − batteries is never negative."""
     grid_kw, battery_kw = median(seen.values("grid_kw")), median(seen.values("battery_kw"))
     pv_kw = median(seen.values("pv_kw") or [0])
-    if pv_kw < -_NOISE_KW:
+    if pv_kw < -NOISE_KW:
         return Finding("signs", Level.FAULT, f"Solar power reads {pv_kw:.2f} kW.", reverse(settings, "pv"))
     loads_kw = [
-        reading.grid_kw + (reading.pv_kw or 0) - reading.battery_kw
-        for reading in seen.readings
+        reading.grid_kw + (reading.pv_kw or 0) - reading.battery_kw - (other_batteries_kw(others) or 0)
+        for reading, others in zip(seen.readings, seen.others, strict=True)
         if reading.grid_kw is not None and reading.battery_kw is not None
     ]
-    load_kw, slack_kw = median(loads_kw), _NOISE_KW + 0.05 * (pv_kw + abs(battery_kw))
+    load_kw, slack_kw = median(loads_kw), NOISE_KW + 0.05 * (pv_kw + abs(battery_kw))
     if load_kw < -slack_kw:
+        lacks_a_battery = settings.other_batteries and other_batteries_kw(seen.others[-1]) is None
         # A reversed meter is far commoner than a reversed battery, so it is named if turning it explains the readings.
         suspect = "grid" if load_kw - 2 * grid_kw > -slack_kw else "battery"
         return Finding(
             "signs",
-            Level.FAULT if seen.values("pv_kw") else Level.WARNING,
+            Level.FAULT if seen.values("pv_kw") and not lacks_a_battery else Level.WARNING,
             f"The readings say that the house makes {-load_kw:.2f} kW. The sign of the {_NAMES[suspect]} looks "
-            "reversed, unless there are panels that are not measured.",
-            f"{reverse(settings, suspect)} For panels on another inverter, add [pv] instead.",
+            "reversed, unless there are panels or a battery that are not measured.",
+            f"{reverse(settings, suspect)} For panels on another inverter, add [[other_pv]] instead; "
+            "for a second battery, [[other_batteries]].",
         )
-    if -grid_kw > settings.grid.export_limit_kw + 2 * _NOISE_KW:
+    if -grid_kw > settings.grid.export_limit_kw + 2 * NOISE_KW:
         return Finding(
             "signs",
             Level.WARNING,

@@ -3,6 +3,7 @@
 import platform
 import re
 import textwrap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from controller.commissioning.findings import Finding, Level, has_fault
 from controller.settings import Settings
 from drivers.base import Identity, Reading
+from drivers.combined import other_batteries_kw
 
 _WIDTH = 100
 
@@ -21,6 +23,7 @@ class Report:
     settings: Settings
     identity: Identity | None
     reading: Reading
+    others: Mapping[str, Reading]  # by place in the site file
     findings: list[Finding]
     writes: int
     is_for_sharing: bool
@@ -31,8 +34,9 @@ class Report:
 
     def document(self) -> dict[str, Any]:
         settings, identity, reading = self.settings, self.identity, self.reading
-        powers_kw = (reading.grid_kw, reading.pv_kw, reading.battery_kw)
-        grid_kw, pv_kw, battery_kw = (kw or 0.0 for kw in powers_kw)
+        others_kw = other_batteries_kw(self.others) if settings.other_batteries else 0.0
+        powers_kw = (reading.grid_kw, reading.pv_kw, reading.battery_kw, others_kw)
+        grid_kw, pv_kw, battery_kw, others_kw = (kw or 0.0 for kw in powers_kw)
         return {
             "ok": self.is_ok,
             "version": version("madeira-controller"),
@@ -51,9 +55,11 @@ class Report:
                 "grid_kw": reading.grid_kw,
                 "pv_kw": reading.pv_kw,
                 "battery_kw": reading.battery_kw,
-                "load_kw": None if None in powers_kw else grid_kw + pv_kw - battery_kw,
+                "load_kw": None if None in powers_kw else grid_kw + pv_kw - battery_kw - others_kw,
                 "soc_percent": reading.soc_percent,
                 "phases_kw": list(reading.phases_kw),
+                "other_pv": self._listed("other_pv", "pv_kw"),
+                "other_batteries": self._listed("other_batteries", "battery_kw", "soc_percent"),
             },
             "findings": [
                 {"check": it.check, "level": it.level, "message": self._clean(it.message), "cure": self._clean(it.cure)}
@@ -85,6 +91,13 @@ class Report:
         written = f"{self.writes} requests were written to the inverter." if self.writes else "Nothing was written."
         return "\n".join([*lines, "", f"{verdict} {written}"])
 
+    def _listed(self, section: str, *names: str) -> list[dict[str, Any]]:
+        listed = []
+        for index, device in enumerate(getattr(self.settings, section)):
+            reading = self.others.get(f"{section}.{index}", Reading())
+            listed.append({"kind": device.kind} | {name: getattr(reading, name) for name in names})
+        return listed
+
     def _clean(self, text: str) -> str:
         if self.is_for_sharing:
             private = _private_values(self.settings)
@@ -106,18 +119,27 @@ def _private_values(settings: Settings) -> dict[str, str]:
 
 
 def _live_values(readings: dict[str, Any]) -> list[str]:
-    def line(label: str, name: str, positive: str = "", negative: str = "") -> str:
-        if (kw := readings[name]) is None:
+    def line(label: str, kw: float | None, positive: str = "", negative: str = "") -> str:
+        if kw is None:
             return f"  {label:<8}  no value"
         direction = positive if kw >= 0.02 else negative if kw <= -0.02 else ""
         return f"  {label:<8}{round(kw, 2) + 0:7.2f} kW  {direction}".rstrip()
 
+    def further(section: str, name: str, *directions: str) -> list[str]:
+        return [
+            f"{line('', device[name], *directions):<35}{remarks[section]} number {number} ({device['kind']})"
+            for number, device in enumerate(readings[section], 1)
+        ]
+
+    remarks = {"other_pv": "of it from [[other_pv]]", "other_batteries": "besides, in [[other_batteries]]"}
     soc_percent = readings["soc_percent"]
     return [
-        line("Grid", "grid_kw", "importing", "exporting"),
-        line("Solar", "pv_kw"),
-        line("Battery", "battery_kw", "charging", "discharging"),
-        line("Home", "load_kw"),
+        line("Grid", readings["grid_kw"], "importing", "exporting"),
+        line("Solar", readings["pv_kw"]),
+        *further("other_pv", "pv_kw"),
+        line("Battery", readings["battery_kw"], "charging", "discharging"),
+        *further("other_batteries", "battery_kw", "charging", "discharging"),
+        line("Home", readings["load_kw"]),
         "  Charge    no value" if soc_percent is None else f"  Charge  {soc_percent:7.0f} %",
     ]
 

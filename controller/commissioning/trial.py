@@ -8,6 +8,7 @@ from controller.commissioning.cures import ENABLE_CONTROL, rescale, reverse, sho
 from controller.commissioning.findings import Finding, Level
 from controller.commissioning.watching import POLL_S, Session, is_whole
 from drivers.base import Command, Reading, Watchdog
+from drivers.combined import other_batteries_kw
 from drivers.errors import DeviceError
 
 _POWERS_KW = (1.0, 0.6, 0.3, 0.15)
@@ -28,6 +29,7 @@ class _Powers:
     pv_kw: float
     battery_kw: float
     soc_percent: float
+    other_batteries_kw: float
     guarded_kw: float  # the grid power, or what the heaviest phase amounts to
 
 
@@ -123,12 +125,14 @@ class Trial:
         return Finding(name, Level.FAULT, message, ENABLE_CONTROL)
 
     def _meter_response(self, before: _Powers, during: _Powers) -> Finding:
-        """What the battery takes, and the panels do not give, must pass the meter."""
+        """What the batteries take, and the panels do not give, must pass the meter."""
         settings = self._session.settings
         expected_kw = (during.battery_kw - before.battery_kw) - (during.pv_kw - before.pv_kw)
+        expected_kw += during.other_batteries_kw - before.other_batteries_kw
         moved_kw = during.grid_kw - before.grid_kw
         if abs(expected_kw) < 0.1:
-            return Finding("meter_response", Level.NOTE, "The panels made up the change, so the meter was not tried.")
+            helpers = "The panels or the other batteries" if settings.other_batteries else "The panels"
+            return Finding("meter_response", Level.NOTE, f"{helpers} made up the change, so the meter was not tried.")
         message = f"The meter should have moved by {expected_kw:+.2f} kW, and moved by {moved_kw:+.2f} kW."
         share = moved_kw / expected_kw
         if 0.6 <= share <= 1.4:
@@ -194,7 +198,8 @@ class Trial:
         assert now.grid_kw is not None and now.battery_kw is not None and now.soc_percent is not None
         phases_kw = now.phases_kw if self._grid.guard_each_phase else ()
         guarded_kw = max([now.grid_kw, *(len(phases_kw) * kw for kw in phases_kw)])
-        return _Powers(now.grid_kw, now.pv_kw or 0.0, now.battery_kw, now.soc_percent, guarded_kw)
+        others_kw = other_batteries_kw(self._session.devices.sensor.readings) or 0.0
+        return _Powers(now.grid_kw, now.pv_kw or 0.0, now.battery_kw, now.soc_percent, others_kw, guarded_kw)
 
 
 def _typical(looks: list[_Powers]) -> _Powers:

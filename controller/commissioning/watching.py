@@ -8,9 +8,12 @@ from controller.daemon.fast.charge_cap import SLOW_METER_S
 from controller.settings import Settings
 from drivers.base import Reading
 from drivers.clock import Clock
+from drivers.combined import other_batteries_kw
 from drivers.errors import DeviceError
 
 POLL_S = 2.0
+NOISE_KW = 0.1
+LARGEST_KW = 150  # beyond any home, so the value must be in another unit
 _WATCH_S = SLOW_METER_S + 2 * POLL_S
 _STILL_WATCH_S = 40.0  # before a meter is called frozen
 _FIRST_MESSAGE_S = 65.0  # many MQTT meters publish once a minute
@@ -28,11 +31,15 @@ class Session:
 @dataclass(slots=True)
 class Watch:
     readings: list[Reading] = field(default_factory=list)
+    others: list[dict[str, Reading]] = field(default_factory=list)  # beside each reading, by place in the site file
     errors: list[str] = field(default_factory=list)
     seconds: float = 0.0
 
     def values(self, name: str) -> list[float]:
         return [value for reading in self.readings if (value := getattr(reading, name)) is not None]
+
+    def values_of(self, place: str, name: str) -> list[float]:
+        return [value for others in self.others if (value := getattr(others[place], name)) is not None]
 
     @property
     def oldest_s(self) -> float:
@@ -56,6 +63,7 @@ def watch(session: Session) -> Watch:
     while True:
         try:
             seen.readings.append(session.devices.sensor.read())
+            seen.others.append(session.devices.sensor.readings)
         except DeviceError as error:
             seen.errors.append(str(error))
         seen.seconds = clock.monotonic_s() - start_s
@@ -68,15 +76,19 @@ def _wait_for_first_messages(session: Session) -> None:
     settings, broker = session.settings, session.devices.broker
     if not (broker and broker.connected):
         return
-    pushes_pv = settings.pv is not None and settings.pv.topic is not None
+    pushes_pv = any(device and device.topic for device in (settings.pv, *settings.other_pv))
+    pushes_battery = any(device.topic for device in settings.other_batteries)
     deadline_s = session.clock.monotonic_s() + _FIRST_MESSAGE_S
-    if any(device and device.topic for device in (settings.inverter, settings.meter, settings.pv)):
+    devices = (settings.inverter, settings.meter, settings.pv, *settings.other_pv, *settings.other_batteries)
+    if any(device and device.topic for device in devices):
         session.say(f"Waiting up to {_FIRST_MESSAGE_S:g} s for the devices' messages...")
         while session.clock.monotonic_s() < deadline_s:
             try:
                 reading = session.devices.sensor.read()
             except DeviceError:
                 reading = Reading()
-            if is_whole(reading) and not (pushes_pv and reading.pv_kw is None):
+            awaits_pv = pushes_pv and reading.pv_kw is None
+            awaits_battery = pushes_battery and other_batteries_kw(session.devices.sensor.readings) is None
+            if is_whole(reading) and not (awaits_pv or awaits_battery):
                 return
             session.wait(POLL_S)

@@ -32,8 +32,12 @@ class Bench:
         self.flows.append(self.plant.flows)
         self.meanwhile()
 
-    def check(self, write=False, over_socket=False):
+    def check(self, write=False, over_socket=False, misconfigure=None):
+        """`misconfigure` has keys that the site file gets wrong for a list of devices."""
         settings = self.simulation.serve(free_ports=True) if over_socket else self.settings
+        for section, keys in (misconfigure or {}).items():
+            wrong = tuple(device.model_copy(update=keys) for device in getattr(settings, section))
+            settings = settings.model_copy(update={section: wrong})
         link = None if over_socket else self.simulation.links.get("inverter")
         with self.simulation, closing(open_devices(settings, self.clock, link)) as devices:
             self.devices = devices

@@ -22,18 +22,21 @@ SITE = {
 
 
 def write_site(folder, **sections):
-    """A site file with these keys laid over SITE; None leaves a section out."""
+    """A site file with these keys laid over SITE; None leaves a section out, and a list repeats it."""
     lines = []
     for name in {**SITE, **sections}:
-        if sections.get(name, {}) is not None:
-            keys = SITE.get(name, {}) | sections.get(name, {})
-            lines += [
-                f"[{name}]",
-                *(f"{key} = {json.dumps(value)}" for key, value in keys.items() if value is not None),
-            ]
+        given = sections.get(name, {})
+        if isinstance(given, list):
+            lines += [line for keys in given for line in _table(f"[[{name}]]", keys)]
+        elif given is not None:
+            lines += _table(f"[{name}]", SITE.get(name, {}) | given)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "site.toml").write_text("\n".join(lines) + "\n")
     return folder / "site.toml"
+
+
+def _table(heading, keys):
+    return [heading, *(f"{key} = {json.dumps(value)}" for key, value in keys.items() if value is not None)]
 
 
 class Rig(Lockstep):
