@@ -89,6 +89,8 @@ class AcInverter:
         low_kw, high_kw = rated.clip(command.low_kw), rated.clip(command.high_kw)
         if self.traits.commands_dc:
             low_kw, high_kw = battery.dc_kw(low_kw), battery.dc_kw(high_kw)
+        if self.traits.needs_net_load and command.net_load_kw is None:
+            command = replace(command, net_load_kw=self._read_net_load_kw())
         self._driver.write(replace(command, low_kw=low_kw, high_kw=high_kw))
 
     def hand_back(self) -> None:
@@ -96,6 +98,11 @@ class AcInverter:
 
     def close(self) -> None:
         self._driver.close()
+
+    def _read_net_load_kw(self) -> float | None:
+        """Second best: from two readings that lag differently, a setpoint can chase its own echo."""
+        seen = self.read()
+        return None if seen.grid_kw is None or seen.battery_kw is None else seen.grid_kw - seen.battery_kw
 
 
 def _negated(kw: float | None) -> float | None:

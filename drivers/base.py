@@ -86,6 +86,7 @@ class Traits:
     setpoint_caps_pv: bool = False  # under a setpoint, the panels make only what the battery takes
     commands_dc: bool = False  # the device counts a command at the cells, so its driver is handed DC power
     hand_back_s: float = 0.0  # after a hand-back it may hold or discharge, but not charge, for this long
+    needs_net_load: bool = False  # it is steered by its meter, so its driver is handed `Command.net_load_kw`
 
     @property
     def needs_opt_in(self) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 
-from drivers.ac_side import on_ac_side
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
@@ -28,22 +27,24 @@ _CAVEAT = (
 
 class VictronInverter(ControlledInverter):
     # The setpoint depends on the load, so a window must be written at every step. Only a change is sent.
-    traits = Traits(takes_window=True, watchdog=Watchdog.UNCONFIRMED, timeout_s=180, refresh_s=1, caveat=_CAVEAT)
+    traits = Traits(
+        takes_window=True,
+        watchdog=Watchdog.UNCONFIRMED,
+        timeout_s=180,
+        refresh_s=1,
+        caveat=_CAVEAT,
+        needs_net_load=True,
+    )
 
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         self._sent_at_s = -math.inf
         self._sent_w = 0
 
-    def _read_net_load_kw(self) -> float:
-        seen = on_ac_side(self.read(), self._battery)
-        if seen.grid_kw is None or seen.battery_kw is None:
-            raise DeviceError("The GX has no grid or battery reading, from which its setpoint is worked out.")
-        return seen.grid_kw - seen.battery_kw
-
     def _command(self, command: Command) -> None:
-        # A load worked out from two readings that lag differently would make the setpoint chase its own echo.
-        net_load_kw = self._read_net_load_kw() if command.net_load_kw is None else command.net_load_kw
+        net_load_kw = command.net_load_kw
+        if net_load_kw is None:
+            raise DeviceError("The GX has no grid or battery reading, from which its setpoint is worked out.")
         setpoint_w = round(1000 * (net_load_kw + command.clip(-net_load_kw)))
         now_s = self._clock.monotonic_s()
         is_due = now_s - self._sent_at_s >= _RESEND_S

@@ -160,7 +160,7 @@ def test_a_read_only_inverter_is_never_written_to(bench):
     assert bench.bus.writes == 0
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "victron"])
+@every_kind
 def test_a_command_is_converted_with_the_losses_last_assumed(make_bench):
     bench = make_bench(charge_efficiency=0.85, discharge_efficiency=0.9)
     bench.inverter.assume_losses(0.85, 0.9)
