@@ -99,6 +99,7 @@ class Daemon:
             if not self._control.hand_back(_LAST_HAND_BACK_S):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
         finally:
+            self._planning.close()
             self._take_requests(self._clock.now_s())
             self._books.checkpoint()
             self._recorder.close()

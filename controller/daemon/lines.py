@@ -1,4 +1,4 @@
-"""Talking to a device off the turn, one exchange at a time."""
+"""Talking to a device or the disk off the turn, one exchange at a time."""
 
 import threading
 from collections import deque

@@ -13,7 +13,7 @@ from controller.daemon.slow.planning import Engine
 from controller.studies.simulated import Simulation
 from drivers.clock import ManualClock
 
-AT_ONCE = Engine(runner=at_once, fit=fit_here, is_synchronised=lambda: None)
+AT_ONCE = Engine(runner=at_once, in_lockstep=True, fit=fit_here, is_synchronised=lambda: None)
 
 
 class Lockstep:

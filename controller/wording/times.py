@@ -7,12 +7,12 @@ from zoneinfo import ZoneInfo
 from controller.wording.phrase import Phrase
 from drivers.errors import InputError
 
-_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])[:h]([0-5]\d)(?::([0-5]\d))?", re.ASCII)
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?:[:h]([0-5]\d)(?::([0-5]\d))?|h)", re.ASCII | re.IGNORECASE)
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*", re.ASCII)
 
 
 def parse_time(text: str, now_s: float, zone: ZoneInfo) -> float:
-    """The instant meant by "18:00" (the next one), "2027-01-05 06:00" or ISO 8601 with an offset.
+    """The instant meant by "18:00" or "18h" (the next one), "2027-01-05 06:00" or ISO 8601 with an offset.
 
     A time that a clock change repeats or skips is taken as the earlier instant: a battery may be ready too soon.
     """

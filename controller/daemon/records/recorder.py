@@ -3,6 +3,7 @@
 import threading
 from bisect import bisect_left
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from operator import attrgetter
@@ -13,7 +14,8 @@ from controller.core.planning import HISTORY_DAYS
 from controller.core.reasons import Problem
 from controller.core.series import DAY_S, SLOT_S
 from controller.core.status import Slot
-from controller.daemon.jobs import Job, Runner
+from controller.daemon.jobs import Runner
+from controller.daemon.lines import Line
 from controller.daemon.problems import Problems
 from controller.daemon.records.salvage import replace_damaged
 from controller.daemon.records.store import FILE_NAME, Batch, DamagedError, DiskError, Store, open_store
@@ -101,10 +103,11 @@ class _Disk:
 class Recorder:
     def __init__(self, state_dir: Path, clock: Clock, runner: Runner, problems: Problems) -> None:
         self._disk, self._clock, self._problems = _Disk(state_dir), clock, problems
-        self._job: Job[Past | None] = Job("store", runner, clock)
+        self._line = Line("store", runner)
+        self._pending: Future[Past | None] | None = None
         self.waiting, self._writing = Batch(), Batch()
         self._wanted = self._review = False
-        self._retry_s = 0.0
+        self._began_s = self._retry_s = 0.0
         self._written = threading.Condition()
         self.past: Past | None = None  # until the store has been read
         self.slots: list[Slot] = []  # replaced, never changed, since other threads read it
@@ -124,13 +127,14 @@ class Recorder:
 
     def tend(self) -> None:
         self._collect()
-        if self._job.running_for_s > _HUNG_S:
+        if self._pending and self._clock.monotonic_s() - self._began_s > _HUNG_S:
             self._problems.set(Problem.DISK_FAILED, "The disk has stopped answering.")
             self._bound_waiting()
-        if self._wanted and self._job.is_idle and self._clock.monotonic_s() >= self._retry_s:
+        if self._wanted and self._pending is None and self._clock.monotonic_s() >= self._retry_s:
             batch, now_s, review = self.waiting, self._clock.now_s(), self._review
             self._writing, self.waiting, self._wanted, self._review = batch, Batch(), False, False
-            self._job.start(lambda: self._write(batch, now_s, review))
+            self._began_s = self._clock.monotonic_s()
+            self._pending = self._line.submit(lambda: self._write(batch, now_s, review))
             self._collect()
 
     def wait_until(self, is_saved: Callable[[dict[str, Any]], bool], timeout_s: float) -> bool:
@@ -139,9 +143,10 @@ class Recorder:
 
     def close(self) -> None:
         """Write what is left. Only the exit waits for the disk."""
-        self._job.wait(10)
+        if self._pending:
+            wait([self._pending], 10)
         self._collect()
-        if self._job.is_idle:
+        if self._pending is None:
             try:
                 self._disk.write(self.waiting, self._clock.now_s(), review=False)
             except DiskError as error:
@@ -161,10 +166,10 @@ class Recorder:
         return past
 
     def _collect(self) -> None:
-        outcome = self._job.collect()
-        if outcome is None:
+        outcome = self._pending
+        if outcome is None or not outcome.done():
             return
-        failed, self._writing = self._writing, Batch()
+        failed, self._writing, self._pending = self._writing, Batch(), None
         if error := outcome.exception():
             self.waiting.slots[:0] = failed.slots
             self.waiting.decisions[:0] = failed.decisions

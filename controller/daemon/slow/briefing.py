@@ -87,7 +87,7 @@ class Briefing:
             self._last_full_s = now_s
         if estimate and self._first_look_was_wrong(estimate, now_s):
             self._planning.replan()
-        made = self._planning.tend(now_s, lambda: self._books.history(now_s), situation if estimate else None)
+        made = self._planning.tend(lambda: self._books.history(now_s), situation if estimate else None)
         if made:
             self._situation, plan = made
             self._books.add_plan(*made)
