@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.homes import HOMES, Home, loss_percent, print_heading, print_row, samples_of, settings_of
+from controller.core.forecast.day import DayForecast
 from controller.core.forecast.fit import fit_arma
 from controller.core.plan import Situation
 from controller.core.planning import HISTORY_DAYS
@@ -46,7 +47,8 @@ def seeing_curtailed_pv(samples: Samples, site: Site, rows: Replay, flagged: boo
         recent = between(history, now_s - HISTORY_DAYS * DAY_S, now_s)
         if now_s >= fitted_s + DAY_S:
             arma, fitted_s = fit_arma(recent, site.zone), now_s
-        day = PlanningDay(site, Situation(now_s, stored_kwh, recent, arma), np.array([now_s]), np.zeros(1))
+        situation = Situation(now_s, stored_kwh, recent, arma)
+        day = PlanningDay(site, situation, DayForecast(site, situation, np.array([now_s]), np.zeros(1)))
         powers_kw.append(shortcut(*day.dispatches(), site.limits, now_s, stored_kwh, net_load_kw, False).setpoint_kw)
         stored_kwh += site.limits.battery.change_kwh(powers_kw[-1], history.slot_s / HOUR_S)
         curtail(rows, row, net_load_kw + powers_kw[-1])

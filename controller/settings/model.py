@@ -71,6 +71,16 @@ class Settings(BaseSettings):
             full_every_days=self.battery.full_every_days,
         )
 
+    def daily_charges(self) -> dict[float, float]:
+        """What each step of contracted power costs a day, by kVA, on the home's own option and cycle."""
+        contracts = self.tariff.contracts(self.site.zone, self.grid.contract_kva)
+        own = (self.tariff.option or "own", self.tariff.cycle or ("daily" if self.tariff.preset else "own"))
+        return {
+            one.contract_kva: one.tariff.daily_charge
+            for one in contracts
+            if one.contract_kva and (one.option, one.cycle) == own
+        }
+
     def scheduled_outages(self) -> tuple[Outage, ...]:
         outages = []
         for outage in self.backup.outages:

@@ -8,6 +8,7 @@ from controller.core.series import Samples
 from controller.feeds.price_file import check_cover
 from controller.settings import Settings
 from controller.studies.backtest import BASELINES, Conditions, Replay, Summary, run_backtest, summarise
+from controller.studies.backtest.billing import knowing_its_use
 from controller.studies.reports import write_backtest_report
 
 
@@ -20,7 +21,8 @@ class Backtest:
     notes: tuple[str, ...]
 
     def write_report(self, path: Path | str) -> None:
-        write_backtest_report(path, self.replay, self.baselines, self.summary, self.settings, self.notes)
+        spot = self.replay.inputs[1].spot if self.replay.inputs else None
+        write_backtest_report(path, self.replay, self.baselines, self.summary, self.settings, self.notes, spot)
 
 
 def replay_history(
@@ -39,6 +41,7 @@ def replay_history(
 
     from_s, to_s = midnight_s(first_day), midnight_s(last_day and last_day + timedelta(days=1))
     conditions = Conditions.of(settings, from_s=from_s, to_s=to_s)
+    site = knowing_its_use(site, samples, conditions)
     baselines = {name: run_backtest(samples, site, name, conditions) for name in BASELINES}
     notes = settings.tariff.notes(site.zone, datetime.now(site.zone).timestamp())
     if conditions.spot and (note := check_cover(conditions.spot, baselines["none"].starts_s, site.zone)):

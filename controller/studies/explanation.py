@@ -10,6 +10,7 @@ import numpy as np
 
 from controller.core.plan import Plan
 from controller.core.series import DAY_S, HOUR_S
+from controller.core.site import Battery
 from controller.daemon.slow.outlook import action_of
 from controller.studies.dump import Dump
 
@@ -66,7 +67,8 @@ def explain(dump: Dump, plan: Plan) -> str:
         for one in plan.shortfalls
     ]
     made = datetime.fromtimestamp(dump.situation.now_s, dump.site.zone)
-    heading = f"Plan of {made:%Y-%m-%d %H:%M} ({dump.site.zone.key}), solved by {plan.solver}. {verdict}"
+    solved = "which no solver could solve" if plan.solver == "fallback" else f"solved by {plan.solver}"
+    heading = f"Plan of {made:%Y-%m-%d %H:%M} ({dump.site.zone.key}), {solved}. {verdict}"
     parts = ([heading, *shortfalls], _inputs(dump), _levels(dump, plan), _schedule(dump, plan))
     return "\n\n".join("\n".join(lines) for lines in parts)
 
@@ -87,9 +89,11 @@ def _inputs(dump: Dump) -> list[str]:
 
 
 def _levels(dump: Dump, plan: Plan) -> list[str]:
-    dispatch, battery, stored_kwh = plan.dispatch, dump.site.limits.battery, dump.situation.stored_kwh
+    dispatch, battery, stored_kwh = plan.dispatch, _battery(dump), dump.situation.stored_kwh
     price = f"{plan.price[0]:.4f} {dump.site.tariff.currency}/kWh"
     lines = [f"Until {_clock(dump, dispatch.until_s)}, with energy at {price}:"]
+    if dispatch.curtail:
+        lines.append("  Export nothing: it would cost money.")
     if dispatch.fixed:
         return [*lines, f"  Hold {dispatch.setpoint_kw:+.2f} kW, whatever the house does."]
     kept_kwh = max(battery.min_kwh, dispatch.reserve_kwh, dispatch.backup_kwh) + _SAME
@@ -107,6 +111,11 @@ def _levels(dump: Dump, plan: Plan) -> list[str]:
         lines.append(f"  Sell down to {_level(dump, dispatch.export_to_kwh)}: that pays more than keeping it.")
     elif dispatch.absorb_to_kwh < battery.max_kwh:
         lines.append(f"  Above {_level(dump, dispatch.absorb_to_kwh)}, sell surplus instead of storing it.")
+    if dispatch.trades:
+        return [
+            *lines,
+            f"  {'Charge' if dispatch.setpoint_kw > 0 else 'Discharge'} at {abs(dispatch.setpoint_kw):.2f} kW until that level is reached.",
+        ]
     return [
         *lines,
         f"  Otherwise follow the house. If the forecast comes true, that is {dispatch.setpoint_kw:+.2f} kW.",
@@ -130,8 +139,12 @@ def _schedule(dump: Dump, plan: Plan) -> list[str]:
     return lines
 
 
+def _battery(dump: Dump) -> Battery:
+    return dump.situation.battery or dump.site.limits.battery
+
+
 def _level(dump: Dump, level_kwh: float) -> str:
-    return f"{level_kwh:.2f} kWh ({100 * level_kwh / dump.site.limits.battery.capacity_kwh:.0f} %)"
+    return f"{level_kwh:.2f} kWh ({100 * level_kwh / _battery(dump).capacity_kwh:.0f} %)"
 
 
 def _clock(dump: Dump, instant_s: float) -> str:

@@ -75,7 +75,7 @@ def make_scenarios(
     if not has_forecast.any():
         unlikeness += _LAST_DAY_WEIGHT * _relative(_last_day_gaps_kw(past, pv_places[firsts] - days_back))
     weights = 0.5 ** (ages[:, None] / _HALF_LIFE_DAYS) * np.exp(-unlikeness)
-    return Scenarios(near_load_kw - near_pv_kw, load_kw - pv_kw, weights)
+    return Scenarios(np.subtract(near_load_kw, near_pv_kw, dtype=np.float32), load_kw - pv_kw, weights)
 
 
 def _filled_days_kw(power: Power, day: int, today: int) -> Floats:

@@ -20,6 +20,7 @@ Singles = NDArray[np.float32]
 _TIE = 1e-9
 _MOST_WORTHS = 24  # with several scenarios; day-ahead prices would otherwise need hundreds
 _SHORTFALL_PRICES = 20  # energy that the contract or a backup needs is worth this many times the dearest price
+_PREMIUM = 0.05  # of the usual price: insured energy is bought early and used late, but hardly ever bought dear
 _VALUES_AT_ONCE = 60_000  # what fits in a processor's cache
 
 
@@ -66,10 +67,17 @@ def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Pl
     mean_worth = worths.lowest + np.cumsum(steps[order, instants[:, None]], axis=1)
     steps_kwh = np.take_along_axis(levels_kwh, order, axis=1)
 
-    def level_worth_more_than(worth: Floats) -> Floats:
+    def level_at(worth: Floats) -> Floats:
         found_kwh = steps_kwh[instants, np.argmax(mean_worth > worth[:, None], axis=1)]
         full_kwh = limits.battery.max_kwh
         return np.where(worths.lowest > worth, full_kwh, np.minimum(found_kwh.astype(float).round(5), full_kwh))
+
+    def level_worth_more_than(worth: Floats) -> Floats:
+        if not terms.insured_kwh:
+            return level_at(worth)
+        return np.maximum(
+            level_at(worth), np.minimum(level_at(worth - _PREMIUM * terms.usual_price), terms.insured_kwh)
+        )
 
     # Of equal choices, buy late, discharge early, and keep energy at home.
     levels = Levels(
@@ -117,7 +125,7 @@ class _Worths:
     def go_back(self, levels_kwh: Singles, slots: Places, net_load_kw: Floats) -> list[Singles]:
         """Levels by [worth, scenario, instant] at the end of each of `slots`, from the last back to the first."""
         targets_kwh = self._terms.target_kwh[slots].astype(np.float32)
-        single_kw = net_load_kw.astype(np.float32, order="C")
+        single_kw = net_load_kw.astype(np.float32, order="C", copy=False)
         passed = [np.broadcast_to(levels_kwh, (len(self.rises), *net_load_kw.shape[1:]))]
         # Against a whole array numpy compares several times as fast as against one number.
         full_kwh = np.full(passed[0].shape, self._battery.max_kwh, dtype=np.float32)

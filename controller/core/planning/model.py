@@ -28,7 +28,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "polishing": True,
     },
     # The gap, in slots at full power and the usual price, or the nodes stop the search. Time is only a backstop.
-    "highs": {"mip_abs_gap": 0.05, "mip_rel_gap": 0.0, "mip_max_nodes": 20, "time_limit": 60.0},
+    "highs": {"mip_abs_gap": 0.3, "mip_rel_gap": 0.0, "mip_max_nodes": 20, "time_limit": 60.0},
 }
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controller.core.forecast.day import DayForecast
 from controller.core.plan import Dispatch, Plan, Shortfall, Situation
 from controller.core.planning.dispatching import PlanningDay
 from controller.core.planning.problem import Problem
@@ -40,10 +41,10 @@ class Planner:
         site = replace(self._site, limits=limits)
         stored_kwh = _within(situation.stored_kwh, 0.0, battery.capacity_kwh, otherwise=battery.min_kwh)
         net_load_now_kw = _within(situation.net_load_kw, -100.0, 100.0, otherwise=0.0)
-        day = PlanningDay(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
-        slots = day.slots[:, 0]
-        starts_s, ends_s = np.maximum(day.starts_s[slots], situation.now_s), day.ends_s[slots]
-        load_kw, pv_kw = (power_kw[:, 0] for power_kw in day.forecast_kw)
+        forecast = DayForecast(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
+        day, slots = PlanningDay(site, situation, forecast), forecast.slots[:, 0]
+        starts_s, ends_s = np.maximum(forecast.starts_s[slots], situation.now_s), day.ends_s[slots]
+        load_kw, pv_kw = (power_kw[:, 0] for power_kw in forecast.expected_kw)
 
         problem = day.problem(stored_kwh)
         price = problem.terms.buy

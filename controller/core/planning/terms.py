@@ -27,6 +27,7 @@ class Terms:
     export_kw: Floats  # the most that can be sold
     is_curtailed: Flags  # export would cost money, and the inverter can stop it
     leftover: float = 0.0  # per kWh stored when the horizon ends
+    insured_kwh: float = 0.0  # energy below this level is worth a little more, in case of a peak
 
     @property
     def keep_with_leftover(self) -> Floats:
@@ -54,7 +55,7 @@ class Terms:
 
     def window(self, first: int, count: int, first_hours: float) -> Self:
         """The slots of one plan, of which the first is partly over."""
-        names = [field.name for field in fields(self) if field.name != "leftover"]
+        names = [field.name for field in fields(self) if np.ndim(getattr(self, field.name))]
         window = replace(self, **{name: getattr(self, name)[first : first + count].copy() for name in names})
         window.keep[0] *= first_hours / window.hours[0]
         window.hours[0] = first_hours

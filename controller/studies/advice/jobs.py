@@ -13,9 +13,9 @@ from controller.core.tariff.local_time import local_time
 from controller.settings.home import GridSettings
 from controller.studies.advice.profile import Profile, profile_of
 from controller.studies.advice.sampling import BLOCK_DAYS, DayByDay
-from controller.studies.advice.trips import trips_of
 from controller.studies.backtest import Conditions, Replay, run_backtest
 from controller.studies.backtest.billing import metered, statement_of
+from controller.studies.backtest.trips import trips_of
 
 DAYS_PER_HARD_DAY = 6  # a look at the hard days must cost much less than the whole replay
 _MOST_HARD_DAYS = 12

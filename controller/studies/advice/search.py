@@ -14,9 +14,9 @@ from controller.settings import Settings
 from controller.studies.advice.jobs import DAYS_PER_HARD_DAY, Job, Outcome, Workshop
 from controller.studies.advice.offers import Offer, offers_for
 from controller.studies.advice.sampling import rounds_of_blocks
-from controller.studies.advice.trips import trips_of
 from controller.studies.advice.workers import Done
 from controller.studies.backtest import Conditions, Replay, run_backtest
+from controller.studies.backtest.trips import trips_of
 
 _SLOW_POLICIES = ("mpc", "paper")
 _NEAR_LIMIT = 0.85  # the controller keeps a reserve for a home that comes near its limit

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.plan import Outage
-from controller.core.series import DAY_S, Floats, Samples, Series
+from controller.core.series import DAY_S, HOUR_S, Floats, Samples, Series
 from controller.core.slots import to_history
 from controller.core.tariff.day_ahead import Publication
 from controller.core.tariff.local_time import local_time
@@ -53,11 +53,30 @@ class Conditions:
         return slice(*samples.starts_s.searchsorted([from_s, to_s]).tolist())
 
 
-def synthetic_pv_forecast(samples: Samples, zone: ZoneInfo, error_percent: float, seed: int = 0) -> Series:
-    """The true PV, too high or too low by this much. Each local day draws its direction."""
+def synthetic_pv_forecast(
+    samples: Samples, zone: ZoneInfo, error_percent: float, seed: int = 0, timing_h: float = 0.0
+) -> Series:
+    """The true PV, too high or too low by this much, with its clouds `timing_h` too early or too late.
+
+    Each local day draws both directions.
+    """
     history = to_history(samples, np.inf)
     starts_s = history.start_s + history.slot_s * np.arange(len(history.pv_kw))
     days, day_of_slot = np.unique(local_time(starts_s, zone)[0] // DAY_S, return_inverse=True)
-    signs = np.array([np.random.default_rng([seed, abs(int(day))]).choice([-1, 1]) for day in days])
-    pv_kw = np.maximum(history.pv_kw, 0.0) * (1 + signs[day_of_slot] * error_percent / 100)
-    return Series(starts_s, starts_s + history.slot_s, pv_kw)
+    randoms = [np.random.default_rng([seed, abs(int(day))]) for day in days]
+    too_high, too_late = (np.array([random.choice([-1, 1]) for random in randoms])[day_of_slot] for _ in range(2))
+    pv_kw = np.maximum(history.pv_kw, 0.0)
+    if timing_h:
+        pv_kw = _with_clouds_moved(pv_kw, round(DAY_S / history.slot_s), too_late * timing_h * HOUR_S / history.slot_s)
+    return Series(starts_s, starts_s + history.slot_s, pv_kw * (1 + too_high * error_percent / 100))
+
+
+def _with_clouds_moved(pv_kw: Floats, per_day: int, later_slots: Floats) -> Floats:
+    """The sun keeps its time. A clear sky is the most that the panels made at that time in the fortnight around."""
+    padded_kw = np.pad(np.nan_to_num(pv_kw), 7 * per_day)
+    clear_kw = np.max([padded_kw[day * per_day :][: len(pv_kw)] for day in range(15)], axis=0)
+    daylight = np.flatnonzero((clear_kw > 0.05 * clear_kw.max()) & np.isfinite(pv_kw))
+    if not len(daylight):
+        return pv_kw
+    clearness = pv_kw[daylight] / clear_kw[daylight]
+    return np.asarray(clear_kw * np.interp(np.arange(len(pv_kw)) - later_slots, daylight, clearness))

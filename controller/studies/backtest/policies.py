@@ -4,29 +4,25 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from controller.core.plan import Dispatch, Situation
-from controller.core.planning.dispatching import HISTORY_DAYS, PlanningDay
+from controller.core.planning.dispatching import PlanningDay
 from controller.core.planning.exact import solve_exactly
 from controller.core.planning.full_charge import is_full_charge_due
-from controller.core.planning.problem import Problem, pose
+from controller.core.planning.problem import pose
 from controller.core.planning.setpoint import shortcut
 from controller.core.planning.sides import estimate_sides
-from controller.core.planning.terms import backup_levels_kwh, export_room_kw, make_terms, outage_reward
+from controller.core.planning.terms import Terms, backup_levels_kwh, export_room_kw, make_terms, outage_reward
 from controller.core.series import DAY_S, HOUR_S, Flags, Floats, History, Samples
-from controller.core.slots import between, to_history
+from controller.core.slots import to_history
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest.conditions import Conditions
+from controller.studies.backtest.forecasts import forecasts_for
 from controller.studies.backtest.result import Replay
 
 Stretch = tuple[Dispatch, int]  # a dispatch, and how many rows it stands for
-
-# Advice replays one home with dozens of contracts and batteries, and the fits depend on neither.
-_fits: dict[tuple[object, ...], tuple[float, ...] | None] = {}
-_MOST_FITS = 10_000
 
 
 @dataclass(slots=True)
@@ -41,8 +37,7 @@ def greedy(rows: Replay) -> Iterator[Stretch]:
     yield Dispatch(until_s=math.inf), len(rows.starts_s)
 
 
-def hindsight_problem(rows: Replay, conditions: Conditions) -> Problem:
-    """One problem over all the true rows, with leftover energy worth nothing."""
+def hindsight_terms(rows: Replay, conditions: Conditions) -> Terms:
     site, limits = rows.site, rows.site.limits
     ends_s = rows.starts_s + rows.hours * HOUR_S
     keep = outage_reward(site, rows.starts_s, rows.hours, conditions.outage_probability)
@@ -50,12 +45,13 @@ def hindsight_problem(rows: Replay, conditions: Conditions) -> Problem:
         limits.battery, ends_s, rows.hours, conditions.outages, conditions.backup_soc_percent
     )
     target_kwh, export_kw = np.maximum(limits.battery.min_kwh, backup_kwh), export_room_kw(limits, rows.load_kw)
-    terms = make_terms(limits, rows.hours, rows.price, rows.export_price, keep, target_kwh, export_kw)
-    return pose(limits, terms, rows.load_kw - rows.pv_kw, rows.initial_kwh, pv_kw=rows.pv_kw)
+    return make_terms(limits, rows.hours, rows.price, rows.export_price, keep, target_kwh, export_kw)
 
 
 def with_hindsight(rows: Replay, conditions: Conditions) -> Iterator[Stretch]:
-    problem = hindsight_problem(rows, conditions)
+    """One solve over all the true rows, with leftover energy worth nothing."""
+    terms = hindsight_terms(rows, conditions)
+    problem = pose(rows.site.limits, terms, rows.load_kw - rows.pv_kw, rows.initial_kwh, pv_kw=rows.pv_kw)
     if problem.terms.is_two_sided.any():
         problem = replace(problem, terms=problem.terms.selling_in(estimate_sides(problem)))
     columns = (rows.starts_s + rows.hours * HOUR_S, solve_exactly(problem), problem.terms.is_curtailed)
@@ -76,19 +72,20 @@ def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions, state:
     new_day = np.diff(days, prepend=-np.inf) != 0
     breaks = np.flatnonzero(new_day | _prices_come_out(conditions, nows_s)).tolist()
 
-    arma = None
+    forecasts, arma = forecasts_for(site, history, conditions.pv_forecast), None
     for first, after in pairwise([*breaks, len(nows_s)]):
         if new_day[first]:
-            arma = _fitted(between(history, nows_s[first] - HISTORY_DAYS * DAY_S, nows_s[first]), site.zone)
+            arma = forecasts.fit(float(nows_s[first]))
         while first < after:
             situation = _situation(float(nows_s[first]), state, history, arma, conditions)
-            day = PlanningDay(site, situation, nows_s[first:after], net_loads_kw[first:after])
+            forecast = forecasts.day(site, situation, nows_s[first:after], net_loads_kw[first:after])
             was_due = is_full_charge_due(site, state.last_full_s, situation.now_s)
-            for dispatch in _dispatches(day, state):
+            for dispatch in _dispatches(PlanningDay(site, situation, forecast), state):
                 yield dispatch, int(counts[first])
                 first += 1
                 if was_due and state.last_full_s != situation.last_full_s:
                     break  # the rest of the day is planned again, without the full charge
+            forecast.shrink()
 
 
 def _dispatches(day: PlanningDay, state: BatteryState) -> Iterator[Dispatch]:
@@ -98,8 +95,8 @@ def _dispatches(day: PlanningDay, state: BatteryState) -> Iterator[Dispatch]:
     fixed = day.site.policy == "paper"
     for instant, dispatch in enumerate(day.dispatches()):
         if fixed or not dispatch.charge_to_kwh <= state.stored_kwh <= dispatch.export_to_kwh:
-            now_s, net_load_kw, limits = day.first_slot(instant)
-            yield shortcut(dispatch, limits, now_s, state.stored_kwh, net_load_kw, fixed)
+            now_s, net_load_kw = float(day.forecast.nows_s[instant]), float(day.forecast.first_net_load_kw[instant])
+            yield shortcut(dispatch, day.limits_at(instant), now_s, state.stored_kwh, net_load_kw, fixed)
         else:
             yield dispatch
 
@@ -119,18 +116,6 @@ def _situation(
         backup_soc_percent=conditions.backup_soc_percent,
         last_full_s=state.last_full_s,
     )
-
-
-def _fitted(history: History, zone: ZoneInfo) -> tuple[float, ...] | None:
-    # Imported here, because statsmodels takes longer to load than the other policies take to run.
-    from controller.core.forecast.fit import fit_arma
-
-    key = (history.start_s, history.slot_s, zone, hash(history.load_kw.tobytes()), hash(history.pv_kw.tobytes()))
-    if key not in _fits:
-        if len(_fits) >= _MOST_FITS:
-            _fits.clear()
-        _fits[key] = fit_arma(history, zone)
-    return _fits[key]
 
 
 def _prices_come_out(conditions: Conditions, nows_s: Floats) -> Flags:

@@ -1,13 +1,14 @@
 """What one policy did, row by row, and the totals that follow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from controller.core.planning.terms import export_room_kw
 from controller.core.reasons import Reason
-from controller.core.series import Flags, Floats
+from controller.core.series import Flags, Floats, Samples
 from controller.core.site import Site
+from controller.studies.backtest.conditions import Conditions
 
 _CYCLE_EXPONENT = 1.1  # the paper's: deep cycles wear a battery more than their energy alone would
 _ROUNDING = 1e-6
@@ -31,6 +32,8 @@ class Replay:
     export_price: Floats
     reasons: list[Reason]
     curtailed: Flags | bool = False  # the inverter was told to export nothing
+    kept_reserve: bool = False  # some charge was kept for the contract guard
+    inputs: tuple[Samples, Conditions] | None = field(default=None, repr=False)  # to replay it with other choices
 
     @property
     def grid_kw(self) -> Floats:
@@ -89,9 +92,13 @@ class Replay:
         return float(self._import_kw.max())
 
     @property
-    def samples_over_contract(self) -> int:
+    def is_over_contract(self) -> Flags:
         limits = self.site.limits
-        return int((self.grid_kw > limits.import_kw + limits.margin_kw + _ROUNDING).sum())
+        return self.grid_kw > limits.import_kw + limits.margin_kw + _ROUNDING
+
+    @property
+    def samples_over_contract(self) -> int:
+        return int(self.is_over_contract.sum())
 
     @property
     def self_sufficiency_percent(self) -> float:

@@ -74,6 +74,7 @@ def _without_battery(samples: Samples, site: Site, policy: str, conditions: Cond
         price=mean_over(lambda at_s: tariff.buy(at_s, spot), starts_s, samples.step_s),
         export_price=mean_over(lambda at_s: tariff.sell(at_s, spot), starts_s, samples.step_s),
         reasons=[Reason.NO_PLAN] * len(starts_s),
+        inputs=(samples, conditions),
     )
 
 
@@ -88,8 +89,9 @@ def _followed(
     columns = (rows.starts_s, rows.hours, net_load_kw, export_load_kw, least_kw)
     readings = zip(*(column.tolist() for column in columns), strict=True)
     steps: list[tuple[float, float, bool]] = []
-    reasons = []
+    reasons, kept_reserve = [], False
     for dispatch, count in stretches:
+        kept_reserve = kept_reserve or dispatch.reserve_kwh > 0
         for now_s, hours, net_kw, export_net_kw, lowest_kw in islice(readings, count):
             seen = Observation(now_s, hours * HOUR_S, state.stored_kwh, net_kw, export_load_kw=export_net_kw)
             decision = follow(seen, dispatch, limits)
@@ -104,7 +106,14 @@ def _followed(
             if progress and len(reasons) % _ROWS_PER_REPORT == 0:
                 progress(len(reasons) / len(rows.starts_s))
     powers_kw, levels_kwh, curtailed = np.array(steps).T.copy()
-    return replace(rows, battery_kw=powers_kw, stored_kwh=levels_kwh, reasons=reasons, curtailed=curtailed == 1)
+    return replace(
+        rows,
+        battery_kw=powers_kw,
+        stored_kwh=levels_kwh,
+        reasons=reasons,
+        curtailed=curtailed == 1,
+        kept_reserve=kept_reserve,
+    )
 
 
 def _holding_the_floor_kw(battery: Battery, stored_kwh: float, hours: float) -> float:

@@ -3,13 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
+import numpy as np
+
+from controller.core.planning.contract import Verdict
 from controller.core.series import HOUR_S, Series
 from controller.core.tariff.statement import BillTotals
 from controller.settings import Settings
+from controller.settings.home import GridSettings
 from controller.studies.backtest.billing import statement_of
 from controller.studies.backtest.conditions import Conditions
+from controller.studies.backtest.guarding import replayed_reserve_cost, verdict_on
+from controller.studies.backtest.policies import hindsight_terms
 from controller.studies.backtest.result import Replay
+from controller.studies.backtest.trips import trips_of
 
 BASELINES = ("none", "self-consumption", "perfect")
 _PAPER_SINGLE_RATE = 0.1629  # EUR per kWh
@@ -27,7 +35,9 @@ class Summary:
     energy_cost_no_battery: float
     energy_cost_self_consumption: float
     energy_cost_perfect: float
+    perfect_is: Literal["optimum", "bound", "heuristic"]
     wear_cost: float
+    reserve_cost: float  # what the charge kept for the contract guard added
     fixed_cost: float
     bill: BillTotals
     saving: float  # against no battery, after wear
@@ -42,6 +52,8 @@ class Summary:
     peak_import_kw: float
     samples_over_contract: int
     samples_over_contract_no_battery: int
+    trips: int  # of `grid.breaker`
+    contract: Verdict | None
     paper_arbitrage_gain: float
     paper_peak_gain: float | None  # None without single-rate contracts to compare
     paper_gain_per_cycle: float | None
@@ -52,10 +64,10 @@ def summarise(
 ) -> Summary:
     """`baselines` holds a replay for each of BASELINES. The settings give the contracts for the paper's peak gain.
 
-    `spot` holds the day-ahead prices that the replays had, if those were not the site file's.
+    `spot` holds the day-ahead prices to bill by, and is by default those that the replay had.
     """
-    if spot is None and settings and settings.tariff.uses_day_ahead:
-        spot = Conditions.of(settings).spot
+    if spot is None and replay.inputs:
+        spot = replay.inputs[1].spot
     none, greedy, perfect = (baselines[policy] for policy in BASELINES)
     zone, cycles = replay.site.zone, replay.equivalent_cycles
     statement = statement_of(replay, spot)
@@ -65,6 +77,7 @@ def summarise(
     signed_kw = _PAPER_SINGLE_RATE * (replay.load_kw - replay.pv_kw) - replay.price * replay.grid_kw
     arbitrage_gain = float(signed_kw @ replay.hours)
     peak_gain = _peak_gain(replay, settings) if settings else None
+    reserve_cost = replayed_reserve_cost(replay)
     return Summary(
         policy=replay.policy,
         currency=replay.site.tariff.currency,
@@ -76,7 +89,9 @@ def summarise(
         energy_cost_no_battery=cost_none,
         energy_cost_self_consumption=cost_greedy,
         energy_cost_perfect=cost_perfect,
+        perfect_is=_standing(perfect, cost_perfect),
         wear_cost=replay.wear_cost,
+        reserve_cost=reserve_cost,
         fixed_cost=statement.fixed_cost,
         bill=statement.totals(),
         saving=saving,
@@ -91,10 +106,22 @@ def summarise(
         peak_import_kw=replay.peak_import_kw,
         samples_over_contract=replay.samples_over_contract,
         samples_over_contract_no_battery=none.samples_over_contract,
+        trips=trips_of(replay, settings.grid if settings else GridSettings()),
+        contract=verdict_on(replay, settings, reserve_cost),
         paper_arbitrage_gain=arbitrage_gain,
         paper_peak_gain=peak_gain,
         paper_gain_per_cycle=(arbitrage_gain + (peak_gain or 0.0)) / cycles if cycles > 0 else None,
     )
+
+
+def _standing(perfect: Replay, billed: float) -> Literal["optimum", "bound", "heuristic"]:
+    """A heuristic's bill can be reached, but may not be the lowest. A bound's leaves out a duty that others have."""
+    terms = hindsight_terms(perfect, Conditions())
+    beyond_rating = np.minimum(perfect.load_kw, perfect.pv_kw) > perfect.site.limits.battery.ac_limit_kw
+    is_billed_otherwise = abs(billed - perfect.energy_cost) > 0.005
+    if (terms.is_two_sided | (terms.spill < 0) | beyond_rating).any() or is_billed_otherwise:
+        return "heuristic"
+    return "bound" if perfect.site.full_every_days else "optimum"
 
 
 def _peak_gain(replay: Replay, settings: Settings) -> float | None:

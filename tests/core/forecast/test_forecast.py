@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from controller.core.forecast.arma import is_stable, run_forward
+from controller.core.forecast.day import DayForecast
 from controller.core.forecast.fit import fit_arma
 from controller.core.plan import Situation
-from controller.core.planning.dispatching import PlanningDay
 from controller.core.series import DAY_S, Series
 from controller.core.slots import empty_history, to_history
 from tests.support.planning import LISBON, hour_of, local, make_home, make_site, situation_at, without
@@ -16,8 +16,8 @@ NOON_S = local("2025-05-20 12:00")
 
 
 def forecast(situation):
-    day = PlanningDay(make_site(), situation, np.array([situation.now_s]), np.array([situation.net_load_kw or 0.0]))
-    return hour_of(day.starts_s[day.slots[:, 0]]), *(power_kw[:, 0] for power_kw in day.forecast_kw)
+    day = DayForecast(make_site(), situation, np.array([situation.now_s]), np.array([situation.net_load_kw or 0.0]))
+    return hour_of(day.starts_s[day.slots[:, 0]]), *(power_kw[:, 0] for power_kw in day.expected_kw)
 
 
 def usual_load_kw(hours):

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from controller.core.follower import Observation, follow
+from controller.core.plan import Dispatch
 from controller.core.planning.model import Model
 from controller.core.reasons import Problem, Reason
+from controller.core.site import Limits
 from simulator.homes import SteadyHome
+from tests.support.planning import BATTERY
 from tests.support.rig import Rig
 
 SELLING = {"grid": {"export_limit_kw": 3}, "tariff": {"export_price": 0.05}}
@@ -42,12 +46,13 @@ def test_nothing_is_bought_that_the_model_does_not_buy(tmp_path, monkeypatch):
     assert settled_kw(tmp_path / "replaced", **empty) == approx(0, abs=0.02)
 
 
-def test_the_guard_still_clamps_the_models_setpoint(tmp_path, monkeypatch):
-    answer_with(monkeypatch, 2.5)
-    with Rig(tmp_path, home=SteadyHome(0.4, 0)) as rig:
-        assert rig.run(10)[-1].battery_kw == approx(2.5, abs=0.02)
-        rig.plant.set_home(load_kw=2.4)
-        assert 3.0 < rig.run(30)[-1].grid_kw < 3.45
+@pytest.mark.parametrize(
+    ("setpoint_kw", "net_load_kw", "battery_kw"), [(2, 0.4, 2), (2, 2.4, 0.6), (-3, 1.5, -3), (-3, 0.5, -2.5)]
+)
+def test_the_guard_and_the_export_limit_still_clamp_the_setpoint(setpoint_kw, net_load_kw, battery_kw):
+    level = {"charge_to_kwh": 9} if setpoint_kw > 0 else {"export_to_kwh": 2}
+    dispatch, limits = Dispatch(900, setpoint_kw, trades=True, **level), Limits(BATTERY, import_kw=3, export_kw=2)
+    assert follow(Observation(0, 2, 5, net_load_kw), dispatch, limits).command.clip(-net_load_kw) == approx(battery_kw)
 
 
 def test_when_every_solver_fails_self_consumption_remains_and_the_owner_is_told(tmp_path, monkeypatch):

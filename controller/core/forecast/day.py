@@ -1,0 +1,103 @@
+"""The forecast and the scenarios for instants of one local day. They depend on no price, contract or reserve."""
+
+import math
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from controller.core.forecast.arma import UNFITTED, is_stable
+from controller.core.forecast.expected import expect
+from controller.core.forecast.past import Past, Places, Power, possible_kw
+from controller.core.forecast.scenarios import Scenarios, make_scenarios
+from controller.core.plan import Situation
+from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, History
+from controller.core.site import Site
+from controller.core.slots import between, mean_over
+from controller.core.tariff.local_time import local_time
+
+PAST_DAYS = 40  # before the day's midnight
+_SPAN_S = 2 * DAY_S + 3 * HOUR_S  # from midnight, so that even the last slot of a 25-hour day sees a whole day ahead
+
+
+class DayForecast:
+    """For rising instants, at most one in a slot. Each sees only the slots that ended before it.
+
+    All of them count in the same slots, which run from the day's midnight, so that they can share work.
+    `net_loads_kw` is the home at each instant, for when there is no history.
+    """
+
+    def __init__(self, site: Site, situation: Situation, nows_s: Floats, net_loads_kw: Floats) -> None:
+        self.nows_s, self._net_loads_kw = nows_s, net_loads_kw
+        self.slot_s = slot_s = situation.history.slot_s
+        phase_s = situation.history.start_s % slot_s if slot_s > SLOT_S else 0.0
+        own_starts_s = nows_s - (nows_s - phase_s) % slot_s
+        midnight_s = _first_slot_of_day_s(site.zone, own_starts_s[0], slot_s)
+        self.starts_s = midnight_s + slot_s * np.arange(math.ceil(_SPAN_S / slot_s) + 1)
+        self.firsts = np.rint((own_starts_s - midnight_s) / slot_s).astype(np.intp)  # each instant's own slot
+
+        self._site, self._history = site, situation.history
+        self._arma = situation.arma if situation.arma and is_stable(situation.arma) else UNFITTED
+        self._pv_forecast_kw = np.full(len(self.starts_s), np.nan)
+        if weather := situation.pv_forecast:
+            pv_kw = mean_over(lambda at_s: possible_kw(weather.at(at_s + SLOT_S / 2)), self.starts_s, slot_s)
+            self._pv_forecast_kw = np.maximum(pv_kw, 0.0)
+        self.usual_load_kw, self.usual_pv_kw = self._usual_kw(self._past.load), self._usual_kw(self._past.pv)
+
+    @property
+    def slots(self) -> Places:
+        """The slots of each instant's plan, by [slot, instant]."""
+        return self.firsts + np.arange(round(DAY_S / self.slot_s) + 1)[:, None]
+
+    def recent(self, history: History) -> History:
+        """The part of a history that the last instant knows and uses."""
+        return between(history, self.starts_s[0] - PAST_DAYS * DAY_S, self.starts_s[self.firsts[-1]])
+
+    @cached_property
+    def expected_kw(self) -> tuple[Floats, Floats]:
+        """Load and PV, by [slot, instant]."""
+        return self._expected_kw(self.slots)
+
+    @property
+    def net_load_kw(self) -> Floats:
+        return np.subtract(*self.expected_kw)
+
+    @cached_property
+    def first_net_load_kw(self) -> Floats:
+        """Each instant's own slot alone, which is far less work."""
+        return np.asarray(np.subtract(*self._expected_kw(self.firsts[None]))[0])
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """The paper's policy, and a home with a short history, have the forecast as their only scenario."""
+        scenarios = None
+        if self._site.policy != "paper":
+            scenarios = make_scenarios(self._past, self.starts_s, self.firsts, self._arma, self._pv_forecast_kw)
+        return scenarios or Scenarios(self.net_load_kw[:, None], None, np.ones((1, len(self.firsts))))
+
+    def shrink(self) -> None:
+        """Drop the largest workings, for a replay that keeps a year of days. They are made again if needed."""
+        for name in ("_past", "expected_kw"):
+            vars(self).pop(name, None)
+
+    @cached_property
+    def _past(self) -> Past:
+        site = self._site
+        return Past(self.recent(self._history), site.zone, self.starts_s[0], site.limits.battery.ac_limit_kw)
+
+    def _expected_kw(self, slots: Places) -> tuple[Floats, Floats]:
+        load_kw, pv_kw = expect(self._past, self.starts_s[slots], self._arma, self._net_loads_kw)
+        from_weather_kw = self._pv_forecast_kw[slots]
+        return load_kw, np.where(np.isnan(from_weather_kw), pv_kw, from_weather_kw)
+
+    def _usual_kw(self, power: Power) -> Floats:
+        """Today's usual day, for tomorrow too: tomorrow's own would depend on the instant."""
+        places, day = power.places(self.starts_s), self._past.per_day
+        usual_kw = power.usual_kw[places[0] // day * day + places % day]
+        return np.where(np.isnan(usual_kw), 0.0, usual_kw)
+
+
+def _first_slot_of_day_s(zone: ZoneInfo, start_s: float, slot_s: float) -> float:
+    earlier_s = start_s - slot_s * np.arange(math.ceil((DAY_S + 2 * HOUR_S) / slot_s))
+    days = local_time(earlier_s, zone)[0] // DAY_S
+    return float(earlier_s[days == days[0]][-1])
