@@ -113,8 +113,9 @@ def test_the_replays_choice_of_when_to_sell_is_nearly_as_good_as_the_models(case
     def cost(selling):
         return problem.cost(solve_exactly(replace(problem, terms=terms.selling_in(selling))))
 
-    full_battery = terms.usual_price * limits.battery.capacity_kwh
-    assert cost(estimate_sides(problem)) == approx(cost(choose_sides(problem)), abs=0.04 * full_battery)
+    dearer = (cost(estimate_sides(problem)) - cost(choose_sides(problem))) / limits.battery.capacity_kwh
+    assert dearer < 0.04 * terms.usual_price
+    assert -dearer < 0.075 * replace(terms, sell=terms.offered).usual_price  # the gap at which HiGHS stops
 
 
 @given(cases(), st.integers(1, SLOTS - 2))
