@@ -112,10 +112,8 @@ def _levels(dump: Dump, plan: Plan) -> list[str]:
     elif dispatch.absorb_to_kwh < battery.max_kwh:
         lines.append(f"  Above {_level(dump, dispatch.absorb_to_kwh)}, sell surplus instead of storing it.")
     if dispatch.trades:
-        return [
-            *lines,
-            f"  {'Charge' if dispatch.setpoint_kw > 0 else 'Discharge'} at {abs(dispatch.setpoint_kw):.2f} kW until that level is reached.",
-        ]
+        action = "Charge" if dispatch.setpoint_kw > 0 else "Discharge"
+        return [*lines, f"  {action} at {abs(dispatch.setpoint_kw):.2f} kW until that level is reached."]
     return [
         *lines,
         f"  Otherwise follow the house. If the forecast comes true, that is {dispatch.setpoint_kw:+.2f} kW.",
