@@ -1,40 +1,58 @@
-"""Minutes over a 3.45 kVA contract in a Portuguese home's one-minute data, and what the guard's reserve costs.
+"""Rows over a contract that binds, and what each choice of `grid.caution` costs.
 
 python -m benchmarks.guard
 """
 
-from unittest.mock import patch
+from dataclasses import replace
 
-import numpy as np
+from benchmarks.homes import HOMES, Home, finish, loss_percent, print_heading, print_row, samples_of, settings_of
+from controller.core.planning.reserve import CAUTIONS
+from controller.studies.backtest import Conditions, run_backtest
+from controller.studies.backtest.guarding import verdict_on
 
-from benchmarks.homes import Home, finish, print_heading, print_row, samples_of, settings_of
-from controller.studies.backtest import Conditions, Replay, run_backtest
-
-HOME = Home("homes/pt_1min.csv", "Europe/Lisbon", "2021-01-08")
+SMALL, LARGE = {}, {"capacity_kwh": 10, "charge_kw": 5, "discharge_kw": 5}
+IRELAND = Home("homes/ie_solarman.csv", "Europe/Dublin", "2023-06-16")
+VERMONT = Home("homes/us_vermont.csv", "America/New_York", "2021-06-29")
+CASES = (
+    (Home("homes/pt_1min.csv", "Europe/Lisbon", "2021-01-08"), SMALL, 3.45),
+    (Home("homes/us_austin661.csv", "America/Chicago", "2018-02-01"), LARGE, 5.75),
+    (HOMES[1], LARGE, 4.6),
+    (HOMES[0], LARGE, 6.9),
+    (IRELAND, LARGE, 6.9),
+    (VERMONT, LARGE, 4.6),
+    (Home("homes/us_pennsylvania.csv", "America/New_York", "2023-07-08"), LARGE, 10.35),
+    (IRELAND, LARGE, 10.35),
+    (VERMONT, LARGE, 5.75),
+    (HOMES[2], SMALL, 2.3),
+)
 
 
 def main() -> None:
-    settings = settings_of("guard", HOME)
-    site, conditions = settings.to_site(), Conditions.of(settings, from_s=HOME.from_s)
-
-    def replay(policy: str) -> Replay:
-        return run_backtest(samples_of(HOME), site, policy, conditions)
-
-    replays = {"No battery": replay("none"), "Self-consumption": replay("self-consumption")}
-    # No setting turns the reserve off, so it is taken out here.
-    with patch("controller.core.planning.dispatching.guard_reserves_kwh", lambda past, _: np.zeros(len(past.load_kw))):
-        replays["mpc without the reserve"] = replay("mpc")
-    replays["mpc"] = replay("mpc")
-
-    excess_kw = replays["No battery"].grid_kw - site.limits.import_kw
-    avoidable = (excess_kw > 0) & (excess_kw <= site.limits.battery.ac_discharge_kw)
-    left = {name: (one.grid_kw[avoidable] > site.limits.import_kw + 1e-6).sum() for name, one in replays.items()}
-    print_heading("Policy", "Avoidable minutes over", "All minutes over", "Energy, EUR")
-    for name, one in replays.items():
-        print_row(name, left[name], one.samples_over_contract, f"{one.energy_cost:.2f}")
-    cost = replays["mpc"].energy_cost - replays["mpc without the reserve"].energy_cost
-    print(f"\nThe reserve costs {cost:.2f} EUR in {replays['mpc'].days:.1f} days.")
-    finish({"at most 2 % of the avoidable minutes are left": left["mpc"] <= 0.02 * avoidable.sum()})
+    print_heading("Home", "kVA", "No battery", "Unavoidable", *CAUTIONS, "Reserve, EUR", "Verdict")
+    losses, overs, verdicts = {}, {}, {}
+    for home, battery, kva in CASES:
+        settings, samples = settings_of("guard", home, battery=battery, grid={"contract_kva": kva}), samples_of(home)
+        site, conditions = settings.to_site(), Conditions.of(settings, from_s=home.from_s)
+        none, perfect = (run_backtest(samples, site, policy, conditions) for policy in ("none", "perfect"))
+        replays = {name: run_backtest(samples, replace(site, caution=name), "mpc", conditions) for name in CAUTIONS}
+        cells = (f"{one.samples_over_contract}; {loss_percent(one, none, perfect):.1f} %" for one in replays.values())
+        normal = replays["normal"]
+        cost = normal.energy_cost - replays["none"].energy_cost
+        verdict = verdict_on(normal, settings, cost)
+        assert verdict is not None
+        counts = (none.samples_over_contract, perfect.samples_over_contract)
+        print_row(home.name, kva, *counts, *cells, f"{cost:.2f}", verdict.advice)
+        losses[home.name], overs[home.name] = loss_percent(normal, none, perfect), normal.samples_over_contract
+        verdicts[home.name] = verdict.advice
+    finish(
+        {
+            "pt_1min never goes over": overs["pt_1min"] == 0,
+            "us_austin661 loses at most 19 %, 1 row over": losses["us_austin661"] <= 19 and overs["us_austin661"] <= 1,
+            "fr_emhass loses at most 21 %, 3 rows over": losses["fr_emhass"] <= 21 and overs["fr_emhass"] <= 3,
+            "fr_enphase has at most 286 rows over": overs["fr_enphase"] <= 286,
+            "fr_enphase is told to take a larger contract": verdicts["fr_enphase"] == "cannot_hold",
+        }
+    )
 
 
 if __name__ == "__main__":

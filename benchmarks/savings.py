@@ -13,15 +13,16 @@ from controller.studies.backtest import POLICIES, Conditions, run_backtest
 from controller.studies.backtest.conditions import synthetic_pv_forecast
 
 SOLAR_HOME = Home("solarhome.csv", "Australia/Sydney", "2011-11-29")
-COLUMNS = ("none", "self-consumption", "paper", "mpc", "mpc, PV forecast 20 % off", "perfect")
+COLUMNS = ("none", "self-consumption", "paper", "mpc", "mpc, PV forecast 20 % off", "and its clouds 2 h off", "perfect")
 
 
 def losses(home: Home, battery: str) -> list[float]:
     settings, samples = settings_of(f"bench-{battery}kwh", home), samples_of(home)
     site, conditions = settings.to_site(), Conditions.of(settings, from_s=home.from_s)
     replays = {policy: run_backtest(samples, site, policy, conditions) for policy in POLICIES}
-    with_forecast = replace(conditions, pv_forecast=synthetic_pv_forecast(samples, site.zone, 20))
-    replays[COLUMNS[4]] = run_backtest(samples, site, "mpc", with_forecast)
+    for column, timing_h in zip(COLUMNS[4:6], (0, 2), strict=True):
+        forecast = synthetic_pv_forecast(samples, site.zone, 20, timing_h=timing_h)
+        replays[column] = run_backtest(samples, site, "mpc", replace(conditions, pv_forecast=forecast))
     return [loss_percent(replays[name], replays["none"], replays["perfect"]) for name in COLUMNS]
 
 

@@ -130,8 +130,8 @@ def report(results: list[Result], rest_mb: float, peak_mb: float, days: int) -> 
 
     targets = {
         "A lower bill on every home": all(o.bills[OURS] < min(o.bills[HELD], o.bills[FOLLOWING]) for o in results),
-        "At least 4 times as fast on every home": min(speed_ups) >= 4,
-        "At most 0.6 of the memory": rest_mb <= 0.6 * emhass_mb,
+        "At least 5 times as fast on every home": min(speed_ups) >= 5,
+        "At most half the memory": rest_mb <= 0.5 * emhass_mb,
     }
     for target, is_met in targets.items():
         print(f"{target}: {'yes' if is_met else 'NO'}")
