@@ -12,11 +12,13 @@ from typing import Any
 
 from controller.core.learning.knowledge import unlearned
 from controller.core.learning.model import BatteryModel
+from controller.core.loads.load import LoadReason
 from controller.core.requests import Mode
 from controller.core.series import DAY_S
-from controller.core.status import Energy, Saving, Slot, Status
+from controller.core.status import Energy, LoadStatus, Saving, Slot, Status
 from controller.settings import Settings
 from controller.wording import PROBLEMS, explain, explain_next
+from controller.wording.loads import explain_load
 from controller.wording.times import utc_text
 
 Document = dict[str, Any]
@@ -57,6 +59,7 @@ def status_document(status: Status, settings: Settings) -> Document:
         "grid_up": None if reading.grid_up is None else bool(reading.grid_up),
         "command": {end: _rounded(getattr(command, end, None)) for end in ("low_kw", "high_kw")},
         **_requests(status),
+        "loads": _loads(status, settings),
         "price": _rounded(status.price, 5),
         "period": status.period,
         "contract_kva": settings.grid.contract_kva,
@@ -150,6 +153,29 @@ def _by_tenth(powers_kw: tuple[float, ...]) -> list[float | None]:
     """In the middle of each tenth of the charge, from empty to full."""
     per_tenth = len(powers_kw) // 10
     return [_rounded(power_kw, 2) for power_kw in powers_kw[per_tenth // 2 :: per_tenth]]
+
+
+def _loads(status: Status, settings: Settings) -> Document:
+    """By each load's key, in the site file's order."""
+    shown, documents = {load.name: load for load in status.loads}, {}
+    for load in settings.loads:
+        one = shown.get(load.name) or LoadStatus(load.name, LoadReason.NO_PLAN)
+        run_until_s = status.requests.runs_until_s(load.name)
+        documents[load.key] = {
+            "name": load.name,
+            "kind": load.kind,
+            "reason": one.reason.value,
+            "explanation": explain_load(one, status.now_s, settings.site.zone)._asdict(),
+            "allowed_kw": _rounded(one.allowed_kw),
+            "power_kw": _rounded(one.power_kw),
+            "temperature_c": _rounded(one.temperature_c, 1),
+            "need_kwh": _rounded(one.need_kwh, 1),
+            "last_full": one.last_full_s and utc_text(one.last_full_s),
+            "next_run": one.next_run_s and utc_text(one.next_run_s),
+            "run_now_until": run_until_s and utc_text(run_until_s),
+            "delay_s": _rounded(one.delay_s, 0),
+        }
+    return documents
 
 
 def _requests(status: Status) -> Document:

@@ -1,6 +1,7 @@
 """What users may ask for. The command line and Home Assistant both come through here."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -32,12 +33,22 @@ class Override:
 
 
 @dataclass(frozen=True, slots=True)
+class RunNow:
+    """A load runs whatever the price. The contract guard still applies."""
+
+    load: str
+    start_s: float
+    until_s: float
+
+
+@dataclass(frozen=True, slots=True)
 class Requests:
     """The requests in force. Each `with_` method checks its input and raises InputError with the cure."""
 
     override: Override | None = None
     outages: tuple[Outage, ...] = ()
     backup_soc_percent: float | None = None  # None: as the site file says
+    run_now: tuple[RunNow, ...] = ()
 
     def with_override(
         self, mode: Mode, power_kw: float | None, duration_s: float, now_s: float, battery: Battery
@@ -71,6 +82,19 @@ class Requests:
         _check_percent(soc_percent)
         return replace(self, backup_soc_percent=soc_percent)
 
+    def with_run_now(self, load: str, duration_s: float, now_s: float, switched: Sequence[str]) -> "Requests":
+        """`switched` has the names of the loads that have a switch. A duration of 0 returns the load to the plan."""
+        if load not in switched:
+            cure = f"Choose {', '.join(switched)}." if switched else "Add one under [[loads]]; see docs/loads.md."
+            raise InputError(f"No load with a switch has that name. {cure}")
+        if duration_s and not 60 <= duration_s <= LONGEST_OVERRIDE_S:
+            raise InputError("A load is run for 1 minute to 24 hours. Give a duration in that range.")
+        others = tuple(run for run in self.run_now if run.load != load)
+        return replace(self, run_now=(*others, RunNow(load, now_s, now_s + duration_s)) if duration_s else others)
+
+    def runs_until_s(self, load: str) -> float | None:
+        return next((run.until_s for run in self.run_now if run.load == load), None)
+
     def without_outages(self, due_by_s: float = math.inf) -> "Requests":
         return replace(self, outages=tuple(outage for outage in self.outages if outage.start_s > due_by_s))
 
@@ -80,9 +104,10 @@ class Requests:
         if override and not override.start_s - 60 <= now_s < override.until_s:
             override = None
         outages = tuple(outage for outage in self.outages if outage.end_s > now_s)
-        if override is self.override and len(outages) == len(self.outages):
+        run_now = tuple(run for run in self.run_now if run.start_s - 60 <= now_s < run.until_s)
+        if override is self.override and (outages, run_now) == (self.outages, self.run_now):
             return self
-        return replace(self, override=override, outages=outages)
+        return replace(self, override=override, outages=outages, run_now=run_now)
 
 
 def _check_percent(soc_percent: float) -> None:

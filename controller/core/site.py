@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
+from controller.core.loads.load import Load
 from controller.core.tariff import Tariff
 
 
@@ -71,3 +72,4 @@ class Site:
     outage_weight: float = 0.001  # the paper's λ
     caution: str = "normal"  # how much charge is kept for the contract guard
     full_every_days: int | None = None
+    loads: tuple[Load, ...] = ()  # in the order in which the guard pauses them

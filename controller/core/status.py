@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from controller.core.learning.model import BatteryModel
+from controller.core.loads.load import LoadReason
 from controller.core.plan import Plan
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
@@ -35,6 +36,29 @@ class NextAction:
 
     action: str  # "charge" (from the grid), "store_solar", "discharge", "export" or "hold"
     at_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class LoadSlot:
+    """A switched load's part of a finished quarter hour."""
+
+    name: str
+    kw: float
+    was_full: bool = False  # a heater had reached its thermostat at the end
+
+
+@dataclass(frozen=True, slots=True)
+class LoadStatus:
+    name: str
+    reason: LoadReason
+    allowed_kw: float | None = None  # 0 is paused
+    power_kw: float | None = None
+    temperature_c: float | None = None
+    need_kwh: float | None = None
+    last_full_s: float | None = None
+    until_s: float | None = None  # when its owner's wish ends
+    next_run_s: float | None = None
+    delay_s: float | None = None  # as measured
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +113,7 @@ class Status:
     grid_charge_cap_kw: float | None = None
     output_limit_kw: float | None = None  # while PV is held back, because export costs money
     is_changing: bool = False  # the battery has not had the time to follow the reason yet
+    loads: tuple[LoadStatus, ...] = ()
 
 
 class Controls(Protocol):

@@ -60,7 +60,11 @@ class StandingRequests:
 
 
 def requests_to_json(requests: Requests) -> dict[str, Any]:
-    return asdict(requests) | {"outages": [asdict(outage) for outage in requests.outages]}
+    return {
+        "override": requests.override and asdict(requests.override),
+        "outages": [asdict(outage) for outage in requests.outages],
+        "backup_soc_percent": requests.backup_soc_percent,
+    }
 
 
 def requests_from_json(saved: dict[str, Any] | None) -> Requests:

@@ -11,6 +11,7 @@ from controller.core.site import Limits, Site
 from controller.settings.advice import AdviceSettings
 from controller.settings.feeds import PriceFeedSettings, WeatherSettings
 from controller.settings.home import BackupSettings, BatterySettings, GridSettings, SiteSettings, WebSettings
+from controller.settings.loads import LoadSettings, check_loads_differ
 from controller.settings.simulator import SimulatorSettings
 from controller.settings.tariff import TariffSettings
 from controller.settings.tariff_checks import check_tariff_fits
@@ -33,6 +34,7 @@ class Settings(BaseSettings):
     pv: SensorSettings | None = None
     other_pv: tuple[SensorSettings, ...] = ()
     other_batteries: tuple[InverterSettings, ...] = ()
+    loads: tuple[LoadSettings, ...] = ()
     mqtt: MqttSettings | None = None
     prices: PriceFeedSettings | None = None
     weather: WeatherSettings | None = None
@@ -54,6 +56,7 @@ class Settings(BaseSettings):
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         check_tariff_fits(self.tariff, self.site.zone, self.grid, self.prices)
+        check_loads_differ(self.loads)
         if (self.simulator.min_soc_percent or 0) >= self.battery.max_soc_percent:
             raise ValueError("simulator.min_soc_percent must be below battery.max_soc_percent.")
         return self
@@ -69,6 +72,7 @@ class Settings(BaseSettings):
             outage_weight=self.backup.weight,
             caution=grid.caution,
             full_every_days=self.battery.full_every_days,
+            loads=tuple(load.build() for load in self.loads),
         )
 
     def daily_charges(self) -> dict[float, float]:

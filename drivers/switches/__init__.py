@@ -1,0 +1,1 @@
+"""Relays and chargers, through which a load is paused."""

@@ -1,0 +1,95 @@
+"""The `switch` of a load in the site file."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from drivers.addresses import Host, Topic, host_and_port
+from drivers.section import Section
+from drivers.settings import TopicSettings
+
+SECONDS = "{seconds}"  # in the payload that switches off, it stands for the length of the pause
+
+
+@dataclass(frozen=True, slots=True)
+class SwitchKind:
+    label: str
+    driver: str  # "module:class", which is given the settings and a Route
+    needs: tuple[str, ...]  # keys
+    takes: tuple[str, ...] = ()  # further keys
+    port: int = 80
+    is_charger: bool = False
+
+
+_RELAY_KEYS = ("port", "channel", "thermometer")
+SWITCHES = {
+    "shelly": SwitchKind("Shelly Plus, Pro, Gen3 or later", "drivers.switches.shelly:Shelly", ("host",), _RELAY_KEYS),
+    "shelly-gen1": SwitchKind("Shelly, first generation", "drivers.switches.shelly:ShellyGen1", ("host",), _RELAY_KEYS),
+    "tasmota": SwitchKind("Tasmota relay", "drivers.switches.tasmota:Tasmota", ("host",), _RELAY_KEYS),
+    "mqtt": SwitchKind(
+        "Any switch, through MQTT",
+        "drivers.switches.mqtt:MqttSwitch",
+        ("topic", "readings"),
+        ("on", "off", "max_age_s"),
+    ),
+    "evcc": SwitchKind(
+        "Charger under evcc", "drivers.switches.evcc:Evcc", ("host", "topic"), ("port", "loadpoint"), 7070, True
+    ),
+}
+_EXAMPLES = {
+    "host": 'host = "192.168.1.60"',
+    "topic": 'topic = "home/load/set"',
+    "readings": 'readings.state = { topic = "home/load/state" }',
+}
+
+
+class SwitchSettings(Section):
+    kind: str
+    host: Host | None = None
+    port: int | None = Field(None, ge=1, le=65535)
+    channel: int = Field(0, ge=0, le=31)
+    thermometer: str | None = Field(None, min_length=1, max_length=40)
+    loadpoint: int = Field(1, ge=1, le=99)
+    topic: Topic | None = None
+    on: str = Field("ON", min_length=1, max_length=200)
+    off: str = Field("OFF", min_length=1, max_length=200)
+    readings: dict[Literal["state", "power", "temperature"], TopicSettings] = Field(default_factory=dict)
+    max_age_s: float = Field(330, ge=1, le=3600)
+    accept_weak_failsafe: bool = False
+
+    @field_validator("kind")
+    @classmethod
+    def _is_known(cls, typed: str) -> str:
+        kind = typed.strip().lower()
+        if kind not in SWITCHES:
+            close = get_close_matches(kind, SWITCHES, n=1)
+            hint = f' Did you mean "{close[0]}"?' if close else ""
+            raise ValueError(f'is "{typed}", which is not known.{hint} The kinds are {", ".join(SWITCHES)}.')
+        return kind
+
+    @model_validator(mode="after")
+    def _has_the_keys_of_its_kind(self) -> Self:
+        for key in self.spec.needs:
+            if not getattr(self, key) or (key == "readings" and "state" not in self.readings):
+                raise ValueError(f'kind "{self.kind}" needs {_EXAMPLES.get(key, key)}.')
+        known = {"kind", "accept_weak_failsafe", *self.spec.needs, *self.spec.takes}
+        for key, field in type(self).model_fields.items():
+            if key not in known and getattr(self, key) != field.get_default(call_default_factory=True):
+                raise ValueError(f'kind "{self.kind}" does not use {key}. Remove that key, or change the kind.')
+        if "state" in self.readings and self.readings["state"].topic == self.topic:
+            raise ValueError("reads its state from the topic of its commands. Name the one that the switch reports on.")
+        return self
+
+    @property
+    def spec(self) -> SwitchKind:
+        return SWITCHES[self.kind]
+
+    @property
+    def tcp_port(self) -> int:
+        return self.port or self.spec.port
+
+    @property
+    def address(self) -> str:
+        return host_and_port(self.host, self.tcp_port) if self.host else self.topic or ""
