@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 
+import numpy as np
+
 from controller.studies.advice.jobs import Job, Outcome, Workshop
 from drivers.errors import InputError
 
@@ -16,6 +18,7 @@ Strand = Iterator[list[Job]]
 """Work whose next jobs depend on the outcomes so far. It is asked for more once all that it gave is done."""
 
 _USUAL_JOBS = 15  # in one strand; how many it will need is not known ahead
+_LARGE_BLOCK_BYTES = 30_000_000  # glibc takes no notice of one above 32 MiB
 
 _workshop: Workshop  # of this worker process
 
@@ -46,6 +49,7 @@ def work_through(
     workshop: Workshop, strands: list[Strand], done: Done, workers: int, progress: Callable[[float], None] | None
 ) -> None:
     """Fill `done` until every strand has ended."""
+    _keep_freed_memory()
     agenda = _Agenda(strands, done, progress)
     if workers == 1 or not strands:
         while jobs := agenda.wanted():
@@ -66,9 +70,18 @@ def work_through(
         pool.shutdown(cancel_futures=True)
 
 
+def _keep_freed_memory() -> None:
+    """Planning frees and takes back a few MB for every day, and glibc would hand them to the kernel each time.
+
+    Once it has freed one large block, it keeps twice that much (see M_MMAP_THRESHOLD in mallopt(3)).
+    """
+    np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
+
+
 def _set_up_worker(workshop: Workshop) -> None:
     global _workshop
     _workshop = workshop
+    _keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback
     threading.Thread(target=_end_with_parent, daemon=True).start()
 
