@@ -18,7 +18,7 @@ from controller.studies.backtest.billing import metered, statement_of
 from controller.studies.backtest.trips import trips_of
 
 DAYS_PER_HARD_DAY = 6  # a look at the hard days must cost much less than the whole replay
-_MOST_HARD_DAYS = 12
+_MOST_HARD_DAYS = 6
 _CHEAP_QUANTILE = 0.1
 
 

@@ -18,9 +18,11 @@ from controller.studies.advice.result import Bill
 from controller.studies.advice.sampling import scaled_up
 from controller.studies.advice.search import Candidate, Search
 
-# A lenient race settles for a contract that is very likely within a hundredth of the best one's saving.
-_LENIENT_SHARE_OF_MARGIN = 0.4
+# A lenient race settles for a contract that is very likely within about a hundredth of the best one's saving.
+_LENIENT_ROUNDS = 2
+_LENIENT_SHARE_OF_MARGIN = 0.5
 _LENIENT_SHARE_OF_SAVING = 0.01
+_LENIENT_SHARE_OF_REGRET = 0.5  # a contract with no samples is taken to lose at least this much of what the anchor does
 
 
 class Rank(NamedTuple):
@@ -85,6 +87,8 @@ class Race:
         contract, anchor, days = candidate.offer.contract, self._anchor(), self.search.days
         tariff, is_bound = contract.tariff, candidate.replay not in self._done
         energy_cost, overloads = self._least_energy_cost(candidate, anchor), self._overloads(candidate)
+        bound = self._bound(candidate)
+        assert bound is not None
         fixed_cost = tariff.taxes.standing_cost(tariff.power_per_day, days, months_billed(days))
 
         def yearly(energy_cost: float) -> float:
@@ -104,7 +108,7 @@ class Race:
             fixed_cost=fixed_cost,
             yearly_cost=yearly(energy_cost),
             likely_yearly_cost=None if likely_cost is None else yearly(likely_cost),
-            total_cost_perfect=self._done[candidate.bound].energy_cost + fixed_cost,
+            total_cost_perfect=bound.energy_cost + fixed_cost,
             is_bound=is_bound,
             is_current=contract.is_current,
             has_estimated_prices=candidate.offer.has_estimated_prices,
@@ -173,14 +177,24 @@ class Race:
     def _least_energy_cost(self, candidate: Candidate, anchor: Candidate | None) -> float:
         if outcome := self._done.get(candidate.replay):
             return outcome.energy_cost
-        bound = self._done.get(candidate.bound) or self._done.get(candidate.loose_bound)
+        bound = self._bound(candidate)
         if bound is None:
             return -math.inf
-        if anchor is None or not self._rounds(candidate):
+        if anchor is None:
             return bound.energy_cost
+        is_lenient = self.lenient_against is not None
+        if not self._rounds(candidate):
+            regret = self._estimate(anchor, anchor).energy_cost - self._done[anchor.loose_bound].energy_cost
+            return bound.energy_cost + is_lenient * _LENIENT_SHARE_OF_REGRET * max(regret, 0.0)
         estimate = self._estimate(candidate, anchor)
-        margin = estimate.margin * (1.0 if self.lenient_against is None else _LENIENT_SHARE_OF_MARGIN)
+        margin = estimate.margin
+        if is_lenient:
+            is_settled = min(self._rounds(candidate), self._rounds(anchor)) >= _LENIENT_ROUNDS
+            margin *= 0.0 if is_settled else _LENIENT_SHARE_OF_MARGIN
         return max(bound.energy_cost, estimate.energy_cost - margin)
+
+    def _bound(self, candidate: Candidate) -> Outcome | None:
+        return self._done.get(candidate.bound) or self._done.get(candidate.loose_bound)
 
     def _with_charge(self, candidate: Candidate, energy_cost: float) -> float:
         return energy_cost + self.search.days * candidate.offer.contract.tariff.daily_charge

@@ -14,8 +14,8 @@ from controller.core.series import Floats
 BLOCK_DAYS = 2
 _FEWEST_DAYS = 90  # a shorter history is quick to replay in full
 _BLOCKS_AFTER_ROUND = (8, 24, 56)
-# Student's t at 99.5 % for so many blocks: a contract is ruled out wrongly about once in 200 close calls.
-_STANDARD_ERRORS = (3.5, 2.8, 2.7)
+# Student's t at 97.5 % for so many blocks. Even a contract that ties with the best is seldom ruled out by a round.
+_STANDARD_ERRORS = (2.4, 2.1, 2.0)
 _MOST_SHARE = 0.4  # of the history, beyond which a full replay is the better buy
 _GOLDEN_RATIO = 0.618034  # its multiples spread evenly over the seasons and the week, however many are taken
 

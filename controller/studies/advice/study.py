@@ -147,14 +147,16 @@ class _Study:
 
     def _every_contract(self) -> Strand:
         race = self.own
-        yield list({job: None for one in race.candidates for job in (one.loose_bound, one.bound)})
+        yield [one.loose_bound for one in race.candidates]
+        # A limit that the home itself never reaches hardly moves the bound, so a long history goes without.
+        yield [one.bound for one in race.candidates if self.exhaustive or one.hard_days or not one.samples]
         yield from self._best_only(race)
-        yield [one.replay for one in race.candidates if one.offer.contract.is_current]
+        yield [job for one in race.candidates if one.offer.contract.is_current for job in (one.replay, one.bound)]
         # Each option's best gets a fair figure too, so that options are compared like with like.
         for kind in dict.fromkeys(one.offer.kind for one in race.candidates):
             while job := race.next_job_for([one for one in race.ranked() if one.offer.kind == kind]):
                 yield [job]
-        yield from _in_turn(race.jobs())  # in case those changed the order
+        yield from self._best_only(race)  # in case those changed the order
         levels = self._backup_levels().values()
         if self.exhaustive or not race.leader().samples:
             yield [one.replay for one in levels]
