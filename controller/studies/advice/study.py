@@ -148,8 +148,8 @@ class _Study:
     def _every_contract(self) -> Strand:
         race = self.own
         yield [one.loose_bound for one in race.candidates]
-        # A limit that the home itself never reaches hardly moves the bound, so a long history goes without.
-        yield [one.bound for one in race.candidates if self.exhaustive or one.hard_days or not one.samples]
+        # Where there are samples, they tell more than each contract's own bound would, and cost no more.
+        yield [one.bound for one in race.candidates if self.exhaustive or not one.samples]
         yield from self._best_only(race)
         yield [job for one in race.candidates if one.offer.contract.is_current for job in (one.replay, one.bound)]
         # Each option's best gets a fair figure too, so that options are compared like with like.
