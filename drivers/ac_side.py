@@ -66,6 +66,9 @@ class AcInverter:
     def curtailer(self) -> Curtailer | None:
         return self._driver.curtailer
 
+    def rerate(self, battery: BatteryRating) -> None:
+        self._battery = battery
+
     def assume_losses(self, charge_efficiency: float, discharge_efficiency: float) -> None:
         self._battery = replace(
             self._battery, charge_efficiency=charge_efficiency, discharge_efficiency=discharge_efficiency

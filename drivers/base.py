@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
+from drivers.rating import BatteryRating
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -158,6 +160,9 @@ class InverterDriver(Sensor, Nameplate, LimitsReporter, BatteryControl, Protocol
 
 class Inverter(InverterDriver, Protocol):
     """What the registry opens: a driver whose readings and commands are all on the AC side."""
+
+    def rerate(self, battery: BatteryRating) -> None:
+        """The owner has changed the ratings."""
 
     def assume_losses(self, charge_efficiency: float, discharge_efficiency: float) -> None:
         """Convert between DC and AC with these from now on."""

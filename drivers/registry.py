@@ -15,7 +15,7 @@ from drivers.settings import DeviceSettings, InverterSettings, Role, SensorSetti
 if TYPE_CHECKING:
     from drivers.mqtt.broker import Broker
 
-__all__ = ["BatteryRating", "open_inverter", "open_sensor"]
+__all__ = ["BatteryRating", "forget_connection", "open_inverter", "open_sensor"]
 
 
 def open_inverter(
@@ -36,6 +36,14 @@ def open_sensor(
     """A "meter" fills in `grid_kw` and a "pv" sensor `pv_kw`."""
     driver = resolve_name(settings.spec.driver)(settings, role, clock, _route(settings, broker, link))
     return AcSensor(driver, settings.invert)
+
+
+def forget_connection(settings: DeviceSettings) -> None:
+    """The next device opened at this address gets a connection of its own, made from its own settings."""
+    if settings.spec.transport == "modbus":
+        from drivers.modbus.wire import forget_link
+
+        forget_link(settings.address)
 
 
 def _route(settings: DeviceSettings, broker: "Broker | None", link: Link | None) -> "Broker | Link":

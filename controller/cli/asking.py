@@ -1,13 +1,45 @@
 """Passing a request to the daemon, or leaving it in the store for the next start."""
 
+from pathlib import Path
+from typing import Any
+
 import click
 
 from controller.core.requests import Requests
 from controller.daemon.control_socket import Message, ask
 from controller.daemon.lock import is_running
 from controller.daemon.requests import granted, requests_from_json, requests_to_json
-from controller.settings import Settings
+from controller.daemon.signpost import running_state_dir
+from controller.settings import Settings, load_settings
+from controller.settings.home import BatterySettings, GridSettings, SiteSettings
 from drivers.clock import SystemClock
+from drivers.errors import InputError
+
+
+def settings_in_force(config: Path) -> Settings:
+    """The site file's. If a controller runs on earlier ones, its [site], [battery] and [grid] instead."""
+    try:
+        settings = load_settings(config)
+    except InputError as error:
+        if (state_dir := running_state_dir(config)) is None:
+            raise
+        try:
+            return _settings_of(state_dir)
+        except InputError:  # it was started before an upgrade
+            raise error from None
+    if not is_running(settings.site.state_dir) and (state_dir := running_state_dir(config)):
+        return _settings_of(state_dir)
+    return settings
+
+
+def _settings_of(state_dir: Path) -> Settings:
+    reply = ask(state_dir, {"do": "settings"})
+    sections: dict[str, Any] = {
+        "site": SiteSettings(**reply["site"]),
+        "battery": BatterySettings(**reply["battery"]),
+        "grid": GridSettings(**reply["grid"]),
+    }
+    return Settings.model_construct(**sections)
 
 
 def request(settings: Settings, wish: Message) -> Requests:

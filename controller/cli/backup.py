@@ -6,10 +6,9 @@ from pathlib import Path
 
 import click
 
-from controller.cli.asking import request
+from controller.cli.asking import request, settings_in_force
 from controller.cli.options import DURATION, config_option
 from controller.cli.quantity import Quantity
-from controller.settings import load_settings
 from controller.settings.periods import minute_of_day
 from drivers.errors import InputError
 
@@ -22,7 +21,7 @@ from drivers.errors import InputError
 @config_option
 def command(at: str | None, soc: float | None, duration_s: float, cancel: bool, config: Path) -> None:
     """Announce a power cut. The level is held from --at until the cut starts or the time runs out."""
-    settings = load_settings(config)
+    settings = settings_in_force(config)
     if cancel:
         request(settings, {"do": "cancel_backup"})
         click.echo("Any announced power cuts are cancelled.")

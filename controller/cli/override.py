@@ -5,11 +5,10 @@ from pathlib import Path
 
 import click
 
-from controller.cli.asking import request
+from controller.cli.asking import request, settings_in_force
 from controller.cli.options import DURATION, config_option
 from controller.cli.quantity import Quantity
 from controller.core.requests import Mode
-from controller.settings import load_settings
 from drivers.errors import InputError
 
 
@@ -20,7 +19,7 @@ from drivers.errors import InputError
 @config_option
 def command(mode: str, kw: float | None, duration_s: float, config: Path) -> None:
     """Set the plan aside for a while; `auto` returns to it. The contract guard still applies."""
-    settings = load_settings(config)
+    settings = settings_in_force(config)
     if kw is not None and mode not in (Mode.CHARGE, Mode.DISCHARGE):
         raise InputError(f"--kw goes with charge or discharge, not with {mode}. Leave it out.")
     override = request(settings, {"do": "override", "mode": mode, "kw": kw, "for_s": duration_s}).override

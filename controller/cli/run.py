@@ -34,8 +34,7 @@ def command(config: Path, dry_run: bool, speed: float | None, verbose: bool) -> 
         )
     log_to_stderr(logging.DEBUG if verbose else logging.INFO)
     clock = SystemClock() if speed is None else _simulator_clock(settings, speed)
-    with closing(open_devices(settings, clock)) as devices:
-        serve(settings, devices, clock, speed or 1.0, dry_run)
+    serve(config, settings, clock, speed or 1.0, dry_run)
 
 
 def _simulator_clock(settings: Settings, speed: float) -> SystemClock:

@@ -9,10 +9,11 @@ from zoneinfo import ZoneInfo
 
 import click
 
+from controller.cli.asking import settings_in_force
 from controller.cli.options import config_option, json_option
 from controller.daemon.control_socket import ask
 from controller.daemon.lock import is_running
-from controller.settings import Settings, load_settings
+from controller.settings import Settings
 
 
 @click.command("status")
@@ -20,7 +21,7 @@ from controller.settings import Settings, load_settings
 @json_option
 def command(config: Path, as_json: bool) -> None:
     """Say what the battery is doing, why, what comes next and what it has saved. Exits with 1 if nothing runs."""
-    settings = load_settings(config)
+    settings = settings_in_force(config)
     if not is_running(settings.site.state_dir):
         click.echo(json.dumps({"running": False}) if as_json else _stopped(settings))
         sys.exit(1)

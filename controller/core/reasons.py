@@ -37,6 +37,7 @@ class Problem(StrEnum):
     POWER_CUT = "power_cut"
     OVER_CONTRACT = "over_contract"
     CLOCK_IN_DOUBT = "clock_in_doubt"
+    SETTINGS_INVALID = "settings_invalid"
     SOLVER_FAILED = "solver_failed"
     DISK_FAILED = "disk_failed"
     DATABASE_REPLACED = "database_replaced"

@@ -11,25 +11,20 @@ from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
 from controller.core.series import DAY_S, HOUR_S
 from controller.core.status import Slot, Status
-from controller.daemon.devices import Devices, require_opt_in
+from controller.daemon.devices import Devices
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
-from controller.daemon.fast.commander import Commander
-from controller.daemon.fast.control import STEP_S, Control
-from controller.daemon.fast.curtailing import Curtailing
-from controller.daemon.fast.held_level import HeldLevel
-from controller.daemon.lines import lines_to
+from controller.daemon.fast.control import STEP_S
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
 from controller.daemon.records.recorder import Recorder
 from controller.daemon.reporting import Reporter
 from controller.daemon.requests import StandingRequests, requests_from_json, requests_to_json
-from controller.daemon.sensing.polling import Polling
-from controller.daemon.sensing.senses import Senses
+from controller.daemon.runtime import Runtime, build_runtime, rebuild_runtime
 from controller.daemon.slow.briefing import Briefing
 from controller.daemon.slow.planning import Engine, Planning
 from controller.daemon.timekeeper import Timekeeper
-from controller.feeds import Feeds
+from controller.daemon.wiring import Wiring
 from controller.settings import Settings
 from drivers.base import Identity
 from drivers.clock import Clock
@@ -40,63 +35,83 @@ _LAST_HAND_BACK_S = 25.0  # of real time; only the exit waits this long for the 
 
 
 class Daemon:
-    """Implements `Controls`. `step` and `close` belong to one thread; the rest may be called from any."""
+    """Implements `Controls`. `step`, `swap`, `refuse_settings` and `close` belong to one thread, the rest to any."""
 
     def __init__(
         self, settings: Settings, devices: Devices, clock: Clock, engine: Engine | None = None, dry_run: bool = False
     ) -> None:
         self._engine = engine = engine or Engine()
         self._clock = clock = Timekeeper(clock, engine.is_synchronised, engine.speed)
-        self._site = site = settings.to_site()
-        self._traits = traits = devices.inverter.traits
-        self._dry_run = dry_run or not traits.controllable
-        if not self._dry_run:
-            require_opt_in(settings, traits)
+        self._always_dry = dry_run
+        self.runtime = runtime = build_runtime(settings, devices, clock, dry_run)
+        self._last_admitted: Settings | None = None  # to go back to, until another inverter has answered
         state_dir = settings.site.state_dir
         self.problems = problems = Problems(clock)
-        self._feeds = Feeds(settings, state_dir, clock, devices.broker)
-        self._learner = learner = Learner(site.limits)
+        self._learner = Learner(runtime.site.limits)
         self._requests = StandingRequests()
         self._recorder = Recorder(state_dir, clock, engine.runner, problems)
-        self._books = Books(site, state_dir, self._recorder, self._state_to_store)
-        self._planning = Planning(site, self._feeds, clock, engine, problems)
-
-        lines = lines_to(devices.addresses, engine.runner)
-        polling = Polling(devices, lines, clock, self._admit, engine.speed)
-        commander = Commander(devices.inverter, lines["inverter"], problems)
-        senses = Senses(settings, polling, learner, clock, problems, devices.inverter.assume_losses)
-        curtailing = Curtailing(lambda: devices.inverter.curtailer, lines["inverter"], problems)
-        held_level = HeldLevel()
-        self._briefing = Briefing(settings, self._books, self._planning, held_level, curtailing, problems)
-        self._control = Control(
-            settings, traits, commander, curtailing, held_level, senses, learner, clock, problems, self._dry_run
-        )
-        self._reporter = Reporter(settings, self._books, self._planning, self._feeds, devices.inverter, problems)
+        self._books = Books(runtime.site, state_dir, self._recorder, self._state_to_store)
+        self._planning = Planning(runtime.site, runtime.feeds, clock, engine, problems)
+        self._wiring = Wiring(runtime, self._learner, clock, engine, problems, self._admit)
+        self._briefing = Briefing(runtime, self._books, self._planning, self._wiring, problems)
+        self._reporter = Reporter(runtime, self._books, self._planning, problems)
 
         self.wake = threading.Event()  # set when a request should not wait for the next turn
         self._turned_s = clock.monotonic_s()
         self._sensed_s: float | None = None
         self._restore()
-        self._status = Status(clock.now_s(), identity=self._books.identity, dry_run=self._dry_run)
+        self._status = Status(clock.now_s(), identity=self._books.identity, dry_run=self.runtime.is_dry_run)
 
     def step(self, next_in_s: float = STEP_S) -> None:
         """Raises InputError if the device that answers does not belong to this store, and nothing else."""
         try:
             self._turn(next_in_s)
-        except InputError:
-            raise
+        except InputError as error:
+            if (settings := self._last_admitted) is None:
+                raise
+            self.swap(self.prepare(settings))
+            self._last_admitted = None
+            self.refuse_settings(f"[inverter] in the site file: {error}")
         except Exception as error:
             if Problem.INTERNAL_ERROR not in self.problems:
                 logging.getLogger("madeira").exception("internal_error")
             self.problems.set(Problem.INTERNAL_ERROR, f"{type(error).__name__}: {error}", for_s=5 * 60)
-            self._control.hand_back()
+            self._wiring.control.hand_back()
             blank = Status(self._clock.now_s(), Reason.INTERNAL_ERROR, problems=self.problems.current())
-            self._status = replace(blank, identity=self._books.identity, dry_run=self._dry_run)
+            self._status = replace(blank, identity=self._books.identity, dry_run=self.runtime.is_dry_run)
         self._turned_s = self._clock.monotonic_s()
+
+    def prepare(self, settings: Settings) -> Runtime:
+        """Raises InputError for settings that cannot be used. Nothing changes until `swap`."""
+        return rebuild_runtime(self.runtime, settings, self._clock, self._always_dry)
+
+    def swap(self, runtime: Runtime) -> None:
+        """Between turns. Only what was made from the settings is replaced; all state stays."""
+        self.problems.set(Problem.SETTINGS_INVALID, None)
+        if runtime is self.runtime:
+            return
+        if runtime.devices.inverter is not self.runtime.devices.inverter:
+            self._last_admitted = self._last_admitted or self.runtime.settings
+        self._learner.configure(runtime.site.limits)
+        self._wiring.configure(runtime)
+        self._books.configure(runtime.site)
+        self._planning.configure(runtime.site, runtime.feeds)
+        self._briefing.configure(runtime)
+        self._reporter.configure(runtime)
+        self.runtime = runtime
+        log("reloaded", dry_run=runtime.is_dry_run)
+
+    def refuse_settings(self, why: str) -> None:
+        self.problems.set(Problem.SETTINGS_INVALID, why)
+
+    @property
+    def may_command(self) -> bool:
+        """Whether the inverter may hold a command of ours."""
+        return self._wiring.control.may_command
 
     def close(self) -> None:
         try:
-            if not self._control.hand_back(_LAST_HAND_BACK_S):
+            if not self._wiring.control.hand_back(_LAST_HAND_BACK_S):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
         finally:
             self._planning.close()
@@ -129,7 +144,7 @@ class Daemon:
         return self._recorder.wait_until(lambda saved: requests_from_json(saved.get("requests")) == requests, timeout_s)
 
     def _turn(self, step_s: float) -> None:
-        control, books, briefing = self._control, self._books, self._briefing
+        control, books, briefing = self._wiring.control, self._books, self._briefing
         sensed = control.sense()
         self._restore()
         self._watch_clock()
@@ -138,7 +153,7 @@ class Daemon:
         self._requests.watch_grid(sensed.reading.grid_up is False, now_s, at_s)
         requests, model = self._take_requests(now_s), self._learner.model
         if knows_time:
-            books.add(sensed, model, now_s, elapsed_s, self._feeds.spot())
+            books.add(sensed, model, now_s, elapsed_s, self.runtime.feeds.spot())
         else:
             books.add_untimed(sensed, now_s, elapsed_s)
         if control.balancing_load.is_confirmed:
@@ -155,11 +170,15 @@ class Daemon:
         self._recorder.tend()
         status = self._reporter.status(sensed, decision, model, requests, orders, now_s)
         self._status = replace(
-            status, dry_run=self._dry_run, is_changing=control.is_changing, output_limit_kw=control.curtailing.limit_kw
+            status,
+            dry_run=self.runtime.is_dry_run,
+            is_changing=control.is_changing,
+            output_limit_kw=control.curtailing.limit_kw,
         )
 
     def _admit(self, identity: Identity) -> None:
-        self._control.connected(lambda: self._books.admit(identity))
+        self._wiring.control.connected(lambda: self._books.admit(identity))
+        self._last_admitted = None
 
     def _restore(self) -> None:
         if self._books.restore():
@@ -201,8 +220,9 @@ class Daemon:
         return requests
 
     def _grid_charge_cap_kw(self) -> float:
-        is_slow = self._control.meter_is_slow
-        cap_kw = grid_charge_cap_kw(self._site.limits, self._traits, is_slow, self._planning.usual_peak_kw)
-        is_capped = is_slow and math.isfinite(self._site.limits.import_kw) and math.isfinite(cap_kw)
+        is_slow = self._wiring.control.meter_is_slow
+        limits, traits = self.runtime.site.limits, self.runtime.devices.inverter.traits
+        cap_kw = grid_charge_cap_kw(limits, traits, is_slow, self._planning.usual_peak_kw)
+        is_capped = is_slow and math.isfinite(limits.import_kw) and math.isfinite(cap_kw)
         self.problems.set(Problem.SLOW_METER, f"Grid charging is kept to {cap_kw:.1f} kW." if is_capped else None)
         return cap_kw

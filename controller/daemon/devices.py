@@ -1,7 +1,9 @@
 """The devices that a site file names."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
 
 from controller.settings import Settings
 from drivers.base import Inverter, Sensor, Traits
@@ -10,7 +12,7 @@ from drivers.combined import CombinedSensor
 from drivers.errors import InputError
 from drivers.modbus.link import Link
 from drivers.mqtt.broker import Broker
-from drivers.registry import BatteryRating, open_inverter, open_sensor
+from drivers.registry import forget_connection, open_inverter, open_sensor
 from drivers.settings import DeviceSettings, InverterSettings, SensorSettings
 
 
@@ -21,19 +23,36 @@ class Devices:
     addresses: dict[str, str]  # the same, with "inverter"
     sensor: CombinedSensor
     broker: Broker | None  # for devices and feeds; Home Assistant has a connection of its own
+    recipes: dict[str, object] = field(default_factory=dict)  # by place, and "broker": all that each was opened from
+    links: Mapping[str, Link | None] = field(default_factory=dict)
 
-    def close(self) -> None:
-        self.sensor.close()
-        if self.broker:
+    @property
+    def by_place(self) -> dict[str, Any]:
+        """Every device. One that is listed here is kept through a reload, or else closed."""
+        return {"inverter": self.inverter, **self.others}
+
+    def missing_from(self, kept: "Devices | None") -> dict[str, Any]:
+        still_open = kept.by_place if kept else {}
+        return {place: device for place, device in self.by_place.items() if device is not still_open.get(place)}
+
+    def close(self, but: "Devices | None" = None) -> None:
+        for device in self.missing_from(but).values():
+            device.close()
+        if self.broker and not (but and but.broker is self.broker):
             self.broker.stop()
 
 
 def open_devices(
-    settings: Settings, clock: Clock, link: Link | None = None, links: Mapping[str, Link] | None = None
+    settings: Settings,
+    clock: Clock,
+    link: Link | None = None,
+    links: Mapping[str, Link] | None = None,
+    before: Devices | None = None,
 ) -> Devices:
     """Touches no device. The broker, where one is needed, connects in the background.
 
     `link` stands in for the inverter's connection, and `links` for those of the other devices.
+    What is open in `before` and has not changed is shared with it.
     """
     if settings.inverter is None:
         raise InputError(
@@ -42,28 +61,49 @@ def open_devices(
     sections = _other_sections(settings)
     users = (settings.inverter, *sections.values(), settings.prices, settings.weather)
     needs_broker = any(getattr(section, "topic", None) for section in users)
-    broker = Broker(settings.mqtt) if settings.mqtt and needs_broker else None
-    battery = settings.battery.build()
-    rating = BatteryRating(
-        battery.capacity_kwh,
-        battery.ac_charge_kw,
-        battery.ac_discharge_kw,
-        battery.charge_efficiency,
-        battery.discharge_efficiency,
-    )
-    inverter = open_inverter(settings.inverter, rating, clock, broker, link)
+    every: dict[str, DeviceSettings] = {"inverter": settings.inverter, **sections}
+    connection = settings.mqtt.connection() if settings.mqtt and needs_broker else None
+    recipes = {place: _recipe(section, every, connection) for place, section in every.items()} | {"broker": connection}
+    kept: dict[str, Any] = {}
+    if before:
+        opened = before.by_place | {"broker": before.broker}
+        kept = {
+            place: opened[place] for place in recipes if place in opened and recipes[place] == before.recipes[place]
+        }
+        for place in every.keys() - kept.keys():
+            forget_connection(every[place])
+    routes = before.links if before else {**(links or {}), "inverter": link}
+    broker = kept.get("broker") or (Broker(settings.mqtt) if settings.mqtt and needs_broker else None)
+    rating = settings.battery.rating()
+
+    inverter = kept.get("inverter") or open_inverter(settings.inverter, rating, clock, broker, routes["inverter"])
     others: dict[str, Sensor] = {}
     for place, section in sections.items():
-        own_link = (links or {}).get(place)
-        if isinstance(section, InverterSettings):
-            others[place] = open_inverter(section, rating, clock, broker, own_link)
+        if place in kept:
+            others[place] = kept[place]
+        elif isinstance(section, InverterSettings):
+            others[place] = open_inverter(section, rating, clock, broker, routes.get(place))
         else:
-            others[place] = open_sensor(section, "meter" if place == "meter" else "pv", clock, broker, own_link)
-    if broker:
+            others[place] = open_sensor(
+                section, "meter" if place == "meter" else "pv", clock, broker, routes.get(place)
+            )
+    if broker and broker is not kept.get("broker"):
         broker.start()
-    every: dict[str, DeviceSettings] = {"inverter": settings.inverter, **sections}
     addresses = {place: section.address for place, section in every.items()}
-    return Devices(inverter, others, addresses, CombinedSensor(inverter, others), broker)
+    return Devices(inverter, others, addresses, CombinedSensor(inverter, others), broker, recipes, routes)
+
+
+def _recipe(section: DeviceSettings, every: Mapping[str, DeviceSettings], connection: object) -> object:
+    """Modbus devices at one address share a connection, so a change to one reopens them all."""
+    if section.spec.transport != "modbus":
+        return section, connection
+    return section, [(other, _register_map(other)) for other in every.values() if other.address == section.address]
+
+
+def _register_map(section: DeviceSettings) -> bytes | None:
+    with suppress(OSError):  # opening the device says what is wrong
+        return section.register_map.read_bytes() if section.register_map else None
+    return None
 
 
 def _other_sections(settings: Settings) -> dict[str, SensorSettings | InverterSettings]:

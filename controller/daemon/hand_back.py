@@ -11,15 +11,16 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from controller.daemon.lock import is_running
-from controller.settings.home import BatterySettings, SiteSettings
-from controller.settings.one_section import load_section
+from controller.daemon.signpost import running_state_dir
+from controller.settings import Settings
+from controller.settings.home import BatterySettings
+from controller.settings.one_section import load_section, load_state_dir
 from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.settings import MqttSettings
 from drivers.rating import BatteryRating
 from drivers.registry import open_inverter
-from drivers.section import SitePath
 from drivers.settings import InverterSettings
 
 _log = logging.getLogger(__name__)
@@ -38,14 +39,14 @@ class HandBackSettings(BaseModel):
     is_dry_run: bool = False
 
 
-class _StateFolder(BaseModel):
+class _DryRun(BaseModel):
     """[site], without the keys that a hand-back has no use for."""
 
-    state_dir: SitePath = SiteSettings.model_fields["state_dir"]  # type: ignore[assignment]
+    dry_run: bool = False
 
 
 def hand_back_settings(config: Path) -> HandBackSettings:
-    """What the service started with, or else what the site file says now."""
+    """What the service last ran with, or else what the site file says now."""
     if folder := _runtime_folder():
         with suppress(OSError, ValidationError):
             return HandBackSettings.model_validate_json((folder / _NOTE).read_bytes())
@@ -54,17 +55,36 @@ def hand_back_settings(config: Path) -> HandBackSettings:
 
 def leave_for_hand_back(config: Path, is_dry_run: bool) -> None:
     """Under systemd, note the way to the inverter in the service's private folder in memory."""
+    with suppress(InputError):  # the controller will refuse the same fault, and an earlier start's note still holds
+        if _runtime_folder():
+            settings = _from_site_file(config)
+            _leave_note(settings.model_copy(update={"is_dry_run": is_dry_run or settings.is_dry_run}))
+
+
+def leave_settings_for_hand_back(settings: Settings, is_dry_run: bool) -> None:
+    """The same after a reload, from the settings in force: the file may have changed again."""
+    assert settings.inverter is not None
+    _leave_note(
+        HandBackSettings(
+            inverter=settings.inverter,
+            rating=settings.battery.rating(),
+            mqtt=settings.mqtt if settings.inverter.spec.transport == "mqtt" else None,
+            state_dir=settings.site.state_dir,
+            is_dry_run=is_dry_run,
+        )
+    )
+
+
+def _leave_note(settings: HandBackSettings) -> None:
     if not (folder := _runtime_folder()):
         return
     try:
-        note = _self_contained(_from_site_file(config), folder) | {"is_dry_run": is_dry_run}
+        note = _self_contained(settings, folder)
         draft = folder / f"{_NOTE}.new"
         draft.touch(0o600)
         draft.write_text(json.dumps(note))
         draft.replace(folder / _NOTE)
-    except InputError:
-        return  # the controller will refuse the same fault, and an earlier start's note still holds
-    except OSError as error:
+    except (OSError, InputError) as error:
         _log.warning("A hand-back after a crash will have only the site file to go by: %s", error)
 
 
@@ -105,19 +125,21 @@ def _from_site_file(config: Path) -> HandBackSettings:
             f"{config}: there is no [inverter] section. Add one with its kind and host; see docs/devices.md."
         )
     mqtt = load_section(config, "mqtt", MqttSettings) if inverter.spec.transport == "mqtt" else None
-    state_dir = None
+    state_dir, site = load_state_dir(config), None
     with suppress(InputError):
-        site = load_section(config, "site", _StateFolder)
-        state_dir = site and site.state_dir
-    return HandBackSettings(inverter=inverter, rating=_rating(config), mqtt=mqtt, state_dir=state_dir)
+        state_dir = running_state_dir(config) or state_dir
+    with suppress(InputError):
+        site = load_section(config, "site", _DryRun)
+    is_dry_run = bool(site and site.dry_run)
+    return HandBackSettings(
+        inverter=inverter, rating=_rating(config), mqtt=mqtt, state_dir=state_dir, is_dry_run=is_dry_run
+    )
 
 
 def _rating(config: Path) -> BatteryRating:
     with suppress(InputError):
         if section := load_section(config, "battery", BatterySettings):
-            battery = section.build()
-            losses = battery.charge_efficiency, battery.discharge_efficiency
-            return BatteryRating(battery.capacity_kwh, battery.ac_charge_kw, battery.ac_discharge_kw, *losses)
+            return section.rating()
     return _MODEST_RATING
 
 

@@ -44,9 +44,3 @@ class Line:
                 outcome.set_result(exchange())
             except Exception as error:
                 outcome.set_exception(error)
-
-
-def lines_to(addresses: dict[str, str], runner: Runner) -> dict[str, Line]:
-    """A line for each place. Devices behind one serial port or one gateway share theirs."""
-    by_address = {address: Line("device", runner) for address in addresses.values()}
-    return {place: by_address[address] for place, address in addresses.items()}

@@ -12,45 +12,41 @@ from controller.daemon.fast.control import Orders
 from controller.daemon.jobs import Timetable
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
+from controller.daemon.runtime import Runtime
 from controller.daemon.sensing.senses import Sensed
 from controller.daemon.slow.outlook import changes_of_course
 from controller.daemon.slow.planning import Planning
-from controller.feeds import Feeds
-from controller.settings import Settings
 from controller.wording.battery import lines_to_change
-from drivers.base import BatteryControl
 
 _LEAST_BACKUP_LOAD_KW = 0.05
 
 
 class Reporter:
-    def __init__(
-        self,
-        settings: Settings,
-        books: Books,
-        planning: Planning,
-        feeds: Feeds,
-        inverter: BatteryControl,
-        problems: Problems,
-    ) -> None:
-        self._books, self._planning, self._feeds, self._problems = books, planning, feeds, problems
-        self._inverter, self._contract_kva = inverter, settings.grid.contract_kva
-        self._midnights, self._writes_at_midnight = Timetable(settings.site.zone, hour="0"), 0
+    def __init__(self, runtime: Runtime, books: Books, planning: Planning, problems: Problems) -> None:
+        self._runtime, self._books, self._planning, self._problems = runtime, books, planning, problems
+        self._midnights, self._writes_at_midnight = Timetable(runtime.site.zone, hour="0"), 0
         self._plan: Plan | None = None
         self._changes: list[NextAction] = []
+
+    def configure(self, runtime: Runtime) -> None:
+        before, self._runtime = self._runtime, runtime
+        self._writes_at_midnight += runtime.devices.inverter.writes - before.devices.inverter.writes
+        if runtime.site.zone != before.site.zone:
+            self._midnights = Timetable(runtime.site.zone, hour="0")
 
     def status(
         self, sensed: Sensed, decision: Decision, model: BatteryModel, requests: Requests, orders: Orders, now_s: float
     ) -> Status:
-        books, reading = self._books, sensed.reading
+        books, reading, runtime = self._books, sensed.reading, self._runtime
+        writes, contract_kva = runtime.devices.inverter.writes, runtime.settings.grid.contract_kva
         self._problems.set(Problem.BATTERY_DIFFERS, lines_to_change(model.differences) if model.differences else None)
         if self._midnights.is_due(now_s):
-            self._writes_at_midnight = self._inverter.writes
+            self._writes_at_midnight = writes
         plan = self._planning.plan if self._planning.dispatch(now_s) else None
         load_kw = _load_kw(sensed)
         stored_kwh = backup_hours = headroom_kw = None
-        if reading.grid_kw is not None and self._contract_kva is not None:
-            headroom_kw = self._contract_kva - reading.grid_kw
+        if reading.grid_kw is not None and contract_kva is not None:
+            headroom_kw = contract_kva - reading.grid_kw
         if reading.soc_percent is not None:
             stored_kwh = model.battery.kwh_at(reading.soc_percent)
             if (usual_kw := books.usual_load_kw or load_kw) is not None:
@@ -67,7 +63,7 @@ class Reporter:
             plan=plan,
             plan_capacity_kwh=orders.battery.capacity_kwh,
             next_action=self._next_action(plan, now_s),
-            price=books.prices(now_s, self._feeds.spot()).buy,
+            price=books.prices(now_s, runtime.feeds.spot()).buy,
             period=books.period,
             headroom_kw=headroom_kw,
             backup_hours=backup_hours,
@@ -78,7 +74,7 @@ class Reporter:
             forecast_error_kw=books.forecast_error_kw,
             planning_ms=self._planning.planning_ms,
             link_up=sensed.why_not not in (Reason.LINK_LOST, Reason.STARTING),
-            writes_today=self._inverter.writes - self._writes_at_midnight,
+            writes_today=writes - self._writes_at_midnight,
             problems=self._problems.current(),
             identity=books.identity,
             battery_model=model,

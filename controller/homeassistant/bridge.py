@@ -10,7 +10,6 @@ from controller.settings import Settings
 from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.mqtt.broker import Broker
-from drivers.mqtt.settings import MqttSettings
 
 log = logging.getLogger(__name__)
 
@@ -24,9 +23,10 @@ class HomeAssistant:
     def __init__(self, settings: Settings, controls: Controls, installation_id: str, clock: Clock) -> None:
         self._settings, self._controls, self._installation_id, self._clock = settings, controls, installation_id, clock
         self._device: Device | None = None
+        self._connection: object = None
         self._error: str | None = None
         self._wake, self._stopping = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, args=[settings.mqtt], name="home-assistant", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="home-assistant", daemon=True)
         if settings.mqtt:
             Broker(settings.mqtt)  # reads those files, and connects to nothing
 
@@ -40,16 +40,22 @@ class HomeAssistant:
         if self._settings.mqtt:
             self._thread.start()
 
+    def configure(self, settings: Settings) -> None:
+        """The entities are sent again. They stay available unless the connection or the device's id has changed."""
+        self._settings = settings
+        if not self._thread.is_alive():
+            self.start()
+
     def stop(self) -> None:
         self._stopping.set()
         self._wake.set()
         if self._thread.is_alive():
             self._thread.join(3)
 
-    def _run(self, mqtt: MqttSettings) -> None:
+    def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._look(mqtt)
+                self._look(self._settings)
                 self._error = None
             except Exception as error:  # the thread must outlive it
                 if self._error is None:
@@ -58,18 +64,29 @@ class HomeAssistant:
             self._stopping.wait(_REST_S)
             self._wake.wait(_LOOK_EVERY_S)
             self._wake.clear()
-        if self._device:
-            self._device.close()
+        self._close_device()
 
-    def _look(self, mqtt: MqttSettings) -> None:
-        status = self._controls.status()
-        topics = topics_for(status, self._settings, self._installation_id)
-        if topics and (self._device is None or topics != self._device.topics):
-            if self._device:
+    def _look(self, settings: Settings) -> None:
+        status, mqtt = self._controls.status(), settings.mqtt
+        topics = topics_for(status, settings, self._installation_id)
+        if self._device and self._device.settings is not settings:
+            if mqtt and mqtt.connection() == self._connection:
+                self._device.configure(settings)
+            else:
+                self._close_device()
+        if self._device and topics and topics != self._device.topics:
+            if topics.id == self._device.topics.id:
+                self._device.rename(topics)
+            else:
                 # What was published before the inverter first answered must not stay as a real installation.
-                self._device.close(forget=self._device.is_provisional)
-                self._device = None
-            broker = Broker(mqtt, will=(topics.availability, "offline"))
-            self._device = Device(self._settings, self._controls, self._clock, topics, broker, self._wake)
+                self._close_device(forget=self._device.is_provisional)
+        if mqtt and topics and self._device is None:
+            self._connection, broker = mqtt.connection(), Broker(mqtt, will=(topics.availability, "offline"))
+            self._device = Device(settings, self._controls, self._clock, topics, broker, self._wake)
         if self._device:
             self._device.update(status)
+
+    def _close_device(self, forget: bool = False) -> None:
+        device, self._device = self._device, None
+        if device:
+            device.close(forget)

@@ -9,7 +9,7 @@ from controller.core.requests import Mode, Requests
 from controller.core.series import HOUR_S
 from controller.core.status import Controls
 from controller.documents import Document
-from controller.homeassistant.knobs import knobs_for
+from controller.homeassistant.knobs import Knob, knobs_for
 from controller.settings import Settings
 from controller.wording.times import parse_time
 from drivers.errors import InputError
@@ -22,11 +22,19 @@ class Commands:
     """`obey` either does all that a command asks, or raises InputError and changes nothing."""
 
     def __init__(self, settings: Settings, controls: Controls) -> None:
-        self._controls, self._zone, self._battery = controls, settings.site.zone, settings.battery.build()
-        self._read_only = bool(settings.mqtt and settings.mqtt.read_only)
-        self.knobs = knobs_for(self._battery)
-        self.positions = {key: knob.default for key, knob in self.knobs.items()}
+        self._controls = controls
+        self.knobs: dict[str, Knob] = {}
+        self.positions: dict[str, float] = {}
+        self.configure(settings)
         self._own_outage_s: float | None = None  # a new time replaces this outage, and leaves others alone
+
+    def configure(self, settings: Settings) -> None:
+        """A number that the owner has set stays, within its new range."""
+        self._zone, self._battery = settings.site.zone, settings.battery.build()
+        self._read_only = bool(settings.mqtt and settings.mqtt.read_only)
+        chosen = {key: value for key, value in self.positions.items() if value != self.knobs[key].default}
+        self.knobs = knobs_for(self._battery)
+        self.positions = {key: min(chosen.get(key, knob.default), knob.highest) for key, knob in self.knobs.items()}
 
     def obey(self, key: str, payload: bytes, retained: bool = False) -> None:
         if self._read_only:

@@ -36,7 +36,7 @@ class Device:
         wake: threading.Event,
     ) -> None:
         self.topics, self.broker, self.is_provisional = topics, broker, True
-        self._settings, self._controls, self._clock, self._wake = settings, controls, clock, wake
+        self.settings, self._controls, self._clock, self._wake = settings, controls, clock, wake
         self._commands = Commands(settings, controls)
         self._positions_file = settings.site.state_dir / f"home-assistant-{topics.id}.json"
         self._commands.positions = self._saved = load_positions(self._positions_file, self._commands.knobs)
@@ -49,6 +49,16 @@ class Device:
         broker.subscribe(BIRTH_TOPIC, self._on_birth)
         broker.subscribe(topics.command("+"), self._on_command, retain_as_published=True)
         broker.start()
+
+    def configure(self, settings: Settings) -> None:
+        self.settings = settings
+        self._commands.configure(settings)
+        self._resend.set()
+
+    def rename(self, topics: Topics) -> None:
+        """With the same id."""
+        self.topics = topics
+        self._resend.set()
 
     def update(self, status: Status) -> None:
         self.is_provisional &= status.identity is None
@@ -75,7 +85,7 @@ class Device:
     def _publish(self, status: Status) -> None:
         topics, identity = self.topics, status.identity
         if self._is_news(topics.discovery, identity and (identity.manufacturer, identity.model)):
-            for document in discovery_documents(self._settings, topics, identity):
+            for document in discovery_documents(self.settings, topics, identity):
                 self._send(topics.discovery, document)
 
         controls = {**self._commands.shown(status.requests), "refusal": self._refusal}
@@ -83,9 +93,9 @@ class Device:
         events = (status.reason, status.requests, status.backup_soc_percent, status.link_up, list(status.problems))
         planned_s = status.plan and float(status.plan.starts_s[0])
         if self._is_news(topics.state, (turn, controls, events, planned_s)):
-            self._send(topics.state, {**status_document(status, self._settings), "controls": controls})
+            self._send(topics.state, {**status_document(status, self.settings), "controls": controls})
         if self._is_news(topics.plan, (planned_s, id(status.plan))):
-            self._send(topics.plan, plan_document(status, self._settings))
+            self._send(topics.plan, plan_document(status, self.settings))
 
         availability = "online" if self._controls.is_alive() else "offline"
         if self._is_news(topics.availability, availability):
@@ -113,7 +123,7 @@ class Device:
         try:
             self._commands.obey(key, message.payload, message.retained)
         except InputError as error:
-            now = datetime.fromtimestamp(self._clock.now_s(), self._settings.site.zone)
+            now = datetime.fromtimestamp(self._clock.now_s(), self.settings.site.zone)
             self._refusal = f"{now:%Y-%m-%d %H:%M} {command}: {error}"[:_LONGEST_STATE]
             self._refused.write(f"Refused the MQTT command {command}: {error}")
         else:

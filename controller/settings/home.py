@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.core.site import Battery
 from controller.settings.zones import ZoneName
+from drivers.rating import BatteryRating
 from drivers.section import Section, SitePath
 
 
@@ -40,7 +41,7 @@ PowerKw = Annotated[float, AfterValidator(lambda kw: _kilo(kw, "W"))]
 Efficiency = Annotated[float, AfterValidator(_a_fraction)]
 
 
-def _user_state_dir() -> Path:
+def user_state_dir() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "madeira"
 
 
@@ -48,7 +49,8 @@ class SiteSettings(Section):
     timezone: ZoneName
     name: str = Field("Madeira", min_length=1, max_length=60)
     policy: Literal["mpc", "paper"] = "mpc"
-    state_dir: SitePath = Field(default_factory=_user_state_dir)
+    state_dir: SitePath = Field(default_factory=user_state_dir)
+    dry_run: bool = False
 
     @property
     def zone(self) -> ZoneInfo:
@@ -88,6 +90,11 @@ class BatterySettings(Section):
             wear_per_kwh=self.wear_per_kwh,
             ac_limit_kw=self.ac_limit_kw or float("inf"),
         )
+
+    def rating(self) -> BatteryRating:
+        battery = self.build()
+        losses = battery.charge_efficiency, battery.discharge_efficiency
+        return BatteryRating(battery.capacity_kwh, battery.ac_charge_kw, battery.ac_discharge_kw, *losses)
 
 
 class GridSettings(Section):

@@ -82,6 +82,11 @@ def parse_settings(text: str, path: Path) -> Settings:
     return settings
 
 
+def state_dir_from_environment() -> Path | None:
+    given = Path(os.environ.get(f"{_PREFIX}SITE__STATE_DIR", ""))
+    return given if given.is_absolute() else None
+
+
 def _variables() -> dict[str, list[str]]:
     """The environment's overrides, with the key of each. A misspelt one would otherwise do nothing, silently."""
     names = [name for name in os.environ if name.upper().startswith(_PREFIX) and name != _NOT_A_SETTING]

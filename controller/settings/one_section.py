@@ -1,6 +1,7 @@
 """One section of a site file, read whatever is wrong with the others."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -8,11 +9,12 @@ from pydantic import BaseModel, ValidationError, create_model
 from pydantic_settings import BaseSettings, SettingsError
 
 from controller.settings.complaints import KNOWN_KEYS, first_complaint
+from controller.settings.home import SiteSettings
 from controller.settings.loading import read_site_text, without_secrets
 from controller.settings.model import Settings
 from controller.settings.site_text import parse_toml
 from drivers.errors import InputError
-from drivers.section import site_folder
+from drivers.section import SitePath, site_folder
 
 S = TypeVar("S", bound=BaseModel)
 
@@ -46,6 +48,18 @@ def load_section(path: Path, name: str, model: type[S]) -> S | None:
     finally:
         site_folder.reset(token)
     return section
+
+
+class _StateFolder(BaseModel):
+    state_dir: SitePath = SiteSettings.model_fields["state_dir"]  # type: ignore[assignment]
+
+
+def load_state_dir(path: Path) -> Path | None:
+    """Whatever is wrong with the other keys of [site]. None if even this one cannot be read."""
+    with suppress(InputError):
+        if site := load_section(path, "site", _StateFolder):
+            return site.state_dir
+    return None
 
 
 def _only_section(text: str, name: str) -> str:

@@ -1,17 +1,21 @@
 """The real daemon and a simulated home on one clock that moves only between turns, as fast as the machine allows."""
 
+from pathlib import Path
 from typing import Self
 
 from controller.core.planning import HISTORY_DAYS
 from controller.daemon.daemon import Daemon
-from controller.daemon.devices import open_devices
+from controller.daemon.devices import Devices, open_devices
 from controller.daemon.jobs import at_once
 from controller.daemon.records.past import slots_of
 from controller.daemon.records.store import open_store
+from controller.daemon.reloading import Reloader
 from controller.daemon.slow.fitting import fit_here
 from controller.daemon.slow.planning import Engine
-from controller.studies.simulated import Simulation
+from controller.settings import Settings, load_settings
+from controller.studies.simulated import Simulation, devices_of, with_devices
 from drivers.clock import ManualClock
+from drivers.errors import InputError
 
 AT_ONCE = Engine(runner=at_once, in_lockstep=True, fit=fit_here, is_synchronised=lambda: None)
 
@@ -21,7 +25,7 @@ class Lockstep:
 
     def __init__(self, simulation: Simulation, clock: ManualClock, over_socket: bool, engine: Engine = AT_ONCE) -> None:
         self.simulation, self.plant, self.clock, self.engine = simulation, simulation.plant, clock, engine
-        self.settings = simulation.serve(free_ports=True) if over_socket else simulation.settings
+        self.settings = self._served = simulation.serve(free_ports=True) if over_socket else simulation.settings
         self._links = {} if over_socket else simulation.links
         self._is_running = False
 
@@ -31,9 +35,31 @@ class Lockstep:
             store.import_slots(slots_of(self.simulation.past(days), self.settings.grid.import_limit_kw))
 
     def start(self, dry_run: bool = False) -> None:
-        self.devices = open_devices(self.settings, self.clock, self._links.get("inverter"), self._links)
-        self.daemon = Daemon(self.settings, self.devices, self.clock, self.engine, dry_run)
+        devices = open_devices(self.settings, self.clock, self._links.get("inverter"), self._links)
+        self.daemon = Daemon(self.settings, devices, self.clock, self.engine, dry_run)
         self._is_running = True
+
+    @property
+    def devices(self) -> Devices:
+        return self.daemon.runtime.devices
+
+    def reload_from(self, site_file: Path) -> None:
+        """As the service does once the file has come to rest. The simulated hardware stays what it was."""
+        reloader = Reloader(site_file, self.daemon, lambda path: self._leading_to_twins(load_settings(path)))
+        reloader.read()
+        reloader.apply()
+        self.settings = self.daemon.runtime.settings
+
+    def _leading_to_twins(self, settings: Settings) -> Settings:
+        played, served, moved = devices_of(self.simulation.settings), devices_of(self._served), {}
+        for place, device in devices_of(settings).items():
+            if device.spec.transport != "modbus":
+                continue
+            if place not in played or played[place].spec.transport != "modbus":
+                raise InputError(f"The simulation has no twin for [{place}]. Start it again with that device.")
+            address = served[place].model_dump(include={"host", "port", "serial_port"})
+            moved[place] = device if self._links else device.model_copy(update=address)
+        return with_devices(settings, moved)
 
     def step(self, seconds: float) -> None:
         if self._is_running:

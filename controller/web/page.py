@@ -30,6 +30,10 @@ class StatusPage:
             self._thread.start()
             self._tried.wait(3)  # so that `url` is known; only a host name that is slow to look up takes this long
 
+    def configure(self, settings: Settings) -> None:
+        """With the same address to listen on."""
+        self._settings = settings
+
     def stop(self) -> None:
         self._stopping.set()
         if self._thread.is_alive():
@@ -39,14 +43,19 @@ class StatusPage:
         while (server := self._listen()) is None:
             if self._stopping.wait(self._retry_s):
                 return
+        from controller.web.routes import make_app
+
         with server:
+            served = None
             while not self._stopping.is_set():
+                if served is not self._settings:
+                    served = self._settings
+                    server.set_app(make_app(served, self._controls))
                 server.handle_request()
         self.url = None
 
     def _listen(self) -> "BoundedServer | None":
         # Imported here, so that a page that is turned off costs nothing.
-        from controller.web.routes import make_app
         from controller.web.server import BoundedServer
 
         host, port = self._settings.web.host, self._settings.web.port
@@ -61,7 +70,6 @@ class StatusPage:
             self.failure = failure
             return None
         else:
-            server.set_app(make_app(self._settings, self._controls))
             self.url, self.failure = server.url, None
             log.info("The status page is at %s", self.url)
             return server

@@ -70,6 +70,12 @@ PROBLEMS = {
         "O relógio deste computador pode estar errado, por isso a bateria acompanha a casa em vez dos preços.",
         "Ligue-o à internet, ou acerte o relógio com o controlador a funcionar.",
     ),
+    Problem.SETTINGS_INVALID: _diagnosis(
+        "An edit to the site file was not applied, so the earlier settings stay in force.",
+        "Correct the file and save it. Until then the controller may not start again.",
+        "Uma alteração ao ficheiro de configuração não foi aplicada; mantêm-se as definições anteriores.",
+        "Corrija o ficheiro e guarde-o. Até lá, o controlador pode não voltar a arrancar.",
+    ),
     Problem.SOLVER_FAILED: _diagnosis(
         "No plan could be made.",
         "The battery follows the house until the next try. If this stays, report it with the output of “madeira dump”.",

@@ -29,6 +29,10 @@ def open_link(settings: DeviceSettings) -> "WireLink":
     return _links.setdefault(settings.address, WireLink(settings))
 
 
+def forget_link(address: str) -> None:
+    _links.pop(address, None)
+
+
 class WireLink:
     def __init__(self, settings: DeviceSettings) -> None:
         self.writes = 0

@@ -46,6 +46,14 @@ class MqttSettings(Section):
     def address(self) -> str:
         return host_and_port(self.host, self.tcp_port)
 
+    def connection(self) -> object:
+        """All that a connection is made from, to tell whether one that is open will still do."""
+        certificates = None
+        with suppress(OSError):  # connecting says what is wrong
+            certificates = self.ca_file and self.ca_file.read_bytes()
+        password = SecretStr(self.read_password() or "") if self.username else None
+        return self.address, self.username, password, self.uses_tls, certificates
+
     def read_password(self) -> str | None:
         """From the site file, else from `password_file`, else from the installed service's credential."""
         if self.password:

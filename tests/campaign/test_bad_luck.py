@@ -18,6 +18,7 @@ def test_every_promise_holds_through_two_days_of_faults_and_a_clock_change(tmp_p
     world = World(tmp_path, seed, start_s)
     world.live(days=2, faults=40)
     assert set(world.met) == set(MISHAPS)
+    assert world.reloads >= 10
     assert len(world.promises.owed_slots) > 96
 
 

@@ -21,12 +21,20 @@ _COARSE_S = 180
 _FINE_S = 2
 _FINE_FOR_S = 20  # after a fault starts or ends
 _CALM_S = 2400  # at the end, to recover in
+_EDITS = {
+    "site": ("name", ("Madeira", "Quinta")),
+    "battery": ("wear_per_kwh", (0, 0.01)),
+    "backup": ("reserve_percent", (0, 30)),
+    "tariff": ("option", ("tri", "bi")),
+    "inverter": ("accept_weak_failsafe", (False, True)),  # which reopens it
+}
 _MAY_REMAIN = {Problem.CONTRACT_SHORTFALL, Problem.BACKUP_SHORTFALL}
 
 
 class World:
     def __init__(self, folder, seed, start_s):
         self.seed, self.random, self.solver_works = seed, random.Random(seed), True
+        self._editor, self.reloads = random.Random(f"edits {seed}"), 0
         self.broker = Mosquitto(folder / "mosquitto")
         self.broker.start()
         self.rig = Rig(
@@ -96,6 +104,7 @@ class World:
             busy_until_s[group] = start_s + lasts_s
             events += [(start_s, lambda name=name: self._begin(name)), (start_s + lasts_s, lambda n=name: self._end(n))]
         events += [(self.random.randrange(days * DAY_S), self._user_asks) for _ in range(faults // 8)]
+        events += [(self._editor.randrange(days * DAY_S), self._user_edits) for _ in range(faults // 2)]
         return sorted(((at_s, order, action) for order, (at_s, action) in enumerate(events)), reverse=True)
 
     def _begin(self, name):
@@ -111,6 +120,22 @@ class World:
             self.rig.override(mode, for_s=self.random.randrange(600, 7200))
         else:
             self.rig.daemon.request(lambda requests, now_s: requests.with_outage(now_s + 7200, 90, 3600, now_s))
+
+    def _user_edits(self):
+        """Sometimes with a slip first. Whatever else is going wrong, a good edit is applied and a bad one is not."""
+        if self._active.keys() & {"full-disk", *RESTARTS}:
+            return
+        rig, section = self.rig, self._editor.choice(list(_EDITS))
+        if self._editor.random() < 0.3:
+            before = rig.settings
+            rig.site_file.write_text(rig.site_file.read_text()[: self._editor.randrange(60)])
+            rig.reload()
+            assert rig.settings is before and Problem.SETTINGS_INVALID in rig.daemon.problems
+        key, values = _EDITS[section]
+        rig.reload(**{section: {key: (value := self._editor.choice(values))}})
+        assert getattr(getattr(rig.settings, section), key) == value
+        self._bridge.configure(rig.settings)
+        self.reloads += 1
 
     def _step(self, longest_s):
         rig = self.rig

@@ -106,6 +106,27 @@ def test_stopping_says_offline_and_the_numbers_survive_a_restart(connect, listen
     assert listener.document(STATE, lambda state: state["mode"] == "charge")["override"]["power_kw"] == 1.2
 
 
+def test_new_settings_update_the_entities_without_making_them_unavailable(connect, listener, mosquitto):
+    link = connect(StillDaemon())
+    listener.expect(AVAILABILITY, "online")
+    listener.send("madeira/abc/set/override_duration", "90")
+    listener.document(STATE, lambda state: state["controls"]["override_duration"] == 90)
+    link.configure(
+        site(
+            site={"timezone": "Atlantic/Madeira", "name": "Quinta"},
+            battery={"capacity_kwh": 10, "charge_kw": 1, "discharge_kw": 2},
+            mqtt={"host": "127.0.0.1", "port": mosquitto.port},
+        )
+    )
+    config = listener.document(CONFIG, lambda config: config["device"]["name"] == "Quinta")
+    controls = listener.document(STATE, lambda state: state["name"] == "Quinta")["controls"]
+    assert config["components"]["override_power"]["max"] == controls["override_power"] == 2
+    assert controls["override_duration"] == 90
+    assert b"offline" not in [message.payload for message in listener.messages]
+    link.configure(site())
+    listener.expect(AVAILABILITY, "offline")
+
+
 def test_a_read_only_connection_offers_no_control_and_obeys_none(connect, listener):
     connect(daemon := StillDaemon(), read_only=True)
     listener.expect(AVAILABILITY, "online")

@@ -57,7 +57,7 @@ class Rig(Lockstep):
         dry_run=False,
         **sections,
     ):
-        self.site_file = write_site(folder, **sections)
+        self.site_file, self._sections = write_site(folder, **sections), sections
         clock = ManualClock(start_s)
         simulation = Simulation(load_settings(self.site_file), clock, samples, seed, home, **(hardware or {}))
         super().__init__(simulation, clock, over_socket, engine)
@@ -80,6 +80,15 @@ class Rig(Lockstep):
     def override(self, mode, kw=None, for_s=3600):
         battery = self.settings.battery.build()
         self.daemon.request(lambda requests, now_s: requests.with_override(Mode(mode), kw, for_s, now_s, battery))
+
+    def reload(self, **sections):
+        """Lay these sections' keys over the site file, if any are given, and have the daemon read it."""
+        for name, keys in sections.items():
+            before = self._sections.get(name)
+            self._sections[name] = before | keys if isinstance(before, dict) and isinstance(keys, dict) else keys
+        if sections:
+            write_site(self.site_file.parent, **self._sections)
+        self.reload_from(self.site_file)
 
     def restart(self, hand_back=True):
         self.stop(hand_back)

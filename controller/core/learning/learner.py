@@ -53,6 +53,15 @@ class Learner:
             self._review()
         except (ValidationError, ValueError, LookupError, ArithmeticError):
             self.known = before
+        self._follow_file_capacity()
+
+    def configure(self, limits: Limits) -> None:
+        """The site file has changed. What was learned stays, as through a restart."""
+        self._nameplate, self._export_kw, self._fitted_span = limits.battery, limits.export_kw, None
+        self._review()
+        self._follow_file_capacity()
+
+    def _follow_file_capacity(self) -> None:
         in_file_kwh = self._nameplate.capacity_kwh
         if self.known.file_capacity_kwh != in_file_kwh:
             if self._cells and not math.isclose(self._cells.capacity_kwh, in_file_kwh, rel_tol=0.1):

@@ -34,6 +34,10 @@ class Commander:
         """Whether the inverter is left to itself, whatever is decided."""
         return self.in_force is None and (self._wait_s > 0 or Problem.WRITE_CAP in self._problems)
 
+    def continue_budget_of(self, other: "Commander") -> None:
+        """It may well be the same inverter, reopened."""
+        self._budget, self._budgeted_s = other._budget, other._budgeted_s
+
     def forget(self) -> None:
         """The inverter was out of reach, and may have restarted."""
         self._is_known, self._retry_s = False, 0.0

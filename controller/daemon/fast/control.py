@@ -66,6 +66,7 @@ class Control:
         self._traits, self._commander, self._senses, self._learner = traits, commander, senses, learner
         self._clock, self._problems, self._dry_run = clock, problems, dry_run
         self._limits = limits = settings.to_site().limits
+        self.may_command = not dry_run  # also in a dry run, until the last command is known to have ended
         self._obedience, self._pinning, self._sparing_pv = Obedience(), Pinning(), SparingPv()
         self._trial, self._other_batteries = ChargeTrial(), OtherBatteries() if settings.other_batteries else None
         self.curtailing = curtailing
@@ -76,6 +77,20 @@ class Control:
         self._is_admitted = False
         self._changed_s = -math.inf
         self.is_changing = False
+
+    def configure(self, settings: Settings, dry_run: bool) -> None:
+        before, limits = self._limits, settings.to_site().limits
+        self._limits, self._allowed = limits, as_allowed(self._planned_for, limits.battery)
+        self._other_batteries = (self._other_batteries or OtherBatteries()) if settings.other_batteries else None
+        if (limits.import_kw, limits.margin_kw) != (before.import_kw, before.margin_kw):
+            self.balancing_load = BalancingLoad(limits.import_kw, settings.grid.contract_kva or math.inf)
+        if not dry_run and not self.may_command:
+            self._commander.forget()
+        self._dry_run, self.may_command = dry_run, self.may_command or not dry_run
+        if dry_run:
+            self._obedience = Obedience()
+            for problem in (Problem.NOT_OBEYING, Problem.WRITE_CAP):
+                self._problems.set(problem, None)
 
     @property
     def meter_is_slow(self) -> bool:
@@ -108,12 +123,15 @@ class Control:
         if not self._dry_run:
             self._command(sensed.reading, estimate, orders.override is None, step_s)
             self._curtail(sensed.own_pv_kw, estimate, orders, step_s)
+        elif self.may_command and self.hand_back():
+            self.may_command = False
+            self._problems.set(Problem.WRITE_REFUSED, None)
         return self._decision
 
     def hand_back(self, wait_s: float = WAIT_S) -> bool:
         """Return whether the inverter is known to be free of our commands."""
         self.curtailing.lift()
-        return self._dry_run or not self._is_admitted or self._commander.hand_back(wait_s)
+        return not self.may_command or not self._is_admitted or self._commander.hand_back(wait_s)
 
     def _decide(self, sensed: Sensed, estimate: Estimate, orders: Orders, step_s: float) -> Decision:
         at_s, reaction_s = self._clock.monotonic_s(), self._senses.reaction_s

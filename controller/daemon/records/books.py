@@ -49,6 +49,10 @@ class Books:
         self.forecast_error_kw: float | None = None
         self.usual_load_kw: float | None = None
 
+    def configure(self, site: Site) -> None:
+        self._site, self._priced_minute, self._history = site, -1, None
+        self.ledger.configure(site)
+
     def restore(self) -> bool:
         """Take up the stored totals, once. A failed disk can delay that until after the start."""
         if self.is_restored or self._recorder.past is None:

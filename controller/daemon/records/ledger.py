@@ -75,11 +75,14 @@ class _Totals:
 
 class Ledger:
     def __init__(self, site: Site) -> None:
-        self._limits, self._zone = site.limits, site.zone
+        self.configure(site)
         self._totals = _Totals()
         self._open: _OpenSlot | None = None
         self._uncurtailed_net_kw = 0.0
         self._left_savings: dict[str, list[float]] = {}  # of the last days and months, for a clock that comes back
+
+    def configure(self, site: Site) -> None:
+        self._limits, self._zone = site.limits, site.zone
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._totals = _Totals(**deepcopy(saved["totals"]))

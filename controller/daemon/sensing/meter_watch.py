@@ -25,8 +25,8 @@ _UNSEEN_AFTER_S = 100.0  # longer than any lag
 class StillMeter:
     """A quiet home can repeat a value, so each test needs a reason why this one should have moved."""
 
-    def __init__(self, export_kw: float) -> None:
-        self._export_kw = export_kw
+    def __init__(self) -> None:
+        self.export_kw = 0.0
         self._unanswered, self._charging = Debounce(), Debounce()
         self._battery_kw_when_it_moved = 0.0
         self._is_frozen = False
@@ -38,7 +38,7 @@ class StillMeter:
         assert grid and power
         if not grid.still_s:
             self._battery_kw_when_it_moved, self._is_frozen = power.number, False
-        is_at_rest = min(abs(grid.number), abs(grid.number + self._export_kw)) < _HELD_KW
+        is_at_rest = min(abs(grid.number), abs(grid.number + self.export_kw)) < _HELD_KW
         is_pinned = window is not None and abs(power.number - window.low_kw) < _HELD_KW + 0.02 * abs(window.low_kw)
         # Only a battery that follows the house, or sun that is held back, keeps the meter there.
         nothing_holds_it = is_at_rest and is_pinned and not _may_be_curtailing(seen, model, window)

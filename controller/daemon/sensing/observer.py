@@ -5,6 +5,7 @@ known only to within the lags, so a reading gives a range. The estimate moves no
 then never follows the echo of our own command.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -33,8 +34,8 @@ class _Expected:
 
 
 class Observer:
-    def __init__(self, guard_each_phase: bool, import_kw: float, contract_kva: float) -> None:
-        self._guard_each_phase, self._import_kw, self._contract_kva = guard_each_phase, import_kw, contract_kva
+    def __init__(self) -> None:
+        self._guard_each_phase, self._import_kw, self._contract_kva = False, math.inf, math.inf
         self._battery_kw: deque[tuple[float, float]] = deque()
         self._expected: list[_Expected] = []
         self._loads_kw: deque[tuple[float, float, float]] = deque()
@@ -42,6 +43,9 @@ class Observer:
         self._soc_percent: float | None = None
         self._last_s = 0.0
         self.most_net_load_kw = 0.0  # the top of the range
+
+    def configure(self, guard_each_phase: bool, import_kw: float, contract_kva: float) -> None:
+        self._guard_each_phase, self._import_kw, self._contract_kva = guard_each_phase, import_kw, contract_kva
 
     def expect(self, power_kw: float, from_kw: float, at_s: float) -> None:
         if abs(power_kw - from_kw) > _LEAST_STEP_KW:

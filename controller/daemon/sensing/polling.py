@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from controller.daemon.devices import Devices
 from controller.daemon.lines import Line
-from drivers.base import Identity, Reading, ReportedLimits
+from drivers.base import Identity, Reading, ReportedLimits, Sensor
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 
@@ -61,11 +61,23 @@ class Polling:
         self._identity = Poll(line, lambda: inverter.identify(), clock)
         self._limits = Poll(line, lambda: inverter.limits(), clock)
         self.inverter = Poll(line, lambda: inverter.read(), clock)
-        self.others = {place: Poll(lines[place], sensor.read, clock) for place, sensor in devices.others.items()}
+        self.others: dict[str, Poll[Reading]] = {}
+        self._sensors: dict[str, Sensor] = {}
+        self.configure(devices, lines)
         self._is_connected = False
         self._retry_s = self._wait_s = 0.0
         self.link_failure: str | None = None
         self.link_just_failed = False
+
+    def configure(self, devices: Devices, lines: dict[str, Line]) -> None:
+        """With the same inverter. A device that has stayed keeps its last answer."""
+        self.others = {
+            place: self.others[place]
+            if sensor is self._sensors.get(place)
+            else Poll(lines[place], sensor.read, self._clock)
+            for place, sensor in devices.others.items()
+        }
+        self._sensors = devices.others
 
     def poll(self) -> None:
         self.link_just_failed = False

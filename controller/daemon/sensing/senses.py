@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from controller.core.debounce import Debounce
-from controller.core.learning.lags import Powers
+from controller.core.learning.lags import Powers, StepTimer
 from controller.core.learning.learner import Learner
 from controller.core.learning.model import as_allowed
 from controller.core.reasons import Problem, Reason
@@ -50,17 +50,25 @@ class Senses:
         assume_losses: Callable[[float, float], None],
     ) -> None:
         self._polling, self._learner, self._clock, self._problems = polling, learner, clock, problems
-        self._assume_losses, self._zone = assume_losses, settings.site.zone
-        self._nameplate, self._contract_kva = settings.battery.build(), settings.grid.contract_kva or math.inf
-        self._model, self._battery = learner.model, self._nameplate
-        self._gauges, self._observer = (
-            Gauges(),
-            Observer(settings.grid.guard_each_phase, settings.grid.import_limit_kw, self._contract_kva),
-        )
-        self._charge, self._still_meter = ChargeWatch(), StillMeter(settings.grid.export_limit_kw)
+        self._assume_losses = assume_losses
+        self._model, self._battery = learner.model, settings.battery.build()
+        self._gauges, self._observer = Gauges(), Observer()
+        self._charge, self._still_meter = ChargeWatch(), StillMeter()
         self._balance, self._silence, self._over_contract = Balance(), Silence(), Debounce()
+        self.configure(settings)
         self._cut_until_s = -math.inf
         self._seen, self._seen_s = Snapshot(), clock.monotonic_s()
+
+    def configure(self, settings: Settings) -> None:
+        grid, self._zone, self._nameplate = settings.grid, settings.site.zone, settings.battery.build()
+        self._contract_kva, self._still_meter.export_kw = grid.contract_kva or math.inf, grid.export_limit_kw
+        self._observer.configure(grid.guard_each_phase, grid.import_limit_kw, self._contract_kva)
+
+    def forget_devices(self) -> None:
+        """What was held against the old meters must not be held against those that replace them."""
+        self._gauges, self._balance, self._silence = Gauges(), Balance(), Silence()
+        self._learner.steps = StepTimer()
+        self._problems.set(Problem.DEVICE_SILENT, None)
 
     @property
     def reaction_s(self) -> float:

@@ -12,39 +12,28 @@ from controller.core.requests import Requests
 from controller.core.series import HOUR_S
 from controller.core.snapshot import Estimate
 from controller.daemon.fast.control import Orders
-from controller.daemon.fast.curtailing import Curtailing
-from controller.daemon.fast.held_level import HeldLevel
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
+from controller.daemon.runtime import Runtime
 from controller.daemon.slow.planning import Planning
-from controller.feeds.outages import read_outage_probability
-from controller.settings import Settings
+from controller.daemon.wiring import Wiring
 
 _FIRST_LOOK_S = 120
 _OTHER_LOAD_KW = 0.3
 
 
 class Briefing:
-    def __init__(
-        self,
-        settings: Settings,
-        books: Books,
-        planning: Planning,
-        held_level: HeldLevel,
-        curtailing: Curtailing,
-        problems: Problems,
-    ) -> None:
-        self._held_level, self._curtailing = held_level, curtailing
-        self._settings, self._books, self._planning, self._problems = settings, books, planning, problems
-        probability_file = settings.backup.probability_file
-        self._given_probability = (
-            read_outage_probability(probability_file, settings.site.zone) if probability_file else None
-        )
-        self._scheduled_outages = settings.scheduled_outages()
+    def __init__(self, runtime: Runtime, books: Books, planning: Planning, wiring: Wiring, problems: Problems) -> None:
+        self._books, self._planning, self._wiring, self._problems = books, planning, wiring, problems
+        self.configure(runtime)
         self._situation: Situation | None = None  # of the plan in force
         self._first_plan_s: float | None = None
         self._guard_reserve_percent = 0.0  # as last planned, for when there is no plan
         self._last_full_s: float | None = None
+
+    def configure(self, runtime: Runtime) -> None:
+        self._settings, self._given_probability = runtime.settings, runtime.outage_probability
+        self._scheduled_outages = runtime.settings.scheduled_outages()
 
     def to_json(self) -> dict[str, Any]:
         return {"guard_reserve_percent": self._guard_reserve_percent, "last_full_s": self._last_full_s}
@@ -70,7 +59,7 @@ class Briefing:
             given, battery, outages = self._given_probability, model.battery, self._outages(requests)
             return Situation(
                 now_s=now_s,
-                stored_kwh=self._held_level.resting_kwh(battery.kwh_at(estimate.soc_percent), battery),
+                stored_kwh=self._wiring.held_level.resting_kwh(battery.kwh_at(estimate.soc_percent), battery),
                 history=self._books.history(now_s),
                 net_load_kw=self._books.load_kw(estimate),
                 outages=outages,
@@ -79,7 +68,7 @@ class Briefing:
                 grid_charge_kw=grid_charge_kw,
                 battery=battery,
                 due_levels=deadlines.due_levels(outages, model, now_s),
-                can_curtail=self._curtailing.is_possible,
+                can_curtail=self._wiring.control.curtailing.is_possible,
                 last_full_s=self._last_full_s,
             )
 

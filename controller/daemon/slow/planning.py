@@ -59,6 +59,12 @@ class Planning:
         self.planning_ms: float | None = None
         self.usual_peak_kw: float | None = None
 
+    def configure(self, site: Site, feeds: Feeds) -> None:
+        """Every job runs again, and those in progress go unheard. The last plan stands until there is a new one."""
+        self._scheduler.close()
+        self._site, self._feeds, self._planner, self._retry_s = site, feeds, self._engine.planner(site), 0.0
+        self._scheduler = self._engine.scheduler(self._jobs(), self._clock)
+
     def dispatch(self, now_s: float) -> Dispatch | None:
         plan = self.plan
         if (
