@@ -15,9 +15,10 @@ from controller.core.learning.model import BatteryModel
 from controller.core.loads.load import LoadReason
 from controller.core.requests import Mode
 from controller.core.series import DAY_S
-from controller.core.status import Energy, LoadStatus, Saving, Slot, Status
+from controller.core.status import ContractReview, Energy, LoadStatus, Saving, Slot, Status
 from controller.settings import Settings
 from controller.wording import PROBLEMS, explain, explain_next
+from controller.wording.contract import explain_contract
 from controller.wording.loads import explain_load
 from controller.wording.times import utc_text
 
@@ -64,6 +65,7 @@ def status_document(status: Status, settings: Settings) -> Document:
         "period": status.period,
         "contract_kva": settings.grid.contract_kva,
         "headroom_kw": _rounded(status.headroom_kw),
+        "contract_review": _contract_review(status.contract_review, settings),
         "backup_hours": _rounded(status.backup_hours, 1),
         "battery_model": _battery_model(status.battery_model or unlearned(settings.battery.build())),
         "grid_charge_cap_kw": _rounded(status.grid_charge_cap_kw),
@@ -146,6 +148,20 @@ def _battery_model(model: BatteryModel) -> Document:
             {"key": key, "in_file": _rounded(in_file), "found": _rounded(found)}
             for key, in_file, found in model.differences
         ],
+    }
+
+
+def _contract_review(review: ContractReview | None, settings: Settings) -> Document:
+    has_contract = settings.grid.contract_kva is not None
+    review = review if has_contract else None
+    return {
+        "days": review and review.days,
+        "reserve_cost_per_month": _rounded(review.reserve_cost_per_month, 2) if review else None,
+        "advice": review and review.advice,
+        "days_not_held": review and review.days_not_held,
+        "better_kva": review and review.better_kva,
+        "saving_per_month": _rounded(review.saving_per_month, 2) if review else None,
+        "explanation": explain_contract(review, settings.tariff.currency)._asdict() if has_contract else None,
     }
 
 

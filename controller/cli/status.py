@@ -61,6 +61,8 @@ def _lines(status: dict[str, Any]) -> list[str]:
     ]
     if model := status.get("battery_model"):  # a controller that was started before an upgrade has none
         rows.append(("Learned", _learned(model)))
+    if review := status.get("contract_review", {}).get("explanation"):
+        rows.append(("Contract", review["en"]))
     if (cap_kw := status.get("grid_charge_cap_kw")) is not None:
         rows.append(("Cap", f"It charges from the grid at no more than {shown(cap_kw, 'kW', 1)}"))
     if (limit_kw := status.get("output_limit_kw")) is not None:

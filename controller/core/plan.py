@@ -35,6 +35,7 @@ class Situation:
     due_levels: Series | None = None  # kWh to hold on the way to a backup level, for a battery that may charge slowly
     can_curtail: bool = False  # the inverter can be told to export nothing
     last_full_s: float | None = None  # when the battery was last at its ceiling; None if it was never seen there
+    tax_on_next_kwh: tuple[float, float] | None = None  # as the tariff found it for this home's recent use
 
 
 @dataclass(frozen=True, slots=True)

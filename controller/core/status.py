@@ -62,6 +62,18 @@ class LoadStatus:
 
 
 @dataclass(frozen=True, slots=True)
+class ContractReview:
+    """An estimate in hindsight, from the recent `days` of history."""
+
+    days: int
+    reserve_cost_per_month: float
+    advice: str  # "fits", "larger_is_cheaper" or "cannot_hold"
+    days_not_held: int = 0
+    better_kva: float | None = None
+    saving_per_month: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Slot:
     """A finished quarter hour: mean powers, and the state of charge at its end."""
 
@@ -112,6 +124,7 @@ class Status:
     battery_model: BatteryModel | None = None
     grid_charge_cap_kw: float | None = None
     output_limit_kw: float | None = None  # while PV is held back, because export costs money
+    contract_review: ContractReview | None = None
     is_changing: bool = False  # the battery has not had the time to follow the reason yet
     loads: tuple[LoadStatus, ...] = ()
 

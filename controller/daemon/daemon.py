@@ -23,6 +23,7 @@ from controller.daemon.requests import StandingRequests, requests_from_json, req
 from controller.daemon.runtime import Runtime, build_runtime, rebuild_runtime
 from controller.daemon.slow.briefing import Briefing
 from controller.daemon.slow.planning import Engine, Planning
+from controller.daemon.slow.review import Review
 from controller.daemon.timekeeper import Timekeeper
 from controller.daemon.wiring import Wiring
 from controller.settings import Settings
@@ -51,7 +52,7 @@ class Daemon:
         self._requests = StandingRequests()
         self._recorder = Recorder(state_dir, clock, engine.runner, problems)
         self._books = Books(runtime.site, state_dir, self._recorder, self._state_to_store)
-        self._planning = Planning(runtime.site, runtime.feeds, clock, engine, problems)
+        self._planning = Planning(runtime, Review(self._books, self._learner), clock, engine, problems)
         self._wiring = Wiring(runtime, self._learner, clock, engine, problems, self._admit)
         self._briefing = Briefing(runtime, self._books, self._planning, self._wiring, problems)
         self._reporter = Reporter(runtime, self._books, self._planning, problems)
@@ -95,7 +96,7 @@ class Daemon:
         self._learner.configure(runtime.site.limits)
         self._wiring.configure(runtime)
         self._books.configure(runtime.site)
-        self._planning.configure(runtime.site, runtime.feeds)
+        self._planning.configure(runtime)
         self._briefing.configure(runtime)
         self._reporter.configure(runtime)
         self.runtime = runtime

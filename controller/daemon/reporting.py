@@ -78,6 +78,7 @@ class Reporter:
             problems=self._problems.current(),
             identity=books.identity,
             battery_model=model,
+            contract_review=self._planning.review.contract,
             grid_charge_cap_kw=orders.grid_charge_kw if math.isfinite(orders.grid_charge_kw) else None,
         )
 

@@ -8,6 +8,7 @@ from drivers.base import Identity
 
 _EXPIRE_AFTER_S = 120  # covers a broker that lost the last will
 _CONTROLS = ("select", "number", "text", "button")
+_NEED_A_CONTRACT = ("headroom", "reserve_cost", "contract_advice")
 
 
 def discovery_documents(settings: Settings, topics: Topics, identity: Identity | None) -> list[Document]:
@@ -33,7 +34,7 @@ def discovery_documents(settings: Settings, topics: Topics, identity: Identity |
 def _applies(entity: Entity, settings: Settings) -> bool:
     if entity.platform in _CONTROLS:
         return not (settings.mqtt and settings.mqtt.read_only)
-    return entity.key != "headroom" or settings.grid.contract_kva is not None
+    return entity.key not in _NEED_A_CONTRACT or settings.grid.contract_kva is not None
 
 
 def _component(entity: Entity, topics: Topics) -> Document:

@@ -80,6 +80,11 @@ def entities(settings: Settings) -> list[Entity]:
         Entity("price", "Price", "s.price", _measure(f"{currency}/kWh", 4, icon="mdi:cash")),
         Entity("period", "Tariff period", "s.period and s.period[:255]", {"icon": "mdi:clock-outline"}),
         Entity("headroom", "Contract headroom", "s.headroom_kw", _POWER | {"icon": "mdi:gauge"}),
+        Entity("reserve_cost", "Cost of the guard's reserve", "s.contract_review.reserve_cost_per_month",
+               _measure(f"{currency}/month", 2, icon="mdi:cash-lock")),
+        Entity("contract_advice", "Contract advice", "s.contract_review.advice",
+               _one_of("fits", "larger_is_cheaper", "cannot_hold", icon="mdi:file-sign"),
+               attributes="s.contract_review"),
         Entity("backup_time", "Backup time left", "s.backup_hours", _measure("h", 1, device_class="duration")),
         *(
             Entity(f"saved_{period}_vs_{baseline}", f"Saved {period_name} vs {baseline_name}",

@@ -9,7 +9,9 @@ from controller.daemon.reloading import Reloader
 from controller.studies.lockstep import AT_ONCE
 from simulator.faults import Fault
 from simulator.homes import SteadyHome
+from tests.support.listener import Listener
 from tests.support.rig import Rig, write_site
+from tests.support.waiting import wait_for
 
 HOME = SteadyHome(0.4, 0)
 OVER_CONTRACT = SteadyHome(4.2, 0)
@@ -263,3 +265,26 @@ def test_mending_a_file_that_the_site_file_names_applies_the_edit(tmp_path):
         watch(reloader)
         assert Problem.SETTINGS_INVALID not in rig.daemon.problems
         assert rig.daemon.runtime.settings.mqtt.username == "me"
+
+
+def test_a_meter_on_mqtt_keeps_its_connection_until_the_login_changes(tmp_path, mosquitto):
+    broker = {"host": "127.0.0.1", "port": mosquitto.port}
+    with Rig(tmp_path, home=HOME, mqtt=broker, meter={"topic": "home/meter"}) as rig, Listener(mosquitto.port) as meter:
+
+        def hears(topic, watts):
+            wait_for(
+                lambda: (
+                    meter.send(topic, watts) or rig.step(0) or rig.status.reading.grid_kw == pytest.approx(watts / 1000)
+                )
+            )
+
+        hears("home/meter", 400)
+        first = rig.devices
+        rig.reload(mqtt={"read_only": True})
+        assert (rig.devices.broker, rig.devices.others) == (first.broker, first.others)
+        rig.reload(meter={"topic": "home/other"})
+        hears("home/other", 410)
+        assert rig.devices.broker is first.broker
+        rig.reload(mqtt={"username": "me"})
+        hears("home/other", 420)
+        assert (first.broker.connected, rig.devices.inverter) == (False, first.inverter)

@@ -57,11 +57,10 @@ class Probe:
         return self.scheduler._scheduler.get_job("probe").next_run_time.timestamp() - time.time()
 
 
-def test_a_job_runs_at_the_start_and_then_once_in_each_period_of_a_fast_clock():
+def test_a_job_runs_at_the_start_and_then_at_most_once_in_each_period_of_a_fast_clock():
     with closing(Probe(SystemClock(1800, NIGHT_S), speed=1800)) as probe:
         probe.tend_until(lambda: len(probe.results) >= 4)
-    quarters = [at_s // 900 for at_s in probe.prepared_s]
-    assert quarters[1:] == sorted(set(quarters[1:]))
+    assert probe.prepared_s[3] >= NIGHT_S + 3 * 900
 
 
 def test_what_falls_due_while_a_job_is_busy_makes_one_more_run_and_no_log(caplog):

@@ -54,7 +54,7 @@ async def shows_the_home(view, stage):
     assert {state.entity_id for state in view.all().values()} == announced
     assert len(device_registry.async_get(view.hass).devices) == 1
     await until(lambda: view.near("house_power", LOAD_KW) and view.near("solar_power", PV_KW), "it shows the home")
-    may_be_blank = {"cancel_outages", "next_action_at", "forecast_error"}
+    may_be_blank = {"cancel_outages", "next_action_at", "forecast_error", "reserve_cost", "contract_advice"}
     await until(
         lambda: {key for key, state in view.all().items() if state.state in ("unknown", "unavailable")} <= may_be_blank,
         f"all {len(announced)} entities exist, and have values",

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.core.reasons import Problem, Reason
-from controller.core.status import Status
+from controller.core.status import ContractReview, Status
 from drivers.base import Command, Reading
 from tests.support.displays import NOW_S
 from tests.support.waiting import wait_for
@@ -52,6 +52,15 @@ def test_a_glance_tells_what_why_what_next_and_what_was_saved(serve, visit, view
     assert fits(tab)
     red = tab.evaluate(r"getComputedStyle(document.body).backgroundColor.match(/\d+/)[0]")
     assert round(int(red) / 255) == lightness
+
+
+def test_the_reserves_cost_is_a_note_until_another_contract_would_be_better(serve, visit, daemon):
+    tab = visit(serve(), PHONE, locale="pt-PT")
+    expect(tab.locator("#contract-review.note")).to_contain_text("cerca de 1,20 EUR por mês")
+    daemon.change(contract_review=ContractReview(42, 4.5, "larger_is_cheaper", 0, 5.75, 2.0))
+    tab.reload()
+    expect(tab.locator("#contract-review.notice")).to_contain_text("5,75 kVA ficaria mais barata")
+    assert fits(tab)
 
 
 def test_yesterday_and_the_plan_share_one_time_axis(serve, visit):

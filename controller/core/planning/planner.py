@@ -38,7 +38,8 @@ class Planner:
             grid_charge_kw=min(self._site.limits.grid_charge_kw, situation.grid_charge_kw),
             can_curtail=self._site.limits.can_curtail or situation.can_curtail,
         )
-        site = replace(self._site, limits=limits)
+        tariff = self._site.tariff.with_tax_on_next_kwh(situation.tax_on_next_kwh)
+        site = replace(self._site, limits=limits, tariff=tariff)
         stored_kwh = _within(situation.stored_kwh, 0.0, battery.capacity_kwh, otherwise=battery.min_kwh)
         net_load_now_kw = _within(situation.net_load_kw, -100.0, 100.0, otherwise=0.0)
         forecast = DayForecast(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))

@@ -58,14 +58,23 @@ def _situation(given: dict[str, Any]) -> Situation:
         due_levels=_series(given.get("due_levels")),
         can_curtail=bool(given.get("can_curtail")),
         last_full_s=None if given.get("last_full_s") is None else _instant(given["last_full_s"]),
+        tax_on_next_kwh=_tax(given.get("tax_on_next_kwh")),
     )
+
+
+def _tax(given: list[float] | None) -> tuple[float, float] | None:
+    if given is None:
+        return None
+    factor, surcharge = given
+    return _amount(factor), float(surcharge)
 
 
 def _battery(given: dict[str, Any] | None) -> Battery | None:
     if given is None:
         return None
     battery = Battery(**{name: _amount(value) for name, value in given.items() if value is not None})
-    if not (battery.min_kwh < battery.max_kwh and battery.charge_efficiency * battery.discharge_efficiency > 0):
+    has_room = battery.min_kwh < battery.max_kwh and battery.capacity_kwh > 0
+    if not (has_room and battery.charge_efficiency * battery.discharge_efficiency > 0):
         raise ValueError("the battery is impossible")
     return battery
 

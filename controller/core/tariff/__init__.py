@@ -38,6 +38,11 @@ class Tariff(Protocol):
         Until it is told, a tariff takes the home to be far beyond any allowance.
         """
 
+    def tax_on_next_kwh(self, metered: Metered, spot: Series | None = None) -> tuple[float, float] | None:
+        """What `given_use` finds for the last bill: a factor on the price and a surcharge. None with no allowance."""
+
+    def with_tax_on_next_kwh(self, tax: tuple[float, float] | None) -> Self: ...
+
     def statement(self, metered: Metered, spot: Series | None = None, is_one_bill: bool = False) -> Statement:
         """The sum of the monthly bills for these rows."""
 

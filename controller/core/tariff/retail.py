@@ -89,6 +89,16 @@ class RetailTariff:
         later_starts_s = metered.starts_s[1:][np.diff(priced.bill_of_row) > 0]
         return replace(self, next_kwh=_NextKwh(later_starts_s, factors, surcharges))
 
+    def tax_on_next_kwh(self, metered: Metered, spot: Series | None = None) -> tuple[float, float] | None:
+        next_kwh = self.given_use(metered, spot).next_kwh
+        return None if next_kwh is None else (float(next_kwh.factors[-1]), float(next_kwh.surcharges[-1]))
+
+    def with_tax_on_next_kwh(self, tax: tuple[float, float] | None) -> Self:
+        if tax is None:
+            return self
+        factor, surcharge = tax
+        return replace(self, next_kwh=_NextKwh(np.empty(0), np.array([factor]), np.array([surcharge])))
+
     def statement(self, metered: Metered, spot: Series | None = None, is_one_bill: bool = False) -> Statement:
         priced = self._priced(metered, spot, is_one_bill)
         bought = {}

@@ -45,11 +45,14 @@ class Books:
         self._reason, self._decided_s = Reason.STARTING, -math.inf
         self._history: tuple[list[Slot], float, History] | None = None
         self.is_restored = False
+        self.tax_on_next_kwh: tuple[float, float] | None = None
         self.identity: Identity | None = None
         self.forecast_error_kw: float | None = None
         self.usual_load_kw: float | None = None
 
     def configure(self, site: Site) -> None:
+        if site.tariff.taxes != self._site.tariff.taxes:
+            self.tax_on_next_kwh = None
         self._site, self._priced_minute, self._history = site, -1, None
         self.ledger.configure(site)
 
@@ -85,9 +88,17 @@ class Books:
                 self._recorder.waiting.state["identity"] = asdict(known)
                 self._recorder.flush()
 
+    def set_tax_on_next_kwh(self, tax: tuple[float, float] | None) -> bool:
+        """Return whether it is another."""
+        before, self.tax_on_next_kwh, self._priced_minute = self.tax_on_next_kwh, tax, -1
+        return tax != before
+
+    def slots_since(self, since_s: float) -> list[Slot]:
+        return [slot for slot in self._recorder.slots if slot.start_s >= since_s]
+
     def prices(self, now_s: float, spot: Series | None) -> Prices:
         if now_s // 60 != self._priced_minute:
-            tariff, instants_s = self._site.tariff, np.array([now_s])
+            tariff, instants_s = self._site.tariff.with_tax_on_next_kwh(self.tax_on_next_kwh), np.array([now_s])
             self._priced_minute, self.period = int(now_s // 60), tariff.period(now_s)
             self._prices = Prices(float(tariff.buy(instants_s, spot)[0]), float(tariff.sell(instants_s, spot)[0]))
         return self._prices

@@ -70,6 +70,7 @@ class Briefing:
                 due_levels=deadlines.due_levels(outages, model, now_s),
                 can_curtail=self._wiring.control.curtailing.is_possible,
                 last_full_s=self._last_full_s,
+                tax_on_next_kwh=self._books.tax_on_next_kwh,
             )
 
         if estimate and is_full(model.battery, model.battery.kwh_at(estimate.soc_percent)):

@@ -1,4 +1,4 @@
-"""The slow loop: the table of jobs that fetch, refit and re-plan, and what they have found."""
+"""The slow loop: the table of jobs that fetch, refit, review and re-plan, and what they have found."""
 
 import logging
 import math
@@ -16,10 +16,11 @@ from controller.core.site import Site
 from controller.daemon.jobs import Job, Runner, Timetable, in_thread
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
+from controller.daemon.runtime import Runtime
 from controller.daemon.scheduler import LockstepScheduler, Scheduler, ServiceScheduler
 from controller.daemon.slow.fitting import Arma, fit_apart
+from controller.daemon.slow.review import Findings, Review
 from controller.daemon.timekeeper import time_server_has_answered
-from controller.feeds import Feeds
 from drivers.clock import Clock
 
 _GRACE_S = 60  # the last dispatch stands this long past its slot, while the next is worked out
@@ -46,9 +47,9 @@ class Engine:
 
 
 class Planning:
-    def __init__(self, site: Site, feeds: Feeds, clock: Clock, engine: Engine, problems: Problems) -> None:
-        self._site, self._feeds, self._clock, self._engine, self._problems = site, feeds, clock, engine, problems
-        self._planner = engine.planner(site)
+    def __init__(self, runtime: Runtime, review: Review, clock: Clock, engine: Engine, problems: Problems) -> None:
+        self._runtime, self.review, self._clock, self._engine, self._problems = runtime, review, clock, engine, problems
+        self._planner = engine.planner(runtime.site)
         self._scheduler = engine.scheduler(self._jobs(), clock)
         self._history: Callable[[], History]
         self._situation: Callable[[], Situation] | None = None
@@ -59,10 +60,10 @@ class Planning:
         self.planning_ms: float | None = None
         self.usual_peak_kw: float | None = None
 
-    def configure(self, site: Site, feeds: Feeds) -> None:
+    def configure(self, runtime: Runtime) -> None:
         """Every job runs again, and those in progress go unheard. The last plan stands until there is a new one."""
         self._scheduler.close()
-        self._site, self._feeds, self._planner, self._retry_s = site, feeds, self._engine.planner(site), 0.0
+        self._runtime, self._planner, self._retry_s = runtime, self._engine.planner(runtime.site), 0.0
         self._scheduler = self._engine.scheduler(self._jobs(), self._clock)
 
     def dispatch(self, now_s: float) -> Dispatch | None:
@@ -84,6 +85,7 @@ class Planning:
         self._scheduler.run_soon("plan")
         if refit:
             self._scheduler.run_soon("refit")
+            self._scheduler.run_soon("review")
 
     def tend(
         self, history: Callable[[], History], situation: Callable[[], Situation] | None
@@ -98,33 +100,41 @@ class Planning:
 
     def _jobs(self) -> list[Job[Any]]:
         """In the order in which lockstep runs those that fall due together."""
-        zone, hung_s = self._site.zone, _HUNG_S * self._engine.speed
+        zone, hung_s = self._runtime.site.zone, _HUNG_S * self._engine.speed
         return [
             Job("feeds", Timetable(minute="*"), self._prepare_feeds, self._take_feeds, _logged("feeds_failed")),
             Job("refit", Timetable(zone, hour="0"), self._prepare_fit, self._take_fit, _logged("fit_failed")),
+            Job("review", Timetable(zone, hour="0"), self._prepare_review, self._take_review, _logged("review_failed")),
             Job("plan", Timetable(minute="*/15"), self._prepare_plan, self._take_plan, self._plan_failed, hung_s),
         ]
 
     def _prepare_feeds(self) -> Callable[[], None]:
-        feeds, recent = self._feeds, self._history()
+        feeds, recent = self._runtime.feeds, self._history()
         return lambda: feeds.refresh(recent)
 
     def _take_feeds(self, _: None) -> None:
-        found = self._feeds.problems()
+        found = self._runtime.feeds.problems()
         for problem in (Problem.PRICES_STALE, Problem.WEATHER_STALE):
             self._problems.set(problem, found.get(problem))
 
     def _prepare_fit(self) -> Callable[[], Arma]:
-        recent, zone, arma = self._history(), self._site.zone, self._arma
+        recent, zone, arma = self._history(), self._runtime.site.zone, self._arma
         return lambda: self._engine.fit(recent, zone) if len(recent.load_kw) >= _LEAST_SLOTS_TO_FIT else arma
 
     def _take_fit(self, arma: Arma) -> None:
         self._arma = arma
 
+    def _prepare_review(self) -> Callable[[], Findings]:
+        return self.review.prepare(self._runtime, self._history(), self._clock.now_s())
+
+    def _take_review(self, findings: Findings) -> None:
+        if self.review.take(findings):
+            self._scheduler.run_soon("plan")
+
     def _prepare_plan(self) -> Callable[[], tuple[Situation, Plan, float]] | None:
         if self._situation is None or self._clock.monotonic_s() < self._retry_s:
             return None
-        planner, feeds = self._planner, self._feeds
+        planner, feeds = self._planner, self._runtime.feeds
         situation = replace(self._situation(), arma=self._arma, spot=feeds.spot(), pv_forecast=feeds.pv_forecast())
 
         def plan() -> tuple[Situation, Plan, float]:
@@ -136,7 +146,7 @@ class Planning:
     def _take_plan(self, made: tuple[Situation, Plan, float]) -> None:
         situation, plan, took_s = made
         self._made, self.plan, self.planning_ms = (situation, plan), plan, 1000 * took_s
-        if math.isfinite(self._site.limits.import_kw):
+        if math.isfinite(self._runtime.site.limits.import_kw):
             self.usual_peak_kw = usual_peak_kw(situation.history)
         self._problems.set(Problem.SOLVER_FAILED, "No solver gave a sound plan." if plan.solver == "fallback" else None)
         short = {shortfall.kind: shortfall for shortfall in reversed(plan.shortfalls)}
@@ -156,7 +166,7 @@ class Planning:
         if isinstance(error, TimeoutError):
             detail = "The solver has not answered for two minutes."
         self._problems.set(Problem.SOLVER_FAILED, detail)
-        self._planner = self._engine.planner(self._site)  # the old one may be in any state, or still in use
+        self._planner = self._engine.planner(self._runtime.site)  # the old one may be in any state, or still in use
         self._retry_s = self._clock.monotonic_s() + _RETRY_S
         self._scheduler.run_soon("plan")
 

@@ -104,6 +104,13 @@ function showLearned() {
   write("#round-trip .note", model.standby_kw ? say.word("standby", say.kw(model.standby_kw)) : "");
 }
 
+function showContract() {
+  const review = status.contract_review;
+  find("#contract-review").hidden = review.explanation === null;
+  find("#contract-review").className = ["larger_is_cheaper", "cannot_hold"].includes(review.advice) ? "notice" : "note";
+  write("#contract-review", review.explanation?.[language] ?? "");
+}
+
 function showProblems() {
   const element = (tag, textContent, className = "") => Object.assign(document.createElement(tag), { textContent, className });
   const notices = status.problems.map((problem) => {
@@ -124,6 +131,7 @@ function show() {
   showStory();
   showFlows();
   showSavings();
+  showContract();
   showLearned();
   showProblems();
   if (timeline) drawTimeline(timeline, status, say);
