@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint test-ha test-systemd clean
+.PHONY: demo test lint messages test-ha test-systemd clean
 
 demo: .venv/.runtime
 	$(BIN)/madeira demo
@@ -18,6 +18,10 @@ lint: .venv/.tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Brings controller/wording/pt.po up to date with the source.
+messages: .venv/.tests
+	$(BIN)/python -m tests.wording.catalogue
 
 test-ha: .venv/.runtime
 	bash tests/real_home_assistant/run.sh

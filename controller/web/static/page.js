@@ -1,69 +1,79 @@
 // Asks the controller for its state and shows it. Text from the controller is only ever set as text.
 
 import { drawTimeline } from "./timeline.js";
-import { speaker } from "./words.js";
+import { followLanguage, language, mark, speaker, tr } from "./words.js";
 
 const STATUS_EVERY_MS = 2000;
 const TIMELINE_EVERY_MS = 60000;
 const PATIENCE_MS = 5000;
 const FLOWING_KW = 0.02;
 const SERIOUS = ["internal_error", "link_lost", "write_refused", "not_obeying", "power_cut", "over_contract"];
+const ACTIVITIES = {
+  charging: mark("Charging at {power}"),
+  discharging: mark("Discharging at {power}"),
+  idle: mark("The battery is resting"),
+};
+const PERIODS = {
+  single: mark("single rate"),
+  off_peak: mark("off-peak"),
+  standard: mark("standard"),
+  shoulder: mark("shoulder"),
+  peak: mark("peak"),
+  day_ahead: mark("market price"),
+};
+const LOST = [
+  mark("There is no contact with the controller."),
+  mark("Check that it is running and that this device can reach it. This page keeps trying."),
+];
+const STALLED = [mark("The controller has stopped working."), mark("Restart it if this stays.")];
 
 const find = (selector) => document.querySelector(selector);
 const write = (selector, text) => {
   if (find(selector).textContent !== text) find(selector).textContent = text;
 };
 
-let language = firstLanguage();
-let say = speaker(language);
+let say = speaker();
 let status = null;
 let timeline = null;
 let misses = 0;
 
-function firstLanguage() {
-  const wishes = [new URLSearchParams(location.search).get("lang") ?? "", ...navigator.languages];
-  return wishes.map((tag) => tag.slice(0, 2)).find((tag) => tag === "en" || tag === "pt") ?? "en";
-}
-
-function showLabels() {
-  say = speaker(language, status?.currency, status?.timezone);
-  document.documentElement.lang = language === "pt" ? "pt-PT" : "en";
-  for (const label of document.querySelectorAll("[data-word]")) label.textContent = say.word(label.dataset.word);
-  for (const button of find("nav").children) button.setAttribute("aria-pressed", button.lang === language);
-}
-
 function showContact() {
-  const trouble = misses >= 2 ? "lost" : status?.alive === false ? "stalled" : null;
+  const trouble = misses >= 2 ? LOST : status?.alive === false ? STALLED : null;
   document.body.classList.toggle("is-lost", Boolean(trouble));
   find("#lost").hidden = !trouble;
   if (!trouble) return;
-  const age = status ? say.word("asOf", say.moment(new Date(status.time))) : "";
-  write("#lost strong", say.word(trouble));
-  write("#lost p", `${say.word(`${trouble}Cure`)} ${age}`);
+  const age = status ? tr("The values below are from {time}.", { time: say.moment(new Date(status.time)) }) : "";
+  const [cause, cure] = trouble;
+  write("#lost strong", tr(cause));
+  write("#lost p", `${tr(cure)} ${age}`);
 }
 
 function showStory() {
   document.title = `${say.percent(status.soc_percent)} · ${status.name}`;
   write("#name", status.name);
   write("#clock", say.moment(new Date(status.time)));
-  write("#about", say.word("about", status.version, status.timezone));
+  write("#about", tr("Madeira controller {version} · times in {zone}", { version: status.version, zone: status.timezone }));
   find("#simulated").hidden = !status.simulated;
   find("#dry-run").hidden = !status.dry_run;
-  write("#activity", say.word(status.activity ?? "unknown", say.kw(Math.abs(status.battery_kw))));
+  const activity = ACTIVITIES[status.activity] ?? mark("No reading from the battery");
+  write("#activity", tr(activity, { power: say.kw(Math.abs(status.battery_kw)) }));
   write("#explanation", status.explanation[language]);
   write("#next", status.next.explanation[language]);
 
   const [outage] = status.outages;
   find("#outage-row").hidden = !outage;
-  if (outage) write("#outage", say.word("outageAt", say.percent(outage.soc_percent), say.moment(new Date(outage.start))));
+  if (outage) {
+    write("#outage", tr("Ready with {level} on {time}.", { level: say.percent(outage.soc_percent), time: say.moment(new Date(outage.start)) }));
+  }
 
   write("#price", say.price(status.price));
-  write("#period", say.word(status.period ?? ""));
+  write("#period", Object.hasOwn(PERIODS, status.period) ? tr(PERIODS[status.period]) : (status.period ?? ""));
   find("#headroom-fact").hidden = status.contract_kva === null;
   write("#headroom", say.kw(status.headroom_kw));
-  write("#contract", say.word("contract", say.kva(status.contract_kva)));
+  write("#contract", tr("contract of {power}", { power: say.kva(status.contract_kva) }));
   write("#backup", say.hours(status.backup_hours));
-  write("#reserve", say.word(status.backup_reserve_percent ? "reserve" : "atThisUse", say.percent(status.backup_reserve_percent)));
+  const reserve = status.backup_reserve_percent;
+  write("#reserve", reserve ? tr("{level} is kept back", { level: say.percent(reserve) }) : tr("the battery would last"));
 }
 
 function showFlow(part, powerKw, still, forward = still, backward = still) {
@@ -72,14 +82,14 @@ function showFlow(part, powerKw, still, forward = still, backward = still) {
   group.classList.toggle("is-flowing", flowing);
   group.classList.toggle("is-reversed", powerKw < 0);
   write(`#flows .${part} .value:not(#soc)`, say.kw(forward !== backward && powerKw < 0 ? -powerKw : powerKw));
-  write(`#flows .${part} .label`, say.word(!flowing ? still : powerKw > 0 ? forward : backward));
+  write(`#flows .${part} .label`, !flowing ? still : powerKw > 0 ? forward : backward);
 }
 
 function showFlows() {
-  showFlow("solar", status.pv_kw, "solar");
-  showFlow("house", status.load_kw, "house");
-  showFlow("grid", status.grid_kw, status.grid_up === false ? "gridDown" : "grid", "fromGrid", "toGrid");
-  showFlow("battery", status.battery_kw, "battery", "toBattery", "fromBattery");
+  showFlow("solar", status.pv_kw, tr("Solar"));
+  showFlow("house", status.load_kw, tr("House"));
+  showFlow("grid", status.grid_kw, status.grid_up === false ? tr("No grid") : tr("Grid"), tr("From the grid"), tr("To the grid"));
+  showFlow("battery", status.battery_kw, tr("Battery"), tr("Into the battery"), tr("From the battery"));
   find("#flows .grid").classList.toggle("is-down", status.grid_up === false);
   find("#ring").style.strokeDasharray = `${status.soc_percent ?? 0} 100`;
   write("#soc", say.percent(status.soc_percent));
@@ -88,7 +98,7 @@ function showFlows() {
 function showSavings() {
   for (const [period, saved] of Object.entries(status.savings)) {
     write(`#saved-${period} dd`, say.money(saved.versus_no_battery));
-    write(`#saved-${period} .note`, say.word("versusPlain", say.gain(saved.versus_self_consumption)));
+    write(`#saved-${period} .note`, tr("{amount} against plain self-consumption", { amount: say.gain(saved.versus_self_consumption) }));
     find(`#saved-${period} dd`).classList.toggle("is-gain", saved.versus_no_battery >= 0.005);
   }
 }
@@ -96,12 +106,13 @@ function showSavings() {
 function showLearned() {
   const model = status.battery_model;
   write("#usable dd", say.kwh(model.usable_kwh));
-  write("#usable .note", say.word("between", say.percent(model.min_soc_percent), say.percent(model.max_soc_percent)));
+  write("#usable .note", tr("from {low} to {high}", { low: say.percent(model.min_soc_percent), high: say.percent(model.max_soc_percent) }));
   write("#most-power dd", say.kw(model.charge_kw));
   const cap = status.grid_charge_cap_kw;
-  write("#most-power .note", cap === null ? say.word("andOut", say.kw(model.discharge_kw)) : say.word("capped", say.kw(cap)));
+  const remark = cap === null ? mark("and gives {power}") : mark("{power} from the grid");
+  write("#most-power .note", tr(remark, { power: say.kw(cap ?? model.discharge_kw) }));
   write("#round-trip dd", say.percent(model.round_trip_percent));
-  write("#round-trip .note", model.standby_kw ? say.word("standby", say.kw(model.standby_kw)) : "");
+  write("#round-trip .note", model.standby_kw ? tr("{power} on standby", { power: say.kw(model.standby_kw) }) : "");
 }
 
 function showContract() {
@@ -147,7 +158,7 @@ async function refresh() {
   try {
     const before = status;
     status = await ask("api/status");
-    if (status.timezone !== before?.timezone || status.currency !== before?.currency) showLabels();
+    if (status.timezone !== before?.timezone || status.currency !== before?.currency) say = speaker(status.currency, status.timezone);
     const askedAt = Date.parse(status.time);
     if (!timeline || status.planned_at !== before.planned_at || Math.abs(askedAt - timeline.askedAt) > TIMELINE_EVERY_MS) {
       timeline = { ...(await ask("api/timeline")), askedAt };
@@ -160,13 +171,8 @@ async function refresh() {
   show();
 }
 
-for (const button of find("nav").children) {
-  button.addEventListener("click", () => {
-    language = button.lang;
-    history.replaceState(null, "", `?lang=${language}`);
-    showLabels();
-    show();
-  });
-}
-showLabels();
+followLanguage(() => {
+  say = speaker(status?.currency, status?.timezone);
+  show();
+});
 refresh();

@@ -1,15 +1,17 @@
 // What was measured and what is planned, as panels over one time axis. Drawn by Chart.js.
 
+import { mark, tr } from "./words.js";
+
 const QUARTER_MS = 900000;
 const HOUR_MS = 4 * QUARTER_MS;
 const AXIS_WIDTH = 36;
 
 // Each line is [column, word, colour, format, filled].
 const PANELS = [
-  { lines: [["load_kw", "house", "house", "kw"], ["pv_kw", "solar", "solar", "kw", true]], top: 0.5, hasCaptions: true },
-  { lines: [["grid_kw", "grid", "grid", "kw"], ["battery_kw", "battery", "battery", "kw", true]], hasLimit: true },
-  { lines: [["soc_percent", "soc", "battery", "percent", true]], top: 100, isLevel: true },
-  { lines: [["price", "price", "price", "price", true]], hasTimes: true },
+  { lines: [["load_kw", mark("House"), "house", "kw"], ["pv_kw", mark("Solar"), "solar", "kw", true]], top: 0.5, hasCaptions: true },
+  { lines: [["grid_kw", mark("Grid"), "grid", "kw"], ["battery_kw", mark("Battery"), "battery", "kw", true]], hasLimit: true },
+  { lines: [["soc_percent", mark("State of charge"), "battery", "percent", true]], top: 100, isLevel: true },
+  { lines: [["price", mark("Price per kWh"), "price", "price", true]], hasTimes: true },
 ];
 
 const dark = matchMedia("(prefers-color-scheme: dark)");
@@ -125,7 +127,7 @@ function drawPanel(panel) {
       ticks: { ...text, padding: 6, maxTicksLimit: panel.hasLimit ? 6 : 4, callback: (value) => say.plain(value) },
     },
   };
-  chart.canvas.setAttribute("aria-label", panel.lines.map(([, word]) => say.word(word)).join(", "));
+  chart.canvas.setAttribute("aria-label", panel.lines.map(([, word]) => tr(word)).join(", "));
   chart.resize();
   chart.update();
 }
@@ -163,9 +165,9 @@ function drawMarks({ ctx, chartArea: area, scales }, panel) {
   if (panel.hasCaptions) {
     const x = scales.x.getPixelForValue(view.now);
     Object.assign(ctx, { fillStyle: colour("soft"), font: "600 11px system-ui, sans-serif", textAlign: "left" });
-    if (view.slots.at(-1)?.planned) ctx.fillText(view.say.word("planned"), x + 7, 11);
+    if (view.slots.at(-1)?.planned) ctx.fillText(tr("Plan"), x + 7, 11);
     ctx.textAlign = "right";
-    ctx.fillText(view.say.word("measured"), x - 6, 11);
+    ctx.fillText(tr("Measured"), x - 6, 11);
   }
   ctx.restore();
 }
@@ -184,15 +186,15 @@ function showValues() {
   const slot = pointedSlot();
   const units = { kw: "kW", percent: "%", price: status.currency };
   const entry = (word, tone, value) => {
-    const item = Object.assign(document.createElement("span"), { className: tone, textContent: say.word(word) });
+    const item = Object.assign(document.createElement("span"), { className: tone, textContent: tr(word) });
     item.append(Object.assign(document.createElement(slot ? "b" : "small"), { textContent: value }));
     return item;
   };
   for (const { legend, lines, hasLimit } of PANELS) {
     legend.replaceChildren(...lines.map(([column, word, tone, format]) => entry(word, tone, slot ? say[format](slot[column]) : units[format])));
-    if (hasLimit && status.contract_kva) legend.append(entry("limit", "limit", say.kva(status.contract_kva)));
+    if (hasLimit && status.contract_kva) legend.append(entry(mark("Contract"), "limit", say.kva(status.contract_kva)));
   }
   document.querySelector("#pointed").textContent = slot
-    ? `${say.word(slot.planned ? "planned" : "measured")} · ${say.day(slot.start)}, ${say.time(slot.start)}–${say.time(slot.end)}`
+    ? `${slot.planned ? tr("Plan") : tr("Measured")} · ${say.day(slot.start)}, ${say.time(slot.start)}–${say.time(slot.end)}`
     : "";
 }

@@ -1,68 +1,43 @@
-// The page's own labels, in English and European Portuguese. Reasons and problems come worded from the controller.
+// The page's language. Messages are written in English where they are used, and the controller's catalogue has the rest.
 
-const WORDS = {
-  simulated: ["Simulated", "Simulação"],
-  dryRun: ["Dry run", "Ensaio"],
-  now: ["Now", "Agora"],
-  next: ["Next", "A seguir"],
-  outage: ["Outage", "Corte"],
-  outageAt: ["Ready with {} on {}.", "Pronta com {} a {}."],
-  charging: ["Charging at {}", "A carregar a {}"],
-  discharging: ["Discharging at {}", "A descarregar a {}"],
-  idle: ["The battery is resting", "A bateria está em repouso"],
-  unknown: ["No reading from the battery", "Sem leitura da bateria"],
-  price: ["Price per kWh", "Preço por kWh"],
-  headroom: ["Power to spare", "Potência livre"],
-  contract: ["contract of {}", "contrato de {}"],
-  backup: ["In a power cut", "Num corte"],
-  reserve: ["{} is kept back", "reserva de {}"],
-  atThisUse: ["the battery would last", "de autonomia"],
-  single: ["single rate", "tarifa simples"],
-  off_peak: ["off-peak", "vazio"],
-  standard: ["standard", "fora de vazio"],
-  shoulder: ["shoulder", "cheias"],
-  peak: ["peak", "ponta"],
-  day_ahead: ["market price", "preço de mercado"],
-  solar: ["Solar", "Solar"],
-  house: ["House", "Casa"],
-  grid: ["Grid", "Rede"],
-  fromGrid: ["From the grid", "Da rede"],
-  toGrid: ["To the grid", "Para a rede"],
-  gridDown: ["No grid", "Sem rede"],
-  battery: ["Battery", "Bateria"],
-  toBattery: ["Into the battery", "Para a bateria"],
-  fromBattery: ["From the battery", "Da bateria"],
-  limit: ["Contract", "Contrato"],
-  soc: ["State of charge", "Estado de carga"],
-  savings: ["Saved, against having no battery", "Poupança face a não ter bateria"],
-  today: ["Today", "Hoje"],
-  month: ["This month", "Este mês"],
-  total: ["In total", "No total"],
-  versusPlain: ["{} against plain self-consumption", "{} face ao autoconsumo simples"],
-  learned: ["The battery, as measured", "A bateria, tal como foi medida"],
-  usable: ["Usable energy", "Energia útil"],
-  between: ["from {} to {}", "de {} a {}"],
-  mostPower: ["Charges at up to", "Carrega até"],
-  andOut: ["and gives {}", "e fornece {}"],
-  capped: ["{} from the grid", "{} a partir da rede"],
-  roundTrip: ["Energy that comes back", "Energia recuperada"],
-  standby: ["{} on standby", "{} em espera"],
-  timeline: ["Yesterday, today and the plan", "Ontem, hoje e o plano"],
-  measured: ["Measured", "Medido"],
-  planned: ["Plan", "Plano"],
-  about: ["Madeira controller {} · times in {}", "Madeira controller {} · horas de {}"],
-  lost: ["There is no contact with the controller.", "Não há contacto com o controlador."],
-  lostCure: [
-    "Check that it is running and that this device can reach it. This page keeps trying.",
-    "Verifique se está a funcionar e se este aparelho lhe consegue chegar. A página continua a tentar.",
-  ],
-  stalled: ["The controller has stopped working.", "O controlador deixou de funcionar."],
-  stalledCure: ["Restart it if this stays.", "Reinicie-o se isto persistir."],
-  asOf: ["The values below are from {}.", "Os valores abaixo são de {}."],
-};
+const PORTUGUESE = new Map(Object.entries(await (await fetch("static/pt.json")).json()));
+const wishes = [new URLSearchParams(location.search).get("lang") ?? "", ...navigator.languages];
 
-/** Words, numbers and times for one language, and the home's own currency and time zone. */
-export function speaker(language, currency = "EUR", timeZone = "UTC") {
+export let language = wishes.map((tag) => tag.slice(0, 2)).find((tag) => tag === "en" || tag === "pt") ?? "en";
+
+export function tr(message, parts = {}) {
+  const text = language === "pt" ? (PORTUGUESE.get(message) ?? message) : message;
+  return text.replace(/{(\w+)}/g, (place, name) => parts[name] ?? place);
+}
+
+/** Puts a message of a table in the catalogue. Whoever shows it calls `tr`. */
+export const mark = (message) => message;
+
+/** Translates the page's own labels, now and whenever the reader chooses another language. */
+export function followLanguage(showTheRest) {
+  const buttons = document.querySelectorAll("button[lang]");
+  const show = () => {
+    document.documentElement.lang = language === "pt" ? "pt-PT" : "en";
+    for (const label of document.querySelectorAll("[data-tr]")) {
+      label.dataset.tr ||= label.textContent.trim().replace(/\s+/g, " ");
+      label.textContent = tr(label.dataset.tr);
+    }
+    for (const link of document.querySelectorAll("a[data-page]")) link.search = location.search;
+    for (const button of buttons) button.setAttribute("aria-pressed", button.lang === language);
+  };
+  for (const button of buttons) {
+    button.addEventListener("click", () => {
+      language = button.lang;
+      history.replaceState(null, "", `?lang=${language}`);
+      show();
+      showTheRest();
+    });
+  }
+  show();
+}
+
+/** Numbers and times in the page's language, and the home's own currency and time zone. */
+export function speaker(currency = "EUR", timeZone = "UTC") {
   const locale = language === "pt" ? "pt-PT" : "en-GB";
   const number = (digits, more) => {
     const options = { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative", ...more };
@@ -76,8 +51,6 @@ export function speaker(language, currency = "EUR", timeZone = "UTC") {
   const shortDay = (instant) => `${weekday(instant).slice(0, 3)} ${time({ day: "numeric" })(instant)}`;
   return {
     language,
-    word: (key, ...parts) =>
-      Object.hasOwn(WORDS, key) ? WORDS[key][language === "pt" ? 1 : 0].replace(/{}/g, () => parts.shift()) : key,
     plain: new Intl.NumberFormat(locale, { maximumFractionDigits: 3 }).format,
     kw: known(number(2), "\u00a0kW"),
     kwh: known(number(1), "\u00a0kWh"),
