@@ -7,6 +7,7 @@ import click
 
 from controller.cli.options import config_option
 from controller.daemon.hand_back import HandBackSettings, hand_back, hand_back_settings, is_controller_running
+from drivers.base import Traits
 from drivers.clock import SystemClock
 from drivers.errors import DeviceError, InputError
 
@@ -22,16 +23,19 @@ def command(config: Path) -> None:
     settings = hand_back_settings(config)
     if is_controller_running(settings):
         raise InputError("The controller is running. Stop it, or use `madeira override self-consumption`.")
-    if not _hand_back_patiently(settings):
+    traits = _hand_back_patiently(settings)
+    if traits is None:
         reason = "A dry run" if settings.is_dry_run else "This site file"
         click.echo(f"{reason} does not allow control, so nothing was written.")
     elif settings.mqtt:
         click.echo("The bridge was told to put the inverter back in its own self-consumption.")
+    elif traits.hand_back_s:
+        click.echo(f"The inverter will be back in its own self-consumption within {traits.hand_back_s:g} s.")
     else:
         click.echo("The inverter is back in its own self-consumption.")
 
 
-def _hand_back_patiently(settings: HandBackSettings) -> bool:
+def _hand_back_patiently(settings: HandBackSettings) -> Traits | None:
     deadline_s = time.monotonic() + _PATIENCE_S
     while True:
         try:

@@ -60,7 +60,7 @@ class Trial:
     def _steps(self) -> Iterator[Finding]:
         for name, sign in (("charge", 1), ("discharge", -1)):
             self._inverter.hand_back()
-            self._session.wait(self._settle_s)
+            self._session.wait(self._settle_s + self._inverter.traits.hand_back_s)
             before = self._look()
             target_kw, why_not = self._choose(sign, before)
             if target_kw is None:
@@ -180,7 +180,10 @@ class Trial:
             except (DeviceError, KeyboardInterrupt) as error:
                 failure = str(error) or "interrupted."
             else:
-                return Finding("hand_back", Level.OK, "The inverter was handed back to its own self-consumption.")
+                message = "The inverter was handed back to its own self-consumption."
+                if delay_s := self._inverter.traits.hand_back_s:
+                    message += f" It resumes that within {delay_s:g} s."
+                return Finding("hand_back", Level.OK, message)
         cure = "Run `madeira hand-back`, and see in the inverter's app that no forced charge or discharge is left."
         return Finding("hand_back", Level.FAULT, f"The inverter could not be handed back: {failure}", cure)
 

@@ -15,6 +15,7 @@ from controller.daemon.signpost import running_state_dir
 from controller.settings import Settings
 from controller.settings.home import BatterySettings
 from controller.settings.one_section import load_section, load_state_dir
+from drivers.base import Traits
 from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
 from drivers.mqtt.broker import Broker
@@ -95,21 +96,21 @@ def is_controller_running(settings: HandBackSettings) -> bool:
     return False
 
 
-def hand_back(settings: HandBackSettings, clock: Clock) -> bool:
-    """One try, on a new connection. False if these settings allow no control, so that nothing was written."""
+def hand_back(settings: HandBackSettings, clock: Clock) -> Traits | None:
+    """One try, on a new connection. None if these settings allow no control, so that nothing was written."""
     with ExitStack() as stack:
         broker = Broker(settings.mqtt) if settings.mqtt else None
         inverter = stack.enter_context(closing(open_inverter(settings.inverter, settings.rating, clock, broker)))
         lacks_opt_in = inverter.traits.needs_opt_in and not settings.inverter.accept_weak_failsafe
         if settings.is_dry_run or lacks_opt_in or not inverter.traits.controllable:
-            return False
+            return None
         if broker:
             broker.start()
             stack.callback(broker.stop)
             if not broker.wait_connected(_BROKER_WAIT_S):
                 raise DeviceError(broker.failure or f"The broker at {broker.address} does not answer.")
         inverter.hand_back()
-    return True
+    return inverter.traits
 
 
 def _runtime_folder() -> Path | None:

@@ -64,6 +64,14 @@ def test_a_modbus_inverter_is_handed_back_whatever_else_is_wrong(crashed, monkey
     assert (run(site).exit_code, plant.commanded) == (0, False)
 
 
+def test_an_inverter_that_takes_its_time_is_not_said_to_be_back(tmp_path):
+    inverter = {"kind": "kostal", "accept_weak_failsafe": True}
+    with Rig(tmp_path, over_socket=True, inverter=inverter) as rig:
+        rig.stop(hand_back=False)
+        result = run(write_site(tmp_path, inverter=inverter | {"port": rig.settings.inverter.port}))
+    assert "will be back in its own self-consumption within 60 s" in result.stdout
+
+
 def test_the_environment_still_overrides_the_inverter(crashed, monkeypatch):
     plant, site = crashed
     monkeypatch.setenv("MADEIRA_INVERTER__PORT", site.read_text().split("port = ")[1].split()[0])

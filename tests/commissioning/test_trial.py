@@ -122,3 +122,10 @@ def test_a_trial_and_a_daemon_never_run_together(bench, tmp_path):
     with only_daemon(tmp_path / "state"), pytest.raises(InputError, match="controller is running"):
         home.check(write=True)
     assert home.simulation.link.writes == 0
+
+
+def test_an_inverter_that_is_slow_to_take_over_is_waited_for(bench):
+    home = bench(1.0, inverter={"kind": "kostal", "accept_weak_failsafe": True})
+    assert home.check(write=True).is_ok
+    assert "Try again" not in home.said("warning")
+    assert "within 60 s" in home.said("ok")
