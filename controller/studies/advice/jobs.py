@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from controller.core.planning.dispatching import HISTORY_DAYS
 from controller.core.series import DAY_S, Floats, Samples
 from controller.core.site import Battery, Limits, Site
 from controller.core.tariff import Tariff
@@ -85,7 +84,7 @@ class Workshop:
             return self._first_failure(job)
         if job.blocks:
             return Outcome(regrets=tuple(self._regret(job, first_day) for first_day in job.blocks))
-        replay = self._replay(job, self.samples)
+        replay = self._replay(job)
         outcome = self.outcome_of(replay)
         if job.policy == "perfect":
             levels_kwh = np.append(replay.initial_kwh, replay.stored_kwh)[[*self._first_rows, -1]]
@@ -116,10 +115,10 @@ class Workshop:
     def without_battery(self, prices: int) -> Replay:
         return run_backtest(self.samples, replace(self.site, tariff=self.tariffs[prices]), "none", self.conditions)
 
-    def _replay(self, job: Job, samples: Samples, **changes: float) -> Replay:
+    def _replay(self, job: Job, **changes: float) -> Replay:
         site = replace(self.site, limits=job.limits, tariff=self._tariff(job), outage_weight=job.outage_weight)
         given: dict[str, Any] = {"backup_soc_percent": job.backup_percent, **changes}
-        return run_backtest(samples, site, job.policy, replace(self.conditions, **given))
+        return run_backtest(self.samples, site, job.policy, replace(self.conditions, **given))
 
     def _tariff(self, job: Job) -> Tariff:
         """With the price of the next kWh for this battery, as a backtest has it."""
@@ -132,16 +131,11 @@ class Workshop:
 
     def _replay_days(self, job: Job, first_day: int, after_day: int, from_kwh: float) -> Replay:
         first, after = self._day_of_row.searchsorted([first_day, after_day])
-        from_s, to_s = float(self._starts_s[first]), float(self._starts_s[after - 1]) + 1e-3
-        # Plans look no further back than this, and every replay sorts all the rows that it is given into slots.
-        near = slice(*self.samples.starts_s.searchsorted([from_s - (HISTORY_DAYS + 1) * DAY_S, to_s + DAY_S]))
-        columns: dict[str, Any] = {name: getattr(self.samples, name)[near] for name in ("starts_s", "load_kw", "pv_kw")}
         return self._replay(
             job,
-            replace(self.samples, **columns),
             initial_soc_percent=100 * from_kwh / job.limits.battery.capacity_kwh,
-            from_s=from_s,
-            to_s=to_s,
+            from_s=float(self._starts_s[first]),
+            to_s=float(self._starts_s[after - 1]) + 1e-3,
         )
 
     def _regret(self, job: Job, first_day: int) -> float:

@@ -5,12 +5,10 @@ from datetime import date
 
 import numpy as np
 
-from controller.core.series import DAY_S, HOUR_S, Flags, Floats, Series
+from controller.core.series import DAY_S, HOUR_S, Floats, Series
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest import Replay
 from controller.studies.backtest.billing import metered
-
-_ROUNDING_KW = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,22 +41,11 @@ class Profile:
     months: tuple[Month, ...]
 
 
-def overloaded(replay: Replay) -> Flags:
-    limits = replay.site.limits
-    return replay.grid_kw > limits.import_kw + limits.margin_kw + _ROUNDING_KW
-
-
-def count_trips(replay: Replay, over: Flags) -> int:
-    """Overloaded rows that follow one another are one trip."""
-    is_after_gap = np.diff(replay.starts_s) > 2 * HOUR_S * replay.hours[:-1]
-    return int(over[0] + (over[1:] & (~over[:-1] | is_after_gap)).sum())
-
-
 def profile_of(replay: Replay, spot: Series | None = None) -> Profile:
     local_s = local_time(replay.starts_s, replay.site.zone)[0]
     dates = (local_s // DAY_S).astype("int64").astype("datetime64[D]")
     days, day_of_row = np.unique(dates, return_inverse=True)
-    cost, over = replay.site.tariff.row_costs(metered(replay), spot), overloaded(replay)
+    cost, over = replay.site.tariff.row_costs(metered(replay), spot), replay.is_over_contract
     costs, hours, hours_over = (np.bincount(day_of_row, values) for values in (cost, replay.hours, replay.hours * over))
 
     # A day with a gap would look cheap, and one with a clock change would be drawn an hour out.

@@ -18,6 +18,7 @@ from controller.studies.advice.result import Bill
 from controller.studies.advice.sampling import scaled_up
 from controller.studies.advice.search import Candidate, Search
 
+_CENT = 0.01
 # A lenient race settles for a contract that is very likely within about a hundredth of the best one's saving.
 _LENIENT_ROUNDS = 2
 _LENIENT_SHARE_OF_MARGIN = 0.5
@@ -82,14 +83,25 @@ class Race:
         refill_cost = self._done[candidate.loose_bound].refill_cost - self._done[anchor.loose_bound].refill_cost
         return self._estimate(candidate, anchor).energy_cost + self._done[anchor.replay].refill_cost + refill_cost
 
-    def bill(self, candidate: Candidate) -> Bill:
-        """For a candidate whose bound is known."""
+    def bills(self) -> list[Bill]:
+        """Best first, once the race is over and every bound is known."""
+        best, *others = self.ranked()
+        winner = self.bill(best)
+        bills = [self.bill(one, winner.total_cost) for one in others]
+        holding = sorted((bill for bill in bills if bill.feasible), key=lambda bill: round(bill.total_cost, 7))
+        return [winner, *holding, *(bill for bill in bills if not bill.feasible)]
+
+    def bill(self, candidate: Candidate, beaten_by: float = math.inf) -> Bill:
+        """Samples show that a contract is dearer than the winner's total, but promise nothing about by how much."""
         contract, anchor, days = candidate.offer.contract, self._anchor(), self.search.days
         tariff, is_bound = contract.tariff, candidate.replay not in self._done
         energy_cost, overloads = self._least_energy_cost(candidate, anchor), self._overloads(candidate)
         bound = self._bound(candidate)
         assert bound is not None
         fixed_cost = tariff.taxes.standing_cost(tariff.power_per_day, days, months_billed(days))
+
+        if is_bound:
+            energy_cost = max(bound.energy_cost, min(energy_cost, beaten_by + _CENT - fixed_cost))
 
         def yearly(energy_cost: float) -> float:
             return YEAR_DAYS * (energy_cost / days + tariff.daily_charge)

@@ -106,7 +106,7 @@ class _Study:
     def advice(self, notes: list[str]) -> Advice:
         search, rows, settings = self.search, self.search.rows, self.settings
         samples, ranked = search.workshop.samples, self.own.ranked()
-        contracts = tuple(map(self.own.bill, ranked))
+        contracts = tuple(self.own.bills())
         sizes = {size: self._size(size) for size in sorted(self.races)}
         left_out = tuple(assumptions.left_out(settings, contracts))
         profile_no_battery = profile_of(search.rows_on(ranked[0]), search.workshop.conditions.spot)

@@ -4,8 +4,10 @@ from datetime import date
 import numpy as np
 import pytest
 
-from controller.studies.advice.profile import count_trips, overloaded, profile_of
+from controller.settings.home import GridSettings
+from controller.studies.advice.profile import profile_of
 from controller.studies.backtest import run_backtest
+from controller.studies.backtest.trips import trips_of
 from tests.support.advice import site, steady
 
 
@@ -37,4 +39,4 @@ def test_days_and_months_follow_the_homes_clock():
 
 def test_overloads_on_either_side_of_a_gap_are_two_trips():
     replay = replayed(steady(1, load_kw=6, step_s=60), np.r_[:5, 60:65])
-    assert count_trips(replay, overloaded(replay)) == 2
+    assert trips_of(replay, GridSettings()) == 2
