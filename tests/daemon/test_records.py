@@ -206,3 +206,20 @@ def test_a_plan_across_the_autumn_clock_change_is_read_back(tmp_path):
             again = Planner(rig.settings.to_site()).plan(situation_from_json(store.last_situation()))
         assert again.starts_s.tolist() == rig.status.plan.starts_s.tolist()
         assert set(np.diff(again.starts_s)) == {900}
+
+
+def test_exports_are_valued_at_the_export_price(tmp_path):
+    tariff = {"preset": None, "option": None, "cycle": None, "price": 0.2, "export_price": 0.05}
+    with Rig(tmp_path, home=SteadyHome(0, 0), tariff=tariff, grid={"export_limit_kw": 2}) as rig:
+        rig.override("discharge")
+        rig.run(1800, step_s=6)
+        assert rig.status.saved_total.versus_no_battery == pytest.approx(1 * 0.05, rel=0.02)
+
+
+def test_a_slot_records_the_energy_above_the_limit(tmp_path):
+    with Rig(tmp_path, home=SteadyHome(0.5, 0), grid={"margin_kw": 0}) as rig:
+        rig.override("hold")
+        rig.plant.after(120, lambda: rig.plant.add_to_home(load_kw=3.95))
+        rig.plant.after(480, lambda: rig.plant.add_to_home(load_kw=-3.95))
+        rig.run(910)
+        assert rig.stored_slots()[0].excess_kwh == pytest.approx(1 * 360 / 3600, rel=0.02)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.core.learning.lags import Powers
 from controller.core.learning.sample import Sample
+from controller.core.learning.steps import Powers
 from controller.core.series import HOUR_S
 
 _SPAN_PERCENT = 6.0  # a span is long enough to outweigh rounding, and short enough that a day gives dozens
@@ -17,6 +17,8 @@ _KEPT_SPANS = 150  # about five days, so that one bad day is outvoted
 _LEAST_SPANS = 4
 _NEAR_END_PERCENT = 1.0  # at either end, standby use is made up from the grid, and the battery resets its count
 _NOISE_PERCENT = 0.1
+_WILD_SHARE = 0.3  # no loss or standby use moves a span this far from the others
+_ROUNDS = 8
 _OUTLIER_NOISES = 4.7  # Tukey's usual constant
 _PRIOR_LOSS, _PRIOR_STANDBY_PERCENT_PER_H = 0.05, 1.0  # how far each may be expected to stray
 _LEAST_DC_KW = 0.5  # below this an inverter's fixed losses swamp the share that is wanted
@@ -76,14 +78,19 @@ class Spans:
         if is_telling.sum() < _LEAST_SPANS:
             return None
         # change = gain × net − loss × throughput − drain × hours, where gain is % per kWh
-        design = np.column_stack([net_kwh, -through_kwh, -hours])
-        gain = float(np.median(change_percent[is_telling] / net_kwh[is_telling]))
+        gains = change_percent / np.where(is_telling, net_kwh, np.nan)
+        gain = float(np.nanmedian(gains))
+        is_kept = ~(np.abs(gains / gain - 1) > _WILD_SHARE)
+        design, change_percent = np.column_stack([net_kwh, -through_kwh, -hours])[is_kept], change_percent[is_kept]
         prior = np.diag([0.0, 1 / (_PRIOR_LOSS * gain) ** 2, 1 / _PRIOR_STANDBY_PERCENT_PER_H**2])
         fitted = np.array([gain, 0.0, 0.0])
-        for _ in range(8):
+        for round_ in range(2 * _ROUNDS):
             misses = change_percent - design @ fitted
             noise = max(_NOISE_PERCENT, 1.48 * float(np.median(np.abs(misses))))
-            weights = np.clip(1 - (misses / (_OUTLIER_NOISES * noise)) ** 2, 0, None) ** 2 / noise**2
+            # Huber's weights find the bulk from any start. Tukey's then drop what lies far from it.
+            huber = np.minimum(1.0, noise / np.maximum(np.abs(misses), 1e-9))
+            tukey = np.clip(1 - (misses / (_OUTLIER_NOISES * noise)) ** 2, 0, None) ** 2
+            weights = (huber if round_ < _ROUNDS else tukey) / noise**2
             weighted = design.T * weights
             fitted = np.linalg.lstsq(weighted @ design + prior, weighted @ change_percent, rcond=None)[0]
         gain, loss, drain = fitted.tolist()

@@ -59,7 +59,8 @@ class Knowledge:
         battery = self._with_stops(self._with_cells(nameplate, cells), nameplate)
         charge_kw = _within_owners(nameplate.charge_kw, self.charging, self.reported_charging)
         discharge_kw = _within_owners(nameplate.discharge_kw, self.discharging, self.reported_discharging)[::-1]
-        usable = slice(band_of(battery.percent_of(battery.min_kwh)), band_of(battery.percent_of(battery.max_kwh)) + 1)
+        floor_percent = battery.percent_of(battery.min_kwh)
+        usable = slice(band_of(floor_percent), band_of(battery.percent_of(battery.max_kwh)) + 1)
         battery = replace(
             battery,
             charge_kw=_mean_power_kw(charge_kw[usable], nameplate.charge_kw),
@@ -73,6 +74,8 @@ class Knowledge:
             sure_charge_kw=self._sure_charge_kw(charge_kw),
             inverter_lag_s=self.lags.usual_inverter_s,
             meter_lag_s=self.lags.usual_meter_s,
+            floor_is_in_doubt=self.floor.is_in_doubt(self.run_s)
+            and floor_percent > nameplate.percent_of(nameplate.min_kwh),
             differences=self._differences(nameplate, battery, max(charge_kw), max(discharge_kw)),
         )
 

@@ -8,10 +8,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from controller.core.learning.energy import Cells, Spans
 from controller.core.learning.knowledge import Knowledge
-from controller.core.learning.lags import Powers, StepTimer
 from controller.core.learning.model import BatteryModel
 from controller.core.learning.power import PowerCurve, band_of
 from controller.core.learning.sample import FLOWING_KW, Demand, Sample
+from controller.core.learning.steps import Powers, StepTimer
 from controller.core.learning.stops import watch_stops
 from controller.core.series import HOUR_S
 from controller.core.site import Limits
@@ -20,6 +20,7 @@ from drivers.base import Command, ReportedLimits
 
 _LONGEST_STEP_S = 330  # beyond this a reading says nothing about the time before it
 _PATIENCE_S = 10.0  # beyond the lags; the guard must find a floor before the breaker trips
+_WAKING_S = 75.0  # an inverter that has rested may take a minute to start
 _REVIEW_EVERY_S = 300.0
 _DARK_KW = 0.01
 _AT_THE_METER_KW = 0.1
@@ -85,13 +86,11 @@ class Learner:
         known.ceiling.report(None if limits.ceiling_percent is None else 100 - limits.ceiling_percent)
         known.reported_capacity_kwh = limits.capacity_kwh or known.reported_capacity_kwh
         known.reported_ac_limit_kw = limits.ac_limit_kw or known.reported_ac_limit_kw
-        if self._is_between_stops(soc_percent):
-            for power_kw, percent, reported, measured in (
-                (limits.charge_kw, soc_percent, known.reported_charging, known.charging),
-                (limits.discharge_kw, 100 - soc_percent, known.reported_discharging, known.discharging),
-            ):
-                if power_kw:
-                    self._report_power(power_kw, band_of(percent), reported, measured)
+        if limits.charge_kw and self._has_room(soc_percent, to_charge=True):
+            self._report_power(limits.charge_kw, band_of(soc_percent), known.reported_charging, known.charging)
+        if limits.discharge_kw and self._has_room(soc_percent, to_charge=False):
+            band = band_of(100 - soc_percent)
+            self._report_power(limits.discharge_kw, band, known.reported_discharging, known.discharging)
         self._review()
 
     def learn(self, seen: Snapshot, estimate: Estimate, in_force: Command | None, at_s: float) -> None:
@@ -111,13 +110,13 @@ class Learner:
             battery_kw=seen.battery_kw.number,
             metered_kw=grid.number - estimate.net_load_kw,
             dc_kw=reading.battery_dc_kw,
-            wanted_kw=in_force.clip(-estimate.net_load_kw) if in_force else -estimate.net_load_kw,
+            wanted_kw=_wanted_kw(estimate, in_force),
             grid_kw=grid.number,
             pv_kw=seen.own_pv_kw,
             dark_output_kw=reading.output_kw if is_dark else None,
             pv_curtailed=bool(reading.pv_curtailed),
         )
-        if step := self.steps.watch(Powers(sample.battery_kw, sample.dc_kw, grid.number), grid.age_s, at_s, known.lags):
+        if step := self.steps.watch(Powers(at_s, sample.battery_kw, sample.dc_kw, grid.number, grid.age_s), known.lags):
             known.conversion.add_step(*step)
         known.conversion.add(sample)
         known.spans.add(sample, self.model.floor_percent, self.model.ceiling_percent)
@@ -128,8 +127,10 @@ class Learner:
         unmet_kw = self._demand.unmet_kw(sample, self.patience_s)
         if unmet_kw < 0 and self.is_clipping:
             unmet_kw = 0.0
-        has_turned, self.unmet_kw = bool(unmet_kw) != bool(self.unmet_kw), unmet_kw
-        watch_stops(known.floor, known.ceiling, sample, unmet_kw)
+        self.unmet_kw, stops = unmet_kw, (known.floor.percent, known.ceiling.percent, known.floor.times_met)
+        is_awake = self._demand.was_flowing or self._demand.unmet_for_s(sample) >= lags_s + _WAKING_S
+        watch_stops(known.floor, known.ceiling, sample, unmet_kw if is_awake else 0.0)
+        has_turned = stops != (known.floor.percent, known.ceiling.percent, known.floor.times_met)
         is_surprise = self._watch_power(sample)
         if has_turned or is_surprise or known.run_s - self._reviewed_s >= _REVIEW_EVERY_S:
             self._review()
@@ -150,14 +151,14 @@ class Learner:
             )
         # A battery that ignores its command follows the house, which says nothing of its limits.
         follows_house = abs(sample.grid_kw) < _AT_THE_METER_KW
-        if self.unmet_kw * battery_kw > 0 and not follows_house and self._is_between_stops(sample.soc_percent):
+        if self.unmet_kw * battery_kw > 0 and not follows_house and self._has_room(sample.soc_percent, battery_kw > 0):
             curve.held_back(band, round(cells_kw, 3), sample.at_s)
             return cells_kw < (1 - _NEWS_SHARE) * modelled_kw[band_of(sample.soc_percent)] and self._may_review()
         curve.gave(band, round(cells_kw, 3), sample.at_s)
         return cells_kw > (1 + _NEWS_SHARE) * modelled_kw[band_of(sample.soc_percent)] and self._may_review()
 
     def _may_review(self) -> bool:
-        return self.known.run_s - self._reviewed_s >= _REVIEW_EVERY_S / 10
+        return self.known.run_s - self._reviewed_s >= _PATIENCE_S
 
     def _report_power(self, power_kw: float, band: int, reported: PowerCurve, measured: PowerCurve) -> None:
         before = reported.limits[band]
@@ -165,9 +166,10 @@ class Learner:
             measured.limits[:] = [None] * len(measured.limits)  # the device says that what held it back has passed
         reported.held_back(band, round(power_kw, 3), self.known.run_s)
 
-    def _is_between_stops(self, soc_percent: float) -> bool:
-        model = self.model
-        return model.floor_percent + _FROM_STOP_PERCENT < soc_percent < model.ceiling_percent - _FROM_STOP_PERCENT
+    def _has_room(self, soc_percent: float, to_charge: bool) -> bool:
+        """At a stop, less power is no limit of the battery's."""
+        room_percent = self.model.ceiling_percent - soc_percent if to_charge else soc_percent - self.model.floor_percent
+        return room_percent > _FROM_STOP_PERCENT
 
     def _review(self) -> None:
         known, before = self.known, self.model
@@ -178,6 +180,14 @@ class Learner:
             self._cells, self._fitted_span = known.fit_cells(self._nameplate), last_span
         self.model, self._reviewed_s = known.model(self._nameplate, self._cells), known.run_s
         self._is_news |= _is_news(before, self.model)
+
+
+def _wanted_kw(estimate: Estimate, in_force: Command | None) -> float:
+    """The steady estimate may be late, and the bare readings may echo a step. So both must ask for it."""
+    steady_kw, bare_kw = -estimate.net_load_kw, estimate.battery_kw - estimate.grid_kw
+    if in_force:
+        steady_kw, bare_kw = in_force.clip(steady_kw), in_force.clip(bare_kw)
+    return min(steady_kw, bare_kw, key=abs) if steady_kw * bare_kw > 0 else 0.0
 
 
 def _is_news(before: BatteryModel, after: BatteryModel) -> bool:

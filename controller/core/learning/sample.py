@@ -28,24 +28,30 @@ class Demand:
     """Tells a battery that gives less than it is asked from one that has not answered yet."""
 
     def __init__(self) -> None:
-        self._recent: deque[Sample] = deque()
+        self._short: deque[Sample] = deque()  # an unbroken run, cut to the patience
+        self._since_s = 0.0
+        self._last_battery_kw = 0.0
+        self.was_flowing = False  # when the run began
+
+    def unmet_for_s(self, sample: Sample) -> float:
+        return sample.at_s - self._since_s if self._short else 0.0
 
     def unmet_kw(self, sample: Sample, patience_s: float) -> float:
-        """The power that was asked throughout the last `patience_s`, if the battery falls short of it; or else 0."""
-        recent = self._recent
-        if not sample.seconds:
-            recent.clear()
-        recent.append(sample)
-        while len(recent) > 1 and recent[1].at_s <= sample.at_s - patience_s:
-            recent.popleft()
-        sign = 1 if sample.wanted_kw > 0 else -1
-        given_kw = max(sign * sample.battery_kw, sign * sample.metered_kw)
-        if recent[0].at_s > sample.at_s - patience_s or not _is_short(given_kw, sign * sample.wanted_kw):
+        """The power that was asked in vain throughout the last `patience_s`, or else 0."""
+        short, sign = self._short, 1 if sample.wanted_kw > 0 else -1
+        before_kw, self._last_battery_kw = self._last_battery_kw, sample.battery_kw
+        given_kw, asked_kw = max(sign * sample.battery_kw, sign * sample.metered_kw), sign * sample.wanted_kw
+        is_short = asked_kw >= _LEAST_ASKED_KW and asked_kw - given_kw > _SHORT_KW + _SHORT_SHARE * asked_kw
+        if not is_short or not sample.seconds or (short and short[-1].wanted_kw * sign < 0):
+            short.clear()
+        if not is_short:
             return 0.0
-        asked_kw = min(sign * earlier.wanted_kw for earlier in recent)
-        is_ramping = sign * (sample.battery_kw - recent[len(recent) // 2].battery_kw) > _SHORT_KW
-        return sign * asked_kw if _is_short(given_kw, asked_kw) and not is_ramping else 0.0
-
-
-def _is_short(given_kw: float, asked_kw: float) -> bool:
-    return asked_kw >= _LEAST_ASKED_KW and asked_kw - given_kw > _SHORT_KW + _SHORT_SHARE * asked_kw
+        if not short:
+            self._since_s, self.was_flowing = sample.at_s, sign * before_kw > FLOWING_KW
+        short.append(sample)
+        while len(short) > 2 and short[1].at_s <= sample.at_s - patience_s:
+            short.popleft()
+        is_ramping = sign * (sample.battery_kw - short[(len(short) - 1) // 2].battery_kw) > _SHORT_KW
+        if short[0].at_s > sample.at_s - patience_s or is_ramping:
+            return 0.0
+        return sign * min(sign * earlier.wanted_kw for earlier in short)

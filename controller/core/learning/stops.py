@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 from controller.core.learning.sample import FLOWING_KW, Sample
+from controller.core.series import DAY_S, HOUR_S
 
 DEEPEST_PERCENT = 60.0  # a stop further than this from its end is a fault, not a setting
 _SAME_PERCENT = 1.0
+_ANOTHER_OCCASION_S = 6 * HOUR_S
+_TRUSTED_S = 14 * DAY_S
 
 
 @dataclass
@@ -15,29 +18,33 @@ class Stop:
     percent: float = 0.0
     reported_percent: float | None = None
     met_s: float | None = None  # when the battery last stopped there; None if only the device says so
-    days_met: int = 0
-    nearest_percent: float = 100.0  # the nearest to the end that power has flowed
+    times_met: int = 0
 
     def report(self, percent: float | None) -> None:
         """A report counts when it changes. Otherwise it would undo what was measured."""
         if percent is not None and percent != self.reported_percent and 0 <= percent <= DEEPEST_PERCENT:
-            self.percent, self.reported_percent, self.met_s, self.days_met = percent, percent, None, 0
+            self.percent, self.reported_percent, self.met_s, self.times_met = percent, percent, None, 0
 
     def flowed(self, percent: float, step_percent: float) -> None:
-        self.nearest_percent = min(self.nearest_percent, percent)
         if percent < self.percent - _SAME_PERCENT - step_percent:  # it has gone past, so the stop has moved
             reported_percent = self.reported_percent or 0.0
             self.percent = reported_percent if reported_percent <= percent else 0.0
-            self.met_s, self.days_met = None, 0
+            self.met_s, self.times_met = None, 0
 
     def stopped(self, percent: float, at_s: float) -> None:
         if percent > DEEPEST_PERCENT:
             return
         if self.met_s is None or percent > self.percent + _SAME_PERCENT:
-            self.percent, self.days_met = max(self.percent, percent), 1
-        elif at_s // 86400 != self.met_s // 86400:
-            self.days_met += 1
-        self.met_s, self.nearest_percent = at_s, min(self.nearest_percent, percent)
+            self.percent, self.times_met = max(self.percent, percent), 1
+        elif at_s - self.met_s > _ANOTHER_OCCASION_S:
+            self.times_met += 1
+        self.met_s = at_s
+
+    def is_in_doubt(self, at_s: float) -> bool:
+        """Met on one occasion only, which may have been a fault; or not for a long time."""
+        return self.met_s is not None and at_s - self.met_s > (
+            _ANOTHER_OCCASION_S if self.times_met < 2 else _TRUSTED_S
+        )
 
 
 def watch_stops(floor: Stop, ceiling: Stop, sample: Sample, unmet_kw: float) -> None:

@@ -39,7 +39,8 @@ class Gauge:
     def _note_change(self, step: float, at_s: float) -> None:
         was_held = self._read_s > self._changed_s
         self._rests_s.append(at_s - self._changed_s if was_held else 0.0)
-        if step <= self._coarsest:
+        # A value that changes at every look may be taking many steps at a time.
+        if step <= self._coarsest and (was_held or step < self._resolution):
             self._steps.append(step)
             self._resolution = min(self._steps)
         if len(self._rests_s) >= _LEAST_CHANGES:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from controller.core.debounce import Debounce
-from controller.core.learning.lags import Powers, StepTimer
 from controller.core.learning.learner import Learner
 from controller.core.learning.model import as_allowed
+from controller.core.learning.steps import StepTimer
 from controller.core.reasons import Problem, Reason
 from controller.core.snapshot import Estimate, Snapshot
 from controller.daemon.problems import Problems
@@ -93,7 +93,7 @@ class Senses:
         seen, estimate, fault = self._screened(seen, window, at_s)
         self._seen, self._seen_s = seen, at_s
         self._name_problems(seen, None if is_cut else fault, is_cut, at_s)
-        if estimate is None or is_cut:
+        if estimate is None:
             self._learner.interrupt()
         else:
             self._learn(seen, estimate, written, at_s)
@@ -105,12 +105,9 @@ class Senses:
 
     def expect(self, power_kw: float) -> None:
         """A command was just sent that should bring the battery to this power."""
-        grid, power, at_s = self._seen.grid_kw, self._seen.battery_kw, self._clock.monotonic_s()
-        if grid and power:
-            self._observer.expect(power_kw, power.number, at_s)
-            self._learner.steps.commanded(
-                power_kw, Powers(power.number, self._seen.reading.battery_dc_kw, grid.number), at_s
-            )
+        if self._seen.battery_kw:
+            self._observer.expect(power_kw, self._seen.battery_kw.number, self._clock.monotonic_s())
+            self._learner.steps.commanded(power_kw, self._learner.known.lags)
 
     def _follow_model(self) -> None:
         if self._learner.model is not self._model:
