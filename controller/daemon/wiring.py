@@ -72,7 +72,7 @@ class Wiring:
         settings, inverter, lines = runtime.settings, runtime.devices.inverter, self.lines()
         learner, clock, problems = self._learner, self._clock, self._problems
         self._polling = Polling(runtime.devices, lines, clock, self._admit, self._engine.speed)
-        self._commander = commander = Commander(inverter, lines["inverter"], problems)
+        self._commander = commander = Commander(inverter, lines["inverter"], clock, problems)
         self._senses = senses = Senses(settings, self._polling, learner, clock, problems, inverter.assume_losses)
         curtailing, held_level = Curtailing(lambda: inverter.curtailer, lines["inverter"], problems), self.held_level
         traits, is_dry_run = inverter.traits, runtime.is_dry_run

@@ -44,3 +44,14 @@ def test_the_guard_acts_on_less_than_the_usual_deadband(tmp_path):
         rig.run(60)
         rig.plant.add_to_home(load_kw=0.04)
         assert rig.run(10)[-1].grid_kw <= 3.45
+
+
+def test_the_guard_does_not_wait_for_an_inverter_that_is_slow_to_resume(tmp_path):
+    with Rig(tmp_path, home=SteadyHome(0.5, 0), inverter={"kind": "kostal", "accept_weak_failsafe": True}) as rig:
+        rig.override("hold")
+        rig.run(30)
+        rig.override("discharge")
+        rig.run(2)
+        rig.plant.add_to_home(load_kw=3.8)
+        assert all(flow.grid_kw <= 3.45 for flow in rig.run(120)[4:])
+        assert rig.status.battery_model.floor_percent == 10

@@ -1,5 +1,6 @@
 """Writing to the inverter: off the turn, only on change or to refresh, and within a budget."""
 
+import math
 from collections import deque
 from concurrent.futures import Future, wait
 
@@ -7,6 +8,7 @@ from controller.core.reasons import Problem
 from controller.daemon.lines import Line
 from controller.daemon.problems import Problems
 from drivers.base import BatteryControl, Command
+from drivers.clock import Clock
 from drivers.errors import DeviceError
 
 _DEADBAND_KW = 0.05
@@ -20,12 +22,13 @@ WAIT_S = 0.5  # of real time. A slower answer is collected in a later turn
 
 
 class Commander:
-    def __init__(self, inverter: BatteryControl, line: Line, problems: Problems) -> None:
-        self._inverter, self._line, self._problems = inverter, line, problems
+    def __init__(self, inverter: BatteryControl, line: Line, clock: Clock, problems: Problems) -> None:
+        self._inverter, self._line, self._clock, self._problems = inverter, line, clock, problems
         self._unanswered: deque[tuple[Command | None, Future[None]]] = deque()  # None is a hand-back
         self.in_force: Command | None = None
         self._is_known = False  # at the start, and after a failed write, the inverter may be doing anything
         self._written_s = self._budgeted_s = self._retry_s = 0.0
+        self._released_s = -math.inf
         self._wait_s = 0.0
         self._budget = float(BURST_CHANGES)
 
@@ -37,6 +40,13 @@ class Commander:
     def continue_budget_of(self, other: "Commander") -> None:
         """It may well be the same inverter, reopened."""
         self._budget, self._budgeted_s = other._budget, other._budgeted_s
+
+    @property
+    def may_linger(self) -> bool:
+        """Some inverters keep a hold for a while after they were handed back."""
+        return (
+            self.in_force is None and self._clock.monotonic_s() - self._released_s < self._inverter.traits.hand_back_s
+        )
 
     def forget(self) -> None:
         """The inverter was out of reach, and may have restarted."""
@@ -77,7 +87,7 @@ class Commander:
         return self._is_known and self.in_force is None and not self._unanswered
 
     def _ask_hand_back(self) -> None:
-        self.in_force = None
+        self.in_force, self._released_s = None, self._clock.monotonic_s()
         self._unanswered.append((None, self._line.submit(self._inverter.hand_back)))
 
     def _collect(self, wait_s: float) -> None:

@@ -98,7 +98,9 @@ class Control:
 
     def sense(self) -> Sensed:
         in_control = not self._dry_run and not self._commander.is_paused
-        sensed = self._senses.sense(self._decision.command if in_control else None, self._commander.in_force)
+        sensed = self._senses.sense(
+            self._decision.command if in_control else None, self._commander.in_force, self._commander.may_linger
+        )
         if self.curtailing.limit_kw is None:
             return sensed
         return replace(sensed, reading=replace(sensed.reading, pv_curtailed=True))
@@ -213,8 +215,13 @@ class Control:
         window = command = self._decision.command
         if window is not None and not self._traits.takes_window:
             command = self._pinning.setpoint(window, estimate, at_s)
+            allowed_kw = self._limits.import_kw - estimate.guard_load_kw
+            # Self-consumption is no guard on an inverter that takes a while to resume it.
+            is_slow_to_resume = commander.may_linger or (self._traits.hand_back_s and commander.in_force)
+            if command is None and allowed_kw < 0 and is_slow_to_resume:
+                command = Command(window.clip(allowed_kw), window.clip(allowed_kw))
             if self._traits.setpoint_caps_pv:
-                highest_kw = min(window.high_kw, self._limits.import_kw - estimate.guard_load_kw)
+                highest_kw = min(window.high_kw, allowed_kw)
                 command = self._sparing_pv.setpoint(command, reading, estimate, highest_kw, is_plan)
         if command is not None:
             command = Command(command.low_kw, command.high_kw, estimate.net_load_kw)

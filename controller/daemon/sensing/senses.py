@@ -78,8 +78,11 @@ class Senses:
         meter_s = max(0.0, (model.meter_lag_s or 0.0) - 0.75 * age_s)
         return age_s + meter_s + (model.inverter_lag_s or 0.0)
 
-    def sense(self, window: Command | None, written: Command | None) -> Sensed:
-        """`window` is what the battery is being kept in, by way of the command that is `written`."""
+    def sense(self, window: Command | None, written: Command | None, may_linger: bool) -> Sensed:
+        """`window` is what the battery is being kept in, by way of the command that is `written`.
+
+        While an earlier command `may_linger`, nothing is asked of the battery but what it does.
+        """
         self._polling.poll()
         at_s, problems = self._clock.monotonic_s(), self._problems
         problems.set(Problem.LINK_LOST, self._polling.link_failure)
@@ -96,7 +99,9 @@ class Senses:
         if estimate is None:
             self._learner.interrupt()
         else:
-            self._learn(seen, estimate, written, at_s)
+            self._learn(
+                seen, estimate, Command(estimate.battery_kw, estimate.battery_kw) if may_linger else written, at_s
+            )
         if is_cut:
             return Sensed(seen.screened_reading(), estimate, Reason.POWER_CUT)
         return Sensed(
