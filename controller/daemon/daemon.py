@@ -103,6 +103,7 @@ class Daemon:
         log("reloaded", dry_run=runtime.is_dry_run)
 
     def refuse_settings(self, why: str) -> None:
+        log("reload_refused", logging.WARNING, detail=why)  # every time: a problem that returns soon is not logged
         self.problems.set(Problem.SETTINGS_INVALID, why)
 
     @property

@@ -42,8 +42,11 @@ def test_edits_reach_the_devices_the_displays_and_the_hand_back_and_a_bad_one_st
             assert "is_dry_run" not in note()
             listener.expect("madeira/home-simulated/availability", "online")
 
+            write_site(tmp_path, site={"state_dir": "elsewhere"}, mqtt=broker, **sections)
+            assert json.loads(madeira("status", "--json", "--config", site).stdout)["name"] == "Quinta"
+
             site.unlink()
-            shown(lambda status: "settings_invalid" in [problem["code"] for problem in status["problems"]])
+            shown(lambda status: any("no such file" in problem["detail"] for problem in status["problems"]))
             assert f"{site}: there is no such file" in madeira("status", "--config", site).stdout
             assert "charge at 1 kW until" in madeira("override", "charge", "--kw", 1, "--config", site).stdout
             assert "Backup: 90 %" in madeira("backup", "--at", "18h", "--soc", 90, "--config", site).stdout

@@ -11,17 +11,21 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+from apscheduler.executors.base import run_job
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from controller.core.planning import Planner
 from controller.core.reasons import Problem
 from controller.daemon.jobs import Job, Timetable
 from controller.daemon.scheduler import ServiceScheduler
+from controller.daemon.service import serve
 from controller.daemon.slow.planning import Engine
+from controller.settings import load_settings
 from controller.studies.lockstep import AT_ONCE
+from controller.studies.simulated import Simulation
 from drivers.clock import ManualClock, SystemClock
 from simulator.homes import SteadyHome
-from tests.support.rig import NIGHT_S, Rig
+from tests.support.rig import NIGHT_S, Rig, write_site
 from tests.support.waiting import wait_for
 
 YEAR_S = 365 * 86400
@@ -182,6 +186,25 @@ def test_the_quarter_hours_plan_is_fired_by_apscheduler_and_not_by_the_turn(tmp_
         scheduler.modify_job("plan", next_run_time=datetime.now(UTC))
         turn_until(rig, lambda: rig.status.plan.starts_s[0] == NIGHT_S + 910)
     assert plans[-1] == (910, "plan")
+
+
+@pytest.mark.parametrize("speed", [1, 60])
+def test_the_service_plans_through_apscheduler(tmp_path, monkeypatch, speed):
+    executed = []
+
+    def noting(job, *arguments):
+        executed.append(job.id)
+        return run_job(job, *arguments)
+
+    def until_planned(_stopping, daemon, *_):
+        wait_for(lambda: daemon.step() or daemon.status().plan)
+
+    monkeypatch.setattr("controller.daemon.scheduler.run_job", noting)
+    monkeypatch.setattr("controller.daemon.service._turn_until", until_planned)
+    site, clock = write_site(tmp_path), SystemClock(speed, NIGHT_S)
+    with Simulation(load_settings(site), clock) as simulation:
+        serve(site, simulation.serve(free_ports=True), clock, speed, dry_run=False)
+    assert set(executed) == {"feeds", "refit", "review", "plan"}
 
 
 def test_a_request_and_a_learned_change_replan_at_once(tmp_path):
