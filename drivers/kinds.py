@@ -8,7 +8,7 @@ from typing import Literal
 class Kind:
     label: str
     driver: str  # "module:callable"
-    transport: Literal["modbus", "mqtt"] = "modbus"
+    transport: Literal["modbus", "mqtt", "homeassistant"] = "modbus"
     port: int = 502
     unit_id: int = 1
     baud: int = 9600
@@ -58,6 +58,9 @@ INVERTERS = {
     "growatt-xh": Kind("Growatt MIN TL-XH or MOD TL3-XH (read only)", _READ_ONLY, gap_s=0.85),
     "map": Kind("Any inverter, through your own register map", "drivers.vendors.custom:open_mapped"),
     "mqtt": Kind("Any inverter, through MQTT", "drivers.mqtt.inverter:MqttInverter", "mqtt"),
+    "homeassistant": Kind(
+        "Any inverter, through Home Assistant", "drivers.homeassistant.inverter:EntityInverter", "homeassistant"
+    ),
 }
 
 _MODBUS_METER = "drivers.vendors.meter:MappedMeter"
@@ -76,4 +79,7 @@ SENSORS = {
     "shelly-pro-em": Kind("Shelly Pro EM", _MQTT_METER, "mqtt"),
     "shelly-pro-3em": Kind("Shelly Pro 3EM", _MQTT_METER, "mqtt"),
     "tasmota": Kind("Tasmota energy monitor or meter reader", _MQTT_METER, "mqtt"),
+    "homeassistant": Kind(
+        "Any meter, through Home Assistant", "drivers.homeassistant.meter:EntityMeter", "homeassistant"
+    ),
 }

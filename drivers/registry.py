@@ -7,6 +7,7 @@ from drivers.ac_side import AcInverter, AcSensor
 from drivers.base import Inverter, Sensor
 from drivers.clock import Clock
 from drivers.errors import InputError
+from drivers.homeassistant.client import HomeAssistant, required
 from drivers.modbus.link import Link
 from drivers.modbus.retrying import RetryingLink
 from drivers.rating import BatteryRating
@@ -24,17 +25,23 @@ def open_inverter(
     clock: Clock,
     broker: "Broker | None" = None,
     link: Link | None = None,
+    homeassistant: HomeAssistant | None = None,
 ) -> Inverter:
     """`link` stands in for the connection that the settings describe."""
-    driver = resolve_name(settings.spec.driver)(settings, battery, clock, _route(settings, broker, link))
+    driver = resolve_name(settings.spec.driver)(settings, battery, clock, _route(settings, broker, link, homeassistant))
     return AcInverter(driver, battery, settings.invert_grid)
 
 
 def open_sensor(
-    settings: SensorSettings, role: Role, clock: Clock, broker: "Broker | None" = None, link: Link | None = None
+    settings: SensorSettings,
+    role: Role,
+    clock: Clock,
+    broker: "Broker | None" = None,
+    link: Link | None = None,
+    homeassistant: HomeAssistant | None = None,
 ) -> Sensor:
     """A "meter" fills in `grid_kw` and a "pv" sensor `pv_kw`."""
-    driver = resolve_name(settings.spec.driver)(settings, role, clock, _route(settings, broker, link))
+    driver = resolve_name(settings.spec.driver)(settings, role, clock, _route(settings, broker, link, homeassistant))
     return AcSensor(driver, settings.invert)
 
 
@@ -46,7 +53,11 @@ def forget_connection(settings: DeviceSettings) -> None:
         forget_link(settings.address)
 
 
-def _route(settings: DeviceSettings, broker: "Broker | None", link: Link | None) -> "Broker | Link":
+def _route(
+    settings: DeviceSettings, broker: "Broker | None", link: Link | None, homeassistant: HomeAssistant | None
+) -> "Broker | Link | HomeAssistant":
+    if settings.spec.transport == "homeassistant":
+        return required(homeassistant, f'A device of kind "{settings.kind}"')
     if settings.spec.transport == "modbus":
         from drivers.modbus.wire import open_link
 

@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from drivers.addresses import Host, SerialPort, Topic, host_and_port
+from drivers.homeassistant.settings import InverterActions, InverterEntities, Sum
 from drivers.kinds import INVERTERS, SENSORS, Kind
 from drivers.section import Section, SitePath
 
@@ -15,6 +16,7 @@ Quantity = Literal["grid", "pv", "battery", "soc"]
 _KEYS_OF = {
     "modbus": ("port", "unit_id", "baud", "parity", "meter_unit_id"),
     "mqtt": ("topic", "max_age_s", "json_path", "unit", "channel", "readings", "export_topic", "export_json_path"),
+    "homeassistant": ("entity", "entities", "actions"),
 }
 
 
@@ -32,6 +34,7 @@ class DeviceSettings(Section):
     """How to reach a device. What is left out comes from its kind."""
 
     kinds: ClassVar[dict[str, Kind]]
+    entities_example: ClassVar[str]
 
     kind: str
     host: Host | None = None
@@ -56,7 +59,12 @@ class DeviceSettings(Section):
 
     @model_validator(mode="after")
     def _can_be_reached(self) -> Self:
-        if self.spec.transport == "mqtt":
+        if self.spec.transport == "homeassistant":
+            if self.host or self.serial_port:
+                raise ValueError(f'kind "{self.kind}" has no address of its own. Give the url under [homeassistant].')
+            if not (getattr(self, "entity", None) or getattr(self, "entities", None)):
+                raise ValueError(f'kind "{self.kind}" needs {self.entities_example}.')
+        elif self.spec.transport == "mqtt":
             if self.host or self.serial_port:
                 raise ValueError(f'kind "{self.kind}" is reached through the broker. Put its address under [mqtt].')
             if not self.topic:
@@ -70,7 +78,7 @@ class DeviceSettings(Section):
     @model_validator(mode="after")
     def _has_no_idle_key(self) -> Self:
         """A key that did nothing would let the user believe that a unit or a sign had been put right."""
-        for key in _KEYS_OF["mqtt" if self.spec.transport == "modbus" else "modbus"]:
+        for key in (key for transport, keys in _KEYS_OF.items() if transport != self.spec.transport for key in keys):
             field = type(self).model_fields.get(key)
             if field and getattr(self, key) != field.get_default(call_default_factory=True):
                 raise ValueError(f'kind "{self.kind}" does not use {key}. Remove that key, or change the kind.')
@@ -99,6 +107,8 @@ class DeviceSettings(Section):
     @property
     def address(self) -> str:
         """Where the device is, for messages."""
+        if self.spec.transport == "homeassistant":
+            return "Home Assistant"
         return host_and_port(self.host, self.tcp_port) if self.host else self.serial_port or self.topic or ""
 
 
@@ -134,6 +144,7 @@ class TopicSettings(_ExportApart):
 
 class InverterSettings(DeviceSettings):
     kinds: ClassVar[dict[str, Kind]] = INVERTERS
+    entities_example: ClassVar[str] = 'entities.battery = "sensor.battery_power" and entities.soc = "sensor.battery"'
 
     kind: str = "sunspec"
     revert_after_s: int | None = Field(None, ge=5, le=28800)
@@ -141,18 +152,22 @@ class InverterSettings(DeviceSettings):
     invert_grid: bool = False
     meter_unit_id: int | None = Field(None, ge=0, le=255)
     readings: dict[Quantity, TopicSettings] = Field(default_factory=dict)
+    entities: InverterEntities | None = None
+    actions: InverterActions | None = None
 
 
 class SensorSettings(_ExportApart, DeviceSettings):
     """A grid meter or a PV meter that is not the inverter."""
 
     kinds: ClassVar[dict[str, Kind]] = SENSORS
+    entities_example: ClassVar[str] = 'an entity, such as entity = "sensor.grid_power"'
 
     kind: str = "mqtt"
     invert: bool = False
     json_path: str = ""
     unit: PowerUnit = "W"
     channel: int | None = Field(None, ge=0, le=15)
+    entity: Sum = ()
 
     @model_validator(mode="after")
     def _has_that_channel(self) -> Self:

@@ -31,6 +31,8 @@ def command(config: Path) -> None:
         click.echo("The bridge was told to put the inverter back in its own self-consumption.")
     elif traits.hand_back_s:
         click.echo(f"The inverter will be back in its own self-consumption within {traits.hand_back_s:g} s.")
+    elif settings.homeassistant:
+        click.echo("Home Assistant has run the action that puts the inverter back in its own self-consumption.")
     else:
         click.echo("The inverter is back in its own self-consumption.")
 

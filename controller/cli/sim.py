@@ -96,6 +96,8 @@ def _check_can_be_served(settings: Settings, config: Path, publish: bool) -> Non
         raise InputError(
             f'{config}: there is no device to simulate. Add [inverter] with host = "127.0.0.1" and port = 15020.'
         )
+    if settings.inverter.entities:
+        raise InputError(f"{config}: an inverter in Home Assistant cannot be served from here. Try `madeira demo`.")
     if publish and settings.mqtt is None:
         raise InputError(f"{config}: --publish needs a broker. Add an [mqtt] section with its host.")
     if settings.inverter.spec.transport == "mqtt" and not publish:
@@ -110,6 +112,8 @@ def _announce(asked: Settings, served: Settings, publish: bool) -> None:
             click.echo(f"[{section}] {device.spec.label}: simulated at {device.address}, unit {device.modbus_unit}")
             if (host := devices_of(asked)[section].host) not in (device.host, "localhost"):
                 click.echo(f"  The site file says {host}. To reach the simulator, set host to {device.host}.")
+        elif device.spec.transport == "homeassistant":
+            click.echo(f"[{section}] {device.spec.label}: not simulated. A controller would read the real entity.")
         elif publish:
             click.echo(f"[{section}] {device.spec.label}: simulated on the topic {device.topic}")
         else:

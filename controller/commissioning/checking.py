@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import nullcontext
 
-from controller.commissioning.cures import ENABLE_CONTROL
+from controller.commissioning.cures import enable_control
 from controller.commissioning.diagnosis import diagnose
 from controller.commissioning.export_sign import question_export_sign
 from controller.commissioning.feed_trial import FeedTrial
@@ -36,7 +36,13 @@ def check(session: Session, write: bool) -> Report:
             )
         make_state_dir(state_dir)
     with only_daemon(state_dir) if write else nullcontext():
-        surroundings = [*_broker(session), *_files(session), *_tariff(session), *question_contract(settings)]
+        surroundings = [
+            *_broker(session),
+            *_home_assistant(session),
+            *_files(session),
+            *_tariff(session),
+            *question_contract(settings),
+        ]
         feeds = FeedTrial(session)
         identity, reading, findings, meter_age_s = _devices(session)
         traits = devices.inverter.traits  # only now: some inverters show their timer when they are identified
@@ -71,12 +77,14 @@ def _devices(session: Session) -> tuple[Identity | None, Reading, list[Finding],
         cure = "Check kind, host, port and unit_id under [inverter], and that Modbus is switched on in the inverter."
         if is_pushed:
             cure = "Check topic under [inverter], and that your bridge publishes there."
+        elif session.settings.inverter and session.settings.inverter.entities:
+            cure = "Check [homeassistant], and that each of [inverter.entities] has a value in Home Assistant."
         return None, Reading(), [Finding("link", Level.FAULT, str(error), cure)], 0.0
     seen = seen or watch(session)
     findings = diagnose(session.settings, seen, devices.sensor.failures)
     findings += question_export_sign(session, seen)
     if identity.control_blocked:
-        findings.append(Finding("control", Level.FAULT, identity.control_blocked, ENABLE_CONTROL))
+        findings.append(Finding("control", Level.FAULT, identity.control_blocked, enable_control(session.settings)))
     reading = seen.readings[-1] if seen.readings else Reading()
     return identity, reading, findings + _limits(session, reading), seen.oldest_s
 
@@ -120,6 +128,17 @@ def _broker(session: Session) -> Iterator[Finding]:
     else:
         cure = "Check host, port, username and password under [mqtt], and that the broker runs."
         yield Finding("broker", Level.FAULT, failure or f"The broker at {broker.address} does not answer.", cure)
+
+
+def _home_assistant(session: Session) -> Iterator[Finding]:
+    if (homeassistant := session.devices.homeassistant) is None:
+        return
+    try:
+        version = homeassistant.request("get_config")["version"]
+    except DeviceError as error:
+        yield Finding("homeassistant", Level.FAULT, str(error), "Check url and token under [homeassistant].")
+    else:
+        yield Finding("homeassistant", Level.OK, f"Home Assistant {version} accepts the token.")
 
 
 def _files(session: Session) -> Iterator[Finding]:

@@ -2,10 +2,17 @@
 
 from controller.settings import Settings
 
-ENABLE_CONTROL = (
-    "Allow Modbus control and charging from the grid in the inverter's own settings, and switch off its schedules "
-    "and any other controller. Its page in docs/devices says where."
-)
+
+def enable_control(settings: Settings) -> str:
+    if settings.inverter and settings.inverter.entities:
+        return (
+            "Run each of [inverter.actions] by hand in Home Assistant, and watch the battery. Allow charging from the "
+            "grid, and switch off the inverter's schedules and any other automation that commands it."
+        )
+    return (
+        "Allow Modbus control and charging from the grid in the inverter's own settings, and switch off its schedules "
+        "and any other controller. Its page in docs/devices says where."
+    )
 
 
 def reverse(settings: Settings, quantity: str) -> str:
@@ -13,6 +20,8 @@ def reverse(settings: Settings, quantity: str) -> str:
     if (found := _source(settings, quantity)) is not None:
         section, is_inverted, _ = found
         return f"Set invert = {str(not is_inverted).lower()} under [{section}]."
+    if settings.inverter and settings.inverter.entities:
+        return f"Put a minus before each entity of inverter.entities.{quantity} that has none, and remove the others."
     if quantity == "grid" and settings.inverter:
         return (
             f"Set invert_grid = {str(not settings.inverter.invert_grid).lower()} under [inverter]. If the inverter's "
@@ -26,6 +35,9 @@ def rescale(settings: Settings, quantity: str, is_too_large: bool) -> str:
     wanted = "W" if is_too_large else "kW"
     if found and found[2] not in (None, wanted):
         return f'Set unit = "{wanted}" under [{found[0]}].'
+    device = getattr(settings, found[0], None) if found else settings.inverter
+    if device and device.kind == "homeassistant":
+        return "Check in Home Assistant that the entity is the right one, and that its values are in its unit."
     return (
         f"Check that kind under [{found[0] if found else 'inverter'}] is this model, that the value is a power and not "
         "an energy counter, and the ratio of the meter's current transformers."
@@ -34,6 +46,8 @@ def rescale(settings: Settings, quantity: str, is_too_large: bool) -> str:
 
 def show_export(settings: Settings) -> str:
     device = settings.meter or settings.inverter
+    if device and device.kind == "homeassistant":
+        return 'If import and export are two entities, name both: ["sensor.grid_import", "-sensor.grid_export"].'
     if device and device.topic and not device.kind.startswith("shelly"):
         return (
             "If the meter gives import and export as two values, name the second with export_topic or "

@@ -56,7 +56,9 @@ def _missing(settings: Settings, seen: Watch, sensor_failures: Mapping[str, str]
             keys = (
                 "topic and json_path, and that it publishes every few seconds" if sensor.topic else "address and kind"
             )
-            cure = f"Under [{section}], check its {keys}."
+            cure = f"Under [{section}], check its {'entity' if sensor.entity else keys}."
+        elif settings.inverter and settings.inverter.entities:
+            cure = f"Give inverter.entities.{name} an entity that has a value in Home Assistant, in W or kW."
         level = Level.FAULT if name == "grid" or sensor else Level.WARNING
         yield Finding(section, level, f"There is no value for {_NAMES[name]}. {why}".strip(), cure)
     if not (seen.values("battery_kw") and seen.values("soc_percent")):

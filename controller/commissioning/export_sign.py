@@ -8,7 +8,7 @@ from controller.commissioning.findings import Finding, Level
 from controller.commissioning.watching import Session, Watch
 from drivers.errors import DeviceError
 
-_OWNERS_CHOICE = ("mqtt", "tasmota", "map")  # kinds whose value the owner picks, and may pick without a sign
+_OWNERS_CHOICE = ("mqtt", "tasmota", "map", "homeassistant")  # the owner picks the value, perhaps without a sign
 _CLEAR_KW = 0.2  # more than two meters, or two instants, would differ by
 
 

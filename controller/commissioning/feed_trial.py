@@ -21,12 +21,12 @@ class FeedTrial:
     """Made before the devices are watched, so that retained messages have that time to arrive."""
 
     def __init__(self, session: Session) -> None:
-        self._session = session
+        self._session, devices = session, session.devices
         self._feeds: dict[str, Feed] = {}
         self._faults: list[Finding] = []
         for section, make in (("prices", price_feed), ("weather", weather_feed)):
             try:
-                if feed := make(session.settings, None, session.clock, session.devices.broker):
+                if feed := make(session.settings, None, session.clock, devices.broker, devices.homeassistant):
                     self._feeds[section] = feed
             except InputError as error:  # it would stop the controller from starting
                 self._faults.append(Finding("files", Level.FAULT, str(error)))

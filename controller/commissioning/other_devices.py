@@ -21,6 +21,8 @@ def diagnose_others(settings: Settings, seen: Watch, failures: Mapping[str, str]
 
 def _silence(section: str, name: str, device: DeviceSettings, why: str) -> Finding:
     cure = f"Check its {'topic, and that it publishes every few seconds' if device.topic else 'address and kind'}."
+    if device.kind == "homeassistant":
+        cure = "Check its entities in Home Assistant."
     if section == "other_pv":
         cure += " Some PV inverters sleep at night; if so, check again by day."
     return Finding(section, Level.WARNING, f"There is no value from {name}. {why}".strip(), cure)

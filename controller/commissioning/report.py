@@ -108,7 +108,10 @@ class Report:
 
 def _private_values(settings: Settings) -> dict[str, str]:
     """Each with what stands in for it: its setting, or the bare key where several sections share the value."""
-    sections = [(name, getattr(settings, name)) for name in ("inverter", "meter", "pv", "mqtt", "prices", "weather")]
+    sections = [
+        (name, getattr(settings, name))
+        for name in ("inverter", "meter", "pv", "mqtt", "homeassistant", "prices", "weather")
+    ]
     sections += [(name, device) for name in ("other_pv", "other_batteries") for device in getattr(settings, name)]
     private = {str(settings.site.state_dir): "state_dir"}
     for name, section in sections:

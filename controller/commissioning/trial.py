@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
 
-from controller.commissioning.cures import ENABLE_CONTROL, rescale, reverse, show_export
+from controller.commissioning.cures import enable_control, rescale, reverse, show_export
 from controller.commissioning.findings import Finding, Level
 from controller.commissioning.watching import POLL_S, Session, is_whole
 from drivers.base import Command, Reading, Watchdog
@@ -50,7 +50,9 @@ class Trial:
         except _Stopped as stop:
             findings.append(Finding("trial", Level.FAULT, f"Stopped: {stop}", "Try again when the home is quiet."))
         except DeviceError as error:
-            findings.append(Finding("control", Level.FAULT, f"The trial failed: {error}", ENABLE_CONTROL))
+            findings.append(
+                Finding("control", Level.FAULT, f"The trial failed: {error}", enable_control(self._session.settings))
+            )
         except KeyboardInterrupt:
             findings.append(Finding("trial", Level.FAULT, "The trial was interrupted.", "Run it again."))
         finally:
@@ -119,10 +121,10 @@ class Trial:
         message = f"Asked for {target_kw:+.2f} kW; the battery showed {during.battery_kw:+.2f} kW."
         if _is_near(during.battery_kw, target_kw):
             return Finding(name, Level.OK, message)
+        cure = enable_control(self._session.settings)
         if _is_near(-during.battery_kw, target_kw):
-            cure = f"{ENABLE_CONTROL} If its app showed the {name}: {reverse(self._session.settings, 'battery')}"
-            return Finding(name, Level.FAULT, message, cure)
-        return Finding(name, Level.FAULT, message, ENABLE_CONTROL)
+            cure += f" If its app showed the {name}: {reverse(self._session.settings, 'battery')}"
+        return Finding(name, Level.FAULT, message, cure)
 
     def _meter_response(self, before: _Powers, during: _Powers) -> Finding:
         """What the batteries take, and the panels do not give, must pass the meter."""

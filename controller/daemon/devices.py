@@ -10,6 +10,7 @@ from drivers.base import Inverter, Sensor, Traits
 from drivers.clock import Clock
 from drivers.combined import CombinedSensor
 from drivers.errors import InputError
+from drivers.homeassistant.client import HomeAssistant
 from drivers.modbus.link import Link
 from drivers.mqtt.broker import Broker
 from drivers.registry import forget_connection, open_inverter, open_sensor
@@ -22,9 +23,10 @@ class Devices:
     others: dict[str, Sensor]  # by place in the site file, such as "meter" or "other_pv.0"
     addresses: dict[str, str]  # the same, with "inverter"
     sensor: CombinedSensor
-    broker: Broker | None  # for devices and feeds; Home Assistant has a connection of its own
-    recipes: dict[str, object] = field(default_factory=dict)  # by place, and "broker": all that each was opened from
+    broker: Broker | None  # for devices and feeds; the discovery of our own entities has a connection of its own
+    recipes: dict[str, object] = field(default_factory=dict)  # what each device or connection was opened from
     links: Mapping[str, Link | None] = field(default_factory=dict)
+    homeassistant: HomeAssistant | None = None  # connects at its first use
 
     @property
     def by_place(self) -> dict[str, Any]:
@@ -40,6 +42,8 @@ class Devices:
             device.close()
         if self.broker and not (but and but.broker is self.broker):
             self.broker.stop()
+        if self.homeassistant and not (but and but.homeassistant is self.homeassistant):
+            self.homeassistant.close()
 
 
 def open_devices(
@@ -63,40 +67,48 @@ def open_devices(
     needs_broker = any(getattr(section, "topic", None) for section in users)
     every: dict[str, DeviceSettings] = {"inverter": settings.inverter, **sections}
     connection = settings.mqtt.connection() if settings.mqtt and needs_broker else None
-    recipes = {place: _recipe(section, every, connection) for place, section in every.items()} | {"broker": connection}
+    shared: dict[str, object] = {"mqtt": connection, "homeassistant": settings.homeassistant}  # by transport
+    recipes = {place: _recipe(section, every, shared) for place, section in every.items()} | shared
     kept: dict[str, Any] = {}
     if before:
-        opened = before.by_place | {"broker": before.broker}
+        opened = before.by_place | {"mqtt": before.broker, "homeassistant": before.homeassistant}
         kept = {
             place: opened[place] for place in recipes if place in opened and recipes[place] == before.recipes[place]
         }
         for place in every.keys() - kept.keys():
             forget_connection(every[place])
     routes = before.links if before else {**(links or {}), "inverter": link}
-    broker = kept.get("broker") or (Broker(settings.mqtt) if settings.mqtt and needs_broker else None)
+    broker = kept.get("mqtt") or (Broker(settings.mqtt) if settings.mqtt and needs_broker else None)
+    homeassistant = kept.get("homeassistant") or (
+        HomeAssistant(settings.homeassistant) if settings.homeassistant else None
+    )
     rating = settings.battery.rating()
 
-    inverter = kept.get("inverter") or open_inverter(settings.inverter, rating, clock, broker, routes["inverter"])
+    inverter = kept.get("inverter") or open_inverter(
+        settings.inverter, rating, clock, broker, routes["inverter"], homeassistant
+    )
     others: dict[str, Sensor] = {}
     for place, section in sections.items():
         if place in kept:
             others[place] = kept[place]
         elif isinstance(section, InverterSettings):
-            others[place] = open_inverter(section, rating, clock, broker, routes.get(place))
+            others[place] = open_inverter(section, rating, clock, broker, routes.get(place), homeassistant)
         else:
             others[place] = open_sensor(
-                section, "meter" if place == "meter" else "pv", clock, broker, routes.get(place)
+                section, "meter" if place == "meter" else "pv", clock, broker, routes.get(place), homeassistant
             )
-    if broker and broker is not kept.get("broker"):
+    if broker and broker is not kept.get("mqtt"):
         broker.start()
     addresses = {place: section.address for place, section in every.items()}
-    return Devices(inverter, others, addresses, CombinedSensor(inverter, others), broker, recipes, routes)
+    return Devices(
+        inverter, others, addresses, CombinedSensor(inverter, others), broker, recipes, routes, homeassistant
+    )
 
 
-def _recipe(section: DeviceSettings, every: Mapping[str, DeviceSettings], connection: object) -> object:
+def _recipe(section: DeviceSettings, every: Mapping[str, DeviceSettings], shared: Mapping[str, object]) -> object:
     """Modbus devices at one address share a connection, so a change to one reopens them all."""
     if section.spec.transport != "modbus":
-        return section, connection
+        return section, shared[section.spec.transport]
     return section, [(other, _register_map(other)) for other in every.values() if other.address == section.address]
 
 

@@ -18,6 +18,8 @@ from controller.settings.one_section import load_section, load_state_dir
 from drivers.base import Traits
 from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
+from drivers.homeassistant.client import HomeAssistant
+from drivers.homeassistant.settings import HomeAssistantSettings
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.settings import MqttSettings
 from drivers.rating import BatteryRating
@@ -36,6 +38,7 @@ class HandBackSettings(BaseModel):
     inverter: InverterSettings
     rating: BatteryRating
     mqtt: MqttSettings | None = None  # only for an inverter that is reached through it
+    homeassistant: HomeAssistantSettings | None = None  # likewise
     state_dir: Path | None = None
     is_dry_run: bool = False
 
@@ -70,6 +73,7 @@ def leave_settings_for_hand_back(settings: Settings, is_dry_run: bool) -> None:
             inverter=settings.inverter,
             rating=settings.battery.rating(),
             mqtt=settings.mqtt if settings.inverter.spec.transport == "mqtt" else None,
+            homeassistant=settings.homeassistant if settings.inverter.entities else None,
             state_dir=settings.site.state_dir,
             is_dry_run=is_dry_run,
         )
@@ -100,7 +104,11 @@ def hand_back(settings: HandBackSettings, clock: Clock) -> Traits | None:
     """One try, on a new connection. None if these settings allow no control, so that nothing was written."""
     with ExitStack() as stack:
         broker = Broker(settings.mqtt) if settings.mqtt else None
-        inverter = stack.enter_context(closing(open_inverter(settings.inverter, settings.rating, clock, broker)))
+        homeassistant = (
+            stack.enter_context(closing(HomeAssistant(settings.homeassistant))) if settings.homeassistant else None
+        )
+        inverter = open_inverter(settings.inverter, settings.rating, clock, broker, homeassistant=homeassistant)
+        stack.callback(inverter.close)
         lacks_opt_in = inverter.traits.needs_opt_in and not settings.inverter.accept_weak_failsafe
         if settings.is_dry_run or lacks_opt_in or not inverter.traits.controllable:
             return None
@@ -126,6 +134,7 @@ def _from_site_file(config: Path) -> HandBackSettings:
             f"{config}: there is no [inverter] section. Add one with its kind and host; see docs/devices.md."
         )
     mqtt = load_section(config, "mqtt", MqttSettings) if inverter.spec.transport == "mqtt" else None
+    homeassistant = load_section(config, "homeassistant", HomeAssistantSettings) if inverter.entities else None
     state_dir, site = load_state_dir(config), None
     with suppress(InputError):
         state_dir = running_state_dir(config) or state_dir
@@ -133,7 +142,12 @@ def _from_site_file(config: Path) -> HandBackSettings:
         site = load_section(config, "site", _DryRun)
     is_dry_run = bool(site and site.dry_run)
     return HandBackSettings(
-        inverter=inverter, rating=_rating(config), mqtt=mqtt, state_dir=state_dir, is_dry_run=is_dry_run
+        inverter=inverter,
+        rating=_rating(config),
+        mqtt=mqtt,
+        homeassistant=homeassistant,
+        state_dir=state_dir,
+        is_dry_run=is_dry_run,
     )
 
 
@@ -149,6 +163,8 @@ def _self_contained(settings: HandBackSettings, folder: Path) -> dict[str, Any]:
     note = settings.model_dump(mode="json", exclude_defaults=True)
     if register_map := settings.inverter.register_map:
         note["inverter"]["register_map"] = str(shutil.copyfile(register_map, folder / "register-map.toml"))
+    if settings.homeassistant:
+        note["homeassistant"]["token"] = settings.homeassistant.token.get_secret_value()
     if mqtt := settings.mqtt:
         note["mqtt"] |= {"password": mqtt.read_password() if mqtt.username else None, "password_file": None}
         if mqtt.ca_file:

@@ -31,7 +31,7 @@ def build_runtime(
     if not is_dry_run:
         require_opt_in(settings, traits)
     probability = read_outage_probability(probability_file, settings.site.zone) if probability_file else None
-    feeds = feeds or Feeds(settings, settings.site.state_dir, clock, devices.broker)
+    feeds = feeds or Feeds(settings, settings.site.state_dir, clock, devices.broker, devices.homeassistant)
     return Runtime(settings, settings.to_site(), devices, feeds, probability, is_dry_run)
 
 
@@ -56,4 +56,5 @@ def _feed_recipe(settings: Settings, devices: Devices) -> object:
     tariff = settings.tariff
     sections = settings.prices, settings.weather
     broker = devices.broker if any(section and section.topic for section in sections) else None
-    return sections, broker, settings.site.timezone, tariff.uses_day_ahead, tariff.currency
+    homeassistant = devices.homeassistant
+    return sections, broker, homeassistant, settings.site.timezone, tariff.uses_day_ahead, tariff.currency

@@ -11,6 +11,7 @@ from controller.feeds.cache import Cache
 from controller.feeds.calibration import calibrated
 from controller.feeds.feed import KEPT_S, Feed, Source
 from controller.feeds.forecast_file import MOST_PV_KW
+from controller.feeds.home_assistant import Asked, price_question, pv_question
 from controller.feeds.intervals import between
 from controller.feeds.omie import Omie
 from controller.feeds.omie_files import COUNTRY_OF_ZONE
@@ -19,9 +20,10 @@ from controller.feeds.price_file import PER_KWH, PriceFile, check_plausible
 from controller.feeds.shapes import PV_KW_SCALES, price_scales
 from controller.feeds.topic import Topic
 from controller.settings import Settings
-from controller.settings.feeds import publication_of
+from controller.settings.feeds import PriceFeedSettings, WeatherSettings, publication_of
 from drivers.clock import Clock
 from drivers.errors import InputError
+from drivers.homeassistant.client import HomeAssistant, required
 from drivers.mqtt.broker import Broker
 
 _AHEAD_S = 3 * DAY_S
@@ -35,11 +37,18 @@ _AREA_OF_COUNTRY = {"portugal": "pt", "spain": "es"}
 class Feeds:
     """Making one touches no network. Only `refresh` may wait; the rest is safe from any thread."""
 
-    def __init__(self, settings: Settings, state_dir: Path, clock: Clock, broker: Broker | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        state_dir: Path,
+        clock: Clock,
+        broker: Broker | None = None,
+        homeassistant: HomeAssistant | None = None,
+    ) -> None:
         self._clock, self._started_s = clock, clock.monotonic_s()
         self._publication = publication_of(settings.prices)
-        self._prices = price_feed(settings, state_dir, clock, broker)
-        self._weather = weather_feed(settings, state_dir, clock, broker)
+        self._prices = price_feed(settings, state_dir, clock, broker, homeassistant)
+        self._weather = weather_feed(settings, state_dir, clock, broker, homeassistant)
         self._first_gain = _first_gain(settings)
         self._pv_kw: Series | None = None
 
@@ -95,7 +104,13 @@ def _with_cause(lack: str, feed: Feed) -> str:
     return f"{lack}: {failure.rstrip('.')}." if failure else f"{lack}."
 
 
-def price_feed(settings: Settings, state_dir: Path | None, clock: Clock, broker: Broker | None) -> Feed | None:
+def price_feed(
+    settings: Settings,
+    state_dir: Path | None,
+    clock: Clock,
+    broker: Broker | None,
+    homeassistant: HomeAssistant | None = None,
+) -> Feed | None:
     """With no `state_dir`, nothing is remembered."""
     prices, source = settings.prices, None
     if not settings.tariff.uses_day_ahead:
@@ -106,28 +121,44 @@ def price_feed(settings: Settings, state_dir: Path | None, clock: Clock, broker:
         if feed.failure:
             raise InputError(feed.failure)
         return feed
+    area = _AREA_OF_COUNTRY.get(COUNTRY_OF_ZONE.get(settings.site.timezone, ""))
+    check = partial(check_plausible, currency=settings.tariff.currency)
     if prices and prices.topic and prices.unit:
-        area = _AREA_OF_COUNTRY.get(COUNTRY_OF_ZONE.get(settings.site.timezone, ""))
-        check = partial(check_plausible, currency=settings.tariff.currency)
         source = _subscribed(
             Topic(prices.topic, price_scales(PER_KWH[prices.unit]), check, area), broker, "prices.topic"
         )
+    elif prices and (prices.entity or prices.integration):
+        source = Asked(price_question(prices, area, required(homeassistant, "[prices]")), check)
     elif prices and prices.omie:
         source = Omie(prices, prices.omie)
     if source is None:
         raise InputError('The tariff follows day-ahead prices. Add a [prices] section, such as omie = "portugal".')
-    return Feed(source, clock, Cache(state_dir / "prices.json", repr(prices)) if state_dir else None)
+    return Feed(source, clock, Cache(state_dir / "prices.json", _cache_key(prices)) if state_dir else None)
 
 
-def weather_feed(settings: Settings, state_dir: Path | None, clock: Clock, broker: Broker | None) -> Feed | None:
+def weather_feed(
+    settings: Settings,
+    state_dir: Path | None,
+    clock: Clock,
+    broker: Broker | None,
+    homeassistant: HomeAssistant | None = None,
+) -> Feed | None:
     weather = settings.weather
     if weather and weather.topic:
         source = _subscribed(Topic(weather.topic, PV_KW_SCALES, _check_pv), broker, "weather.topic")
+    elif weather and (weather.entity or weather.integration):
+        source = Asked(pv_question(weather, required(homeassistant, "[weather]")), _check_pv)
     elif weather and weather.latitude is not None and weather.longitude is not None:
         source = OpenMeteo(weather, weather.latitude, weather.longitude)
     else:
         return None
-    return Feed(source, clock, Cache(state_dir / "weather.json", repr(weather)) if state_dir else None)
+    return Feed(source, clock, Cache(state_dir / "weather.json", _cache_key(weather)) if state_dir else None)
+
+
+def _cache_key(section: PriceFeedSettings | WeatherSettings | None) -> str:
+    """The text of a section leaves out Home Assistant's keys, so that caches from before them still open."""
+    in_home_assistant = section and (section.entity or section.integration)
+    return f"{section!r}{in_home_assistant or ''}"
 
 
 def _check_pv(pv_kw: Floats) -> None:
@@ -137,7 +168,7 @@ def _check_pv(pv_kw: Floats) -> None:
 
 def _first_gain(settings: Settings) -> float | None:
     weather = settings.weather
-    if weather and weather.topic:
+    if weather and (weather.topic or weather.entity or weather.integration):
         return 1.0
     return weather.peak_kw * _SYSTEM_EFFICIENCY if weather and weather.peak_kw else None
 

@@ -10,6 +10,7 @@ from controller.core.tariff.day_ahead import Publication
 from controller.settings.periods import TimeOfDay, minute_of_day
 from controller.settings.zones import ZoneName
 from drivers.addresses import Topic
+from drivers.homeassistant.settings import EntityIds
 from drivers.section import Section, SitePath
 
 
@@ -26,11 +27,13 @@ WebAddress = Annotated[str, AfterValidator(_web_address)]
 
 
 class PriceFeedSettings(Section):
-    """Where day-ahead prices come from: one of `file`, `topic` and `omie`."""
+    """Where day-ahead prices come from: `file`, `topic`, `omie`, or Home Assistant's `entity` or `integration`."""
 
     file: SitePath | None = None
     topic: Topic | None = None
     omie: Literal["portugal", "spain"] | None = None
+    entity: EntityIds = Field((), repr=False)
+    integration: Literal["omie", "nordpool", "tibber"] | None = Field(None, repr=False)
     unit: Literal["kWh", "MWh", "cents/kWh"] | None = None
     published_at: TimeOfDay = "14:00"
     market_timezone: ZoneName = "Europe/Madrid"
@@ -38,8 +41,13 @@ class PriceFeedSettings(Section):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if sum(source is not None for source in (self.file, self.topic, self.omie)) != 1:
-            raise ValueError('needs exactly one source: file = "prices.csv", topic = "..." or omie = "portugal".')
+        if sum(map(bool, (self.file, self.topic, self.omie, self.entity, self.integration))) != 1:
+            raise ValueError(
+                'needs exactly one source: file = "prices.csv", topic = "...", omie = "portugal", '
+                "or Home Assistant's entity or integration."
+            )
+        if self.integration and self.unit:
+            raise ValueError("does not use unit with an integration, whose unit is known. Remove unit.")
         if self.topic and not self.unit:
             raise ValueError('needs the unit of the prices on that topic: unit = "kWh", "MWh" or "cents/kWh".')
         return self
@@ -55,7 +63,7 @@ def publication_of(prices: PriceFeedSettings | None) -> Publication:
 
 
 class WeatherSettings(Section):
-    """Where the PV forecast comes from: Open-Meteo, for a location, or an MQTT topic."""
+    """Where the PV forecast comes from: Open-Meteo, for a location, an MQTT topic, or Home Assistant."""
 
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
@@ -63,6 +71,8 @@ class WeatherSettings(Section):
     compass_degrees: float | None = None
     peak_kw: float | None = Field(None, gt=0)
     topic: Topic | None = None
+    entity: EntityIds = Field((), repr=False)
+    integration: Literal["energy", "forecast_solar"] | None = Field(None, repr=False)
     url: WebAddress = Field("https://api.open-meteo.com/v1/forecast", repr=False)
 
     @field_validator("compass_degrees")
@@ -85,4 +95,6 @@ class WeatherSettings(Section):
             raise ValueError("needs both latitude and longitude, such as 32.65 and -16.91 for Funchal.")
         if self.topic and self.latitude is not None:
             raise ValueError("has both a location and a topic. Keep one of them.")
+        if sum(map(bool, (self.topic, self.latitude is not None, self.entity, self.integration))) > 1:
+            raise ValueError("has more than one of a location, a topic, an entity and an integration. Keep one.")
         return self

@@ -130,4 +130,4 @@ def released_excess_kw(loads: Sequence[LoadSettings], contract_kva: float | None
 def _outlet(switch: SwitchSettings) -> set[object]:
     by_host = (switch.address, switch.channel, switch.loadpoint) if switch.host else None
     by_topic = (switch.topic, switch.on) if switch.topic else None
-    return {outlet for outlet in (by_host, by_topic) if outlet}
+    return {outlet for outlet in (by_host, by_topic, switch.entity) if outlet}

@@ -15,6 +15,7 @@ from controller.settings.loads import LoadSettings, check_loads_differ
 from controller.settings.simulator import SimulatorSettings
 from controller.settings.tariff import TariffSettings
 from controller.settings.tariff_checks import check_tariff_fits
+from drivers.homeassistant.settings import HomeAssistantSettings
 from drivers.mqtt.settings import MqttSettings
 from drivers.settings import InverterSettings, SensorSettings
 
@@ -36,6 +37,7 @@ class Settings(BaseSettings):
     other_batteries: tuple[InverterSettings, ...] = ()
     loads: tuple[LoadSettings, ...] = ()
     mqtt: MqttSettings | None = None
+    homeassistant: HomeAssistantSettings | None = None
     prices: PriceFeedSettings | None = None
     weather: WeatherSettings | None = None
     web: WebSettings = Field(default_factory=WebSettings)

@@ -55,7 +55,7 @@ def sandboxed(settings: Settings, state_dir: Path) -> Settings:
             "other_pv": tuple(map(_modbus_sensor, settings.other_pv)),
             "prices": settings.prices if settings.prices and settings.prices.file else None,
             "web": WebSettings(enabled=settings.web.enabled, port=0),
-            **dict.fromkeys(("meter", "pv", "mqtt", "weather")),
+            **dict.fromkeys(("meter", "pv", "mqtt", "homeassistant", "weather")),
         }
     )
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
+from drivers.homeassistant.client import HomeAssistant, required
 from drivers.switches.base import SwitchedLoad
 from drivers.switches.settings import SwitchSettings
 from drivers.switches.web import HttpWeb, Web
@@ -23,6 +24,7 @@ class Route:
     web: Web | None = None
     publish: Callable[[str, str], bool] | None = None  # a topic and a payload; False if it could not be sent
     broker: "Broker | None" = None
+    homeassistant: HomeAssistant | None = None
 
     def ask(self, path: str, method: str = "GET") -> object:
         assert self.web is not None
@@ -36,13 +38,19 @@ class Route:
 
 
 def open_switch(
-    settings: SwitchSettings, clock: Clock, broker: "Broker | None" = None, route: Route | None = None
+    settings: SwitchSettings,
+    clock: Clock,
+    broker: "Broker | None" = None,
+    route: Route | None = None,
+    homeassistant: HomeAssistant | None = None,
 ) -> SwitchedLoad:
     """`route` stands in for the connections that the settings describe."""
     if route is None:
         if settings.topic and broker is None:
             raise InputError(f'A switch of kind "{settings.kind}" needs a broker. Add an [mqtt] section with its host.')
+        if settings.entity:
+            required(homeassistant, f'A switch of kind "{settings.kind}"')
         web = HttpWeb(settings.host, settings.tcp_port) if settings.host else None
-        route = Route(clock, web, broker.publish if broker else None, broker)
+        route = Route(clock, web, broker.publish if broker else None, broker, homeassistant)
     switch: SwitchedLoad = resolve_name(settings.spec.driver)(settings, route)
     return switch

@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from drivers.addresses import Host, Topic, host_and_port
+from drivers.homeassistant.settings import TOGGLES, EntityId, domain_of
 from drivers.section import Section
 from drivers.settings import TopicSettings
 
@@ -34,11 +35,18 @@ SWITCHES = {
         ("topic", "readings"),
         ("on", "off", "max_age_s"),
     ),
+    "homeassistant": SwitchKind(
+        "Any switch, through Home Assistant",
+        "drivers.switches.homeassistant:EntitySwitch",
+        ("entity",),
+        ("power_entity", "temperature_entity"),
+    ),
     "evcc": SwitchKind(
         "Charger under evcc", "drivers.switches.evcc:Evcc", ("host", "topic"), ("port", "loadpoint"), 7070, True
     ),
 }
 _EXAMPLES = {
+    "entity": 'entity = "switch.water_heater"',
     "host": 'host = "192.168.1.60"',
     "topic": 'topic = "home/load/set"',
     "readings": 'readings.state = { topic = "home/load/state" }',
@@ -57,7 +65,17 @@ class SwitchSettings(Section):
     off: str = Field("OFF", min_length=1, max_length=200)
     readings: dict[Literal["state", "power", "temperature"], TopicSettings] = Field(default_factory=dict)
     max_age_s: float = Field(330, ge=1, le=3600)
+    entity: EntityId | None = None
+    power_entity: EntityId | None = None
+    temperature_entity: EntityId | None = None
     accept_weak_failsafe: bool = False
+
+    @field_validator("entity")
+    @classmethod
+    def _is_on_or_off(cls, entity: str | None) -> str | None:
+        if entity and domain_of(entity) not in (*TOGGLES, "light"):
+            raise ValueError(f'is "{entity}", which is not a switch. Name one, such as "switch.water_heater".')
+        return entity
 
     @field_validator("kind")
     @classmethod
@@ -92,4 +110,4 @@ class SwitchSettings(Section):
 
     @property
     def address(self) -> str:
-        return host_and_port(self.host, self.tcp_port) if self.host else self.topic or ""
+        return host_and_port(self.host, self.tcp_port) if self.host else self.topic or self.entity or ""

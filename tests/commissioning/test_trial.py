@@ -7,7 +7,9 @@ from drivers.errors import InputError
 from drivers.kinds import INVERTERS
 from simulator.faults import Fault
 
-KINDS = [name for name, kind in INVERTERS.items() if name not in ("map", "mqtt") and not kind.is_read_only]
+KINDS = [
+    name for name, kind in INVERTERS.items() if kind.transport == "modbus" and name != "map" and not kind.is_read_only
+]
 
 
 def passed(home):

@@ -1,6 +1,6 @@
 """One driver and its twin, joined by a real socket, on a clock that the test moves."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from queue import SimpleQueue
@@ -10,6 +10,8 @@ import pytest
 from drivers.base import Command
 from drivers.clock import ManualClock
 from drivers.errors import DeviceError
+from drivers.homeassistant.client import HomeAssistant
+from drivers.homeassistant.settings import HomeAssistantSettings
 from drivers.kinds import INVERTERS
 from drivers.modbus.link import DEVICE_FAILURE, WRITE_MANY, Refused
 from drivers.mqtt.broker import Broker
@@ -24,6 +26,7 @@ from simulator.mqtt import MqttTwins
 from simulator.plant import Plant
 from simulator.twins import make_twin
 from simulator.twins.sunspec import fronius_gen24
+from tests.support.home_assistant import INVERTER, StandIn
 
 EXAMPLE_MAP = Path(__file__).resolve().parents[2] / "config" / "maps" / "example.toml"
 RATING = BatteryRating(capacity_kwh=10, charge_kw=5 / 0.95, discharge_kw=5 * 0.95)
@@ -63,6 +66,8 @@ class BreakingBus(Bus):
 class Bench(ExitStack):
     """The home starts with a load of 1 kW and no sun. `kind` may also be "fronius-float"."""
 
+    homeassistant = None
+
     def __init__(self, kind, keys=None, nameplate=None, **hardware):
         super().__init__()
         self.kind, self.clock = kind, ManualClock(1_800_000_000)
@@ -84,7 +89,7 @@ class Bench(ExitStack):
         self.settings, self.broker = settings.model_copy(update={"port": server.port}), None
 
     def new_driver(self):
-        inverter = open_inverter(self.settings, RATING, self.clock, self.broker)
+        inverter = open_inverter(self.settings, RATING, self.clock, self.broker, homeassistant=self.homeassistant)
         self.callback(inverter.close)
         return inverter
 
@@ -129,6 +134,16 @@ class Bench(ExitStack):
     @property
     def battery_kw(self):
         return self.plant.flows.battery_kw
+
+
+class HomeAssistantBench(Bench):
+    def __init__(self, keys=None, **hardware):
+        super().__init__("homeassistant", keys, **hardware)
+
+    def connect(self, keys):
+        self.twin = self.enter_context(StandIn(self.plant))
+        self.settings, self.broker = InverterSettings(**INVERTER | keys), None
+        self.homeassistant = self.enter_context(closing(HomeAssistant(HomeAssistantSettings(**self.twin.section))))
 
 
 class MqttBench(Bench):

@@ -36,7 +36,13 @@ def write_site(folder, **sections):
 
 
 def _table(heading, keys):
-    return [heading, *(f"{key} = {json.dumps(value)}" for key, value in keys.items() if value is not None)]
+    return [heading, *(f"{key} = {_toml(value)}" for key, value in keys.items() if value is not None)]
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_toml(inner)}" for key, inner in value.items()) + "}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
 class Rig(Lockstep):

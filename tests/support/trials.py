@@ -19,9 +19,12 @@ from drivers.clock import SystemClock
 from drivers.errors import DeviceError
 from drivers.kinds import INVERTERS
 from drivers.mqtt.broker import Message
+from simulator.hardware import Hardware
 from simulator.homes import SteadyHome
 from simulator.mqtt import MqttTwins
+from simulator.plant import Plant
 from tests.support.bench import EXAMPLE_MAP
+from tests.support.home_assistant import INVERTER, StandIn
 from tests.support.rig import NIGHT_S, Rig, write_site
 from tests.support.waiting import free_port, is_listening, wait_for
 
@@ -31,7 +34,12 @@ MADEIRA = [sys.executable, "-c", "from controller.cli.main import main; main()"]
 
 def inverter_keys(kind):
     extra = {"map": {"register_map": str(EXAMPLE_MAP)}, "mqtt": {"host": None, "topic": "trial"}}
+    extra["homeassistant"] = INVERTER | {"host": None}
     return {"kind": kind, "accept_weak_failsafe": True} | extra.get(kind, {})
+
+
+def _stand_in_at(port):
+    return {"url": f"http://127.0.0.1:{port}", "token": StandIn.token}
 
 
 class InstantBroker:
@@ -66,7 +74,18 @@ def rig_of(kind, folder, start_s=NIGHT_S, capped=True, **options):
             broker = InstantBroker()
             stack.enter_context(patch("controller.daemon.devices.Broker", lambda _: broker))
             options |= {"over_socket": True, "mqtt": {"host": "127.0.0.1"}}
-        rig = stack.enter_context(Rig(folder, start_s, inverter=inverter_keys(kind), **options))
+        if kind == "homeassistant":
+            port = free_port()
+            options |= {
+                "over_socket": True,
+                "homeassistant": _stand_in_at(port),
+            }
+        rig = stack.enter_context(
+            Rig(folder, start_s, inverter=inverter_keys(kind) | options.pop("inverter", {}), **options)
+        )
+        if kind == "homeassistant":
+            rig.stand_in = stack.enter_context(StandIn(rig.plant, port=port))
+            stack.callback(rig.stop)
         if kind == "mqtt":
             twins, step = MqttTwins(rig.plant, broker, rig.settings.inverter), rig.step
             rig.step = lambda seconds: (twins.publish(), step(seconds))
@@ -129,9 +148,10 @@ class Kill:
 def run_kill(kind, folder, speed, broker_port=None):
     """Real `sim`, `run` and `override` processes, then SIGKILL. The home is a steady 0.5 kW with no sun."""
     port = free_port()
-    keys = inverter_keys(kind) | ({} if kind == "mqtt" else {"port": port})
+    keys = inverter_keys(kind) | ({"port": port} if INVERTERS[kind].transport == "modbus" else {})
+    homeassistant = _stand_in_at(port) if kind == "homeassistant" else None
     mqtt = {"host": "127.0.0.1", "port": broker_port} if kind == "mqtt" else None
-    site = ["--config", str(write_site(folder, inverter=keys, mqtt=mqtt))]
+    site = ["--config", str(write_site(folder, inverter=keys, mqtt=mqtt, homeassistant=homeassistant))]
     rows = (f"2026-01-14T{hour:02}:00:00Z,0.5,0\n" for hour in range(24))
     (folder / "home.csv").write_text("timestamp,load_kw,pv_kw\n" + "".join(rows))
     with ExitStack() as stack:
@@ -143,7 +163,10 @@ def run_kill(kind, folder, speed, broker_port=None):
             stack.callback(process.kill)
             return process
 
-        start("sim", "--data", str(folder / "home.csv"), *["--publish"] * (kind == "mqtt"))
+        if homeassistant:
+            stack.enter_context(StandIn(Plant(Hardware(), SteadyHome(0.5), SystemClock(speed)), port=port))
+        else:
+            start("sim", "--data", str(folder / "home.csv"), *["--publish"] * (kind == "mqtt"))
         wait_for(lambda: kind == "mqtt" or is_listening(port), 120, "the simulator")
         devices = open_devices(load_settings(site[1]), SystemClock())
         stack.callback(devices.close)

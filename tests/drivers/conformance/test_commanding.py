@@ -9,7 +9,7 @@ from drivers.base import Command, Watchdog
 from drivers.errors import DeviceError
 from drivers.kinds import INVERTERS
 from simulator.faults import Fault
-from tests.support.bench import about
+from tests.support.bench import MODBUS_KINDS, about
 
 READ_ONLY = [kind for kind, spec in INVERTERS.items() if spec.is_read_only]
 KINDS = [kind for kind in [*INVERTERS, "fronius-float"] if kind not in READ_ONLY]
@@ -17,7 +17,7 @@ WINDOW_KINDS = ["sunspec", "fronius", "fronius-float", "victron"]
 OWN_TIMER_S = {"sungrow": 600}  # between entering its external mode and the first heartbeat, at rest
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
-every_modbus_kind = pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "mqtt"])
+every_modbus_kind = pytest.mark.parametrize("kind", [kind for kind in KINDS if kind in MODBUS_KINDS])
 
 
 @every_kind

@@ -5,11 +5,11 @@ import pytest
 from drivers.errors import DeviceError
 from drivers.kinds import INVERTERS
 from simulator.faults import Fault
+from tests.support.bench import MODBUS_KINDS
 
 KINDS = [*INVERTERS, "fronius-float"]
-MODBUS_KINDS = [kind for kind in KINDS if kind != "mqtt"]
 BLIND_TO_PV = BLIND_TO_POWER_CUTS = {"sma-storage"}
-BLIND_TO_PHASES = {"deye", "fox-h1", "growatt-sph", "growatt-xh", "map", "mqtt"}
+BLIND_TO_PHASES = {"deye", "fox-h1", "growatt-sph", "growatt-xh", "map", "mqtt", "homeassistant"}
 SEE_CURTAILMENT = {"sunspec", "fronius", "fronius-float", "victron", "huawei", "solaredge"}
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
@@ -62,7 +62,7 @@ def test_a_single_phase_home_is_not_taken_for_three(bench):
 def test_sentinels_are_missing_values_and_never_numbers(bench, kind):
     bench.read()
     bench.plant.set_fault(Fault.SENTINELS)
-    if kind == "mqtt":
+    if kind not in MODBUS_KINDS:
         bench.clock.advance(60)
         with pytest.raises(DeviceError):
             bench.read()

@@ -1,0 +1,1 @@
+"""Devices that Home Assistant knows, through its WebSocket API."""

@@ -1,0 +1,92 @@
+"""From the steps in a site file to Home Assistant's own actions."""
+
+import math
+from typing import Any, NamedTuple
+
+from drivers.errors import DeviceError
+from drivers.homeassistant.client import HomeAssistant, Refused
+from drivers.homeassistant.settings import NUMBERS, POWERS, RUN_BY, SELECTS, Step, domain_of
+from drivers.homeassistant.states import States
+
+_STEP_WITHIN_S = 20.0  # the inverter is not read meanwhile, and counts as lost after 45 s
+
+
+class Call(NamedTuple):
+    entity: str
+    service: str
+    data: dict[str, Any]
+
+    @property
+    def action(self) -> str:
+        return f"{domain_of(self.entity)}.{self.service}"
+
+    @property
+    def sets_a_value(self) -> bool:
+        return domain_of(self.entity) not in RUN_BY
+
+
+def fixed_call(step: Step) -> Call:
+    """For a step that has no power in it."""
+    domain = domain_of(step.entity)
+    if domain in RUN_BY:
+        return Call(step.entity, RUN_BY[domain], {})
+    if domain in NUMBERS:
+        return Call(step.entity, "set_value", {"value": step.value})
+    if domain in SELECTS:
+        return Call(step.entity, "select_option", {"option": step.value})
+    return Call(step.entity, "turn_on" if step.value else "turn_off", {})
+
+
+def call_of(step: Step, states: States, power_kw: float, duration_s: int | None) -> Call:
+    """`power_kw` has no sign. Home Assistant would skip an unavailable entity and report success, so that raises."""
+    state = states.available(step.entity)
+    if domain_of(step.entity) == "script":
+        fields = {"power_w": round(1000 * power_kw), "power_kw": round(power_kw, 3)}
+        return Call(step.entity, "turn_on", fields | ({"duration_s": duration_s} if duration_s else {}))
+    if domain_of(step.entity) in NUMBERS and isinstance(step.value, str):
+        size = power_kw / states.kw_per_unit(step.entity)
+        step_size = float(state.attributes.get("step") or 0.001)
+        value = POWERS[step.value] * math.floor(size / step_size + 1e-6) * step_size
+        lowest, highest = state.attributes.get("min", -math.inf), state.attributes.get("max", math.inf)
+        return Call(step.entity, "set_value", {"value": round(min(max(value, lowest), highest), 6)})
+    return fixed_call(step)
+
+
+def least_kw(steps: tuple[Step, ...], states: States) -> float:
+    """The least power that the steps' numbers can be set to."""
+    sizes_kw = [0.0]
+    for step in steps:
+        if domain_of(step.entity) in NUMBERS and isinstance(step.value, str):
+            sign = POWERS[step.value]
+            nearest = states.available(step.entity).attributes.get("min" if sign > 0 else "max", 0.0)
+            sizes_kw.append(sign * nearest * states.kw_per_unit(step.entity))
+    return max(sizes_kw)
+
+
+def faults_in(steps: tuple[Step, ...], states: States) -> list[str]:
+    """What can be seen to be wrong without running anything."""
+    faults = []
+    for step in steps:
+        try:
+            call_of(step, states, 0.0, None)
+        except DeviceError as error:
+            faults.append(str(error))
+            continue
+        options = states[step.entity].attributes.get("options", ())
+        if domain_of(step.entity) in SELECTS and step.value not in options:
+            faults.append(f'{step.entity} has no option "{step.value}". It has {", ".join(map(str, options))}.')
+    return faults
+
+
+def run(homeassistant: HomeAssistant, call: Call) -> None:
+    if domain_of(call.entity) != "script":
+        homeassistant.call(call.action, call.data | {"entity_id": call.entity}, _STEP_WITHIN_S)
+        return
+    # By its own name a script is waited for, and its failure is heard. `script.turn_on` does neither.
+    try:
+        homeassistant.call(call.entity, call.data, _STEP_WITHIN_S)
+    except Refused as refusal:
+        if refusal.code != "not_found":
+            raise
+        first_name = homeassistant.request("config/entity_registry/get", entity_id=call.entity)["unique_id"]
+        homeassistant.call(f"script.{first_name}", call.data, _STEP_WITHIN_S)  # renaming does not change this one

@@ -1,0 +1,186 @@
+"""Any inverter that Home Assistant knows: entities in, and one of the owner's actions for each state out."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
+from drivers.clock import Clock
+from drivers.errors import DeviceError
+from drivers.homeassistant.actions import Call, call_of, faults_in, least_kw, run
+from drivers.homeassistant.client import HomeAssistant
+from drivers.homeassistant.meter import GridPower
+from drivers.homeassistant.settings import Step, domain_of
+from drivers.homeassistant.states import States, entities_in
+from drivers.homeassistant.watchman import PATIENCE_S, Watchman
+from drivers.rating import BatteryRating
+from drivers.settings import InverterSettings
+
+_CAVEAT = (
+    "A command through Home Assistant may never expire. The controller adds an automation there that hands the "
+    "battery back after a minute of silence, but while Home Assistant itself is down the last command stays."
+)
+_READ_ONLY = "To control it, give it actions; see docs/devices/home-assistant.md."
+# Many entities are stored in the inverter's flash, so an action is not run again for a drift within these.
+_SAME_BELOW_KW, _SAME_ABOVE_KW = 0.015, 0.05
+_FIRST_RESEND_S, _LONGEST_RESEND_S = 40.0, 1800.0  # ever more seldom, since a full battery never obeys
+
+
+@dataclass(slots=True)
+class _InForce:
+    state: str
+    power_kw: float
+    calls: list[Call]
+    run_s: float  # when all its steps last ran
+    beat_s: float
+    resend_after_s: float = _FIRST_RESEND_S
+
+
+class EntityInverter:
+    curtailer = None
+
+    def __init__(
+        self, settings: InverterSettings, _battery: BatteryRating, clock: Clock, homeassistant: HomeAssistant
+    ) -> None:
+        assert settings.entities is not None
+        self._entities, self._clock, self._homeassistant = settings.entities, clock, homeassistant
+        self._actions: dict[str, tuple[Step, ...]] = dict(settings.actions or ())
+        self._duration_s = settings.revert_after_s
+        self.traits = Traits(
+            takes_window=False,
+            watchdog=Watchdog.UNCONFIRMED,
+            timeout_s=PATIENCE_S,
+            refresh_s=min(PATIENCE_S, self._duration_s or math.inf) / 3,
+            controllable=bool(self._actions),
+            caveat=_CAVEAT if self._actions else _READ_ONLY,
+        )
+        self.writes = 0
+        entities = self._entities
+        self._grid = GridPower(entities.grid, clock) if entities.grid else None
+        self._watchman = Watchman(homeassistant, self._actions.get("self_consumption", ()), entities.soc)
+        self._watched = [
+            *entities_in(entities.grid, entities.pv, entities.battery),
+            *filter(None, (entities.soc, entities.grid_up)),
+            *(step.entity for steps in self._actions.values() for step in steps),
+        ]
+        self._in_force: _InForce | None = None
+        self._handed_back: list[Call] = []  # since the last command, so that retries do not wear the inverter's flash
+
+    def identify(self) -> Identity:
+        """A wrong unit or name is an error here, where it is heard; in a reading it is only a missing value."""
+        self._in_force, self._handed_back, entities = None, [], self._entities
+        states = self._homeassistant.states(self._watched)
+        states.percent(entities.soc)
+        for entity in entities_in(entities.grid, entities.battery):
+            if entity not in states or states[entity].text != "unavailable":
+                states.kw_per_unit(entity)
+        faults = dict.fromkeys(fault for steps in self._actions.values() for fault in faults_in(steps, states))
+        now_s = states[entities.soc].attributes.get("madeira_simulator_now_s")
+        return Identity(
+            "Home Assistant",
+            "Entities",
+            simulated=now_s is not None,
+            simulated_now_s=now_s,
+            control_blocked=" ".join(faults),
+        )
+
+    def read(self) -> Reading:
+        states, entities = self._homeassistant.states(self._watched), self._entities
+        soc_percent = states.percent(entities.soc)  # without it, the integration has lost the inverter
+        seen, grid_up = Reading(), None
+        with suppress(DeviceError):
+            seen = self._grid.reading(states) if self._grid else seen
+        with suppress(DeviceError):
+            grid_up = states.is_on(entities.grid_up) if entities.grid_up else None
+        pv_kw, battery_kw = _total_kw(states, entities.pv), _total_kw(states, entities.battery)
+        return replace(seen, pv_kw=pv_kw, battery_kw=battery_kw, soc_percent=soc_percent, grid_up=grid_up)
+
+    def limits(self) -> ReportedLimits:
+        return ReportedLimits()
+
+    def write(self, command: Command) -> None:
+        if not self._actions:
+            raise DeviceError(f"This inverter is only read. {_READ_ONLY}")
+        if command.low_kw != command.high_kw or not math.isfinite(command.low_kw):
+            raise DeviceError("An inverter in Home Assistant takes only a setpoint.")
+        before, self._in_force = self._in_force, None  # if anything below fails, it may be in any state
+        at_s, states = self._clock.monotonic_s(), self._homeassistant.states(self._watched)
+        state, power_kw = self._state_for(command.low_kw, states)
+        calls = [call_of(step, states, abs(power_kw), self._duration_s) for step in self._actions[state]]
+        self._watchman.arm()
+        now, due = _InForce(state, power_kw, calls, at_s, at_s), calls
+        if before and before.state == state and at_s - before.beat_s < PATIENCE_S - 5:
+            if self._needs_repeating(before, states, at_s):
+                now.resend_after_s = min(_LONGEST_RESEND_S, 2 * before.resend_after_s)
+            elif -_SAME_BELOW_KW < power_kw - before.power_kw < _SAME_ABOVE_KW:
+                now, due = replace(before, beat_s=at_s), []
+            else:
+                now.run_s, now.resend_after_s = before.run_s, before.resend_after_s
+                due = [call for call in calls if not (call.sets_a_value and call in before.calls)]
+        self._handed_back = []
+        for call in due:
+            self._run(call)
+        self._in_force = now
+
+    def hand_back(self) -> None:
+        """Every step is tried, whatever became of those before it."""
+        if not self._actions:
+            return
+        self._in_force, failures, has_run = None, [], False
+        states = self._homeassistant.states(self._watched)
+        self._stop_running_scripts(states)
+        for step in self._actions["self_consumption"]:
+            try:
+                call = call_of(step, states, 0.0, None)
+                if call not in self._handed_back or (has_run and not call.sets_a_value):  # a button may confirm them
+                    self._run(call)
+                    self._handed_back, has_run = [*self._handed_back, call], True
+            except DeviceError as error:
+                failures.append(error)
+        try:
+            states.number(self._entities.soc)  # a script succeeds even when the inverter is out of reach
+        except DeviceError:
+            self._handed_back = []
+            raise
+        if failures:
+            raise failures[0]
+        self._watchman.stand_down()
+
+    def close(self) -> None:
+        """The connection belongs to the caller."""
+
+    def _state_for(self, power_kw: float, states: States) -> tuple[str, float]:
+        if power_kw < 0:
+            return "discharge", power_kw
+        # A charge that was rounded up to the entity's minimum could break the contract.
+        if power_kw > 0 and power_kw >= least_kw(self._actions["charge"], states):
+            return "charge", power_kw
+        return "hold", 0.0
+
+    def _needs_repeating(self, before: _InForce, states: States, at_s: float) -> bool:
+        """Success in Home Assistant does not prove the write, and an inverter or its cloud may undo a mode."""
+        since_s, battery_kw = at_s - before.run_s, _total_kw(states, self._entities.battery)
+        if self._duration_s and since_s + 1.5 * self.traits.refresh_s > 2 / 3 * self._duration_s:
+            return True
+        is_astray = battery_kw is not None and abs(battery_kw - before.power_kw) > 0.2 + 0.2 * abs(before.power_kw)
+        if not is_astray:
+            before.resend_after_s = _FIRST_RESEND_S
+        return is_astray and since_s >= before.resend_after_s
+
+    def _stop_running_scripts(self, states: States) -> None:
+        """A command's script that is still running would finish after the hand-back, and undo it."""
+        commanding = {step.entity for state in ("charge", "discharge", "hold") for step in self._actions[state]}
+        running = [one for one in commanding & states.keys() if domain_of(one) == "script" and states[one].text == "on"]
+        if running:
+            with suppress(DeviceError):
+                self._homeassistant.call("script.turn_off", {"entity_id": running}, 5)
+
+    def _run(self, call: Call) -> None:
+        self.writes += 1
+        run(self._homeassistant, call)
+
+
+def _total_kw(states: States, terms: tuple[str, ...]) -> float | None:
+    with suppress(DeviceError):
+        return sum(states.powers_kw(terms)) if terms else None
+    return None

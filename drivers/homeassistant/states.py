@@ -1,0 +1,87 @@
+"""Entities' states, and the values that they hold in the controller's units."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from drivers.errors import DeviceError
+
+KW_PER_UNIT = {"mW": 1e-6, "W": 1e-3, "w": 1e-3, "kW": 1.0, "kw": 1.0, "KW": 1.0, "MW": 1e3}
+
+
+class State(NamedTuple):
+    text: str
+    attributes: Mapping[str, Any]
+    changed_s: float  # by Home Assistant's clock, so only to compare with another state
+
+    @property
+    def unit(self) -> str:
+        return str(self.attributes.get("unit_of_measurement") or "").strip()
+
+
+def apply_event(states: dict[str, State], event: dict[str, Any]) -> None:
+    """An event of `subscribe_entities` adds states, changes them or removes them."""
+    for entity, whole in event.get("a", {}).items():
+        states[entity] = State(whole["s"], whole.get("a", {}), whole["lc"])
+    for entity, change in event.get("c", {}).items():
+        if old := states.get(entity):
+            new, dropped = change.get("+", {}), change.get("-", {}).get("a", ())
+            attributes = {name: value for name, value in old.attributes.items() if name not in dropped}
+            states[entity] = State(new.get("s", old.text), attributes | new.get("a", {}), new.get("lc", old.changed_s))
+    for entity in event.get("r", ()):
+        states.pop(entity, None)
+
+
+def entities_in(*sums: tuple[str, ...]) -> list[str]:
+    return [term.removeprefix("-") for terms in sums for term in terms]
+
+
+class States(dict[str, State]):
+    """By entity. Each method raises DeviceError, with the cure, where there is no such value."""
+
+    def available(self, entity: str) -> State:
+        """A button that was never pressed is "unknown", but works."""
+        if entity not in self:
+            raise DeviceError(f"Home Assistant has no entity {entity}. Was it renamed?")
+        if self[entity].text == "unavailable":
+            raise DeviceError(f"{entity} is unavailable in Home Assistant.")
+        return self[entity]
+
+    def number(self, entity: str) -> float:
+        text = self.available(entity).text
+        try:
+            if math.isfinite(number := float(text)):
+                return number
+        except ValueError:
+            pass
+        raise DeviceError(f"{entity} is {'unknown' if text == 'unknown' else 'not a number'} in Home Assistant.")
+
+    def is_on(self, entity: str) -> bool:
+        text = self.available(entity).text
+        if text not in ("on", "off"):
+            raise DeviceError(f"{entity} is neither on nor off in Home Assistant.")
+        return text == "on"
+
+    def kw_per_unit(self, entity: str) -> float:
+        return KW_PER_UNIT[self._unit(entity, *KW_PER_UNIT, wanted="a power in W or kW")]
+
+    def powers_kw(self, terms: tuple[str, ...]) -> tuple[float, ...]:
+        return tuple(
+            (-1 if term.startswith("-") else 1) * self.number(entity) * self.kw_per_unit(entity)
+            for term, entity in zip(terms, entities_in(terms), strict=True)
+        )
+
+    def percent(self, entity: str) -> float:
+        self._unit(entity, "%", wanted="the charge in %")
+        return self.number(entity)
+
+    def celsius(self, entity: str) -> float:
+        unit, degrees = self._unit(entity, "°C", "°F", "K", wanted="a temperature"), self.number(entity)
+        return {"°C": degrees, "°F": (degrees - 32) / 1.8, "K": degrees - 273.15}[unit]
+
+    def _unit(self, entity: str, *units: str, wanted: str) -> str:
+        unit = self.available(entity).unit
+        if unit not in units:
+            has = f"is in {unit[:12]}" if unit else "has no unit"
+            raise DeviceError(f"{entity} {has}. Name an entity that gives {wanted}.")
+        return unit
