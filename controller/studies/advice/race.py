@@ -20,7 +20,7 @@ from controller.studies.advice.search import Candidate, Search
 
 _CENT = 0.01
 # A lenient race settles for a contract that is very likely within about a hundredth of the best one's saving.
-_LENIENT_ROUNDS = 2
+_LENIENT_ROUNDS = 3
 _LENIENT_SHARE_OF_MARGIN = 0.5
 _LENIENT_SHARE_OF_SAVING = 0.01
 _LENIENT_SHARE_OF_REGRET = 0.5  # a contract with no samples is taken to lose at least this much of what the anchor does
