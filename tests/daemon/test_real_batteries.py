@@ -193,6 +193,7 @@ def test_room_is_kept_for_sun_above_the_ac_rating(tmp_path, reports_limits):
         assert rig.status.battery_model.battery.ac_limit_kw == pytest.approx(5, abs=0.05)
         before_kwh = rig.plant.total.curtailed_kwh
         rig.run(18 * HOUR_S, step_s=60)
+        assert Problem.BATTERY_DIFFERS not in rig.status.problems
         above_rating_kwh = 5.2
         assert rig.plant.total.curtailed_kwh - before_kwh < above_rating_kwh / 2
 

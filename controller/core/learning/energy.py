@@ -22,7 +22,8 @@ _ROUNDS = 8
 _OUTLIER_NOISES = 4.7  # Tukey's usual constant
 _PRIOR_LOSS, _PRIOR_STANDBY_PERCENT_PER_H = 0.05, 1.0  # how far each may be expected to stray
 _LEAST_DC_KW = 0.5  # below this an inverter's fixed losses swamp the share that is wanted
-_KEPT_RATIOS, _LEAST_RATIOS = 15, 3
+_KEPT_RATIOS, _LEAST_RATIOS = 15, 5
+_AGREEING = 0.015  # most ratios must lie this near to their median
 _RATIO_EVERY_S = 600
 
 
@@ -112,10 +113,7 @@ class Conversion:
 
     def efficiencies(self, charge: float, discharge: float) -> tuple[float, float]:
         """As measured, or else as given."""
-        return (
-            median(self.charging) if len(self.charging) >= _LEAST_RATIOS else charge,
-            median(self.discharging) if len(self.discharging) >= _LEAST_RATIOS else discharge,
-        )
+        return _agreed(self.charging) or charge, _agreed(self.discharging) or discharge
 
     def add(self, sample: Sample) -> None:
         """In the dark, a hybrid's AC output is the battery's alone."""
@@ -141,3 +139,10 @@ class Conversion:
         ratios.append(round(min(ratio, 1.0), 4))
         del ratios[:-_KEPT_RATIOS]
         return True
+
+
+def _agreed(ratios: list[float]) -> float | None:
+    if len(ratios) < _LEAST_RATIOS:
+        return None
+    middle = median(ratios)
+    return middle if median(abs(ratio - middle) for ratio in ratios) <= _AGREEING else None

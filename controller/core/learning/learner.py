@@ -116,7 +116,8 @@ class Learner:
             dark_output_kw=reading.output_kw if is_dark else None,
             pv_curtailed=bool(reading.pv_curtailed),
         )
-        if step := self.steps.watch(Powers(at_s, sample.battery_kw, sample.dc_kw, grid.number, grid.age_s), known.lags):
+        step = self.steps.watch(Powers(at_s, sample.battery_kw, sample.dc_kw, grid.number, grid.age_s), known.lags)
+        if step and (sample.pv_kw or 0.0) < FLOWING_KW:  # sun that was held back would make up part of a step
             known.conversion.add_step(*step)
         known.conversion.add(sample)
         known.spans.add(sample, self.model.floor_percent, self.model.ceiling_percent)
