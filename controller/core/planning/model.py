@@ -62,7 +62,7 @@ class Model:
         return problem.powers_kw(stored * unit_kwh)
 
     def _weighted(self, limit: cp.Constraint) -> cp.Constraint:
-        """The same limit, pressed as hard as its slot's cost. OSQP would otherwise take ten times the iterations."""
+        """The same limit, pressed as hard as its slot's cost. OSQP is otherwise several times as slow."""
         weights = self._weights if limit.shape == self._weights.shape else self._weights[0]
         excess = cp.multiply(np.sqrt(weights), limit.expr)
         return excess == 0 if isinstance(limit, cp.constraints.Equality) else excess <= 0
