@@ -94,8 +94,8 @@ class BatteryAsset(Asset):
             charge <= most_charge,
             discharge >= 0,
             discharge <= most_discharge,
-            lowest <= stored,
-            stored <= highest,
+            lowest / 2 <= stored / 2,  # halved, because levels span several slots and OSQP likes limits of one size
+            stored / 2 <= highest / 2,
         ]
 
     def update(self, problem: Problem, scale: Scale) -> None:

@@ -19,13 +19,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     # The model scales itself, and a fixed step then needs a third of the iterations. Nothing depends on the clock.
     "osqp": {
         "scaling": 0,
-        "rho": 0.1,
+        "rho": 0.2,
         "adaptive_rho": False,
         "eps_abs": 2e-3,
         "eps_rel": 1e-9,
         "check_dualgap": False,
         "max_iter": 2500,
-        "polishing": True,
+        "polishing": False,
     },
     # The gap, in slots at full power and the usual price, or the nodes stop the search. Time is only a backstop.
     "highs": {"mip_abs_gap": 0.3, "mip_rel_gap": 0.0, "mip_max_nodes": 20, "time_limit": 60.0},
