@@ -12,6 +12,7 @@ from drivers.errors import DeviceError, InputError
 
 COMMANDS = {
     "demo": "Watch the controller run a simulated home. Needs no set-up.",
+    "setup": "Set up in a browser, then run the controller.",
     "init": "Write a site file for your home.",
     "check": "Read your devices and say what is wrong.",
     "run": "Control the battery.",
@@ -19,6 +20,7 @@ COMMANDS = {
     "override": "Charge, discharge or hold for a while.",
     "backup": "Fill up before an announced power cut.",
     "hand-back": "Return the inverter to its own self-consumption.",
+    "secret": "Show the secret that lets the pages change things.",
     "backtest": "Replay a history and work out the bill.",
     "advise": "Rank contracts and battery sizes on your own data.",
     "bill": "Check your tariff settings against a real bill.",

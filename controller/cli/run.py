@@ -12,7 +12,9 @@ from controller.daemon.devices import open_devices
 from controller.daemon.hand_back import leave_for_hand_back
 from controller.daemon.logs import log_to_stderr
 from controller.daemon.service import serve
+from controller.portal import Portal
 from controller.settings import Settings, load_settings
+from controller.web.access import Gate
 from drivers.clock import SystemClock
 from drivers.errors import DeviceError, InputError
 
@@ -34,7 +36,8 @@ def command(config: Path, dry_run: bool, speed: float | None, verbose: bool) -> 
         )
     log_to_stderr(logging.DEBUG if verbose else logging.INFO)
     clock = SystemClock() if speed is None else _simulator_clock(settings, speed)
-    serve(config, settings, clock, speed or 1.0, dry_run)
+    with closing(Portal(config, Gate(settings.site.state_dir))) as portal:
+        serve(config, settings, clock, speed or 1.0, dry_run, portal.attach)
 
 
 def _simulator_clock(settings: Settings, speed: float) -> SystemClock:

@@ -43,7 +43,7 @@ class Daemon:
     ) -> None:
         self._engine = engine = engine or Engine()
         self._clock = clock = Timekeeper(clock, engine.is_synchronised, engine.speed)
-        self._always_dry = dry_run
+        self.is_always_dry = dry_run
         self.runtime = runtime = build_runtime(settings, devices, clock, dry_run)
         self._last_admitted: Settings | None = None  # to go back to, until another inverter has answered
         state_dir = settings.site.state_dir
@@ -84,7 +84,7 @@ class Daemon:
 
     def prepare(self, settings: Settings) -> Runtime:
         """Raises InputError for settings that cannot be used. Nothing changes until `swap`."""
-        return rebuild_runtime(self.runtime, settings, self._clock, self._always_dry)
+        return rebuild_runtime(self.runtime, settings, self._clock, self.is_always_dry)
 
     def swap(self, runtime: Runtime) -> None:
         """Between turns. Only what was made from the settings is replaced; all state stays."""

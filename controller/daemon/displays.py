@@ -6,6 +6,7 @@ import socket
 import zlib
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from controller.daemon import control_socket
 from controller.daemon.control_socket import Message
@@ -17,13 +18,17 @@ from controller.homeassistant import HomeAssistant
 from controller.web import StatusPage
 from drivers.clock import Clock
 
+if TYPE_CHECKING:
+    from controller.web.routes import OwnerPages
+
 _SAVE_WAIT_S = 8
 
 
 class Displays:
-    def __init__(self, daemon: Daemon, clock: Clock, stack: ExitStack) -> None:
+    def __init__(self, daemon: Daemon, clock: Clock, stack: ExitStack, owner_pages: "OwnerPages | None") -> None:
         """They start now, and stop with the stack."""
         self._daemon, self._settings = daemon, daemon.runtime.settings
+        self._owner_pages = owner_pages
         state_dir = self._settings.site.state_dir
         self.home_assistant = HomeAssistant(self._settings, daemon, installation_id(state_dir), clock)
         self.home_assistant.start()
@@ -32,7 +37,7 @@ class Displays:
             stack.enter_context(control_socket.serving(state_dir, self._answer))
         except OSError as error:
             log("no_control_socket", logging.WARNING, detail=f"`madeira status` and `override` will not work: {error}")
-        self._page = StatusPage(self._settings, daemon)
+        self._page = StatusPage(self._settings, daemon, owner_pages=owner_pages)
         self._page.start()
         stack.callback(lambda: self._page.stop())
 
@@ -46,7 +51,7 @@ class Displays:
             self._page.configure(settings)
         else:
             self._page.stop()
-            self._page = StatusPage(settings, self._daemon)
+            self._page = StatusPage(settings, self._daemon, owner_pages=self._owner_pages)
             self._page.start()
 
     def _answer(self, message: Message) -> Message:

@@ -2,10 +2,11 @@
 
 import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from types import FrameType
+from typing import TYPE_CHECKING
 
 from controller.core.reasons import Problem
 from controller.daemon.daemon import Daemon
@@ -23,10 +24,20 @@ from controller.daemon.systemd import notify
 from controller.settings import Settings
 from drivers.clock import Clock
 
+if TYPE_CHECKING:
+    from controller.web.routes import OwnerPages
+
 _LEAST_STEP_S = 0.5  # a flood of requests must not become a flood of Modbus reads
 
 
-def serve(config: Path, settings: Settings, clock: Clock, speed: float, dry_run: bool) -> None:
+def serve(
+    config: Path,
+    settings: Settings,
+    clock: Clock,
+    speed: float,
+    dry_run: bool,
+    owner_pages: "Callable[[Daemon], OwnerPages]",
+) -> None:
     """Run until SIGTERM or SIGINT, then hand the inverter back. `settings` are what `config` said at the start."""
     state_dir = settings.site.state_dir
     with ExitStack() as stack:
@@ -34,11 +45,11 @@ def serve(config: Path, settings: Settings, clock: Clock, speed: float, dry_run:
         make_state_dir(state_dir)
         stack.enter_context(only_daemon(state_dir))
         stack.enter_context(signposted(config, state_dir))
-        stopping = stack.enter_context(_stop_signals())
+        stopping = stack.enter_context(stop_signals())
         daemon = Daemon(settings, first_devices, clock, Engine(speed=speed), dry_run)
         stack.callback(lambda: daemon.runtime.devices.close(but=first_devices))
         try:
-            displays, reloader = Displays(daemon, clock, stack), Reloader(config, daemon)
+            displays, reloader = Displays(daemon, clock, stack, owner_pages(daemon)), Reloader(config, daemon)
             reloader.start()
             stack.callback(reloader.stop)
             log("started", state_dir=state_dir, dry_run=daemon.status().dry_run)
@@ -69,7 +80,7 @@ def _turn_until(stopping: list[int], daemon: Daemon, displays: Displays, reloade
 
 
 @contextmanager
-def _stop_signals() -> Iterator[list[int]]:
+def stop_signals() -> Iterator[list[int]]:
     """A list that a signal fills. The turn in progress ends first, so no write is cut in half."""
     received: list[int] = []
 

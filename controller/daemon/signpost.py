@@ -38,6 +38,11 @@ def running_state_dir(config: Path) -> Path | None:
     return state_dir if state_dir and is_running(state_dir) else None
 
 
+def state_dir_of(config: Path) -> Path:
+    """That of the running controller, or else the one that it will have, even with no site file yet."""
+    return running_state_dir(config) or load_state_dir(config) or state_dir_from_environment() or user_state_dir()
+
+
 def _signpost(config: Path) -> Path | None:
     # The file itself is not resolved: it may be a link that has moved or gone.
     name = hashlib.sha256(os.fsencode(config.absolute().parent.resolve() / config.name)).hexdigest()[:16]

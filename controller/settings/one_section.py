@@ -37,6 +37,15 @@ def load_section(path: Path, name: str, model: type[S]) -> S | None:
         values = parse_toml(path, text, keys)
     except InputError:
         values = parse_toml(path, _only_section(text, name), keys)
+    return _section(path, values, name, model)
+
+
+def section_in_environment(name: str, model: type[S]) -> S | None:
+    """For the time before there is a site file."""
+    return _section(Path("The environment"), {}, name, model)
+
+
+def _section(path: Path, values: dict[str, Any], name: str, model: type[S]) -> S | None:
     holder = create_model(name, __base__=_Lenient, **{name: (model | None, None)})  # type: ignore[call-overload]
     token = site_folder.set(path.absolute().parent)
     try:

@@ -37,12 +37,16 @@ _CURES = (  # by what follows the key
 
 
 def parse_toml(path: Path, text: str, known_keys: Collection[str]) -> dict[str, Any]:
+    return repaired_toml(path, text, known_keys)[1]
+
+
+def repaired_toml(path: Path, text: str, known_keys: Collection[str]) -> tuple[str, dict[str, Any]]:
     """What a word processor or a web page does to quotes and spaces is undone, on lines that fail because of it."""
     lines = ["" if re.fullmatch(r"\s*```\w*\s*", line) else line for line in text.split("\n")]
     repairs = 0
     while True:
         try:
-            return tomllib.loads("\n".join(lines))
+            return "\n".join(lines), tomllib.loads("\n".join(lines))
         except tomllib.TOMLDecodeError as error:
             place = re.search(r"at line (\d+)", str(error))
             number = int(place[1]) if place else len("\n".join(lines).rstrip().split("\n"))

@@ -1,4 +1,4 @@
-"""The read-only status page, with its JSON, health check and metrics."""
+"""The pages' server, and the read-only status page with its JSON, health check and metrics."""
 
 from controller.documents import status_document
 from controller.web.page import StatusPage

@@ -31,7 +31,8 @@ _HEADERS = {
 
 
 def answer(body: str | bytes, kind: str = "text/plain", status: int = 200, **headers: Any) -> HTTPResponse:
-    return HTTPResponse(body, status, {"Content-Type": f"{kind}; charset=utf-8", **_HEADERS}, **headers)
+    own = {name.replace("_", "-"): value for name, value in headers.items()}
+    return HTTPResponse(body, status, {"Content-Type": f"{kind}; charset=utf-8", **_HEADERS, **own})
 
 
 def json_answer(document: Any, status: int = 200) -> HTTPResponse:

@@ -11,13 +11,9 @@ from urllib.parse import urlsplit
 from controller.settings.home import WebSettings
 
 _LOCAL_DOMAINS = ("local", "lan", "home", "home.arpa", "internal", "localdomain", "fritz.box")
-# Home Assistant's ingress passes on the browser's Host. It is known by its address, since a script can forge headers.
-_INGRESS_ADDRESSES = ("172.30.32.2", "::ffff:172.30.32.2")
 
 
-def is_welcome(host_header: str, client_address: str, web: WebSettings) -> bool:
-    if client_address in _INGRESS_ADDRESSES:
-        return True
+def is_welcome(host_header: str, web: WebSettings) -> bool:
     try:
         name = (urlsplit(f"//{host_header}").hostname or "").removesuffix(".")
         return name in {*_own_names(), web.host.lower(), *web.allowed_hosts} or bool(ip_address(name))

@@ -9,6 +9,7 @@ from controller.core.status import Controls
 from controller.settings import Settings
 
 if TYPE_CHECKING:
+    from controller.web.routes import OwnerPages
     from controller.web.server import BoundedServer
 
 log = logging.getLogger(__name__)
@@ -17,7 +18,10 @@ log = logging.getLogger(__name__)
 class StatusPage:
     """`url` is where the page is served, or None; `failure` then says why, unless the page is turned off."""
 
-    def __init__(self, settings: Settings, controls: Controls, retry_s: float = 10) -> None:
+    def __init__(
+        self, settings: Settings, controls: Controls, retry_s: float = 10, owner_pages: "OwnerPages | None" = None
+    ) -> None:
+        self._owner_pages = owner_pages
         self.url: str | None = None
         self.failure: str | None = None
         self._settings, self._controls, self._retry_s = settings, controls, retry_s
@@ -50,7 +54,7 @@ class StatusPage:
             while not self._stopping.is_set():
                 if served is not self._settings:
                     served = self._settings
-                    server.set_app(make_app(served, self._controls))
+                    server.set_app(make_app(served, self._controls, self._owner_pages))
                 server.handle_request()
         self.url = None
 

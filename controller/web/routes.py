@@ -1,6 +1,6 @@
-"""What the status page's server answers. Nothing here changes anything."""
+"""What the server answers to anyone who may look. Nothing here changes anything."""
 
-from collections.abc import Callable, Iterable
+from typing import Protocol
 
 from bottle import Bottle, HTTPResponse, request
 
@@ -8,30 +8,34 @@ from controller.core.series import SLOT_S
 from controller.core.status import Controls
 from controller.documents import history_document, plan_document, status_document
 from controller.settings import Settings
+from controller.settings.home import WebSettings
+from controller.web.access import Gate
 from controller.web.answers import answer, json_answer, static_answer
-from controller.web.hosts import is_welcome
 from controller.web.metrics import metrics_text
 
-_FOREIGN_NAME = (
-    "This page does not answer under that name. Open it by the computer's address, "
-    "or add the name to web.allowed_hosts in the site file.\n"
-)
+
+class OwnerPages(Protocol):
+    """Set-up, controls and advice, which live above the daemon."""
+
+    gate: Gate
+
+    def add_routes(self, app: Bottle) -> None: ...
 
 
-def make_app(settings: Settings, controls: Controls) -> Callable[..., Iterable[bytes]]:
-    app = Bottle()
-    app.default_error_handler = lambda error: answer(f"{error.status_line}\n", status=error.status_code)
+def make_setup_app(web: WebSettings, owner_pages: OwnerPages) -> Bottle:
+    """Before there is a controller to show."""
+    app = _app(web, owner_pages.gate, "setup.html")
+    app.get("/healthz", callback=lambda: answer("ok\n"))
+    owner_pages.add_routes(app)
+    return app
 
-    @app.hook("before_request")
-    def refuse_foreign_names() -> None:
-        host, client = request.environ.get("HTTP_HOST", "localhost"), request.environ.get("REMOTE_ADDR", "")
-        if not is_welcome(host, client, settings.web):
-            raise answer(_FOREIGN_NAME, status=403)
 
-    @app.get("/")
-    @app.get("/static/<name>")
-    def static(name: str = "index.html") -> HTTPResponse:
-        return static_answer(name)
+def make_app(settings: Settings, controls: Controls, owner_pages: OwnerPages | None = None) -> Bottle:
+    app = _app(settings.web, owner_pages.gate if owner_pages else Gate(settings.site.state_dir), "index.html")
+    if owner_pages:
+        owner_pages.add_routes(app)
+    else:
+        app.get("/api/access", callback=lambda: json_answer(None))
 
     @app.get("/api/status")
     def status() -> HTTPResponse:
@@ -50,5 +54,22 @@ def make_app(settings: Settings, controls: Controls) -> Callable[..., Iterable[b
     def metrics() -> HTTPResponse:
         text = metrics_text(status_document(controls.status(), settings), controls.is_alive())
         return answer(text, "text/plain; version=0.0.4")
+
+    return app
+
+
+def _app(web: WebSettings, gate: Gate, first_page: str) -> Bottle:
+    app = Bottle()
+    app.default_error_handler = lambda error: answer(f"{error.status_line}\n", status=error.status_code)
+
+    @app.hook("before_request")
+    def refuse_strangers() -> None:
+        if refusal := gate.refusal(request.environ, web):
+            raise answer(refusal, status=403)
+
+    @app.get("/")
+    @app.get("/static/<name>")
+    def static(name: str = first_page) -> HTTPResponse:
+        return static_answer(name)
 
     return app

@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 MOST_CONNECTIONS = 24
 _LONGEST_REQUEST_BYTES = 32_768  # room for the cookies of other sites on the same host
+LONGEST_BODY_BYTES = 300_000  # one piece of an upload
 
 
 class _LimitedReader:
@@ -21,7 +22,14 @@ class _LimitedReader:
 
     def __init__(self, stream: Any) -> None:
         self._stream, self._left = stream, _LONGEST_REQUEST_BYTES
+        self._body_left = LONGEST_BODY_BYTES
         self.close = stream.close
+
+    def read(self, size: int) -> bytes:
+        self._body_left -= size
+        if size < 0 or self._body_left < 0:
+            raise ConnectionAbortedError("the request is too long")
+        return self._stream.read(size)
 
     def readline(self, size: int = -1) -> bytes:
         line = self._stream.readline(self._left)

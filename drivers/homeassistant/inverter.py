@@ -16,7 +16,7 @@ from drivers.homeassistant.watchman import PATIENCE_S, Watchman
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 
-_CAVEAT = (
+CAVEAT = (
     "A command through Home Assistant may never expire. The controller adds an automation there that hands the "
     "battery back after a minute of silence, but while Home Assistant itself is down the last command stays."
 )
@@ -52,7 +52,7 @@ class EntityInverter:
             timeout_s=PATIENCE_S,
             refresh_s=min(PATIENCE_S, self._duration_s or math.inf) / 3,
             controllable=bool(self._actions),
-            caveat=_CAVEAT if self._actions else _READ_ONLY,
+            caveat=CAVEAT if self._actions else _READ_ONLY,
         )
         self.writes = 0
         entities = self._entities

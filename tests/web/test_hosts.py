@@ -6,8 +6,6 @@ from controller.settings.home import WebSettings
 from controller.web.hosts import is_welcome
 from tests.web.test_server import ask
 
-PHONE = "192.168.1.20"
-
 
 @pytest.fixture(autouse=True)
 def _named_computer(monkeypatch):
@@ -19,7 +17,7 @@ def _named_computer(monkeypatch):
     ["192.168.1.5:8377", "[fe80::1]:8377", "localhost", "raspberrypi", "RaspberryPi.local.:80", "raspberrypi.lan"],
 )
 def test_addresses_and_the_computers_own_names_are_welcome(host):
-    assert is_welcome(host, PHONE, WebSettings(host="0.0.0.0"))
+    assert is_welcome(host, WebSettings(host="0.0.0.0"))
 
 
 @pytest.mark.parametrize(
@@ -27,13 +25,7 @@ def test_addresses_and_the_computers_own_names_are_welcome(host):
     ["elsewhere.example", "raspberrypi.example", "raspberrypi.local.example", "127.0.0.1.example", "", "[", "::"],
 )
 def test_other_names_are_refused_on_the_home_network_too(host):
-    assert not is_welcome(host, PHONE, WebSettings(host="0.0.0.0"))
-
-
-def test_ingress_is_known_by_its_address_and_not_by_its_headers(serve):
-    assert is_welcome("home.example", "172.30.32.2", WebSettings())
-    claims = {"X_Ingress_Path": "/api/hassio_ingress/x", "X_Forwarded_For": "172.30.32.2", "Remote_Addr": "172.30.32.2"}
-    assert ask(serve(), "/api/timeline", Host="home.example", **claims).status == 403
+    assert not is_welcome(host, WebSettings(host="0.0.0.0"))
 
 
 def test_the_refusal_names_the_setting_that_lifts_it(serve):

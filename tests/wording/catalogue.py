@@ -1,5 +1,6 @@
 """Finds every message in the source with Babel. `make messages` runs this, to bring the catalogue up to date."""
 
+import ast
 import re
 from html import unescape
 from pathlib import Path
@@ -13,6 +14,16 @@ PATH = ROOT / "controller" / "wording" / "pt.po"
 KEYWORDS = {"tr": None, "mark": None, "tr_count": (1, 2)}
 
 
+def marked_calls(file, keywords, comment_tags, options):
+    """Before Python 3.12, Babel's own reader does not see a call inside an f-string."""
+    calls = [node for node in ast.walk(ast.parse(file.read())) if isinstance(node, ast.Call)]
+    for call in sorted(calls, key=lambda call: (call.lineno, call.col_offset)):
+        if (name := getattr(call.func, "id", None)) in keywords:
+            assert not isinstance(call.args[0], ast.JoinedStr), f"{file.name}:{call.lineno}: name the parts instead"
+            if isinstance(call.args[0], ast.Constant):
+                yield call.lineno, name, tuple(text.value for text in call.args[: len(KEYWORDS[name] or [1])]), []
+
+
 def marked_elements(file, keywords, comment_tags, options):
     """The text of a page's elements that have `data-tr`."""
     for text in re.findall(r"\bdata-tr\b[^>]*>([^<]+)<", file.read().decode()):
@@ -20,8 +31,8 @@ def marked_elements(file, keywords, comment_tags, options):
 
 
 METHODS = {
-    "controller/**/*.py": "python",
-    "drivers/**/*.py": "python",
+    "controller/**/*.py": marked_calls,
+    "drivers/**/*.py": marked_calls,
     "controller/**/static/*.js": "javascript",
     "controller/**/static/*.html": marked_elements,
     "controller/**/templates/*.html": "jinja2.ext:babel_extract",

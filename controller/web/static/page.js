@@ -1,5 +1,6 @@
 // Asks the controller for its state and shows it. Text from the controller is only ever set as text.
 
+import { offerControls, showControls } from "./controls.js";
 import { drawTimeline } from "./timeline.js";
 import { followLanguage, language, mark, speaker, tr } from "./words.js";
 
@@ -145,6 +146,7 @@ function show() {
   showContract();
   showLearned();
   showProblems();
+  showControls(status, say);
   if (timeline) drawTimeline(timeline, status, say);
 }
 
@@ -176,3 +178,4 @@ followLanguage(() => {
   show();
 });
 refresh();
+offerControls();

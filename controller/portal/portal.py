@@ -1,0 +1,35 @@
+"""What the owner's pages share, from the first question until the controller stops."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from controller.portal.site_editor import SiteEditor
+from controller.portal.tasks import Tasks
+from controller.portal.uploads import Uploads
+from controller.web.access import Gate
+
+if TYPE_CHECKING:
+    from controller.daemon.daemon import Daemon
+
+
+class Portal:
+    """`first_web` goes under [web] with the first save, so that the controller listens where the set-up did."""
+
+    def __init__(self, config: Path, gate: Gate, first_web: dict[str, Any] | None = None) -> None:
+        self.gate, self.first_web = gate, first_web or {}
+        self.editor, self.tasks, self.uploads = SiteEditor(config), Tasks(), Uploads()
+        self.daemon: Daemon | None = None
+        self.start_failure: str | None = None
+
+    def attach(self, daemon: "Daemon") -> Self:
+        self.daemon, self.start_failure = daemon, None
+        return self
+
+    def add_routes(self, app: Any) -> None:
+        from controller.portal.routes import add_routes  # so that a page that is turned off costs nothing
+
+        add_routes(app, self)
+
+    def close(self) -> None:
+        self.tasks.close()
+        self.uploads.close()

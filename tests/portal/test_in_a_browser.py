@@ -1,0 +1,70 @@
+"""From no site file to control and back, through the real command, pages and simulator."""
+
+import json
+import signal
+import tomllib
+from urllib.request import urlopen
+
+from playwright.sync_api import expect
+
+from tests.support.pages import DESKTOP, answer, setting_up, tab_on
+from tests.support.processes import madeira, running
+from tests.support.rig import write_site
+from tests.support.waiting import free_port, is_listening, wait_for
+
+
+def status(link):
+    with urlopen(link.partition("#")[0] + "api/status") as reply:
+        return json.load(reply)
+
+
+def test_a_phone_sets_up_a_modbus_inverter_takes_control_and_gives_it_back(browser, tmp_path):
+    port, site = free_port(), tmp_path / "site.toml"
+    home = write_site(tmp_path / "simulated", inverter={"port": port}, grid={"contract_kva": 10.35})
+    with running("sim", "--config", home, log=tmp_path / "sim.log"), setting_up(tmp_path) as (controller, link):
+        wait_for(lambda: is_listening(port), 90)
+        with tab_on(browser, link) as tab:
+            answer(tab, kind="sunspec", host="127.0.0.1")
+            assert "secret" not in tab.url
+            tab.get_by_text("More about the connection").click()
+            answer(tab, port=port)
+            tab.locator("#look").click()
+            expect(tab.locator("#ask-capacity_kwh")).to_have_value("10")
+            expect(tab.locator("#first-readings")).to_contain_text("%")
+
+            answer(tab, contract_kva="10,35", tariff="madeira", option="bi daily", price_off_peak="11")
+            tab.locator("#check").click()
+            expect(tab.locator("#complaint-price_off_peak")).to_contain_text("0.11")
+            answer(tab, price_off_peak="0,11", price_standard="0.21")
+            tab.locator("#check").click()
+            expect(tab.locator("#findings")).to_contain_text("No fault found.")
+            assert not site.exists()
+            tab.locator("#start").click()
+
+            expect(tab.locator("#would-have-note")).to_contain_text("With 2 days of history")
+            assert (status(link)["dry_run"], status(link)["writes_today"]) == (True, 0)
+            assert tomllib.loads(site.read_text())["tariff"]["prices"] == {"vazio": 0.11, "fora_de_vazio": 0.21}
+            tab.locator("#take").click()
+            tab.locator("#leave").wait_for()
+            tab.get_by_text("Do it now").click()
+            expect(tab.locator("#activity")).to_contain_text("Charging at")
+            expect(tab.locator("#override .standing")).to_contain_text("Charge the battery, until")
+
+        with tab_on(browser, link.partition("#")[0], DESKTOP, locale="pt-PT") as stranger:
+            stranger.locator("#secret").fill("abcd-abcd-abcd-abcd")
+            stranger.keyboard.press("Enter")
+            expect(stranger.locator("#lock")).to_contain_text("Esse não é o código.")
+            expect(stranger.locator("#controls")).to_be_hidden()
+            secret = madeira("secret", "--config", site).stdout.strip()
+            stranger.locator("#secret").fill(secret.upper())
+            stranger.keyboard.press("Enter")
+            stranger.locator("#announce [name=ask]").click()
+            expect(stranger.locator("#announce .standing")).to_contain_text("Pronta com 100")
+            stranger.locator("#leave").click()
+            stranger.locator("#take").wait_for()
+            assert status(link)["dry_run"]
+
+        controller.send_signal(signal.SIGTERM)
+        assert controller.wait(60) == 0
+    log = (tmp_path / "setup.log").read_text()
+    assert (log.count(secret), "Traceback" in log) == (1, False)
