@@ -19,14 +19,14 @@ def ask_for(rig, soc_percent, in_s):
     rig.daemon.request(lambda requests, now_s: requests.with_outage(now_s + in_s, soc_percent, HOUR_S, now_s))
 
 
-@pytest.mark.parametrize("reports_limits", [True, False])
-def test_the_reserve_lies_above_the_inverters_own_floor(tmp_path, reports_limits):
-    home = {"samples": daily(MIDNIGHT_S, with_peaks(8, 13, 19.5, 22.5, base_kw=0.9)), "past_days": 10}
-    simulator = {"min_soc_percent": 20, "reports_limits": reports_limits}
-    with Rig(tmp_path, MIDNIGHT_S + 17 * HOUR_S, **home, simulator=simulator, inverter=LONG_TIMER) as rig:
-        rig.run(7 * HOUR_S, step_s=15)
-        assert rig.plant.trips == 0
-        assert rig.status.problems[Problem.BATTERY_DIFFERS] == "Under [battery], set min_soc_percent = 20 (it says 10)."
+@pytest.mark.parametrize(("floor_percent", "reports_limits"), [(20, True), (20, False), (35, False)])
+def test_the_reserve_lies_above_the_inverters_own_floor(tmp_path, floor_percent, reports_limits):
+    home = {"samples": daily(MIDNIGHT_S, with_peaks(8, 13, 19.5, 22.5)), "past_days": 10, "inverter": LONG_TIMER}
+    sections = {"simulator": {"min_soc_percent": floor_percent, "reports_limits": reports_limits}}
+    with Rig(tmp_path, MIDNIGHT_S + 18 * HOUR_S, **home, **sections, battery={"initial_soc_percent": 44}) as rig:
+        rig.run(9 * HOUR_S, step_s=15)
+        line = f"Under [battery], set min_soc_percent = {floor_percent} (it says 10)."
+        assert (rig.plant.trips, rig.status.problems[Problem.BATTERY_DIFFERS]) == (0, line)
 
 
 def test_backup_hours_count_only_what_lies_above_the_real_floor(tmp_path):

@@ -10,6 +10,7 @@ from controller.core.learning.lags import Lags
 from controller.core.learning.model import BatteryModel, Difference
 from controller.core.learning.power import BAND_PERCENT, BANDS, PowerCurve, band_of
 from controller.core.learning.stops import Stop
+from controller.core.series import DAY_S
 from controller.core.site import Battery
 
 # Closer to the site file than this, a measurement is no better than the file.
@@ -22,6 +23,8 @@ _SURE_BANDS = 3  # a limit that is the same over this many bands is no taper
 # Bounds on what any evidence can make of the battery.
 _MOST_CAPACITY_FACTOR, _LEAST_EFFICIENCY, _MOST_STANDBY_KW, _LEAST_POWER_SHARE = 5.0, 0.6, 0.3, 0.02
 _LEAST_USABLE_PERCENT = 1.0
+# An unreported floor is allowed for up to this level, and for this long: the caution costs a few cents a day.
+_HIGHEST_USUAL_FLOOR_PERCENT, _WARY_S = 40.0, 14 * DAY_S
 # The worst taper that a deadline allows for.
 _TAPER_FROM_PERCENT, _TAPER_TO_SHARE = 50.0, 0.1
 
@@ -74,6 +77,7 @@ class Knowledge:
             sure_charge_kw=self._sure_charge_kw(charge_kw),
             inverter_lag_s=self.lags.usual_inverter_s,
             meter_lag_s=self.lags.usual_meter_s,
+            sure_floor_percent=self._sure_floor_percent(floor_percent, nameplate),
             floor_is_in_doubt=self.floor.is_in_doubt(self.run_s)
             and floor_percent > nameplate.percent_of(nameplate.min_kwh),
             differences=self._differences(nameplate, battery, max(charge_kw), max(discharge_kw)),
@@ -106,6 +110,18 @@ class Knowledge:
         ceiling_percent = min(max(ceiling_percent, least_percent + _LEAST_USABLE_PERCENT), most_percent)
         floor_percent = max(min(floor_percent, ceiling_percent - _LEAST_USABLE_PERCENT), least_percent)
         return replace(battery, min_kwh=battery.kwh_at(floor_percent), max_kwh=battery.kwh_at(ceiling_percent))
+
+    def _sure_floor_percent(self, floor_percent: float, nameplate: Battery) -> float:
+        is_known = (
+            self.run_s > _WARY_S
+            or self.floor.met_s is not None
+            or floor_percent > nameplate.percent_of(nameplate.min_kwh)
+        )
+        return (
+            floor_percent
+            if is_known
+            else max(floor_percent, min(self.floor.reached_percent, _HIGHEST_USUAL_FLOOR_PERCENT))
+        )
 
     def _sure_charge_kw(self, charge_kw: tuple[float, ...]) -> tuple[float, ...]:
         sure_kw, proven_kw = [], 0.0

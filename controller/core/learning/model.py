@@ -25,6 +25,9 @@ class BatteryModel:
     sure_charge_kw: tuple[float, ...]  # for a deadline: at levels that were not seen lately, a taper is assumed
     inverter_lag_s: float | None = None
     meter_lag_s: float | None = None
+    sure_floor_percent: float = (
+        0.0  # below this the battery has not been yet, and may have a floor that nothing tells of
+    )
     floor_is_in_doubt: bool = False  # it was measured above the owner's, and is due to be tried again
     differences: tuple[Difference, ...] = ()
 

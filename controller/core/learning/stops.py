@@ -19,6 +19,7 @@ class Stop:
     reported_percent: float | None = None
     met_s: float | None = None  # when the battery last stopped there; None if only the device says so
     times_met: int = 0
+    reached_percent: float = 100.0  # the nearest to the end that power has flowed
 
     def report(self, percent: float | None) -> None:
         """A report counts when it changes. Otherwise it would undo what was measured."""
@@ -26,6 +27,7 @@ class Stop:
             self.percent, self.reported_percent, self.met_s, self.times_met = percent, percent, None, 0
 
     def flowed(self, percent: float, step_percent: float) -> None:
+        self.reached_percent = min(self.reached_percent, round(percent, 2))
         if percent < self.percent - _SAME_PERCENT - step_percent:  # it has gone past, so the stop has moved
             reported_percent = self.reported_percent or 0.0
             self.percent = reported_percent if reported_percent <= percent else 0.0

@@ -15,7 +15,7 @@ from controller.daemon.fast.control import Orders
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
 from controller.daemon.runtime import Runtime
-from controller.daemon.slow.floor_check import FloorCheck
+from controller.daemon.slow.floor_watch import FloorWatch
 from controller.daemon.slow.planning import Planning
 from controller.daemon.wiring import Wiring
 
@@ -33,7 +33,7 @@ class Briefing:
         self._last_full_s: float | None = None
 
     def configure(self, runtime: Runtime) -> None:
-        self._floor_check = FloorCheck(runtime.site.limits.import_kw)
+        self._floor_watch = FloorWatch(runtime.site.limits.import_kw)
         self._settings, self._given_probability = runtime.settings, runtime.outage_probability
         self._scheduled_outages = runtime.settings.scheduled_outages()
 
@@ -89,8 +89,8 @@ class Briefing:
             )
             if estimate:
                 self._warn_of_a_miss(self._outages(requests), model, estimate.soc_percent, now_s)
-                self._floor_check.consider(plan.dispatch, model, estimate, self._situation.history, now_s)
-        self._floor_check.watch(model, estimate, bool(requests.outages), now_s)
+                self._floor_watch.look_ahead(plan.dispatch, model, estimate, self._situation.history, now_s)
+        self._floor_watch.watch(model, estimate, bool(requests.outages), now_s)
 
     def orders(
         self, model: BatteryModel, requests: Requests, grid_charge_kw: float, knows_time: bool, now_s: float
@@ -99,7 +99,8 @@ class Briefing:
         announced_percent = [outage.soc_percent for outage in outages if outage.start_s <= now_s < outage.end_s]
         if knows_time and self._situation and (dispatch := self._planning.dispatch(now_s)):
             deadline_percent = max((outage.soc_percent for outage in deadlines.coming(outages, now_s)), default=0.0)
-            battery, dispatch = self._situation.battery or model.battery, self._floor_check.applied(dispatch)
+            battery = self._situation.battery or model.battery
+            dispatch = self._floor_watch.applied(dispatch, battery, model)
             return Orders(
                 dispatch, battery, requests.override, grid_charge_kw, deadline_percent, bool(announced_percent)
             )
