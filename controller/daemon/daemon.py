@@ -13,7 +13,7 @@ from controller.core.series import DAY_S, HOUR_S
 from controller.core.status import Slot, Status
 from controller.daemon.devices import Devices
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
-from controller.daemon.fast.control import STEP_S
+from controller.daemon.fast.control import STEP_S, Control
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
@@ -77,7 +77,7 @@ class Daemon:
             if Problem.INTERNAL_ERROR not in self.problems:
                 logging.getLogger("madeira").exception("internal_error")
             self.problems.set(Problem.INTERNAL_ERROR, f"{type(error).__name__}: {error}", for_s=5 * 60)
-            self._wiring.control.hand_back()
+            self._control.hand_back()
             blank = Status(self._clock.now_s(), Reason.INTERNAL_ERROR, problems=self.problems.current())
             self._status = replace(blank, identity=self._books.identity, dry_run=self.runtime.is_dry_run)
         self._turned_s = self._clock.monotonic_s()
@@ -109,11 +109,11 @@ class Daemon:
     @property
     def may_command(self) -> bool:
         """Whether the inverter may hold a command of ours."""
-        return self._wiring.control.may_command
+        return self._control.may_command
 
     def close(self) -> None:
         try:
-            if not self._wiring.control.hand_back(_LAST_HAND_BACK_S):
+            if not self._control.hand_back(_LAST_HAND_BACK_S):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
         finally:
             self._planning.close()
@@ -145,8 +145,13 @@ class Daemon:
     def wait_until_saved(self, requests: Requests, timeout_s: float) -> bool:
         return self._recorder.wait_until(lambda saved: requests_from_json(saved.get("requests")) == requests, timeout_s)
 
+    @property
+    def _control(self) -> Control:
+        """A reload with another inverter replaces it."""
+        return self._wiring.control
+
     def _turn(self, step_s: float) -> None:
-        control, books, briefing = self._wiring.control, self._books, self._briefing
+        control, books, briefing = self._control, self._books, self._briefing
         sensed = control.sense()
         self._restore()
         self._watch_clock()
@@ -179,7 +184,7 @@ class Daemon:
         )
 
     def _admit(self, identity: Identity) -> None:
-        self._wiring.control.connected(lambda: self._books.admit(identity))
+        self._control.connected(lambda: self._books.admit(identity))
         self._last_admitted = None
 
     def _restore(self) -> None:
@@ -222,7 +227,7 @@ class Daemon:
         return requests
 
     def _grid_charge_cap_kw(self) -> float:
-        is_slow = self._wiring.control.meter_is_slow
+        is_slow = self._control.meter_is_slow
         limits, traits = self.runtime.site.limits, self.runtime.devices.inverter.traits
         cap_kw = grid_charge_cap_kw(limits, traits, is_slow, self._planning.usual_peak_kw)
         is_capped = is_slow and math.isfinite(limits.import_kw) and math.isfinite(cap_kw)
