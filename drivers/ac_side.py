@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from drivers.base import Command, Curtailer, Identity, InverterDriver, Reading, ReportedLimits, Sensor, Traits
+from drivers.base import Command, Curtailer, Identity, InverterDriver, Rated, Reading, ReportedLimits, Sensor, Traits
 from drivers.errors import DeviceError
 from drivers.rating import BatteryRating
 
@@ -68,6 +68,8 @@ class AcInverter:
 
     def rerate(self, battery: BatteryRating) -> None:
         self._battery = battery
+        if isinstance(self._driver, Rated):
+            self._driver.rerate(battery)
 
     def assume_losses(self, charge_efficiency: float, discharge_efficiency: float) -> None:
         self._battery = replace(

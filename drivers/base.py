@@ -6,7 +6,7 @@ A driver gives and takes power on whichever side its device counts it; `drivers.
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from drivers.rating import BatteryRating
 
@@ -158,11 +158,14 @@ class InverterDriver(Sensor, Nameplate, LimitsReporter, BatteryControl, Protocol
         """None where there is none. A device shows that it has one when `limits` is called."""
 
 
-class Inverter(InverterDriver, Protocol):
-    """What the registry opens: a driver whose readings and commands are all on the AC side."""
-
+@runtime_checkable
+class Rated(Protocol):
     def rerate(self, battery: BatteryRating) -> None:
-        """The owner has changed the ratings."""
+        """The owner has changed the ratings. Touches no device."""
+
+
+class Inverter(InverterDriver, Rated, Protocol):
+    """What the registry opens: a driver whose readings and commands are all on the AC side."""
 
     def assume_losses(self, charge_efficiency: float, discharge_efficiency: float) -> None:
         """Convert between DC and AC with these from now on."""

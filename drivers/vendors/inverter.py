@@ -51,6 +51,9 @@ class ReadOnlyInverter:
     def curtailer(self) -> Curtailer | None:
         return self._output_limit if self._output_limit and self._output_limit.is_offered else None
 
+    def rerate(self, battery: BatteryRating) -> None:
+        self._battery = battery
+
     def read(self) -> Reading:
         return self._reader.read()
 
@@ -91,7 +94,7 @@ class ControlledInverter(ReadOnlyInverter, ABC):
 
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
-        self._has_cleared_leftovers = False
+        self._cleared_for: BatteryRating | None = None
         self._written = Written(clock)  # under the command in force
         self._expires_s = -math.inf
         self._stored = Written(clock)
@@ -148,9 +151,10 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         return ""
 
     def _clear_leftovers_once(self) -> None:
-        if not self._has_cleared_leftovers:
+        """Once for each rating, since a cap that was left shut is opened to it."""
+        if (battery := self._battery) != self._cleared_for:
             self._clear_leftovers()
-            self._has_cleared_leftovers = True
+            self._cleared_for = battery
 
     def _get(self, address: int, number_type: NumberType = "u16", function: int = READ_HOLDING) -> float | None:
         """None if this model or firmware has no such value."""

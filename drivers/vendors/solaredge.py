@@ -47,7 +47,7 @@ class SolarEdgeInverter(ControlledInverter):
         self._capacities_wh = {0: 1.0}  # by the shift of each battery's registers
         ratings = (_RATED_WH, _AGED_WH, *_RATED_W.values())
         self._ratings = self._values_of(*(shifted(term, shift) for shift in BATTERY_SHIFTS for term in ratings))
-        self._caps = Caps(clock, battery, self._rated_w, lambda cap, watts: self._put(cap, watts, "f32"))
+        self._caps = Caps(clock, lambda: self._battery, self._rated_w, lambda cap, watts: self._put(cap, watts, "f32"))
         shown = self._values_of(*solaredge_limit.TERMS)
         self._output_limit = solaredge_limit.DynamicLimit(clock, timeout_s, shown, self._put, self._store)
 

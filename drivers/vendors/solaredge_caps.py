@@ -16,12 +16,12 @@ class Caps:
     def __init__(
         self,
         clock: Clock,
-        battery: BatteryRating,
+        battery: Callable[[], BatteryRating],
         rated_w: Callable[[int], float | None],
         put: Callable[[int, float], None],
     ) -> None:
         self._clock, self._rated_w, self._put = clock, rated_w, put
-        self._site_w = {CHARGE_CAP: battery.cells_charge_w, DISCHARGE_CAP: battery.cells_discharge_w}
+        self._battery = battery
         self.owners_w: Mapping[int, float] = {}
         self._lowered: set[int] = set()
         self._written_s = -math.inf
@@ -48,14 +48,17 @@ class Caps:
         """For when they cannot be read: a dead controller's cap would be worse than the site file's powers."""
         if not self.owners_w:
             for cap in CAPS:
-                self._write(cap, self._site_w[cap])
+                self._write(cap, self._site_w(cap))
 
     def _before_lowering(self, shown_w: Mapping[int, float]) -> dict[int, float]:
         """A controller lowers one cap at a time, so the other shows what the owner had: the rating, or one value."""
         rated_w = {cap: self._rated_w(cap) for cap in CAPS}
         if not any(shown_w.values()) or any(shown_w[cap] == rated_w[cap] for cap in CAPS):
-            return {cap: max(shown_w[cap], rated_w[cap] or self._site_w[cap]) for cap in CAPS}
+            return {cap: max(shown_w[cap], rated_w[cap] or self._site_w(cap)) for cap in CAPS}
         return dict.fromkeys(CAPS, max(shown_w.values()))
+
+    def _site_w(self, cap: int) -> float:
+        return self._battery().cells_charge_w if cap == CHARGE_CAP else self._battery().cells_discharge_w
 
     def _write(self, cap: int, watts: float) -> None:
         self._written_s = self._clock.monotonic_s()

@@ -99,5 +99,9 @@ class SungrowInverter(ControlledInverter):
             ("maximum charging power", _CHARGE_CAP, self._battery.cells_charge_w),
             ("maximum discharging power", _DISCHARGE_CAP, self._battery.cells_discharge_w),
         ):
-            if self._get(cap) in (0, 1):
-                self._store(name, cap, rated_w // _CAP_STEP_W)
+            shown, rated = self._get(cap), rated_w // _CAP_STEP_W
+            if shown in (0, 1):
+                self._store(name, cap, rated)
+            elif shown is not None and shown == self._stored.last(cap) != rated:  # ours, for an earlier rating
+                with suppress(DeviceError):  # it is open, so no command need fail over this
+                    self._store(name, cap, rated)

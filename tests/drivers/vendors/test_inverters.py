@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -13,6 +14,7 @@ from drivers.settings import InverterSettings
 from drivers.vendors.inverter import STORED_WRITES_A_DAY
 from simulator.faults import Fault
 from simulator.modbus.registers import f32, u32
+from tests.drivers.vendors.literal import record_writes
 from tests.support.bench import RATING, about
 
 MAKES = ["victron", "huawei", "solaredge", "sungrow", "sma", "sma-storage", "deye", "deye-3p"]
@@ -346,3 +348,23 @@ def test_both_batteries_of_a_deye_are_read(bench_of, kind):
     bench.twin.second_battery_share = 0.4
     seen = bench.read()
     assert (seen.battery_kw, seen.soc_percent) == about((-1, 50))
+
+
+def test_a_sungrow_cap_that_was_opened_follows_the_rating_and_the_owners_does_not(bench_of):
+    bench = bench_of("sungrow")
+    bench.poke(33046, 1, 300)
+    written = record_writes(bench)
+    for charge_kw in (2, 2, 4, 3, 1):
+        bench.inverter.rerate(replace(RATING, charge_kw=charge_kw))
+        bench.command(0)
+    caps = [(address, values) for _, address, values in written if address > 33000]
+    assert caps == [(33046, [190]), (33046, [380]), (33046, [285])]  # a day's stored writes
+
+
+def test_solaredge_caps_that_cannot_be_read_are_opened_to_the_present_rating(bench_of):
+    bench = bench_of("solaredge")
+    bench.poke(0xE004, 4)
+    bench.inverter.rerate(replace(RATING, charge_kw=2, discharge_kw=1.9))
+    bench.bus.is_deaf, written = True, record_writes(bench)
+    bench.hand_back()
+    assert written[1:] == [(16, 0xE00E, [0x8000, 0x44ED]), (16, 0xE010, [0, 0x44FA])]  # 1900 W and 2000 W
