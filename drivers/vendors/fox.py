@@ -17,6 +17,7 @@ from drivers.vendors.inverter import ControlledInverter
 
 _OFF, _ON = 0, 1
 _SMART_CHARGE_LIMIT_W = 46018
+_H3_VERSION, _LOWEST_TEXT = 30016, 0x2000  # the newer registers have the serial number's letters there
 _FOLLOWS_PV_EVERY_S = 4.0  # until then the battery takes up a change in the sun
 _READING_LASTS_S = 3.0
 _CHARGE_LIMITS_LAST_S = 30.0  # they move over minutes, and take several requests
@@ -30,6 +31,7 @@ _CAVEAT = (
     "A Fox should end its command after the timeout, but a related model's timer was seen never to run out, and Fox "
     "does not say whether commands wear its flash. `madeira check --write` shows what your timer does."
 )
+_NEWER_H3 = 'This H3 has the newer registers, and would misread a power. Set kind = "fox-h3-smart" under [inverter].'
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +46,7 @@ class _Layout:
     lowest_on_grid_percent: int
 
 
-class FoxH3Inverter(ControlledInverter):
+class _FoxInverter(ControlledInverter):
     """Settings are read and written one register at a time, as these inverters require."""
 
     _at: ClassVar = _Layout(44000, 44001, 44002, "s32", 41000, 0, 41010, 41011)
@@ -76,6 +78,8 @@ class FoxH3Inverter(ControlledInverter):
         was_on = self._output_w is not None and unchecked_s < self.traits.timeout_s
         self._output_w = None
         if not was_on or (is_due and self._has_lapsed()):
+            if obstacle := self._obstacle():
+                raise DeviceError(obstacle)
             self._put(self._at.timeout_s, self.traits.timeout_s)
             self._put(self._at.output_w, output_w, self._at.output_type)  # or the switch would revive an old power
             self._put(self._at.switch, _ON)
@@ -121,11 +125,17 @@ class FoxH3Inverter(ControlledInverter):
         return self.limits()
 
 
-class FoxH1Inverter(FoxH3Inverter):
-    _at: ClassVar = replace(FoxH3Inverter._at, output_type="s16")
+class FoxH1Inverter(_FoxInverter):
+    _at: ClassVar = replace(_FoxInverter._at, output_type="s16")
 
 
-class FoxH3SmartInverter(FoxH3Inverter):
+class FoxH3Inverter(_FoxInverter):
+    def _obstacle(self) -> str:
+        """From manager firmware 1.93, 44002 is the power's low word, so that a small power would be a huge one."""
+        return _NEWER_H3 if (self._get(_H3_VERSION) or 0) >= _LOWEST_TEXT else ""
+
+
+class FoxH3SmartInverter(_FoxInverter):
     _at: ClassVar = _Layout(46001, 46002, 46003, "s32", 49203, 1, 46610, 46611)
     _shortest_timeout_s: ClassVar = 60  # a command of 15 s was seen to end before the inverter had noticed it
 

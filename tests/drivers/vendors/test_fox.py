@@ -1,7 +1,10 @@
 """The home's load is 1 kW, so self-consumption is -1 kW."""
 
+from contextlib import nullcontext
+
 import pytest
 
+from drivers.base import Command
 from drivers.errors import DeviceError
 from simulator.faults import Fault
 from tests.drivers.vendors.literal import driver_of, record_writes
@@ -130,3 +133,12 @@ def test_an_h3_smart_counts_its_meter_in_tenths_of_a_watt_and_beyond_one_word():
 def test_export_and_discharge_are_positive(kind, holding):
     seen = driver_of(kind, holding=holding).read()
     assert (seen.grid_kw, seen.battery_dc_kw, seen.pv_dc_kw, seen.soc_percent) == (0.5, -0.8, 0.4, 77)
+
+
+@pytest.mark.parametrize(("word", "is_newer"), [(210, False), (0x0210, False), (0x3630, True)])
+def test_an_h3_whose_firmware_swaps_the_words_of_a_power_is_sent_none(word, is_newer):
+    inverter = driver_of("fox-h3", holding={30000: [0] * 16, 30016: [word], 31000: [0] * 50})
+    assert ("fox-h3-smart" in inverter.identify().control_blocked) == is_newer
+    with pytest.raises(DeviceError, match="newer registers") if is_newer else nullcontext():
+        inverter.write(Command(2, 2))
+    assert inverter.writes == (0 if is_newer else 4)
