@@ -32,6 +32,7 @@ class SolaxInverter(ControlledInverter):
         super().__init__(settings, battery, clock, link)
         timeout_s = settings.revert_after_s or 20
         self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s, timeout_s / 3, caveat=_CAVEAT, commands_dc=True)
+        self._has_remote_control: bool | None = None
         self._is_in_control = False
 
     def _command(self, command: Command) -> None:
@@ -45,7 +46,8 @@ class SolaxInverter(ControlledInverter):
 
     def _release(self) -> None:
         self._is_in_control = False
-        self._remote_control(_OFF)
+        if self._has_remote_control is not False:
+            self._remote_control(_OFF)
 
     def _clear_leftovers(self) -> None:
         if self._get(_WORKING_MODE_SHOWN) not in (_SELF_USE, None) and not self._obstacle():
@@ -53,7 +55,9 @@ class SolaxInverter(ControlledInverter):
             self._store("working mode", _WORKING_MODE, _SELF_USE)
 
     def _obstacle(self) -> str:
-        return _TOO_OLD if self._get(_REMOTE_MODE_SHOWN, function=READ_INPUT) is None else ""
+        is_shown = self._get(_REMOTE_MODE_SHOWN, function=READ_INPUT) is not None
+        self._has_remote_control = self._has_remote_control or is_shown  # a later refusal must not stop a hand-back
+        return "" if is_shown else _TOO_OLD
 
     def _remote_control(self, mode: int, timeout_s: int = 0, discharge_w: float = 0) -> None:
         """The inverter takes the block only whole."""

@@ -73,3 +73,14 @@ def test_a_single_phase_inverter_is_read_low_word_first():
     assert (seen.grid_kw, seen.pv_dc_kw, seen.battery_dc_kw, seen.soc_percent) == (2.5, 1.3, -1, 63)
     assert seen.phases_kw == ()
     assert (limits.floor_percent, limits.capacity_kwh, limits.charge_kw, limits.discharge_kw) == (15, 11.52, 3, 7.5)
+
+
+@pytest.mark.parametrize(("remote_mode", "writes"), [({}, 0), ({0x100: [0]}, 1)])
+def test_a_generation_that_is_known_to_be_too_old_is_not_sent_a_hand_back_either(remote_mode, writes):
+    inputs = {0: [0] * 0x88} | remote_mode
+    inverter = driver_of("solax", inputs)
+    inverter.identify()
+    inputs.pop(0x100, None)
+    inverter.identify()
+    inverter.hand_back()
+    assert inverter.writes == writes
