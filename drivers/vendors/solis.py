@@ -1,7 +1,6 @@
 """Solis hybrids, by remote dispatch, which lives in RAM and has a fail-safe. The timetable is in flash and has none."""
 
 import math
-from contextlib import suppress
 
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
@@ -19,6 +18,7 @@ _NO_METER_LIMITS = [0, 0, 0]  # switched off; the default of 0xFFFF made one inv
 _MODE, _STANDBY, _BATTERY_POWER = 44105, 1, 2
 _PV_ON_AND_GRID_MAY_CHARGE = 0x11
 _STEP_KW = 0.01
+_REFRESH_S = 10  # an inverter that is still entering dispatch drops the power, and stands by until the next one
 
 _CAVEAT = (
     "A Solis should end its command when its fail-safe runs out, but only one owner is known to have timed that, and "
@@ -34,7 +34,7 @@ class SolisInverter(ControlledInverter):
         super().__init__(settings, battery, clock, link)
         self._minutes = math.ceil((settings.revert_after_s or 60) / 60)
         timeout_s = 60 * self._minutes
-        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s, timeout_s / 3, caveat=_CAVEAT, commands_dc=True)
+        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s, _REFRESH_S, caveat=_CAVEAT, commands_dc=True)
 
     def _command(self, command: Command) -> None:
         if obstacle := self._obstacle():
@@ -47,10 +47,14 @@ class SolisInverter(ControlledInverter):
         self._send(_MODE, [mode, *encode(steps, "s32"), _PV_ON_AND_GRID_MAY_CHARGE, *soc_range])
 
     def _release(self) -> None:
-        """Standby is what the next session then starts with, rather than this one's last power."""
-        with suppress(DeviceError):
-            self._put(_MODE, _STANDBY)
         self._put(_DISPATCH, _OFF)
+
+    def _tidy_up(self) -> None:
+        """Single writes are reported to get lost. The reads also keep the writes far enough apart."""
+        if self._get(_DISPATCH) == _ON:
+            self._release()
+            self._get(_DISPATCH)
+        self._put(_MODE, _STANDBY)  # for the next session to start with, rather than this one's last power
 
     def _clear_leftovers(self) -> None:
         """Other controllers raise the backup reserve, which cannot be told from the owner's. `limits` shows it."""

@@ -15,8 +15,8 @@ def test_the_fail_safe_is_set_before_the_power_and_the_owners_levels_are_passed_
     assert written == [
         (16, 44100, [1, 2, 0, 0, 0]),
         (16, 44105, [2, 0xFFFF, 0xFF38, 0x11, 10, 100]),
-        (16, 44105, [1]),
         (16, 44100, [0]),
+        (16, 44105, [1]),
     ]
     assert (bench.inverter.traits.timeout_s, bench.twin.stored_writes) == (120, 0)
 
@@ -62,3 +62,29 @@ def test_the_batterys_direction_has_a_register_of_its_own(direction, power, batt
 def test_the_backup_reserve_is_a_floor_only_while_it_is_switched_on(storage_mode, floor_percent):
     inverter = driver_of("solis", holding={43010: [100, 20], 43024: [80], 43110: [storage_mode]})
     assert inverter.limits().floor_percent == floor_percent
+
+
+def lose_the_first_write_to(lost_address, bench):
+    write = bench.twin.write
+
+    def losing(unit, address, values, function):
+        if address == lost_address:
+            bench.twin.write = write
+        else:
+            write(unit, address, values, function)
+
+    bench.twin.write = losing
+
+
+def test_a_hand_back_that_is_acknowledged_and_lost_is_repeated(bench_of):
+    bench = bench_of("solis")
+    bench.command(2)
+    lose_the_first_write_to(44100, bench)
+    bench.hand_back()
+    assert bench.battery_kw == about(-1)
+
+
+def test_a_power_that_is_dropped_on_entering_dispatch_comes_again_within_ten_seconds(bench_of):
+    bench = bench_of("solis", revert_after_s=300)
+    lose_the_first_write_to(44105, bench)
+    assert bench.keep(-2, seconds=20) == about([0, -2])
