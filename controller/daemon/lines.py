@@ -28,7 +28,8 @@ class Line:
         if not was_busy:
             try:
                 self._runner(self._name, self._work)
-            except RuntimeError:  # no thread could be started; the next exchange tries again
+            except RuntimeError:  # no thread could be started
+                self._waiting.pop()  # or it would run later, unknown to the caller
                 self._is_busy = False
                 raise
         return outcome

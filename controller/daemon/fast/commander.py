@@ -87,8 +87,8 @@ class Commander:
         return self._is_known and self.in_force is None and not self._unanswered
 
     def _ask_hand_back(self) -> None:
-        self.in_force, self._released_s = None, self._clock.monotonic_s()
         self._unanswered.append((None, self._line.submit(self._inverter.hand_back)))
+        self.in_force, self._released_s = None, self._clock.monotonic_s()
 
     def _collect(self, wait_s: float) -> None:
         while self._unanswered:
