@@ -1,8 +1,14 @@
 """PV is held back while export costs money, and never at the house's expense."""
 
+import threading
+from dataclasses import replace
+
 import pytest
 
 from controller.core.reasons import Problem
+from controller.daemon.jobs import at_once
+from controller.studies.lockstep import AT_ONCE
+from drivers.errors import DeviceError
 from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.rig import NIGHT_S, Rig
@@ -58,3 +64,36 @@ def test_a_refused_limit_is_shown(tmp_path):
         rig.plant.set_fault(Fault.CONTROL_DISABLED)
         rig.run(60)
         assert Problem.CURTAILMENT_REFUSED in rig.status.problems
+
+
+@pytest.mark.parametrize("load_kw", [3.5, 7])  # the second is for the guard
+def test_a_lift_that_fails_is_shown_and_repeated(tmp_path, monkeypatch, load_kw):
+    def fail():
+        raise DeviceError("the request was lost")
+
+    with sunny(tmp_path, hardware={"meter_lag_s": 0}, inverter={"revert_after_s": 60}) as rig:
+        rig.run(60)
+        rig.plant.add_to_home(load_kw=load_kw)
+        with monkeypatch.context() as patch:
+            patch.setattr(rig.devices.inverter.curtailer, "lift_limit", fail)
+            rig.step(2)
+        assert rig.plant.output_limit_kw == pytest.approx(0.55, abs=0.03)
+        rig.step(2)
+        assert (rig.plant.output_limit_kw, Problem.CURTAILMENT_REFUSED in rig.status.problems) == (None, True)
+
+
+def test_a_stop_waits_for_a_slow_lift_although_the_battery_is_free(tmp_path):
+    is_slow = threading.Event()
+
+    def runner(name, work):
+        if name == "device" and is_slow.is_set():
+            threading.Timer(0.3, work).start()
+        else:
+            at_once(name, work)
+
+    sma = {"kind": "sma", "accept_weak_failsafe": True, "revert_after_s": 300}
+    with sunny(tmp_path, inverter=sma, engine=replace(AT_ONCE, runner=runner)) as rig:
+        assert (rig.run(60)[-1].curtailed_kw > 2, rig.plant.commanded) == (True, False)
+        is_slow.set()
+        rig.stop()
+        assert rig.plant.output_limit_kw is None

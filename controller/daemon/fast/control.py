@@ -131,9 +131,11 @@ class Control:
         return self._decision
 
     def hand_back(self, wait_s: float = WAIT_S) -> bool:
-        """Return whether the inverter is known to be free of our commands."""
+        """Return whether the inverter is known to be free of our commands, and of our output limit."""
+        if not self.may_command or not self._is_admitted:
+            return True
         self.curtailing.lift()
-        return not self.may_command or not self._is_admitted or self._commander.hand_back(wait_s)
+        return self._commander.hand_back(wait_s) and self.curtailing.await_lift(wait_s)
 
     def _decide(self, sensed: Sensed, estimate: Estimate, orders: Orders, step_s: float) -> Decision:
         at_s, reaction_s = self._clock.monotonic_s(), self._senses.reaction_s

@@ -5,7 +5,7 @@ The limit is on the inverter's whole output, discharge included. So it is lifted
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 
 from controller.core.debounce import Debounce
 from controller.core.reasons import Problem
@@ -27,8 +27,9 @@ class Curtailing:
     def __init__(self, curtailer: Callable[[], Curtailer | None], line: Line, problems: Problems) -> None:
         """A device shows whether it can curtail only once it has been read, and may cease to."""
         self._curtailer, self._line, self._problems = curtailer, line, problems
-        self._in_use: Curtailer | None = None
-        self._unanswered: Future[None] | None = None
+        self._in_use: Curtailer | None = None  # until its limit is known to be lifted
+        self._limiting: Future[None] | None = None
+        self._lifting: Future[None] | None = None
         self._exporting = Debounce()
         self._written_s = self._retry_s = -math.inf
         self.limit_kw: float | None = None
@@ -39,7 +40,8 @@ class Curtailing:
 
     def keep(self, seen: Estimate, own_pv_kw: float, reaction_s: float, at_s: float, step_s: float) -> None:
         """Let no more out than the house takes."""
-        self._collect(at_s)
+        self._collect_limit(at_s)
+        self._collect_lift()
         curtailer = self._curtailer()
         exported_s = self._exporting.for_s(seen.grid_kw < -_WORTH_CURTAILING_KW, at_s)
         if curtailer is None or seen.grid_kw > _STARVED_KW or own_pv_kw < _WORTH_CURTAILING_KW or at_s < self._retry_s:
@@ -49,23 +51,45 @@ class Curtailing:
         if exported_s >= _SETTLED_S + reaction_s:
             limit_kw, self._exporting = max(0.0, seen.net_load_kw + own_pv_kw) + _KEPT_EXPORT_KW, Debounce()
         is_due = limit_kw != self.limit_kw or at_s - self._written_s + step_s / 2 >= curtailer.refresh_s
-        if limit_kw is not None and is_due and self._unanswered is None:
+        if limit_kw is None:
+            self.lift()
+        elif is_due and self._limiting is None and self._lifting is None:
             self._in_use, self.limit_kw, self._written_s = curtailer, limit_kw, at_s
-            self._unanswered = self._line.submit(lambda: curtailer.limit_output(limit_kw))
+            self._limiting = self._line.submit(lambda: curtailer.limit_output(limit_kw))
 
     def lift(self) -> None:
-        """If this fails too, the device's own timer ends the limit."""
-        if self._in_use is not None:
-            self._unanswered, self._in_use, self.limit_kw = self._line.submit(self._in_use.lift_limit), None, None
+        """A failed lift is repeated: the limit holds back the guard, and our polls may keep its timer running."""
+        self._collect_lift()
+        self.limit_kw = None
+        if self._in_use is not None and self._lifting is None:
+            self._lifting = self._line.submit(self._in_use.lift_limit)
+
+    def await_lift(self, wait_s: float) -> bool:
+        """Return whether the limit is known to be lifted."""
+        self.lift()
+        if self._lifting is not None:
+            wait([self._lifting], wait_s)
+            self._collect_lift()
+        return self._in_use is None
 
     def forget_writing(self) -> None:
         """A hand-back of the battery has lifted the limit with it."""
         self._written_s = -math.inf
 
-    def _collect(self, at_s: float) -> None:
-        if self._unanswered is None or not self._unanswered.done():
+    def _collect_lift(self) -> None:
+        """Raises nothing, since the battery's hand-back comes next."""
+        if self._lifting is None or not self._lifting.done():
             return
-        outcome, self._unanswered = self._unanswered, None
+        error, self._lifting = self._lifting.exception(), None
+        if error is None:
+            self._in_use = None
+        else:
+            self._problems.set(Problem.CURTAILMENT_REFUSED, str(error), for_s=_SHOWN_FOR_S)
+
+    def _collect_limit(self, at_s: float) -> None:
+        if self._limiting is None or not self._limiting.done():
+            return
+        outcome, self._limiting = self._limiting, None
         try:
             outcome.result()
         except DeviceError as error:
