@@ -2,10 +2,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint messages test-ha test-systemd clean
+.PHONY: demo app test lint messages test-ha test-systemd clean
 
 demo: .venv/.runtime
 	$(BIN)/madeira demo
+
+app:
+	$(PYTHON) app/assemble.py build/madeira
 
 test: .venv/.tests lint
 	@command -v mosquitto >/dev/null || test -x /usr/sbin/mosquitto || \
@@ -23,7 +26,7 @@ lint: .venv/.tests
 messages: .venv/.tests
 	$(BIN)/python -m tests.wording.catalogue
 
-test-ha: .venv/.runtime
+test-ha: .venv/.tests
 	bash tests/real_home_assistant/run.sh
 
 # Needs root. COMMIT=... checks that commit in place of the working tree.
@@ -31,7 +34,7 @@ test-systemd:
 	PATH="$$PATH:/usr/sbin" $(PYTHON) -B -m tests.real_systemd.check $(if $(COMMIT),--commit $(COMMIT))
 
 clean:
-	rm -rf .venv .venv-ha .venv-emhass
+	rm -rf .venv build .venv-emhass
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

@@ -162,6 +162,8 @@ class _Listener(socketserver.ThreadingTCPServer):
 class _Handler(BaseHTTPRequestHandler):
     """The Supervisor passes on what lies under /core."""
 
+    protocol_version = "HTTP/1.1"
+
     def handle(self):
         first_line = self.request.recv(100, socket.MSG_PEEK)
         if not first_line.startswith((b"GET /api/websocket ", b"GET /core/websocket ")):
@@ -183,6 +185,7 @@ class _Handler(BaseHTTPRequestHandler):
                 status, answer = route(body) if route else (404, {"message": "Not found"})
         self.send_response(status)
         self.send_header("Content-Type", "application/json")
+        self.send_header("Connection", "close")
         self.end_headers()
         self.wfile.write(json.dumps(answer).encode())
 

@@ -1,0 +1,1 @@
+"""The entry point of the container: Home Assistant's app, and the image for Docker."""
