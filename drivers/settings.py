@@ -59,11 +59,14 @@ class DeviceSettings(Section):
 
     @model_validator(mode="after")
     def _can_be_reached(self) -> Self:
+        names_entities = bool(getattr(self, "entity", None) or getattr(self, "entities", None))
         if self.spec.transport == "homeassistant":
             if self.host or self.serial_port:
                 raise ValueError(f'kind "{self.kind}" has no address of its own. Give the url under [homeassistant].')
-            if not (getattr(self, "entity", None) or getattr(self, "entities", None)):
+            if not names_entities:
                 raise ValueError(f'kind "{self.kind}" needs {self.entities_example}.')
+        elif names_entities:
+            raise ValueError('names entities. Set kind = "homeassistant", or remove them.')
         elif self.spec.transport == "mqtt":
             if self.host or self.serial_port:
                 raise ValueError(f'kind "{self.kind}" is reached through the broker. Put its address under [mqtt].')

@@ -42,7 +42,7 @@ def keeps_charging(plant, seconds):
 
 
 def is_handed_back_within(plant, seconds):
-    return wait_for(lambda: not plant.commanded, seconds, "the hand-back")
+    return wait_for(lambda: not plant.commanded and plant.flows.battery_kw < 0, seconds, "the hand-back")
 
 
 @contextmanager

@@ -92,7 +92,7 @@ def with_charge(steps):
         ({"meter": {"kind": "homeassistant", "entity": "Grid power"}}, "and not its name"),
         ({"meter": {"kind": "homeassistant", "entity": ["sensor.a", "-sensor.a"]}}, "twice"),
         ({"meter": {"kind": "homeassistant", "entity": "sensor.a", "unit": "kW"}}, "does not use unit"),
-        ({"meter": {"topic": "a", "entity": "sensor.a"}}, "does not use entity"),
+        ({"meter": {"entity": "sensor.a"}}, 'Set kind = "homeassistant"'),
         ({"inverter": INVERTER}, "has no address of its own"),
         (with_charge({"entity": "select.mode", "value": "Charge"}), "must pass the power on"),
         (with_charge({"entity": "number.power", "value": "{watts}"}), "takes a number"),
