@@ -32,7 +32,7 @@ def keep(command: list[str], site_file: Path, environment: dict[str, str]) -> No
         while not stopping.is_set():
             started_s = time.monotonic()
             status = run_once(command, environment, notices, stopping)
-            if any(runtime.iterdir()):
+            if site_file.exists() or any(runtime.iterdir()):
                 _hand_back(site_file, environment)
             if not stopping.is_set():
                 pause_s = _FIRST_PAUSE_S if time.monotonic() - started_s > 10 * _LONGEST_PAUSE_S else pause_s

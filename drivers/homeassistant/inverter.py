@@ -65,15 +65,17 @@ class EntityInverter:
         ]
         self._in_force: _InForce | None = None
         self._handed_back: list[Call] = []  # since the last command, so that retries do not wear the inverter's flash
+        self._was_in_reach = True  # at the last hand-back
 
     def identify(self) -> Identity:
         """A wrong unit or name is an error here, where it is heard; in a reading it is only a missing value."""
-        self._in_force, self._handed_back, entities = None, [], self._entities
+        self._in_force, entities = None, self._entities
         states = self._homeassistant.states(self._watched)
         states.percent(entities.soc)
         for entity in entities_in(entities.grid, entities.battery):
             if entity not in states or states[entity].text != "unavailable":
                 states.kw_per_unit(entity)
+        self._handed_back = []  # it may have restarted
         faults = dict.fromkeys(fault for steps in self._actions.values() for fault in faults_in(steps, states))
         now_s = states[entities.soc].attributes.get("madeira_simulator_now_s")
         return Identity(
@@ -128,6 +130,13 @@ class EntityInverter:
             return
         self._in_force, failures, has_run = None, [], False
         states = self._homeassistant.states(self._watched)
+        try:
+            states.number(self._entities.soc)  # a script succeeds even when the inverter is out of reach
+        except DeviceError as error:
+            failures.append(error)
+        if not failures and not self._was_in_reach:
+            self._handed_back = []
+        self._was_in_reach = not failures
         self._stop_running_scripts(states)
         for step in self._actions["self_consumption"]:
             try:
@@ -137,11 +146,6 @@ class EntityInverter:
                     self._handed_back, has_run = [*self._handed_back, call], True
             except DeviceError as error:
                 failures.append(error)
-        try:
-            states.number(self._entities.soc)  # a script succeeds even when the inverter is out of reach
-        except DeviceError:
-            self._handed_back = []
-            raise
         if failures:
             raise failures[0]
         self._watchman.stand_down()

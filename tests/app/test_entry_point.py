@@ -13,7 +13,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
-from tests.support.pages import tab_on
 
 from controller.app.keeper import run_once
 from controller.app.serving import broker_variables
@@ -24,6 +23,7 @@ from simulator.homes import SteadyHome
 from simulator.plant import Plant
 from tests.support.home_assistant import INVERTER, StandIn, story
 from tests.support.listener import Listener
+from tests.support.pages import tab_on
 from tests.support.processes import madeira
 from tests.support.rig import write_site
 from tests.support.waiting import free_port, is_listening, wait_for

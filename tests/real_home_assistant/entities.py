@@ -4,7 +4,6 @@ import time
 from contextlib import contextmanager
 
 import pytest
-from tests.support.pages import setting_up, tab_on
 
 from drivers.base import Command
 from drivers.clock import SystemClock
@@ -17,6 +16,7 @@ from simulator.plant import Plant
 from tests.real_home_assistant.home import RealHome
 from tests.support.devices import RATING
 from tests.support.home_assistant import SCRIPTED, story
+from tests.support.pages import setting_up, tab_on
 from tests.support.waiting import wait_for
 
 PATIENCE_S = 60  # the blueprint's

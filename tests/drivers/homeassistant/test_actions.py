@@ -114,6 +114,18 @@ def test_a_hand_back_that_may_not_have_arrived_leaves_the_automation_on_watch(be
     assert bench.battery_kw == about(-1)
 
 
+def test_a_hand_back_out_of_reach_is_run_once_and_again_when_the_inverter_returns(bench_with):
+    bench = bench_with(actions=SCRIPTS)
+    bench.command(1)
+    bench.plant.set_fault(Fault.LOST_LINK)
+    for call in (bench.hand_back, bench.inverter.identify) * 3:
+        with pytest.raises(DeviceError):
+            call()
+    bench.plant.set_fault(Fault.LOST_LINK, False)
+    bench.hand_back()
+    assert (bench.battery_kw, len(bench.twin.calls)) == (about(-1), 3)
+
+
 def test_a_hand_back_stops_a_slow_script_and_tries_every_step(bench_with):
     bench = bench_with(actions=SCRIPTS | {"self_consumption": ["button.gone", SCRIPTS["self_consumption"]]})
     bench.twin.set(SCRIPTS["charge"], "on")
