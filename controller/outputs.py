@@ -8,6 +8,7 @@ from tempfile import TemporaryFile
 from typing import TextIO
 
 from drivers.errors import InputError
+from drivers.language import tr
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None], may_replace: bool = True) -> None:
@@ -15,13 +16,17 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None],
     for path in filter(None, outputs):
         try:
             if any(_is_same(path, other) for other in taken):
-                raise InputError(f"{path} is already used by this command, and would be lost. Give another name.")
+                raise InputError(
+                    tr("{path} is already used by this command, and would be lost. Give another name.", path=path)
+                )
             if path.is_dir():
-                raise InputError(f"{path} is a folder. Give the name of a file.")
+                raise InputError(tr("{path} is a folder. Give the name of a file.", path=path))
             if path.is_file() and not may_replace:
-                raise InputError(f"{path} exists already. Name another file, or give --force to replace it.")
+                raise InputError(
+                    tr("{path} exists already. Name another file, or give --force to replace it.", path=path)
+                )
             if path.exists() and not os.access(path, os.W_OK):
-                raise InputError(f"{path} is read-only. Give another name.")
+                raise InputError(tr("{path} is read-only. Give another name.", path=path))
             if not _is_stream(path):
                 TemporaryFile(dir=path.resolve().parent).close()
         except OSError as error:
@@ -59,4 +64,10 @@ def _is_same(one: Path, other: Path) -> bool:
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path} cannot be written: {error.strerror}. Give a file in a folder that you can write to.")
+    return InputError(
+        tr(
+            "{path} cannot be written: {strerror}. Give a file in a folder that you can write to.",
+            path=path,
+            strerror=error.strerror,
+        )
+    )

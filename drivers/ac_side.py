@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from drivers.base import Command, Curtailer, Identity, InverterDriver, Rated, Reading, ReportedLimits, Sensor, Traits
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.rating import BatteryRating
 
 _USUAL_PV_EFFICIENCY = 0.97  # for a device that reports PV only before its inverter
@@ -89,7 +90,13 @@ class AcInverter:
     def write(self, command: Command) -> None:
         battery = self._battery
         if not command.low_kw <= command.high_kw:
-            raise DeviceError(f"{command.low_kw:g} to {command.high_kw:g} kW is not a power window.")
+            raise DeviceError(
+                tr(
+                    "{low_kw:g} to {high_kw:g} kW is not a power window.",
+                    low_kw=command.low_kw,
+                    high_kw=command.high_kw,
+                )
+            )
         rated = Command(-battery.discharge_kw, battery.charge_kw)
         low_kw, high_kw = rated.clip(command.low_kw), rated.clip(command.high_kw)
         if self.traits.commands_dc:

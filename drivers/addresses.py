@@ -6,6 +6,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
+from drivers.language import tr
+
 _HOST_NAME = re.compile(r"([A-Za-z0-9_-]{1,63}\.)*[A-Za-z0-9_-]{1,63}\.?")
 
 
@@ -19,20 +21,20 @@ def _checked_host(text: str) -> str:
             return host
     # The text is not repeated: an address pasted as a URL can hold a password.
     raise ValueError(
-        'is not an address. Give a name or an IP address alone, such as "192.168.1.50"; the port has its own key.'
+        tr('is not an address. Give a name or an IP address alone, such as "192.168.1.50"; the port has its own key.')
     )
 
 
 def _checked_topic(text: str) -> str:
     topic = text.strip()
     if not topic or len(topic) > 1000 or not topic.isprintable() or "+" in topic or "#" in topic:
-        raise ValueError('must be one whole topic, such as "home/meter/power", without the wildcards + and #.')
+        raise ValueError(tr('must be one whole topic, such as "home/meter/power", without the wildcards + and #.'))
     return topic
 
 
 def _checked_serial_port(text: str) -> str:
     if not text.strip().startswith("/") or not text.isprintable():
-        raise ValueError('must be a whole path, such as "/dev/ttyUSB0".')
+        raise ValueError(tr('must be a whole path, such as "/dev/ttyUSB0".'))
     return text.strip()
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from drivers.language import mark
+
 
 @dataclass(frozen=True, slots=True)
 class Kind:
@@ -26,15 +28,19 @@ _READ_ONLY = "drivers.vendors.inverter:ReadOnlyInverter"
 
 INVERTERS = {
     "sunspec": Kind(
-        "SunSpec inverter with storage (model 124)", "drivers.sunspec.inverter:SunSpecInverter", can_curtail=True
+        mark("SunSpec inverter with storage (model 124)"), "drivers.sunspec.inverter:SunSpecInverter", can_curtail=True
     ),
     "fronius": Kind("Fronius GEN24", "drivers.sunspec.inverter:SunSpecInverter", can_curtail=True),
-    "victron": Kind("Victron GX with ESS", "drivers.vendors.victron:VictronInverter", unit_id=100),
+    "victron": Kind(mark("Victron GX with ESS"), "drivers.vendors.victron:VictronInverter", unit_id=100),
     "huawei": Kind(
-        "Huawei SUN2000 with LUNA2000", "drivers.vendors.huawei:HuaweiInverter", timeout_s=10, gap_s=0.05, settle_s=2
+        mark("Huawei SUN2000 with LUNA2000"),
+        "drivers.vendors.huawei:HuaweiInverter",
+        timeout_s=10,
+        gap_s=0.05,
+        settle_s=2,
     ),
     "solaredge": Kind(
-        "SolarEdge with battery",
+        mark("SolarEdge with battery"),
         "drivers.vendors.solaredge:SolarEdgeInverter",
         port=1502,
         timeout_s=3,
@@ -43,19 +49,21 @@ INVERTERS = {
     "sungrow": Kind("Sungrow SH", "drivers.vendors.sungrow:SungrowInverter", timeout_s=3, gap_s=0.03),
     "sma": Kind("SMA Sunny Tripower Smart Energy", "drivers.vendors.sma:SmaHybridInverter", unit_id=3),
     "sma-storage": Kind("SMA Sunny Boy Storage", "drivers.vendors.sma:SmaStorageInverter", unit_id=3),
-    "solax": Kind("SolaX X1 or X3 Hybrid G4", "drivers.vendors.solax:SolaxInverter", baud=19200, gap_s=0.1),
-    "solis": Kind("Solis S5 or S6 hybrid", "drivers.vendors.solis:SolisInverter", timeout_s=3, gap_s=0.36),
+    "solax": Kind(mark("SolaX X1 or X3 Hybrid G4"), "drivers.vendors.solax:SolaxInverter", baud=19200, gap_s=0.1),
+    "solis": Kind(mark("Solis S5 or S6 hybrid"), "drivers.vendors.solis:SolisInverter", timeout_s=3, gap_s=0.36),
     "fox-h1": Kind("Fox ESS H1-G2", "drivers.vendors.fox:FoxH1Inverter", unit_id=247, gap_s=0.03),
     "fox-h3": Kind("Fox ESS H3", "drivers.vendors.fox:FoxH3Inverter", unit_id=247, gap_s=0.03),
-    "fox-h3-smart": Kind("Fox ESS H3 Smart or Pro", "drivers.vendors.fox:FoxH3SmartInverter", unit_id=247, gap_s=0.03),
+    "fox-h3-smart": Kind(
+        mark("Fox ESS H3 Smart or Pro"), "drivers.vendors.fox:FoxH3SmartInverter", unit_id=247, gap_s=0.03
+    ),
     "kostal": Kind("Kostal Plenticore", "drivers.vendors.kostal:KostalInverter", port=1502, unit_id=71),
-    "deye": Kind("Deye or Sunsynk, single-phase (read only)", _READ_ONLY),
-    "deye-3p": Kind("Deye or Sunsynk, three-phase, 48 V battery (read only)", _READ_ONLY),
-    "deye-3p-hv": Kind("Deye or Sunsynk, three-phase, high-voltage battery (read only)", _READ_ONLY),
-    "goodwe": Kind("GoodWe ET, EH, BT or BH (read only)", _READ_ONLY, unit_id=247),
-    "sigenergy": Kind("Sigenergy SigenStor (read only)", _READ_ONLY, unit_id=247),
-    "growatt-sph": Kind("Growatt SPH (read only)", _READ_ONLY, gap_s=0.85),
-    "growatt-xh": Kind("Growatt MIN TL-XH or MOD TL3-XH (read only)", _READ_ONLY, gap_s=0.85),
+    "deye": Kind(mark("Deye or Sunsynk, single-phase (read only)"), _READ_ONLY),
+    "deye-3p": Kind(mark("Deye or Sunsynk, three-phase, 48 V battery (read only)"), _READ_ONLY),
+    "deye-3p-hv": Kind(mark("Deye or Sunsynk, three-phase, high-voltage battery (read only)"), _READ_ONLY),
+    "goodwe": Kind(mark("GoodWe ET, EH, BT or BH (read only)"), _READ_ONLY, unit_id=247),
+    "sigenergy": Kind(mark("Sigenergy SigenStor (read only)"), _READ_ONLY, unit_id=247),
+    "growatt-sph": Kind(mark("Growatt SPH (read only)"), _READ_ONLY, gap_s=0.85),
+    "growatt-xh": Kind(mark("Growatt MIN TL-XH or MOD TL3-XH (read only)"), _READ_ONLY, gap_s=0.85),
     "map": Kind("Any inverter, through your own register map", "drivers.vendors.custom:open_mapped"),
     "mqtt": Kind("Any inverter, through MQTT", "drivers.mqtt.inverter:MqttInverter", "mqtt"),
     "homeassistant": Kind(

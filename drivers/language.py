@@ -5,7 +5,8 @@ thread's context, and is English until `controller.wording.speaking` sets anothe
 layer may use it.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from numbers import Real
@@ -27,12 +28,30 @@ class Language(Formatter):
 
 
 ENGLISH = Language("en", {})
-spoken: ContextVar[Language] = ContextVar("spoken", default=ENGLISH)
+_of_context: ContextVar[Language | None] = ContextVar("language", default=None)
+_of_process = [ENGLISH]
+
+
+def spoken() -> Language:
+    return _of_context.get() or _of_process[-1]
+
+
+@contextmanager
+def speaking_in(language: Language, in_every_thread: bool) -> Iterator[None]:
+    token = _of_context.set(language)
+    if in_every_thread:
+        _of_process.append(language)
+    try:
+        yield
+    finally:
+        if in_every_thread:
+            _of_process.pop()
+        _of_context.reset(token)
 
 
 def tr(message: str, /, **parts: Any) -> str:
     """Numbers get the language's own marks. Pass one as text where it is to be typed into a file."""
-    language = spoken.get()
+    language = spoken()
     text = language.messages.get(message, message)
     return language.format(text, **parts) if parts else text
 
@@ -47,4 +66,13 @@ def mark(message: str) -> str:
 
 
 def figure(value: float, format_spec: str = "g") -> str:
-    return spoken.get().format_field(value, format_spec)
+    return spoken().format_field(value, format_spec)
+
+
+def month_name(month: int) -> str:
+    names = tr("January February March April May June July August September October November December")
+    return names.split()[month - 1]
+
+
+def weekday_name(weekday: int) -> str:
+    return tr("Monday Tuesday Wednesday Thursday Friday Saturday Sunday").split()[weekday]

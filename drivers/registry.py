@@ -8,6 +8,7 @@ from drivers.base import Inverter, Sensor
 from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.homeassistant.client import HomeAssistant, required
+from drivers.language import tr
 from drivers.modbus.link import Link
 from drivers.modbus.retrying import RetryingLink
 from drivers.rating import BatteryRating
@@ -57,11 +58,13 @@ def _route(
     settings: DeviceSettings, broker: "Broker | None", link: Link | None, homeassistant: HomeAssistant | None
 ) -> "Broker | Link | HomeAssistant":
     if settings.spec.transport == "homeassistant":
-        return required(homeassistant, f'A device of kind "{settings.kind}"')
+        return required(homeassistant, tr('A device of kind "{kind}"', kind=settings.kind))
     if settings.spec.transport == "modbus":
         from drivers.modbus.wire import open_link
 
         return RetryingLink(link or open_link(settings))
     if broker is None:
-        raise InputError(f'A device of kind "{settings.kind}" needs a broker. Add an [mqtt] section with its host.')
+        raise InputError(
+            tr('A device of kind "{kind}" needs a broker. Add an [mqtt] section with its host.', kind=settings.kind)
+        )
     return broker

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from drivers.addresses import Host, SerialPort, Topic, host_and_port
 from drivers.homeassistant.settings import InverterActions, InverterEntities, Sum
 from drivers.kinds import INVERTERS, SENSORS, Kind
+from drivers.language import mark, tr
 from drivers.section import Section, SitePath
 
 Role = Literal["meter", "pv"]
@@ -24,7 +25,7 @@ def _power_unit(typed: object) -> str:
     for unit in ("W", "kW"):
         if str(typed).strip().lower() == unit.lower():
             return unit
-    raise ValueError('must be "W" or "kW". A Modbus address goes in unit_id.')
+    raise ValueError(tr('must be "W" or "kW". A Modbus address goes in unit_id.'))
 
 
 PowerUnit = Annotated[Literal["W", "kW"], BeforeValidator(_power_unit)]
@@ -53,8 +54,15 @@ class DeviceSettings(Section):
         kind = typed.strip().lower()
         if kind not in cls.kinds:
             close = get_close_matches(kind, cls.kinds, n=1)
-            hint = f' Did you mean "{close[0]}"?' if close else ""
-            raise ValueError(f'is "{typed}", which is not known.{hint} The kinds are {", ".join(cls.kinds)}.')
+            hint = tr(' Did you mean "{close}"?', close=close[0]) if close else ""
+            raise ValueError(
+                tr(
+                    'is "{typed}", which is not known.{hint} The kinds are {kinds}.',
+                    typed=typed,
+                    hint=hint,
+                    kinds=", ".join(cls.kinds),
+                )
+            )
         return kind
 
     @model_validator(mode="after")
@@ -62,20 +70,30 @@ class DeviceSettings(Section):
         names_entities = bool(getattr(self, "entity", None) or getattr(self, "entities", None))
         if self.spec.transport == "homeassistant":
             if self.host or self.serial_port:
-                raise ValueError(f'kind "{self.kind}" has no address of its own. Give the url under [homeassistant].')
+                raise ValueError(
+                    tr('kind "{kind}" has no address of its own. Give the url under [homeassistant].', kind=self.kind)
+                )
             if not names_entities:
-                raise ValueError(f'kind "{self.kind}" needs {self.entities_example}.')
+                raise ValueError(
+                    tr(
+                        'kind "{kind}" needs {entities_example}.',
+                        kind=self.kind,
+                        entities_example=tr(self.entities_example),
+                    )
+                )
         elif names_entities:
-            raise ValueError('names entities. Set kind = "homeassistant", or remove them.')
+            raise ValueError(tr('names entities. Set kind = "homeassistant", or remove them.'))
         elif self.spec.transport == "mqtt":
             if self.host or self.serial_port:
-                raise ValueError(f'kind "{self.kind}" is reached through the broker. Put its address under [mqtt].')
+                raise ValueError(
+                    tr('kind "{kind}" is reached through the broker. Put its address under [mqtt].', kind=self.kind)
+                )
             if not self.topic:
-                raise ValueError(f'kind "{self.kind}" needs a topic, such as topic = "home/device".')
+                raise ValueError(tr('kind "{kind}" needs a topic, such as topic = "home/device".', kind=self.kind))
         elif self.host and self.serial_port:
-            raise ValueError("has both host and serial_port. Keep the one that the device is connected by.")
+            raise ValueError(tr("has both host and serial_port. Keep the one that the device is connected by."))
         elif not self.host and not self.serial_port:
-            raise ValueError('needs the device\'s address: host = "192.168.1.50", or serial_port = "/dev/ttyUSB0".')
+            raise ValueError(tr('needs the device\'s address: host = "192.168.1.50", or serial_port = "/dev/ttyUSB0".'))
         return self
 
     @model_validator(mode="after")
@@ -84,15 +102,23 @@ class DeviceSettings(Section):
         for key in (key for transport, keys in _KEYS_OF.items() if transport != self.spec.transport for key in keys):
             field = type(self).model_fields.get(key)
             if field and getattr(self, key) != field.get_default(call_default_factory=True):
-                raise ValueError(f'kind "{self.kind}" does not use {key}. Remove that key, or change the kind.')
+                raise ValueError(
+                    tr(
+                        'kind "{kind}" does not use {key}. Remove that key, or change the kind.',
+                        kind=self.kind,
+                        key=key,
+                    )
+                )
         return self
 
     @model_validator(mode="after")
     def _has_its_map(self) -> Self:
         if self.kind == "map" and self.register_map is None:
-            raise ValueError('kind "map" needs a file, such as register_map = "my-device.toml".')
+            raise ValueError(tr('kind "map" needs a file, such as register_map = "my-device.toml".'))
         if self.kind != "map" and self.register_map is not None:
-            raise ValueError(f'has a register_map, which kind "{self.kind}" does not use. Set kind = "map".')
+            raise ValueError(
+                tr('has a register_map, which kind "{kind}" does not use. Set kind = "map".', kind=self.kind)
+            )
         return self
 
     @property
@@ -128,7 +154,7 @@ class _ExportApart(Section):
 
     def _check_is_apart(self, topic: str, json_path: str) -> None:
         if self.export_at(topic, json_path) == (topic, json_path):
-            raise ValueError("reads export from the same place as import. Change export_topic or export_json_path.")
+            raise ValueError(tr("reads export from the same place as import. Change export_topic or export_json_path."))
 
 
 class TopicSettings(_ExportApart):
@@ -147,7 +173,9 @@ class TopicSettings(_ExportApart):
 
 class InverterSettings(DeviceSettings):
     kinds: ClassVar[dict[str, Kind]] = INVERTERS
-    entities_example: ClassVar[str] = 'entities.battery = "sensor.battery_power" and entities.soc = "sensor.battery"'
+    entities_example: ClassVar[str] = mark(
+        'entities.battery = "sensor.battery_power" and entities.soc = "sensor.battery"'
+    )
 
     kind: str = "sunspec"
     revert_after_s: int | None = Field(None, ge=5, le=28800)
@@ -163,7 +191,7 @@ class SensorSettings(_ExportApart, DeviceSettings):
     """A grid meter or a PV meter that is not the inverter."""
 
     kinds: ClassVar[dict[str, Kind]] = SENSORS
-    entities_example: ClassVar[str] = 'an entity, such as entity = "sensor.grid_power"'
+    entities_example: ClassVar[str] = mark('an entity, such as entity = "sensor.grid_power"')
 
     kind: str = "mqtt"
     invert: bool = False
@@ -175,14 +203,14 @@ class SensorSettings(_ExportApart, DeviceSettings):
     @model_validator(mode="after")
     def _has_that_channel(self) -> Self:
         if self.kind.startswith("shelly") and (self.channel or 0) > 2:
-            raise ValueError(f"has channel = {self.channel}. A Shelly's channels are 0, 1 or 2.")
+            raise ValueError(tr("has channel = {channel}. A Shelly's channels are 0, 1 or 2.", channel=self.channel))
         return self
 
     @model_validator(mode="after")
     def _has_export_apart(self) -> Self:
         if self.kind.startswith("shelly") and (self.export_topic or self.export_json_path):
             raise ValueError(
-                "does not need export_topic or export_json_path: a Shelly's power has a sign. Remove them."
+                tr("does not need export_topic or export_json_path: a Shelly's power has a sign. Remove them.")
             )
         self._check_is_apart(str(self.topic), self.json_path)
         return self

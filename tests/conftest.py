@@ -20,6 +20,7 @@ settings.load_profile("seeded")
 def _own_environment(monkeypatch, tmp_path):
     for name in [name for name in os.environ if name.startswith("MADEIRA_")]:
         monkeypatch.delenv(name)
+    monkeypatch.setenv("LANGUAGE", "en")
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "xdg"))
 
 

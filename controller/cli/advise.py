@@ -27,6 +27,7 @@ from controller.studies.advice import advise
 from controller.studies.advice.terminal import show
 from controller.studies.reports import write_advice_report
 from drivers.errors import InputError
+from drivers.language import tr
 
 _FEWEST_ROWS_TO_SHARE = 500  # with fewer, the work is done before other processes have started
 _MOST_WORKERS = 12  # no more replays than this are ever waiting
@@ -80,7 +81,7 @@ def command(
         show(advice)
     if report:
         write_advice_report(report, advice, settings, history.notes)
-        click.echo(f"The report is in {click.format_filename(report)}.", err=True)
+        click.echo(tr("The report is in {report}.", report=click.format_filename(report)), err=True)
 
 
 def _describe_home(
@@ -90,18 +91,22 @@ def _describe_home(
     given = [flag_of(key) for key, typed in flags.items() if typed is not None]
     is_named = click.get_current_context().get_parameter_source("config") is click.ParameterSource.COMMANDLINE
     if is_named and given:
-        raise InputError(f"{given[0]} describes a home that has no site file. Drop it, or drop --config.")
+        raise InputError(
+            tr("{given} describes a home that has no site file. Drop it, or drop --config.", given=given[0])
+        )
     if is_named or (config.exists() and not given):
         return load_settings(config)
     if not data.exists():
-        raise InputError(f"{data}: there is no such file. Name the history that you downloaded.")
+        raise InputError(tr("{data}: there is no such file. Name the history that you downloaded.", data=data))
     check_outputs([report], inputs=[data])
     if not given:
-        click.echo(f"There is no {config}, so here are a few questions. Have your bill at hand.", err=True)
+        click.echo(
+            tr("There is no {config}, so here are a few questions. Have your bill at hand.", config=config), err=True
+        )
     if flags["tariff"] == "flat" and layout.zone:  # no preset gives the home's zone, so the file's stands for it
         flags = flags | {"timezone": layout.zone.key}
     answers = Conversation(flags).hold(ADVICE)
-    return parse_settings(site_text(advice_sections(answers)), Path("The answers"))
+    return parse_settings(site_text(advice_sections(answers)), Path(tr("The answers")))
 
 
 def _workers_for(samples: Samples) -> int:
@@ -112,7 +117,7 @@ def _workers_for(samples: Samples) -> int:
 @contextmanager
 def _progress() -> Iterator[Callable[[float], None]]:
     if sys.stderr.isatty():
-        columns = ("Replaying", BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        columns = (tr("Replaying"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
         with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=2) as bar:
             task = bar.add_task("", total=1)
             yield lambda share: bar.update(task, completed=share)
@@ -123,6 +128,6 @@ def _progress() -> Iterator[Callable[[float], None]]:
         nonlocal told
         if (quarters := int(4 * share)) > told:
             told = quarters
-            click.echo(f"Replaying: {25 * quarters} %", err=True)
+            click.echo(tr("Replaying: {percent} %", percent=25 * quarters), err=True)
 
     yield tell

@@ -26,6 +26,7 @@ from controller.studies.backtest.conditions import synthetic_pv_forecast
 from controller.studies.backtest.text import describe
 from controller.studies.backtest.trace import write_trace
 from drivers.errors import InputError
+from drivers.language import tr
 
 
 @click.command()
@@ -95,29 +96,41 @@ def _with_pv_forecast(
     conditions: Conditions, samples: Samples, settings: Settings, file: Path | None, error_percent: float | None
 ) -> tuple[Conditions, list[str]]:
     if file is None and error_percent is None:
-        unused = ["The replay has no weather forecast. Give one with --pv-forecast, or try --pv-error 20."]
+        unused = [tr("The replay has no weather forecast. Give one with --pv-forecast, or try --pv-error 20.")]
         return conditions, unused if settings.weather else []
     if not samples.has_pv:
-        raise InputError("A PV forecast needs data that has load and PV apart, and this has only the grid's power.")
+        raise InputError(tr("A PV forecast needs data that has load and PV apart, and this has only the grid's power."))
     if error_percent is not None:
         if file is not None:
-            raise InputError("Give either --pv-forecast or --pv-error, not both.")
+            raise InputError(tr("Give either --pv-forecast or --pv-error, not both."))
         if not 0 <= error_percent <= 100:
-            raise InputError(f"--pv-error is {error_percent:g}. Give a percentage from 0 to 100, such as 20.")
+            raise InputError(
+                tr(
+                    "--pv-error is {error_percent:g}. Give a percentage from 0 to 100, such as 20.",
+                    error_percent=error_percent,
+                )
+            )
         forecast = synthetic_pv_forecast(samples, settings.site.zone, error_percent)
-        note = f"The PV forecast is made up: the true PV, {error_percent:g} % too high or too low each day."
+        note = tr(
+            "The PV forecast is made up: the true PV, {error_percent:g} % too high or too low each day.",
+            error_percent=error_percent,
+        )
         return replace(conditions, pv_forecast=forecast), [note]
     assert file is not None
     forecast = read_pv_forecast(file, settings.site.zone)
     covered = (forecast.at(samples.starts_s[conditions.scored(samples)]) >= 0).mean()
     if not covered:
-        raise InputError(f"{file} forecasts none of the days to be replayed. Give a forecast for the data's own days.")
-    return replace(conditions, pv_forecast=forecast), [f"The PV forecast covers {covered:.0%} of the rows."]
+        raise InputError(
+            tr("{file} forecasts none of the days to be replayed. Give a forecast for the data's own days.", file=file)
+        )
+    return replace(conditions, pv_forecast=forecast), [
+        tr("The PV forecast covers {covered:.0%} of the rows.", covered=covered)
+    ]
 
 
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[float], None]]:
     steps = 1000
-    with click.progressbar(length=steps, label="Replaying", file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+    with click.progressbar(length=steps, label=tr("Replaying"), file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
         yield lambda share: bar.update(round(share * steps) - bar.pos)
         bar.update(steps - bar.pos)

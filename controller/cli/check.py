@@ -17,6 +17,7 @@ from controller.daemon.devices import open_devices
 from controller.settings import load_settings
 from controller.studies.captures import save_capture
 from drivers.clock import SystemClock
+from drivers.language import tr
 
 
 @click.command("check")
@@ -35,7 +36,7 @@ def command(config: Path, write: bool, capture: Path | None, as_json: bool) -> N
     if not report.is_ok:
         sys.exit(1)
     if not write and devices.inverter.traits.controllable:
-        _say("Compare the values with the inverter's app. Next: `madeira check --write`, which tries control.")
+        _say(tr("Compare the values with the inverter's app. Next: `madeira check --write`, which tries control."))
 
 
 def _say(text: str) -> None:

@@ -20,6 +20,7 @@ from controller.settings.interview.questions import preset_of
 from controller.settings.loading import parse_settings
 from drivers.clock import SystemClock
 from drivers.errors import DeviceError, InputError
+from drivers.language import tr
 from drivers.settings import InverterSettings
 
 
@@ -33,11 +34,16 @@ def command(config: Path, accept_weak_failsafe: bool, no_probe: bool, force: boo
     """Write a site file. What the flags leave open is asked. Only the address given is contacted, and only read."""
     check_outputs([config], [])
     if config.exists() and not force:
-        raise InputError(f"{config} exists already. Name another file with --config, or give --force to replace it.")
+        raise InputError(
+            tr(
+                "{config} exists already. Name another file with --config, or give --force to replace it.",
+                config=config,
+            )
+        )
     ask = Conversation(flags)
     answers = ask.hold(SET_UP)
     if not answers["mqtt_host"] and any(typed for key, typed in flags.items() if key.startswith("mqtt_")):
-        raise InputError("The other --mqtt flags need --mqtt-host.")
+        raise InputError(tr("The other --mqtt flags need --mqtt-host."))
     if not ask.has_begun and flags["taxes"] is None:
         _assume_no_taxes(answers)
     sections = set_up_sections(answers)
@@ -51,7 +57,10 @@ def command(config: Path, accept_weak_failsafe: bool, no_probe: bool, force: boo
 
     is_default = click.get_current_context().get_parameter_source("config") is not click.ParameterSource.COMMANDLINE
     step = "madeira check" if inverter else "madeira advise YOUR-DATA.csv"
-    click.echo(f"Wrote {config}.\nNext: {step}" + ("" if is_default else f" --config {shlex.quote(str(config))}"))
+    click.echo(
+        tr("Wrote {config}.\nNext: {step}", config=config, step=step)
+        + ("" if is_default else f" --config {shlex.quote(str(config))}")
+    )
 
 
 def _assume_no_taxes(answers: dict[str, Any]) -> None:
@@ -59,7 +68,10 @@ def _assume_no_taxes(answers: dict[str, Any]) -> None:
     preset = preset_of(answers)
     if answers["taxes"] == "none" or (preset and preset.taxes) or answers["large_family"] or answers["social"]:
         return
-    click.echo(f"No VAT or levies are added. If the prices are before VAT, give --taxes {answers['taxes']}.", err=True)
+    click.echo(
+        tr("No VAT or levies are added. If the prices are before VAT, give --taxes {taxes}.", taxes=answers["taxes"]),
+        err=True,
+    )
     answers["taxes"] = "none"
 
 
@@ -74,20 +86,35 @@ def _meet_inverter(settings: Settings, inverter: dict[str, Any], ask: Conversati
             if probe:
                 identity, reading = devices.inverter.identify(), devices.inverter.read()
                 charge = (
-                    "no battery shows" if reading.soc_percent is None else f"battery at {reading.soc_percent:.0f} %"
+                    tr("no battery shows")
+                    if reading.soc_percent is None
+                    else tr("battery at {soc_percent:.0f} %", soc_percent=reading.soc_percent)
                 )
-                click.echo(f"Found {quoted(f'{identity.manufacturer} {identity.model}')}, {charge}.")
+                click.echo(
+                    tr(
+                        "Found {device}, {charge}.",
+                        device=quoted(f"{identity.manufacturer} {identity.model}"),
+                        charge=charge,
+                    )
+                )
                 if reading.grid_kw is None:
-                    click.echo("It shows no grid meter. Describe yours under [meter] in the site file.")
+                    click.echo(tr("It shows no grid meter. Describe yours under [meter] in the site file."))
         except DeviceError as error:
-            click.echo(f"{error}\nThe site file is written anyway. Switch Modbus on, or correct [inverter].", err=True)
+            click.echo(
+                tr("{error}\nThe site file is written anyway. Switch Modbus on, or correct [inverter].", error=error),
+                err=True,
+            )
     if not traits.controllable:
-        click.echo(f"This inverter can only be read. {traits.caveat}", err=True)
+        click.echo(tr("This inverter can only be read. {caveat}", caveat=tr(traits.caveat)), err=True)
     elif traits.needs_opt_in:
         click.echo(
-            f"If the controller dies, this inverter may not return to self-consumption. {traits.caveat}", err=True
+            tr(
+                "If the controller dies, this inverter may not return to self-consumption. {caveat}",
+                caveat=tr(traits.caveat),
+            ),
+            err=True,
         )
         accepts = accepts or ask.answer(WEAK_FAILSAFE, {})
         inverter["accept_weak_failsafe"] = accepts
         if not accepts:
-            click.echo("Until accept_weak_failsafe is true, only `madeira run --dry-run` will start.", err=True)
+            click.echo(tr("Until accept_weak_failsafe is true, only `madeira run --dry-run` will start."), err=True)

@@ -30,6 +30,7 @@ COMMANDS = {
     "explain": "Reproduce and explain a plan from a dump.",
     "sim": "Serve a simulated home as the device in the site file.",
 }
+_IN_TWO_LANGUAGES = ("setup", "init", "check", "status", "backtest", "advise")
 
 
 class _LazyGroup(click.Group):
@@ -39,9 +40,11 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        from controller.cli.language import with_language
+
         module = "import_history" if cmd_name == "import" else cmd_name.replace("-", "_")
         command: click.Command = importlib.import_module(f"controller.cli.{module}").command
-        return command
+        return with_language(command) if cmd_name in _IN_TWO_LANGUAGES else command
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]

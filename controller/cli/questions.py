@@ -9,6 +9,7 @@ import click
 from controller.settings.interview import Answers, Question
 from controller.settings.interview.parsers import YES_OR_NO
 from drivers.errors import InputError
+from drivers.language import tr
 
 
 def flag_of(key: str) -> str:
@@ -40,7 +41,10 @@ class Conversation:
         for question in questions:
             applies = question.applies(answers)
             if question.key in self._flags and not applies:
-                click.echo(f"{flag_of(question.key)} does not go with the other answers, and is not used.", err=True)
+                click.echo(
+                    tr("{key} does not go with the other answers, and is not used.", key=flag_of(question.key)),
+                    err=True,
+                )
             answers[question.key] = self.answer(question, answers) if applies else None
         return answers
 
@@ -62,24 +66,32 @@ class Conversation:
 
 
 def _introduce(question: Question) -> None:
-    lines = textwrap.wrap(question.hint, 100)
+    lines = textwrap.wrap(tr(question.hint), 100)
     if question.choices != YES_OR_NO:
-        lines += [f"  {choice.value:<18}{choice.label}" for choice in question.choices]
+        lines += [f"  {choice.value:<18}{tr(choice.label)}" for choice in question.choices]
     if lines:
         click.echo("\n".join(["", *lines]), err=True)
 
 
 def _prompt(question: Question, answers: Answers) -> str:
     default, is_needed = question.default(answers), question.needs_answer(answers)
-    remark = f" [{default}]" if default else "" if is_needed else " [Enter to skip]"
+    remark = (
+        f" [{tr(default) if question.choices == YES_OR_NO else default}]"
+        if default
+        else ""
+        if is_needed
+        else tr(" [Enter to skip]")
+    )
     try:
         typed: str = click.prompt(
-            question.text + remark, "", question.is_secret, prompt_suffix=" ", show_default=False, err=True
+            tr(question.text) + remark, "", question.is_secret, prompt_suffix=" ", show_default=False, err=True
         )
     except click.Abort as abort:
         if not isinstance(abort.__context__, EOFError):
             raise
         if is_needed:
-            raise InputError(f"\nNo answer was given. Give {flag_of(question.key)}; --help lists the flags.") from None
+            raise InputError(
+                "\n" + tr("No answer was given. Give {key}; --help lists the flags.", key=flag_of(question.key))
+            ) from None
         return ""
     return typed

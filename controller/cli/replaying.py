@@ -14,6 +14,7 @@ from controller.outputs import check_outputs
 from controller.settings import Settings
 from controller.studies.backtest import POLICIES, Conditions
 from drivers.errors import InputError
+from drivers.language import tr
 
 _OPTIONS = (
     click.option("--policy", type=click.Choice(POLICIES), help="How the battery is run.  [default: site.policy]"),
@@ -45,7 +46,10 @@ def prepare_replay(
     check_outputs(outputs, inputs=[data, config, prices, *other_inputs, *named_files])
     if prices and not settings.tariff.uses_day_ahead:
         raise InputError(
-            f"{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag."
+            tr(
+                "{config}: the tariff does not follow --prices. Set tariff.day_ahead = true, or drop the flag.",
+                config=config,
+            )
         )
     history = read_history(data, settings.site.zone, layout)
     click.echo(history.describe(settings.site.zone), err=True)
@@ -62,7 +66,13 @@ def _within_days(
 ) -> Conditions:
     zone = settings.site.zone
     if first_day and last_day and last_day < first_day:
-        raise InputError(f"--to {last_day:%Y-%m-%d} is before --from {first_day:%Y-%m-%d}. Swap them.")
+        raise InputError(
+            tr(
+                "--to {last_day:%Y-%m-%d} is before --from {first_day:%Y-%m-%d}. Swap them.",
+                last_day=last_day,
+                first_day=first_day,
+            )
+        )
     from_s = first_day.replace(tzinfo=zone).timestamp() if first_day else None
     to_s = None
     if last_day and last_day.year < MAXYEAR:
@@ -70,5 +80,12 @@ def _within_days(
     conditions = replace(conditions, from_s=from_s, to_s=to_s)
     if not len(samples.starts_s[conditions.scored(samples)]):
         first, last = (datetime.fromtimestamp(at_s, zone).date() for at_s in samples.starts_s[[0, -1]])
-        raise InputError(f"{data} has no rows on those days: it runs from {first} to {last}. Change --from or --to.")
+        raise InputError(
+            tr(
+                "{data} has no rows on those days: it runs from {first} to {last}. Change --from or --to.",
+                data=data,
+                first=first,
+                last=last,
+            )
+        )
     return conditions

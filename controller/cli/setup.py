@@ -17,6 +17,7 @@ from controller.daemon.signpost import running_state_dir, state_dir_of
 from controller.portal import Portal
 from controller.portal.waiting import ready_settings, serve_until_set_up, web_settings
 from controller.web.access import Gate, new_secret, read_secret
+from controller.wording import speaking
 from drivers.clock import SystemClock
 from drivers.errors import InputError
 from drivers.language import tr
@@ -58,7 +59,8 @@ def set_up_and_run(
                 return None
             portal.gate = replace(gate, state_dir=settings.site.state_dir)
             try:
-                return serve(config, settings, SystemClock(), 1.0, False, portal.attach)
+                with speaking("en", in_every_thread=True):  # its log is read by whoever gets the report
+                    return serve(config, settings, SystemClock(), 1.0, False, portal.attach)
             except InputError as error:  # the pages stay, since their owner may have no other way to see why
                 click.echo(str(error), err=True)
                 portal.daemon, portal.start_failure, settings = None, str(error), None

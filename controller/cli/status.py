@@ -14,6 +14,7 @@ from controller.cli.options import config_option, json_option
 from controller.daemon.control_socket import ask
 from controller.daemon.lock import is_running
 from controller.settings import Settings
+from drivers.language import figure, mark, month_name, spoken, tr, weekday_name
 
 
 @click.command("status")
@@ -32,65 +33,104 @@ def command(config: Path, as_json: bool) -> None:
 def _stopped(settings: Settings) -> str:
     from controller.daemon.records.store import FILE_NAME, open_store_to_read  # slow to import, and seldom needed
 
-    lines = [f"No controller is running on {settings.site.state_dir}. Start one with `madeira run`."]
+    lines = [
+        tr("No controller is running on {state_dir}. Start one with `madeira run`.", state_dir=settings.site.state_dir)
+    ]
     if (settings.site.state_dir / FILE_NAME).exists():
         with open_store_to_read(settings.site.state_dir) as store:
             for at_s, reason, _, _ in store.decisions(1):
                 at = datetime.fromtimestamp(at_s, settings.site.zone)
-                lines.append(f"Its last decision, on {at:%d %b %Y at %H:%M}: {reason.replace('_', ' ')}.")
+                lines.append(
+                    tr(
+                        "Its last decision, on {day} at {at:%H:%M}: {reason}.",
+                        day=f"{at:%d} {month_name(at.month)[:3]} {at:%Y}",
+                        at=at,
+                        reason=reason.replace("_", " "),
+                    )
+                )
     return "\n".join(lines)
 
 
 def _lines(status: dict[str, Any]) -> list[str]:
     def shown(value: float | None, unit: str, digits: int = 2) -> str:
-        return "unknown" if value is None else f"{round(value, digits) + 0.0:.{digits}f} {unit}"
+        return tr("unknown") if value is None else f"{figure(round(value, digits) + 0.0, f'.{digits}f')} {unit}"
 
+    language = spoken().code
     currency, battery_kw, savings = status["currency"], status["battery_kw"], status["savings"]
-    doing = status["activity"] or "power unknown"
-    if doing.endswith("charging"):
-        doing += f" at {shown(abs(battery_kw), 'kW')}"
-    powers = (f"{name} {shown(status[f'{key}_kw'], 'kW')}" for name, key in _POWERS)
-    saved = (f"{shown(savings[key]['versus_no_battery'], currency)} {name}" for name, key in _PERIODS)
+    doing = tr(_ACTIVITIES[status["activity"]], power=shown(abs(battery_kw or 0), "kW"))
+    doing += f" {tr('(simulated)')}" * status["simulated"]
+    powers = (f"{tr(name)} {shown(status[f'{key}_kw'], 'kW')}" for name, key in _POWERS)
+    saved = (f"{shown(savings[key]['versus_no_battery'], currency)} {tr(name)}" for name, key in _PERIODS)
     rows = [
-        ("Battery", f"{shown(status['soc_percent'], '%', 0)}, {doing}{' (simulated)' if status['simulated'] else ''}"),
-        ("Why", f"{status['explanation']['en']} [{status['reason']}]"),
-        ("Next", status["next"]["explanation"]["en"]),
-        ("Now", ", ".join(powers)),
-        ("Price", shown(status["price"], f"{currency}/kWh", 4)),
-        ("Saved", f"{', '.join(saved)}, against no battery"),
+        (tr("Battery"), f"{shown(status['soc_percent'], '%', 0)}, {doing}"),
+        (tr("Why"), f"{status['explanation'][language]} [{status['reason']}]"),
+        (tr("Next"), status["next"]["explanation"][language]),
+        (tr("Now"), ", ".join(powers)),
+        (tr("Price"), shown(status["price"], f"{currency}/kWh", 4)),
+        (tr("Saved"), tr("{saved}, against no battery", saved=", ".join(saved))),
     ]
     if model := status.get("battery_model"):  # a controller that was started before an upgrade has none
-        rows.append(("Learned", _learned(model)))
+        rows.append((tr("Learned"), _learned(model)))
     if review := status.get("contract_review", {}).get("explanation"):
-        rows.append(("Contract", review["en"]))
+        rows.append((tr("Contract"), review[language]))
     if (cap_kw := status.get("grid_charge_cap_kw")) is not None:
-        rows.append(("Cap", f"It charges from the grid at no more than {shown(cap_kw, 'kW', 1)}"))
+        rows.append((tr("Cap"), tr("It charges from the grid at no more than {cap_kw}", cap_kw=shown(cap_kw, "kW", 1))))
     if (limit_kw := status.get("output_limit_kw")) is not None:
-        rows.append(("Solar", f"Held back to {shown(limit_kw, 'kW', 1)}, because export costs money"))
+        rows.append(
+            (tr("Solar"), tr("Held back to {limit_kw}, because export costs money", limit_kw=shown(limit_kw, "kW", 1)))
+        )
     if status["backup_reserve_percent"]:
-        rows.append(("Backup", f"{status['backup_reserve_percent']:g} % is always kept"))
+        rows.append(
+            (
+                tr("Backup"),
+                tr(
+                    "{backup_reserve_percent:g} % is always kept",
+                    backup_reserve_percent=status["backup_reserve_percent"],
+                ),
+            )
+        )
     for outage in status["outages"]:
         start = datetime.fromisoformat(outage["start"]).astimezone(ZoneInfo(status["timezone"]))
-        rows.append(("Backup", f"{outage['soc_percent']:g} % by {start:%a %d %b %H:%M}"))
+        rows.append((tr("Backup"), tr("{percent:g} % by {time}", percent=outage["soc_percent"], time=_moment(start))))
     for problem in status["problems"]:
-        rows += [("Problem", f"{problem['cause']['en']} {problem['detail']}"), ("", problem["cure"]["en"])]
-    return [f"{label:<9}{text}" for label, text in rows]
+        rows += [(tr("Problem"), f"{problem['cause'][language]} {problem['detail']}"), ("", problem["cure"][language])]
+    width = max(8, *(len(label) for label, _ in rows)) + 1
+    return [f"{label:<{width}}{text}" for label, text in rows]
+
+
+def _moment(at: datetime) -> str:
+    return f"{weekday_name(at.weekday())[:3]} {at:%d} {month_name(at.month)[:3]} {at:%H:%M}"
 
 
 def _learned(model: dict[str, Any]) -> str:
     parts = [
-        f"{model['usable_kwh']:.1f} kWh usable from {model['min_soc_percent']:.0f} to {model['max_soc_percent']:.0f} %",
-        f"{model['charge_kw']:.1f} kW in and {model['discharge_kw']:.1f} out",
-        f"{model['round_trip_percent']:.0f} % comes back",
+        tr(
+            "{usable_kwh:.1f} kWh usable from {min_soc_percent:.0f} to {max_soc_percent:.0f} %",
+            usable_kwh=model["usable_kwh"],
+            min_soc_percent=model["min_soc_percent"],
+            max_soc_percent=model["max_soc_percent"],
+        ),
+        tr(
+            "{charge_kw:.1f} kW in and {discharge_kw:.1f} out",
+            charge_kw=model["charge_kw"],
+            discharge_kw=model["discharge_kw"],
+        ),
+        tr("{round_trip_percent:.0f} % comes back", round_trip_percent=model["round_trip_percent"]),
     ]
     if model["standby_kw"]:
-        parts.append(f"{1000 * model['standby_kw']:.0f} W on standby")
+        parts.append(tr("{watts:.0f} W on standby", watts=1000 * model["standby_kw"]))
     if model["ac_limit_kw"] is not None:
-        parts.append(f"inverter {model['ac_limit_kw']:.1f} kW")
+        parts.append(tr("inverter {ac_limit_kw:.1f} kW", ac_limit_kw=model["ac_limit_kw"]))
     if model["inverter_lag_s"] is not None:
-        parts.append(f"answers in {model['inverter_lag_s'] + model['meter_lag_s']:.0f} s")
+        parts.append(tr("answers in {seconds:.0f} s", seconds=model["inverter_lag_s"] + model["meter_lag_s"]))
     return ", ".join(parts)
 
 
-_POWERS = (("house", "load"), ("solar", "pv"), ("grid", "grid"))
-_PERIODS = (("today", "today"), ("this month", "month"), ("in all", "total"))
+_ACTIVITIES = {
+    "charging": mark("charging at {power}"),
+    "discharging": mark("discharging at {power}"),
+    "idle": mark("idle"),
+    None: mark("power unknown"),
+}
+_POWERS = ((mark("house"), "load"), (mark("solar"), "pv"), (mark("grid"), "grid"))
+_PERIODS = ((mark("today"), "today"), (mark("this month"), "month"), (mark("in all"), "total"))

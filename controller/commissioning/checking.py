@@ -19,6 +19,7 @@ from controller.feeds.outages import read_outage_probability
 from controller.settings import Settings
 from drivers.base import Identity, Reading, Traits
 from drivers.errors import DeviceError, InputError
+from drivers.language import tr
 from drivers.mqtt.broker import Broker
 
 _BROKER_WAIT_S = 8
@@ -32,7 +33,7 @@ def check(session: Session, write: bool) -> Report:
     if write:
         if daemon_runs:
             raise InputError(
-                "The controller is running, and would fight the trial. Stop it first, or leave out --write."
+                tr("The controller is running, and would fight the trial. Stop it first, or leave out --write.")
             )
         make_state_dir(state_dir)
     with only_daemon(state_dir) if write else nullcontext():
@@ -55,12 +56,12 @@ def check(session: Session, write: bool) -> Report:
             findings += tried
         elif write:
             findings.append(
-                Finding("trial", Level.FAULT, "Nothing was written.", "It needs control, and no fault above.")
+                Finding("trial", Level.FAULT, tr("Nothing was written."), tr("It needs control, and no fault above."))
             )
     surroundings += feeds.findings()
     if daemon_runs:
         surroundings.append(
-            Finding("daemon", Level.NOTE, "The controller is running; some inverters serve one client only.")
+            Finding("daemon", Level.NOTE, tr("The controller is running; some inverters serve one client only."))
         )
     return Report(
         settings, identity, reading, others, findings + surroundings, devices.inverter.writes, is_for_sharing=write
@@ -74,11 +75,13 @@ def _devices(session: Session) -> tuple[Identity | None, Reading, list[Finding],
     try:
         identity = devices.inverter.identify()
     except DeviceError as error:
-        cure = "Check kind, host, port and unit_id under [inverter], and that Modbus is switched on in the inverter."
+        cure = tr(
+            "Check kind, host, port and unit_id under [inverter], and that Modbus is switched on in the inverter."
+        )
         if is_pushed:
-            cure = "Check topic under [inverter], and that your bridge publishes there."
+            cure = tr("Check topic under [inverter], and that your bridge publishes there.")
         elif session.settings.inverter and session.settings.inverter.entities:
-            cure = "Check [homeassistant], and that each of [inverter.entities] has a value in Home Assistant."
+            cure = tr("Check [homeassistant], and that each of [inverter.entities] has a value in Home Assistant.")
         return None, Reading(), [Finding("link", Level.FAULT, str(error), cure)], 0.0
     seen = seen or watch(session)
     findings = diagnose(session.settings, seen, devices.sensor.failures)
@@ -93,21 +96,33 @@ def _limits(session: Session, reading: Reading) -> list[Finding]:
     try:
         return question_battery(session.settings.battery, session.devices.inverter.limits(), reading.soc_percent)
     except DeviceError as error:
-        return [Finding("limits", Level.NOTE, f"The inverter's own limits could not be read: {error}")]
+        return [Finding("limits", Level.NOTE, tr("The inverter's own limits could not be read: {error}", error=error))]
 
 
 def _fail_safe(settings: Settings, traits: Traits) -> Finding:
     if not traits.controllable:
-        return Finding("fail_safe", Level.NOTE, f"This inverter can only be read. {traits.caveat}".strip())
+        return Finding(
+            "fail_safe", Level.NOTE, tr("This inverter can only be read. {caveat}", caveat=tr(traits.caveat)).strip()
+        )
     if not traits.needs_opt_in:
-        message = (
-            f"If the controller dies, the inverter should return to self-consumption within {traits.timeout_s:g} s."
+        message = tr(
+            "If the controller dies, the inverter should return to self-consumption within {timeout_s:g} s.",
+            timeout_s=traits.timeout_s,
         )
         return Finding("fail_safe", Level.OK, message)
-    message = f"This inverter cannot promise to return to self-consumption if the controller dies. {traits.caveat}"
+    message = tr(
+        "This inverter cannot promise to return to self-consumption if the controller dies. {caveat}",
+        caveat=tr(traits.caveat),
+    )
     if settings.inverter and settings.inverter.accept_weak_failsafe:
-        return Finding("fail_safe", Level.WARNING, f"{message} You have accepted that; grid charging is kept modest.")
-    cure = "To accept that, add accept_weak_failsafe = true under [inverter]. `madeira run --dry-run` works without."
+        return Finding(
+            "fail_safe",
+            Level.WARNING,
+            tr("{message} You have accepted that; grid charging is kept modest.", message=message),
+        )
+    cure = tr(
+        "To accept that, add accept_weak_failsafe = true under [inverter]. `madeira run --dry-run` works without."
+    )
     return Finding("fail_safe", Level.FAULT, message, cure)
 
 
@@ -124,10 +139,15 @@ def _broker(session: Session) -> Iterator[Finding]:
         if is_our_own:
             broker.stop()
     if is_connected:
-        yield Finding("broker", Level.OK, f"The broker at {broker.address} accepts the connection.")
+        yield Finding("broker", Level.OK, tr("The broker at {address} accepts the connection.", address=broker.address))
     else:
-        cure = "Check host, port, username and password under [mqtt], and that the broker runs."
-        yield Finding("broker", Level.FAULT, failure or f"The broker at {broker.address} does not answer.", cure)
+        cure = tr("Check host, port, username and password under [mqtt], and that the broker runs.")
+        yield Finding(
+            "broker",
+            Level.FAULT,
+            failure or tr("The broker at {address} does not answer.", address=broker.address),
+            cure,
+        )
 
 
 def _home_assistant(session: Session) -> Iterator[Finding]:
@@ -136,9 +156,9 @@ def _home_assistant(session: Session) -> Iterator[Finding]:
     try:
         version = homeassistant.request("get_config")["version"]
     except DeviceError as error:
-        yield Finding("homeassistant", Level.FAULT, str(error), "Check url and token under [homeassistant].")
+        yield Finding("homeassistant", Level.FAULT, str(error), tr("Check url and token under [homeassistant]."))
     else:
-        yield Finding("homeassistant", Level.OK, f"Home Assistant {version} accepts the token.")
+        yield Finding("homeassistant", Level.OK, tr("Home Assistant {version} accepts the token.", version=version))
 
 
 def _files(session: Session) -> Iterator[Finding]:
@@ -147,8 +167,8 @@ def _files(session: Session) -> Iterator[Finding]:
     state_dir = settings.site.state_dir
     nearest = next(folder for folder in (state_dir, *state_dir.parents) if os.path.lexists(folder))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        cure = "Set state_dir under [site] to a folder that this user can write."
-        yield Finding("files", Level.FAULT, f"The history cannot be kept in {state_dir}.", cure)
+        cure = tr("Set state_dir under [site] to a folder that this user can write.")
+        yield Finding("files", Level.FAULT, tr("The history cannot be kept in {state_dir}.", state_dir=state_dir), cure)
     try:
         if settings.backup.probability_file:
             read_outage_probability(settings.backup.probability_file, settings.site.zone)

@@ -1,17 +1,19 @@
 """The setting to change, which depends on the device that a value comes from."""
 
 from controller.settings import Settings
+from drivers.language import tr
 
 
 def enable_control(settings: Settings) -> str:
     if settings.inverter and settings.inverter.entities:
-        return (
-            "Run each of [inverter.actions] by hand in Home Assistant, and watch the battery. Allow charging from the "
-            "grid, and switch off the inverter's schedules and any other automation that commands it."
+        return tr(
+            "Run each of [inverter.actions] by hand in Home Assistant, and watch the battery. Allow "
+            "charging from the grid, and switch off the inverter's schedules and any other automation "
+            "that commands it."
         )
-    return (
-        "Allow Modbus control and charging from the grid in the inverter's own settings, and switch off its schedules "
-        "and any other controller. Its page in docs/devices says where."
+    return tr(
+        "Allow Modbus control and charging from the grid in the inverter's own settings, and switch "
+        "off its schedules and any other controller. Its page in docs/devices says where."
     )
 
 
@@ -19,41 +21,49 @@ def reverse(settings: Settings, quantity: str) -> str:
     """`quantity` is "grid", "pv" or "battery"."""
     if (found := _source(settings, quantity)) is not None:
         section, is_inverted, _ = found
-        return f"Set invert = {str(not is_inverted).lower()} under [{section}]."
-    if settings.inverter and settings.inverter.entities:
-        return f"Put a minus before each entity of inverter.entities.{quantity} that has none, and remove the others."
-    if quantity == "grid" and settings.inverter:
-        return (
-            f"Set invert_grid = {str(not settings.inverter.invert_grid).lower()} under [inverter]. If the inverter's "
-            "own app shows the wrong direction too, have the meter's clamp turned round instead."
+        return tr(
+            "Set invert = {is_inverted} under [{section}].", is_inverted=str(not is_inverted).lower(), section=section
         )
-    return "Check that kind under [inverter] is this model, and the sign in your register map if you wrote one."
+    if settings.inverter and settings.inverter.entities:
+        return tr(
+            "Put a minus before each entity of inverter.entities.{quantity} that has none, and remove the others.",
+            quantity=quantity,
+        )
+    if quantity == "grid" and settings.inverter:
+        return tr(
+            "Set invert_grid = {invert_grid} under [inverter]. If the inverter's own app shows the wrong "
+            "direction too, have the meter's clamp turned round instead.",
+            invert_grid=str(not settings.inverter.invert_grid).lower(),
+        )
+    return tr("Check that kind under [inverter] is this model, and the sign in your register map if you wrote one.")
 
 
 def rescale(settings: Settings, quantity: str, is_too_large: bool) -> str:
     found = _source(settings, quantity)
     wanted = "W" if is_too_large else "kW"
     if found and found[2] not in (None, wanted):
-        return f'Set unit = "{wanted}" under [{found[0]}].'
+        return tr('Set unit = "{wanted}" under [{section}].', wanted=wanted, section=found[0])
     device = getattr(settings, found[0], None) if found else settings.inverter
     if device and device.kind == "homeassistant":
-        return "Check in Home Assistant that the entity is the right one, and that its values are in its unit."
-    return (
-        f"Check that kind under [{found[0] if found else 'inverter'}] is this model, that the value is a power and not "
-        "an energy counter, and the ratio of the meter's current transformers."
+        return tr("Check in Home Assistant that the entity is the right one, and that its values are in its unit.")
+    return tr(
+        "Check that kind under [{section}] is this model, that the value is a power and not an "
+        "energy counter, and the ratio of the meter's current transformers.",
+        section=found[0] if found else "inverter",
     )
 
 
 def show_export(settings: Settings) -> str:
     device = settings.meter or settings.inverter
     if device and device.kind == "homeassistant":
-        return 'If import and export are two entities, name both: ["sensor.grid_import", "-sensor.grid_export"].'
+        return tr('If import and export are two entities, name both: ["sensor.grid_import", "-sensor.grid_export"].')
     if device and device.topic and not device.kind.startswith("shelly"):
-        return (
+        return tr(
             "If the meter gives import and export as two values, name the second with export_topic or "
-            f"export_json_path under [{'meter' if settings.meter else 'inverter.readings.grid'}]."
+            "export_json_path under [{section}].",
+            section="meter" if settings.meter else "inverter.readings.grid",
         )
-    return "Set the meter to measure both directions. In a register map of your own, subtract export from import."
+    return tr("Set the meter to measure both directions. In a register map of your own, subtract export from import.")
 
 
 def _source(settings: Settings, quantity: str) -> tuple[str, bool, str | None] | None:

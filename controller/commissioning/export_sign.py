@@ -7,6 +7,7 @@ from controller.commissioning.cures import show_export
 from controller.commissioning.findings import Finding, Level
 from controller.commissioning.watching import Session, Watch
 from drivers.errors import DeviceError
+from drivers.language import tr
 
 _OWNERS_CHOICE = ("mqtt", "tasmota", "map", "homeassistant")  # the owner picks the value, perhaps without a sign
 _CLEAR_KW = 0.2  # more than two meters, or two instants, would differ by
@@ -19,9 +20,11 @@ def question_export_sign(session: Session, seen: Watch) -> Iterator[Finding]:
         return
     cure = show_export(settings)
     if settings.meter and (own_kw := _inverters_own_grid_kw(session)) < -_CLEAR_KW:
-        message = (
-            f"The inverter's own meter shows {-own_kw:.2f} kW of export, but [meter] shows {grid_kw[-1]:.2f} kW "
-            "and never goes negative."
+        message = tr(
+            "The inverter's own meter shows {own_kw:.2f} kW of export, but [meter] shows {grid_kw:.2f} "
+            "kW and never goes negative.",
+            own_kw=-own_kw,
+            grid_kw=grid_kw[-1],
         )
         # Above zero, either of the two may simply be reversed.
         yield Finding("export_sign", Level.FAULT if max(grid_kw) == 0 else Level.WARNING, message, cure)
@@ -29,11 +32,11 @@ def question_export_sign(session: Session, seen: Watch) -> Iterator[Finding]:
         return
     elif grid_kw.count(0) >= len(grid_kw) / 3:
         # A signed meter that a battery holds at zero wavers to both sides.
-        message = "The meter rests at exactly 0 and never goes negative. It may be reading import alone."
+        message = tr("The meter rests at exactly 0 and never goes negative. It may be reading import alone.")
         yield Finding("export_sign", Level.WARNING, message, cure)
     else:
-        message = "The meter showed no export, so it is not known whether it can go negative."
-        yield Finding("export_sign", Level.NOTE, message, "Check once more while the home exports.")
+        message = tr("The meter showed no export, so it is not known whether it can go negative.")
+        yield Finding("export_sign", Level.NOTE, message, tr("Check once more while the home exports."))
 
 
 def _inverters_own_grid_kw(session: Session) -> float:

@@ -12,9 +12,13 @@ from controller.feeds.feed import Feed
 from controller.feeds.intervals import between
 from controller.feeds.live import price_feed, weather_feed
 from drivers.errors import InputError
+from drivers.language import mark, tr
 
 _LEAST_DAYS_HIGH_PER_KWH = 0.001  # even a day of surplus sun has a dearer hour
-_WITHOUT = {"prices": "Until then prices are estimated.", "weather": "Until then the sun of recent days is expected."}
+_WITHOUT = {
+    "prices": mark("Until then prices are estimated."),
+    "weather": mark("Until then the sun of recent days is expected."),
+}
 
 
 class FeedTrial:
@@ -34,34 +38,62 @@ class FeedTrial:
     def findings(self) -> Iterator[Finding]:
         yield from self._faults
         for section, feed in self._feeds.items():
-            self._session.say(f"Trying [{section}]...")
+            self._session.say(tr("Trying [{section}]...", section=section))
             feed.refresh()
             yield self._finding(section, feed)
 
     def _finding(self, section: str, feed: Feed) -> Finding:
         now_s, source = self._session.clock.now_s(), getattr(self._session.settings, section)
-        cure = f"Check [{section}], and this computer's clock and connection. {_WITHOUT[section]}"
+        cure = tr(
+            "Check [{section}], and this computer's clock and connection. {without}",
+            section=section,
+            without=tr(_WITHOUT[section]),
+        )
         if feed.failure:
-            return Finding(section, Level.WARNING, f"[{section}] gave nothing: {feed.failure.rstrip('.')}.", cure)
+            return Finding(
+                section,
+                Level.WARNING,
+                tr("[{section}] gave nothing: {failure}.", section=section, failure=feed.failure.rstrip(".")),
+                cure,
+            )
         if not len(feed.series.values):
-            cure = f"Check topic under [{section}], and publish with the retain flag. {_WITHOUT[section]}"
-            return Finding(section, Level.WARNING, f"No message has come on {source.topic}.", cure)
+            cure = tr(
+                "Check topic under [{section}], and publish with the retain flag. {without}",
+                section=section,
+                without=tr(_WITHOUT[section]),
+            )
+            return Finding(section, Level.WARNING, tr("No message has come on {topic}.", topic=source.topic), cure)
         ahead = between(feed.series, now_s, np.inf)
         lacks_now = section == "prices" and np.isnan(feed.series.at(np.array([now_s]))[0])
         if lacks_now or not len(ahead.values):
-            span = f"{self._time(feed.series.starts_s[0])} to {self._time(feed.series.ends_s[-1])}"
-            return Finding(section, Level.WARNING, f"[{section}] has no value for now; it runs from {span}.", cure)
+            span = tr(
+                "{first} to {last}", first=self._time(feed.series.starts_s[0]), last=self._time(feed.series.ends_s[-1])
+            )
+            return Finding(
+                section,
+                Level.WARNING,
+                tr("[{section}] has no value for now; it runs from {span}.", section=section, span=span),
+                cure,
+            )
         if section == "prices":
             return self._prices(between(feed.series, now_s - DAY_S, np.inf))
-        return Finding(section, Level.OK, f"There is a PV forecast until {self._time(ahead.ends_s[-1])}.")
+        return Finding(section, Level.OK, tr("There is a PV forecast until {time}.", time=self._time(ahead.ends_s[-1])))
 
     def _prices(self, spot: Series) -> Finding:
-        message = (
-            f"There are day-ahead prices until {self._time(spot.ends_s[-1])}, from {spot.values.min():.4g} to "
-            f"{spot.values.max():.4g} {self._session.settings.tariff.currency} per kWh."
+        message = tr(
+            "There are day-ahead prices until {time}, from {lowest:.4g} to {highest:.4g} {currency} per kWh.",
+            time=self._time(spot.ends_s[-1]),
+            lowest=spot.values.min(),
+            highest=spot.values.max(),
+            currency=self._session.settings.tariff.currency,
         )
         if np.abs(spot.values).max() < _LEAST_DAYS_HIGH_PER_KWH:
-            return Finding("prices", Level.WARNING, f"{message} That is next to nothing.", "Check unit under [prices].")
+            return Finding(
+                "prices",
+                Level.WARNING,
+                tr("{message} That is next to nothing.", message=message),
+                tr("Check unit under [prices]."),
+            )
         return Finding("prices", Level.OK, message)
 
     def _time(self, instant_s: float) -> str:

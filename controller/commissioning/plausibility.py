@@ -13,6 +13,7 @@ from controller.settings import Settings
 from controller.settings.bill import PORTUGUESE_NAMES
 from controller.settings.home import BatterySettings
 from drivers.base import ReportedLimits
+from drivers.language import tr
 
 _PORTUGUESE_STEPS_KVA = (1.15, 2.3, 3.45, 4.6, 5.75, 6.9, 10.35, 13.8, 17.25, 20.7, 27.6, 34.5, 41.4)
 _LARGEST_USUAL_IN_PORTUGAL_KVA = 20.7  # above it the household tariffs end
@@ -27,25 +28,29 @@ _FULL_POWER_PERCENT = (20, 80)  # outside these levels a healthy battery allows 
 def question_contract(settings: Settings) -> Iterator[Finding]:
     kva = settings.grid.contract_kva
     if kva is None:
-        cure = "If going over your contracted power cuts the supply, set contract_kva under [grid]."
-        yield Finding("contract", Level.NOTE, "No contracted power is set, so nothing is guarded.", cure)
+        cure = tr("If going over your contracted power cuts the supply, set contract_kva under [grid].")
+        yield Finding("contract", Level.NOTE, tr("No contracted power is set, so nothing is guarded."), cure)
         return
     is_in_portugal = COUNTRY_OF_ZONE.get(settings.site.timezone) == "portugal"
-    cure = "Compare contract_kva under [grid] with your bill. With too high a value, charging trips the breaker."
+    cure = tr("Compare contract_kva under [grid] with your bill. With too high a value, charging trips the breaker.")
     if kva > (_LARGEST_USUAL_IN_PORTUGAL_KVA if is_in_portugal else _LARGEST_USUAL_KVA):
-        message = f"A contract of {kva:g} kVA is very large for a home. Did you mean {kva / 10:g}, or is it in amperes?"
+        message = tr(
+            "A contract of {kva} kVA is very large for a home. Did you mean {tenth}, or is it in amperes?",
+            kva=f"{kva:g}",
+            tenth=f"{kva / 10:g}",
+        )
         yield Finding("contract", Level.WARNING, message, cure)
     elif is_in_portugal and min(abs(kva - step) for step in _PORTUGUESE_STEPS_KVA) > 0.051:
         nearest = min(_PORTUGUESE_STEPS_KVA, key=lambda step: abs(step - kva))
-        message = f"Portugal has no contract of {kva:g} kVA. The nearest is {nearest:g}."
+        message = tr("Portugal has no contract of {kva:g} kVA. The nearest is {nearest:g}.", kva=kva, nearest=nearest)
         yield Finding("contract", Level.WARNING, message, cure)
 
 
 def question_prices(settings: Settings, now_s: float) -> Iterator[Finding]:
-    cure = "Compare the prices under [tariff] with your bill. If they are swapped, the battery trades at a loss."
+    cure = tr("Compare the prices under [tariff] with your bill. If they are swapped, the battery trades at a loss.")
     for doubt in (_periods_out_of_order(settings), *_odd_hours(settings, now_s)):
         if doubt:
-            yield Finding("tariff", Level.WARNING, f"{doubt} Are they swapped?", cure)
+            yield Finding("tariff", Level.WARNING, tr("{doubt} Are they swapped?", doubt=doubt), cure)
 
 
 def _periods_out_of_order(settings: Settings) -> str | None:
@@ -53,9 +58,15 @@ def _periods_out_of_order(settings: Settings) -> str | None:
     for cheap, dear in combinations([name for name in _CHEAPEST_FIRST if name in prices], 2):
         is_one_option = cheap == "off_peak" or "standard" not in (cheap, dear)  # bi has standard; tri has the others
         if is_one_option and prices[cheap] > prices[dear]:
-            return (
-                f"The {cheap} price ({PORTUGUESE_NAMES[cheap]}, {prices[cheap]:g}) is above "
-                f"the {dear} price ({PORTUGUESE_NAMES[dear]}, {prices[dear]:g})."
+            return tr(
+                "The {cheap} price ({cheap_on_bill}, {cheap_price:g}) is above the {dear} price "
+                "({dear_on_bill}, {dear_price:g}).",
+                cheap=cheap,
+                cheap_on_bill=PORTUGUESE_NAMES[cheap],
+                cheap_price=prices[cheap],
+                dear=dear,
+                dear_on_bill=PORTUGUESE_NAMES[dear],
+                dear_price=prices[dear],
             )
     return None
 
@@ -71,10 +82,16 @@ def _odd_hours(settings: Settings, now_s: float) -> Iterator[str]:
         return float(np.median(tariff.buy(np.array(instants_s))))
 
     if settings.tariff.periods and (night := week_at(3)) > (evening := week_at(19)):
-        yield f"Energy costs more at 03:00 ({night:.4g}) than at 19:00 ({evening:.4g})."
+        yield tr(
+            "Energy costs more at 03:00 ({night:.4g}) than at 19:00 ({evening:.4g}).", night=night, evening=evening
+        )
     week_s = np.arange(now_s, now_s + 7 * DAY_S, SLOT_S, dtype=float)
     if (sold := tariff.sell(week_s).min()) > (bought := tariff.buy(week_s).max()):
-        yield f"An exported kWh always earns more ({sold:.4g}) than the dearest imported one costs ({bought:.4g})."
+        yield tr(
+            "An exported kWh always earns more ({sold:.4g}) than the dearest imported one costs ({bought:.4g}).",
+            sold=sold,
+            bought=bought,
+        )
 
 
 def question_battery(battery: BatterySettings, reported: ReportedLimits, soc_percent: float | None) -> list[Finding]:
@@ -96,20 +113,27 @@ def question_battery(battery: BatterySettings, reported: ReportedLimits, soc_per
             continue
         own = getattr(battery, key)
         if contradicts(own, its):
-            message = f"The site file has {key} = {own:g}, but the inverter reports {round(its, 1):g}."
+            message = tr(
+                "The site file has {key} = {own}, but the inverter reports {its}.",
+                key=key,
+                own=f"{own:g}",
+                its=f"{round(its, 1):g}",
+            )
             findings.append(Finding("limits", Level.WARNING, message, _battery_cure(key)))
         else:
             agreed.append(key)
     if findings:
         return findings
     if agreed:
-        return [Finding("limits", Level.OK, f"What the inverter reports agrees with {', '.join(agreed)}.")]
-    cure = "Compare [battery] with its data sheet and the inverter's app."
-    return [Finding("limits", Level.NOTE, "The inverter does not say how large its battery is.", cure)]
+        return [
+            Finding("limits", Level.OK, tr("What the inverter reports agrees with {agreed}.", agreed=", ".join(agreed)))
+        ]
+    cure = tr("Compare [battery] with its data sheet and the inverter's app.")
+    return [Finding("limits", Level.NOTE, tr("The inverter does not say how large its battery is."), cure)]
 
 
 def _battery_cure(key: str) -> str:
     if key == "capacity_kwh":
-        return "Correct it under [battery]. If the file is right, see that the inverter's app shows every module."
-    cold = " A cold battery also allows less for a while." if key.endswith("_kw") else ""
-    return f"Correct it under [battery], or change the limit in the inverter's app.{cold}"
+        return tr("Correct it under [battery]. If the file is right, see that the inverter's app shows every module.")
+    cold = tr(" A cold battery also allows less for a while.") if key.endswith("_kw") else ""
+    return tr("Correct it under [battery], or change the limit in the inverter's app.{cold}", cold=cold)

@@ -12,8 +12,10 @@ from controller.commissioning.findings import Finding, Level, has_fault
 from controller.settings import Settings
 from drivers.base import Identity, Reading
 from drivers.combined import other_batteries_kw
+from drivers.language import figure, mark, tr, tr_count
 
 _WIDTH = 100
+_LABELS = {Level.OK: "ok", Level.NOTE: mark("note"), Level.WARNING: mark("warning"), Level.FAULT: mark("FAULT")}
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +42,12 @@ class Report:
         return {
             "ok": self.is_ok,
             "version": version("madeira-controller"),
-            "system": f"Python {platform.python_version()} on {platform.system()} {platform.machine()}",
+            "system": tr(
+                "Python {version} on {system} {machine}",
+                version=platform.python_version(),
+                system=platform.system(),
+                machine=platform.machine(),
+            ),
             "kinds": {name: device.kind for name in ("inverter", "meter", "pv") if (device := getattr(settings, name))},
             "device": identity
             and {
@@ -71,24 +78,38 @@ class Report:
     def text(self) -> str:
         document = self.document()
         lines = [f"madeira {document['version']}, {document['system']}"]
-        lines.append("Kinds:    " + ", ".join(f"{name} {kind}" for name, kind in document["kinds"].items()))
+        lines.append(f"{tr('Kinds:'):<10}" + ", ".join(f"{name} {kind}" for name, kind in document["kinds"].items()))
         if device := document["device"]:
-            names = (device["manufacturer"], device["model"], device["firmware"], "(simulated)" * device["simulated"])
-            lines.append("Inverter: " + " ".join(filter(None, names)))
-        battery = "{capacity_kwh:g} kWh, {charge_kw:g} kW in, {discharge_kw:g} kW out".format(**document["battery"])
+            names = (
+                device["manufacturer"],
+                device["model"],
+                device["firmware"],
+                tr("(simulated)") * device["simulated"],
+            )
+            lines.append(f"{tr('Inverter:'):<10}" + " ".join(filter(None, names)))
+        battery = tr("{capacity_kwh:g} kWh, {charge_kw:g} kW in, {discharge_kw:g} kW out", **document["battery"])
         contract_kva = document["contract_kva"]
-        lines.append(f"Site:     {battery}" + (f", {contract_kva:g} kVA contract" if contract_kva else ""))
+        lines.append(
+            f"{tr('Site:'):<10}{battery}"
+            + (tr(", {contract_kva:g} kVA contract", contract_kva=contract_kva) if contract_kva else "")
+        )
         if self.reading != Reading():
             lines += ["", *_live_values(document["readings"])]
         lines.append("")
         for finding in document["findings"]:
-            label = finding["level"].upper() if finding["level"] is Level.FAULT else finding["level"]
+            label = tr(_LABELS[finding["level"]])
             lines += _wrapped(f"{label:<8}", finding["message"]) + _wrapped(" " * 8 + "-> ", finding["cure"])
         faults = sum(finding.level is Level.FAULT for finding in self.findings)
-        verdict = f"{faults} fault{'s' * (faults > 1)} to cure." if faults else "No fault found."
+        verdict = (
+            tr_count("{count} fault to cure.", "{count} faults to cure.", faults) if faults else tr("No fault found.")
+        )
         if warnings := sum(finding.level is Level.WARNING for finding in self.findings):
-            verdict = f"{warnings} warning{'s' * (warnings > 1)} to read. {verdict}"
-        written = f"{self.writes} requests were written to the inverter." if self.writes else "Nothing was written."
+            verdict = tr_count("{count} warning to read.", "{count} warnings to read.", warnings) + f" {verdict}"
+        written = (
+            tr("{writes} requests were written to the inverter.", writes=self.writes)
+            if self.writes
+            else tr("Nothing was written.")
+        )
         return "\n".join([*lines, "", f"{verdict} {written}"])
 
     def _listed(self, section: str, *names: str) -> list[dict[str, Any]]:
@@ -124,26 +145,27 @@ def _private_values(settings: Settings) -> dict[str, str]:
 def _live_values(readings: dict[str, Any]) -> list[str]:
     def line(label: str, kw: float | None, positive: str = "", negative: str = "") -> str:
         if kw is None:
-            return f"  {label:<8}  no value"
+            return f"  {label:<8}  {tr('no value')}"
         direction = positive if kw >= 0.02 else negative if kw <= -0.02 else ""
-        return f"  {label:<8}{round(kw, 2) + 0:7.2f} kW  {direction}".rstrip()
+        return f"  {label:<8}{figure(round(kw, 2) + 0, '7.2f')} kW  {direction}".rstrip()
 
     def further(section: str, name: str, *directions: str) -> list[str]:
         return [
-            f"{line('', device[name], *directions):<35}{remarks[section]} number {number} ({device['kind']})"
+            f"{line('', device[name], *directions):<35}"
+            + tr("{where} number {number} ({kind})", where=remarks[section], number=number, kind=device["kind"])
             for number, device in enumerate(readings[section], 1)
         ]
 
-    remarks = {"other_pv": "of it from [[other_pv]]", "other_batteries": "besides, in [[other_batteries]]"}
+    remarks = {"other_pv": tr("of it from [[other_pv]]"), "other_batteries": tr("besides, in [[other_batteries]]")}
     soc_percent = readings["soc_percent"]
     return [
-        line("Grid", readings["grid_kw"], "importing", "exporting"),
-        line("Solar", readings["pv_kw"]),
+        line(tr("Grid"), readings["grid_kw"], tr("importing"), tr("exporting")),
+        line(tr("Solar"), readings["pv_kw"]),
         *further("other_pv", "pv_kw"),
-        line("Battery", readings["battery_kw"], "charging", "discharging"),
-        *further("other_batteries", "battery_kw", "charging", "discharging"),
-        line("Home", readings["load_kw"]),
-        "  Charge    no value" if soc_percent is None else f"  Charge  {soc_percent:7.0f} %",
+        line(tr("Battery"), readings["battery_kw"], tr("charging"), tr("discharging")),
+        *further("other_batteries", "battery_kw", tr("charging"), tr("discharging")),
+        line(tr("Home"), readings["load_kw"]),
+        line(tr("Charge"), None) if soc_percent is None else f"  {tr('Charge'):<8}{soc_percent:7.0f} %",
     ]
 
 

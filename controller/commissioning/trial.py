@@ -10,6 +10,7 @@ from controller.commissioning.watching import POLL_S, Session, is_whole
 from drivers.base import Command, Reading, Watchdog
 from drivers.combined import other_batteries_kw
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 
 _POWERS_KW = (1.0, 0.6, 0.3, 0.15)
 _ANSWER_WITHIN_S = 60.0
@@ -48,27 +49,39 @@ class Trial:
                 if finding.level is Level.FAULT:
                     break
         except _Stopped as stop:
-            findings.append(Finding("trial", Level.FAULT, f"Stopped: {stop}", "Try again when the home is quiet."))
+            findings.append(
+                Finding("trial", Level.FAULT, tr("Stopped: {stop}", stop=stop), tr("Try again when the home is quiet."))
+            )
         except DeviceError as error:
             findings.append(
-                Finding("control", Level.FAULT, f"The trial failed: {error}", enable_control(self._session.settings))
+                Finding(
+                    "control",
+                    Level.FAULT,
+                    tr("The trial failed: {error}", error=error),
+                    enable_control(self._session.settings),
+                )
             )
         except KeyboardInterrupt:
-            findings.append(Finding("trial", Level.FAULT, "The trial was interrupted.", "Run it again."))
+            findings.append(Finding("trial", Level.FAULT, tr("The trial was interrupted."), tr("Run it again.")))
         finally:
             findings.append(self._hand_back())
         return findings
 
     def _steps(self) -> Iterator[Finding]:
-        for name, sign in (("charge", 1), ("discharge", -1)):
+        for name, sign in ((mark("charge"), 1), (mark("discharge"), -1)):
             self._inverter.hand_back()
             self._session.wait(self._settle_s + self._inverter.traits.hand_back_s)
             before = self._look()
             target_kw, why_not = self._choose(sign, before)
             if target_kw is None:
-                yield Finding(name, Level.WARNING, f"No {name} was tried: {why_not[0]}.", why_not[1])
+                yield Finding(
+                    name,
+                    Level.WARNING,
+                    tr("No {name} was tried: {why_not}.", name=tr(name), why_not=why_not[0]),
+                    why_not[1],
+                )
                 continue
-            self._session.say(f"Trying a {name} of {abs(target_kw):g} kW...")
+            self._session.say(tr("Trying a {name} of {target_kw:g} kW...", name=tr(name), target_kw=abs(target_kw)))
             during = self._hold(target_kw, before.grid_kw - before.battery_kw)
             yield self._obedience(name, target_kw, during)
             yield self._meter_response(before, during)
@@ -83,17 +96,20 @@ class Trial:
             house_kw = max(abs(before.grid_kw), before.guarded_kw) - before.battery_kw
             room_kw = min(battery.ac_charge_kw, (self._grid.import_limit_kw - house_kw) / 2)
             room_kwh = battery.max_kwh - stored_kwh
-            no_room = ("the home is too near its contract", "Switch off some appliances and try again.")
+            no_room = (tr("the home is too near its contract"), tr("Switch off some appliances and try again."))
         else:
             room_kw = min(
                 battery.ac_discharge_kw, 0.9 * (before.grid_kw - before.battery_kw) + self._grid.export_limit_kw
             )
             room_kwh = stored_kwh - battery.min_kwh
-            no_room = ("the home uses too little to take it", "Try again after dark, or with a heater on.")
+            no_room = (tr("the home uses too little to take it"), tr("Try again after dark, or with a heater on."))
         hours = (_ANSWER_WITHIN_S + self._settle_s + min(self._inverter.traits.timeout_s, _LONGEST_TIMER_S)) / 3600
         room_kwh -= battery.kwh_at(_SOC_MARGIN_PERCENT)
         if room_kwh < min(_POWERS_KW) * hours:
-            return None, (f"the battery is too {'full' if sign > 0 else 'empty'}", "Try again at another time of day.")
+            return None, (
+                tr("the battery is too full") if sign > 0 else tr("the battery is too empty"),
+                tr("Try again at another time of day."),
+            )
         for kw in _POWERS_KW:
             if kw <= min(room_kw, room_kwh / hours) and abs(sign * kw - before.battery_kw) > 2 * _tolerance_kw(kw):
                 return sign * kw, no_room
@@ -110,7 +126,9 @@ class Trial:
             self._session.wait(POLL_S)
             recent.append(now := self._read())
             if target_kw > 0 and now.guarded_kw > self._grid.import_limit_kw:
-                raise _Stopped(f"the home drew {now.guarded_kw:.2f} kW, beyond the contract's limit.")
+                raise _Stopped(
+                    tr("the home drew {guarded_kw:.2f} kW, beyond the contract's limit.", guarded_kw=now.guarded_kw)
+                )
             if not _is_near(now.battery_kw, target_kw):
                 away_s = clock.monotonic_s()
             now_s = clock.monotonic_s()
@@ -118,12 +136,18 @@ class Trial:
                 return _typical(recent[-3:])
 
     def _obedience(self, name: str, target_kw: float, during: _Powers) -> Finding:
-        message = f"Asked for {target_kw:+.2f} kW; the battery showed {during.battery_kw:+.2f} kW."
+        message = tr(
+            "Asked for {target_kw:+.2f} kW; the battery showed {battery_kw:+.2f} kW.",
+            target_kw=target_kw,
+            battery_kw=during.battery_kw,
+        )
         if _is_near(during.battery_kw, target_kw):
             return Finding(name, Level.OK, message)
         cure = enable_control(self._session.settings)
         if _is_near(-during.battery_kw, target_kw):
-            cure += f" If its app showed the {name}: {reverse(self._session.settings, 'battery')}"
+            cure += tr(
+                " If its app showed the {name}: {cure}", name=tr(name), cure=reverse(self._session.settings, "battery")
+            )
         return Finding(name, Level.FAULT, message, cure)
 
     def _meter_response(self, before: _Powers, during: _Powers) -> Finding:
@@ -133,44 +157,91 @@ class Trial:
         expected_kw += during.other_batteries_kw - before.other_batteries_kw
         moved_kw = during.grid_kw - before.grid_kw
         if abs(expected_kw) < 0.1:
-            helpers = "The panels or the other batteries" if settings.other_batteries else "The panels"
-            return Finding("meter_response", Level.NOTE, f"{helpers} made up the change, so the meter was not tried.")
-        message = f"The meter should have moved by {expected_kw:+.2f} kW, and moved by {moved_kw:+.2f} kW."
+            helpers = tr("The panels or the other batteries") if settings.other_batteries else tr("The panels")
+            return Finding(
+                "meter_response",
+                Level.NOTE,
+                tr("{helpers} made up the change, so the meter was not tried.", helpers=helpers),
+            )
+        message = tr(
+            "The meter should have moved by {expected_kw:+.2f} kW, and moved by {moved_kw:+.2f} kW.",
+            expected_kw=expected_kw,
+            moved_kw=moved_kw,
+        )
         share = moved_kw / expected_kw
         if 0.6 <= share <= 1.4:
             return Finding("meter_response", Level.OK, message)
         if _stopped_at_zero(before, during, expected_kw):
-            return Finding("meter_response", Level.FAULT, f"{message} It does not go below 0.", show_export(settings))
+            return Finding(
+                "meter_response",
+                Level.FAULT,
+                tr("{message} It does not go below 0.", message=message),
+                show_export(settings),
+            )
         if -1.4 <= share <= -0.6:
-            return Finding("meter_response", Level.FAULT, f"{message} Its sign is reversed.", reverse(settings, "grid"))
+            return Finding(
+                "meter_response",
+                Level.FAULT,
+                tr("{message} Its sign is reversed.", message=message),
+                reverse(settings, "grid"),
+            )
         if abs(share) < 0.05 or abs(share) > 100:
-            cure = (
-                f"The meter must sit between the grid and everything else. {rescale(settings, 'grid', abs(share) > 1)}"
+            cure = tr(
+                "The meter must sit between the grid and everything else. {cure}",
+                cure=rescale(settings, "grid", abs(share) > 1),
             )
             return Finding("meter_response", Level.FAULT, message, cure)
-        cure = "An appliance may have switched; try again. If it repeats, check that the meter covers every phase."
+        cure = tr("An appliance may have switched; try again. If it repeats, check that the meter covers every phase.")
         return Finding("meter_response", Level.WARNING, message, cure)
 
     def _timer(self, name: str, target_kw: float, before: _Powers) -> Finding:
         traits = self._inverter.traits
         if traits.watchdog is Watchdog.NONE or traits.timeout_s > _LONGEST_TIMER_S:
-            return Finding("timer", Level.WARNING, f"No timer ends a {name} soon enough to be tried.", traits.caveat)
+            return Finding(
+                "timer",
+                Level.WARNING,
+                tr("No timer ends a {name} soon enough to be tried.", name=tr(name)),
+                tr(traits.caveat),
+            )
         # Some inverters restart their timer on any request, so be as silent as a dead controller.
         silence_s = traits.timeout_s + self._settle_s
-        self._session.say(f"Silent for {silence_s:.0f} s, to see the inverter end it. Do not switch on anything large.")
+        self._session.say(
+            tr(
+                "Silent for {silence_s:.0f} s, to see the inverter end it. Do not switch on anything large.",
+                silence_s=silence_s,
+            )
+        )
         self._session.wait(silence_s)
         after = self._look()
-        said = f"After {silence_s:.0f} s of silence the battery showed {after.battery_kw:+.2f} kW"
+        said = tr(
+            "After {silence_s:.0f} s of silence the battery showed {battery_kw:+.2f} kW",
+            silence_s=silence_s,
+            battery_kw=after.battery_kw,
+        )
         covers_the_home = abs(after.grid_kw) < _tolerance_kw(target_kw)
         if _is_near(after.battery_kw, target_kw):
             if covers_the_home:
-                return Finding("timer", Level.WARNING, f"{said}, which the home also needed just then.", "Try again.")
-            cure = "Do not leave the controller running. Check the inverter's firmware and timeout, and report this."
-            return Finding("timer", Level.FAULT, f"{said}: its timer did not end the {name}.", cure)
+                return Finding(
+                    "timer",
+                    Level.WARNING,
+                    tr("{said}, which the home also needed just then.", said=said),
+                    tr("Try again."),
+                )
+            cure = tr(
+                "Do not leave the controller running. Check the inverter's firmware and timeout, and report this."
+            )
+            return Finding(
+                "timer", Level.FAULT, tr("{said}: its timer did not end the {name}.", said=said, name=tr(name)), cure
+            )
         if covers_the_home or _is_near(after.battery_kw, before.battery_kw) or after.battery_kw * after.grid_kw < -0.05:
-            return Finding("timer", Level.OK, f"{said}: its timer ended the {name}.")
-        cure = "Try again. If it repeats, the battery will rest after a crash until the controller starts again."
-        return Finding("timer", Level.WARNING, f"{said}: the {name} ended, but self-consumption did not resume.", cure)
+            return Finding("timer", Level.OK, tr("{said}: its timer ended the {name}.", said=said, name=tr(name)))
+        cure = tr("Try again. If it repeats, the battery will rest after a crash until the controller starts again.")
+        return Finding(
+            "timer",
+            Level.WARNING,
+            tr("{said}: the {name} ended, but self-consumption did not resume.", said=said, name=tr(name)),
+            cure,
+        )
 
     def _hand_back(self) -> Finding:
         failure = ""
@@ -180,14 +251,16 @@ class Trial:
                     self._session.wait(POLL_S)
                 self._inverter.hand_back()
             except (DeviceError, KeyboardInterrupt) as error:
-                failure = str(error) or "interrupted."
+                failure = str(error) or tr("interrupted.")
             else:
-                message = "The inverter was handed back to its own self-consumption."
+                message = tr("The inverter was handed back to its own self-consumption.")
                 if delay_s := self._inverter.traits.hand_back_s:
-                    message += f" It resumes that within {delay_s:g} s."
+                    message += tr(" It resumes that within {delay_s:g} s.", delay_s=delay_s)
                 return Finding("hand_back", Level.OK, message)
-        cure = "Run `madeira hand-back`, and see in the inverter's app that no forced charge or discharge is left."
-        return Finding("hand_back", Level.FAULT, f"The inverter could not be handed back: {failure}", cure)
+        cure = tr("Run `madeira hand-back`, and see in the inverter's app that no forced charge or discharge is left.")
+        return Finding(
+            "hand_back", Level.FAULT, tr("The inverter could not be handed back: {failure}", failure=failure), cure
+        )
 
     def _look(self) -> _Powers:
         looks = [self._read()]
@@ -199,7 +272,7 @@ class Trial:
     def _read(self) -> _Powers:
         now: Reading = self._session.devices.sensor.read()
         if now.grid_up is False or not is_whole(now):
-            raise _Stopped("the power was cut." if now.grid_up is False else "a reading went missing.")
+            raise _Stopped(tr("the power was cut.") if now.grid_up is False else tr("a reading went missing."))
         assert now.grid_kw is not None and now.battery_kw is not None and now.soc_percent is not None
         phases_kw = now.phases_kw if self._grid.guard_each_phase else ()
         guarded_kw = max([now.grid_kw, *(len(phases_kw) * kw for kw in phases_kw)])

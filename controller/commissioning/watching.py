@@ -10,6 +10,7 @@ from drivers.base import Reading
 from drivers.clock import Clock
 from drivers.combined import other_batteries_kw
 from drivers.errors import DeviceError
+from drivers.language import tr
 
 POLL_S = 2.0
 NOISE_KW = 0.1
@@ -58,7 +59,7 @@ def is_whole(reading: Reading) -> bool:
 def watch(session: Session) -> Watch:
     clock = session.clock
     _wait_for_first_messages(session)
-    session.say(f"Reading for {_WATCH_S:g} s...")
+    session.say(tr("Reading for {watch_s:g} s...", watch_s=_WATCH_S))
     seen, start_s = Watch(), clock.monotonic_s()
     while True:
         try:
@@ -81,7 +82,9 @@ def _wait_for_first_messages(session: Session) -> None:
     deadline_s = session.clock.monotonic_s() + _FIRST_MESSAGE_S
     devices = (settings.inverter, settings.meter, settings.pv, *settings.other_pv, *settings.other_batteries)
     if any(device and device.topic for device in devices):
-        session.say(f"Waiting up to {_FIRST_MESSAGE_S:g} s for the devices' messages...")
+        session.say(
+            tr("Waiting up to {first_message_s:g} s for the devices' messages...", first_message_s=_FIRST_MESSAGE_S)
+        )
         while session.clock.monotonic_s() < deadline_s:
             try:
                 reading = session.devices.sensor.read()

@@ -9,6 +9,7 @@ from controller.core.plan import Outage
 from controller.core.series import DAY_S, HOUR_S
 from controller.core.site import Battery
 from drivers.errors import InputError
+from drivers.language import tr
 
 LONGEST_OVERRIDE_S = DAY_S
 LONGEST_BACKUP_S = 3 * DAY_S
@@ -56,25 +57,38 @@ class Requests:
         if mode is Mode.AUTO:
             return replace(self, override=None)
         if not 60 <= duration_s <= LONGEST_OVERRIDE_S:
-            raise InputError("An override lasts from 1 minute to 24 hours. Give a duration in that range.")
+            raise InputError(tr("An override lasts from 1 minute to 24 hours. Give a duration in that range."))
         if mode not in (Mode.CHARGE, Mode.DISCHARGE):
             power_kw = None
         most_kw = battery.ac_charge_kw if mode is Mode.CHARGE else battery.discharge_kw
         if power_kw is not None and not 0 < power_kw <= most_kw:
-            raise InputError(f"This battery cannot {mode} at {power_kw:g} kW. Give above 0 and up to {most_kw:.3g} kW.")
+            raise InputError(
+                tr(
+                    "This battery cannot {mode} at {power_kw:g} kW. Give above 0 and up to {most_kw:.3g} kW.",
+                    mode=mode,
+                    power_kw=power_kw,
+                    most_kw=most_kw,
+                )
+            )
         return replace(self, override=Override(mode, power_kw, now_s, now_s + duration_s))
 
     def with_outage(self, start_s: float, soc_percent: float, duration_s: float, now_s: float) -> "Requests":
         _check_percent(soc_percent)
         if not 60 <= duration_s <= LONGEST_BACKUP_S:
-            raise InputError(f"A backup level is held from 1 minute to {LONGEST_BACKUP_S // HOUR_S} hours.")
+            raise InputError(
+                tr("A backup level is held from 1 minute to {hours} hours.", hours=LONGEST_BACKUP_S // HOUR_S)
+            )
         if not math.isfinite(start_s) or start_s + duration_s <= now_s:
-            raise InputError("That outage is already over. Give a time in the future.")
+            raise InputError(tr("That outage is already over. Give a time in the future."))
         if start_s > now_s + LONGEST_NOTICE_S:
-            raise InputError(f"An outage can be announced at most {LONGEST_NOTICE_S // DAY_S} days ahead.")
+            raise InputError(
+                tr("An outage can be announced at most {days} days ahead.", days=LONGEST_NOTICE_S // DAY_S)
+            )
         others = [outage for outage in self.outages if outage.start_s != start_s]
         if len(others) >= MOST_OUTAGES:
-            raise InputError(f"{MOST_OUTAGES} outages are announced already. Cancel them first.")
+            raise InputError(
+                tr("{most_outages} outages are announced already. Cancel them first.", most_outages=MOST_OUTAGES)
+            )
         outages = sorted([*others, Outage(start_s, start_s + duration_s, soc_percent)], key=lambda one: one.start_s)
         return replace(self, outages=tuple(outages))
 
@@ -85,10 +99,14 @@ class Requests:
     def with_run_now(self, load: str, duration_s: float, now_s: float, switched: Sequence[str]) -> "Requests":
         """`switched` has the names of the loads that have a switch. A duration of 0 returns the load to the plan."""
         if load not in switched:
-            cure = f"Choose {', '.join(switched)}." if switched else "Add one under [[loads]]; see docs/loads.md."
-            raise InputError(f"No load with a switch has that name. {cure}")
+            cure = (
+                tr("Choose {switched}.", switched=", ".join(switched))
+                if switched
+                else tr("Add one under [[loads]]; see docs/loads.md.")
+            )
+            raise InputError(tr("No load with a switch has that name. {cure}", cure=cure))
         if duration_s and not 60 <= duration_s <= LONGEST_OVERRIDE_S:
-            raise InputError("A load is run for 1 minute to 24 hours. Give a duration in that range.")
+            raise InputError(tr("A load is run for 1 minute to 24 hours. Give a duration in that range."))
         others = tuple(run for run in self.run_now if run.load != load)
         return replace(self, run_now=(*others, RunNow(load, now_s, now_s + duration_s)) if duration_s else others)
 
@@ -112,8 +130,14 @@ class Requests:
 
 def _check_percent(soc_percent: float) -> None:
     if not 0 <= soc_percent <= 100:
-        raise InputError(f"A state of charge of {soc_percent:g} % is impossible. Give 0 to 100.")
+        raise InputError(
+            tr("A state of charge of {soc_percent:g} % is impossible. Give 0 to 100.", soc_percent=soc_percent)
+        )
     if 0 < soc_percent < 1:
         raise InputError(
-            f"{soc_percent:g} looks like a fraction. Give a percentage: did you mean {100 * soc_percent:g}?"
+            tr(
+                "{share:g} looks like a fraction. Give a percentage: did you mean {percent:g}?",
+                share=soc_percent,
+                percent=100 * soc_percent,
+            )
         )

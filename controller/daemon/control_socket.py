@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import DeviceError, InputError
+from drivers.language import tr
 
 _NAME = "control.sock"
 _LONGEST_ADDRESS = 100
@@ -72,10 +73,12 @@ def ask(state_dir: Path, message: Message) -> Message:
             with link.makefile("rb") as replies:
                 reply: Message = json.loads(replies.readline())
     except PermissionError:
-        raise InputError(f"{state_dir} belongs to another user. Run this command as that user, or with sudo.") from None
+        raise InputError(
+            tr("{state_dir} belongs to another user. Run this command as that user, or with sudo.", state_dir=state_dir)
+        ) from None
     except (OSError, ValueError):
         raise DeviceError(
-            "The controller is starting or does not answer, or `check --write` is running. Try again shortly."
+            tr("The controller is starting or does not answer, or `check --write` is running. Try again shortly.")
         ) from None
     if "error" in reply:
         raise InputError(reply["error"])

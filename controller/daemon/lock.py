@@ -8,19 +8,28 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from drivers.errors import InputError
+from drivers.language import tr
 
 
 @contextmanager
 def only_daemon(state_dir: Path) -> Iterator[None]:
     if not os.access(state_dir, os.R_OK | os.X_OK) or not (os.access(state_dir, os.W_OK) or _is_read_only(state_dir)):
-        raise InputError(f"{state_dir} belongs to another user. Set site.state_dir to a folder that you can write.")
+        raise InputError(
+            tr(
+                "{state_dir} belongs to another user. Set site.state_dir to a folder that you can write.",
+                state_dir=state_dir,
+            )
+        )
     folder = os.open(state_dir, os.O_RDONLY)
     try:
         if not _took(folder, fcntl.LOCK_EX):
             time.sleep(0.2)  # `is_running` holds the lock for an instant
             if not _took(folder, fcntl.LOCK_EX):
                 raise InputError(
-                    f"A controller is already running on {state_dir}. See `madeira status`, or stop that one first."
+                    tr(
+                        "A controller is already running on {state_dir}. See `madeira status`, or stop that one first.",
+                        state_dir=state_dir,
+                    )
                 )
         yield
     finally:
@@ -31,7 +40,9 @@ def is_running(state_dir: Path) -> bool:
     try:
         folder = os.open(state_dir, os.O_RDONLY)
     except PermissionError:
-        raise InputError(f"{state_dir} belongs to another user. Run this command as that user, or with sudo.") from None
+        raise InputError(
+            tr("{state_dir} belongs to another user. Run this command as that user, or with sudo.", state_dir=state_dir)
+        ) from None
     except OSError:
         return False
     try:

@@ -11,6 +11,7 @@ from urllib.request import Request, urlopen
 
 from controller.feeds.errors import FeedError, NotFoundError
 from controller.settings.complaints import SECRET
+from drivers.language import tr
 
 LARGEST_REPLY_BYTES = 1_000_000
 TIMEOUT_S = 15.0
@@ -27,11 +28,13 @@ def download(service: str, url: str, query: Mapping[str, object], timeout_s: flo
         with error:
             reason = _reason_in(service, error, url, deadline_s)
         kind = NotFoundError if error.code == 404 else FeedError
-        raise kind(f"{service} answered with HTTP error {error.code}{reason}") from None
+        raise kind(
+            tr("{service} answered with HTTP error {code}{reason}", service=service, code=error.code, reason=reason)
+        ) from None
     except (OSError, HTTPException, ValueError) as error:
         cause = error.reason if isinstance(error, URLError) else error
         why = getattr(cause, "strerror", None) or type(cause).__name__
-        raise FeedError(f"{service} could not be reached ({why})") from None
+        raise FeedError(tr("{service} could not be reached ({why})", service=service, why=why)) from None
 
 
 def stated_reason(body: bytes, url: str) -> str:
@@ -59,9 +62,9 @@ def _read(service: str, reply: HTTPResponse, deadline_s: float) -> bytes:
     while piece := reply.read1(65536):
         body += piece
         if len(body) > LARGEST_REPLY_BYTES:
-            raise FeedError(f"{service} sent more than {LARGEST_REPLY_BYTES // 1000} kB")
+            raise FeedError(tr("{service} sent more than {size} kB", service=service, size=LARGEST_REPLY_BYTES // 1000))
         if time.monotonic() > deadline_s:
-            raise FeedError(f"{service} answered too slowly")
+            raise FeedError(tr("{service} answered too slowly", service=service))
     if reply.length:
-        raise FeedError(f"{service} broke off its reply")
+        raise FeedError(tr("{service} broke off its reply", service=service))
     return bytes(body)

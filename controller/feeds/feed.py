@@ -10,6 +10,7 @@ from controller.feeds.cache import Cache
 from controller.feeds.errors import FeedError
 from controller.feeds.intervals import EMPTY, between, merged, select
 from drivers.clock import Clock
+from drivers.language import tr
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +50,7 @@ class Feed:
         except Exception as error:  # no reply may stop the battery's control
             if self.failure is None:
                 log.exception("A feed failed unexpectedly")
-            self._fail(f"unexpected {type(error).__name__}")
+            self._fail(tr("unexpected {name}", name=type(error).__name__))
         else:
             if new is not None:
                 self._accept(new, now_s)

@@ -11,6 +11,7 @@ from controller.feeds.tables import find_columns, read_series, with_own_cures
 from controller.history.numbers import read_numbers
 from controller.history.table import read_table
 from drivers.errors import InputError
+from drivers.language import tr
 
 MOST_PV_KW = 250
 
@@ -23,11 +24,19 @@ def read_pv_forecast(path: Path, zone: ZoneInfo) -> Series:
     name = table.header[pv_column]
     unit = re.search(r"(?<![a-z])(kw|w|watts)(?![a-z])", name.lower())
     if unit is None:
-        raise InputError(f'{path}: the column "{name}" is not a power in kW or W. If it is, name it pv_kw or pv_w.')
+        raise InputError(
+            tr(
+                '{path}: the column "{name}" is not a power in kW or W. If it is, name it pv_kw or pv_w.',
+                path=path,
+                name=name,
+            )
+        )
     pv_kw = read_numbers(table, pv_column) / (1 if unit[0] == "kw" else 1000)
     # Meters show a few negative watts at night; more than that is a reversed sign.
     wrong = (pv_kw >= MOST_PV_KW) | (pv_kw < -0.25)
     if wrong.any():
         row = int(wrong.argmax())
-        raise table.error(row, f"{pv_kw[row]:g} kW is not a home's PV. Give positive values; for W, name it pv_w.")
+        raise table.error(
+            row, tr("{pv_kw:g} kW is not a home's PV. Give positive values; for W, name it pv_w.", pv_kw=pv_kw[row])
+        )
     return read_series(table, times, np.maximum(pv_kw, 0), zone)

@@ -18,6 +18,7 @@ from controller.settings.feeds import PriceFeedSettings, WeatherSettings
 from drivers.errors import DeviceError
 from drivers.homeassistant.client import HomeAssistant, Refused
 from drivers.homeassistant.states import State
+from drivers.language import tr
 
 Question = Callable[[float], Series]
 """Given the time. Raises DeviceError or ValueError."""
@@ -47,7 +48,7 @@ class Asked:
         except DeviceError as error:
             raise FeedError(str(error)) from None
         except (ValueError, OverflowError) as error:
-            raise FeedError(f"what Home Assistant gave was ignored: {error}") from None
+            raise FeedError(tr("what Home Assistant gave was ignored: {error}", error=error)) from None
         self._pause_s = _ASK_EVERY_S
         return series
 
@@ -98,7 +99,7 @@ def _per_kwh(state: State) -> float:
     """Octopus Energy's events have no unit, and are per kWh."""
     money, _, energy = (state.unit or "/kWh").replace(" ", "").partition("/")
     if energy.lower() not in ("kwh", "mwh"):
-        raise ValueError('its unit is not a price. Give unit = "kWh", "MWh" or "cents/kWh" under [prices]')
+        raise ValueError(tr('its unit is not a price. Give unit = "kWh", "MWh" or "cents/kWh" under [prices]'))
     is_in_cents = state.attributes.get("price_in_cents") or _CENTS.fullmatch(money)
     return (0.01 if is_in_cents else 1.0) * (0.001 if energy.lower() == "mwh" else 1.0)
 
@@ -114,7 +115,7 @@ def _market_days(of_day: Callable[[date], Series], now_s: float) -> Series:
 
 def _omie(homeassistant: HomeAssistant, area: str | None, day: date) -> Series:
     if area is None:
-        raise ValueError("OMIE has prices for Portugal and Spain only. Check site.timezone")
+        raise ValueError(tr("OMIE has prices for Portugal and Spain only. Check site.timezone"))
     data = {"date": day.isoformat(), "countries": [area]}
     return series_in(homeassistant.call("omie.get_prices_for_date", data, responds=True), price_scales(1.0), area)
 
@@ -144,7 +145,7 @@ def _forecast_solar(homeassistant: HomeAssistant) -> list[Series]:
 def _energy_dashboard(homeassistant: HomeAssistant) -> list[Series]:
     roofs: dict[str, Any] = homeassistant.request("energy/solar_forecast")
     if not roofs:
-        raise ValueError("the Energy dashboard has no forecast. Choose one there, under the solar panels")
+        raise ValueError(tr("the Energy dashboard has no forecast. Choose one there, under the solar panels"))
     return [_mean_power(series_in(roof, {"wh_hours": 0.001})) for roof in roofs.values()]
 
 
@@ -158,7 +159,7 @@ def _entries(homeassistant: HomeAssistant, integration: str) -> list[str]:
     entries = homeassistant.request("config_entries/get", domain=integration)
     if loaded := [entry["entry_id"] for entry in entries if entry["state"] == "loaded"]:
         return loaded
-    raise ValueError(f"its integration {integration} is not set up, or has not started")
+    raise ValueError(tr("its integration {integration} is not set up, or has not started", integration=integration))
 
 
 def _added(parts: list[Series]) -> Series:

@@ -3,13 +3,14 @@
 import numpy as np
 
 from controller.core.series import HOUR_S, Flags, Floats, Series
+from drivers.language import tr
 
 EMPTY = Series(np.empty(0), np.empty(0), np.empty(0))
 
 
 class ConflictError(ValueError):
     def __init__(self, row: int) -> None:
-        super().__init__("two different values are given for the same time")
+        super().__init__(tr("two different values are given for the same time"))
         self.row = row
 
 

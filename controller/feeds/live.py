@@ -24,6 +24,7 @@ from controller.settings.feeds import PriceFeedSettings, WeatherSettings, public
 from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.homeassistant.client import HomeAssistant, required
+from drivers.language import tr
 from drivers.mqtt.broker import Broker
 
 _AHEAD_S = 3 * DAY_S
@@ -74,7 +75,7 @@ class Feeds:
         if self._prices and self._has_had_its_chance(self._prices) and (lack := self._missing_prices(self._prices)):
             problems[Problem.PRICES_STALE] = _with_cause(lack, self._prices)
         if self._weather and self._has_had_its_chance(self._weather) and not self._is_fresh(self._weather):
-            problems[Problem.WEATHER_STALE] = _with_cause("There is no recent PV forecast", self._weather)
+            problems[Problem.WEATHER_STALE] = _with_cause(tr("There is no recent PV forecast"), self._weather)
         return problems
 
     def _around_now(self, series: Series) -> Series | None:
@@ -88,10 +89,10 @@ class Feeds:
     def _missing_prices(self, prices: Feed) -> str | None:
         now_s, series = self._clock.now_s(), prices.series
         if np.isnan(series.at(np.array([now_s]))[0]):
-            return "The current price is not known"
+            return tr("The current price is not known")
         # A publisher's day may end an hour or two before the market's.
         if series.ends_s[-1] < self._publication.known_until_s(now_s - _PRICES_LATE_AFTER_S) - 2 * HOUR_S:
-            return "The coming hours' prices are overdue"
+            return tr("The coming hours' prices are overdue")
         return None
 
     def _is_fresh(self, weather: Feed) -> bool:
@@ -132,7 +133,7 @@ def price_feed(
     elif prices and prices.omie:
         source = Omie(prices, prices.omie)
     if source is None:
-        raise InputError('The tariff follows day-ahead prices. Add a [prices] section, such as omie = "portugal".')
+        raise InputError(tr('The tariff follows day-ahead prices. Add a [prices] section, such as omie = "portugal".'))
     return Feed(source, clock, Cache(state_dir / "prices.json", _cache_key(prices)) if state_dir else None)
 
 
@@ -163,7 +164,7 @@ def _cache_key(section: PriceFeedSettings | WeatherSettings | None) -> str:
 
 def _check_pv(pv_kw: Floats) -> None:
     if pv_kw.min() < 0 or pv_kw.max() >= MOST_PV_KW:
-        raise ValueError('its values are not the kW of a roof. Publish positive values, and watts under "watts"')
+        raise ValueError(tr('its values are not the kW of a roof. Publish positive values, and watts under "watts"'))
 
 
 def _first_gain(settings: Settings) -> float | None:
@@ -175,6 +176,6 @@ def _first_gain(settings: Settings) -> float | None:
 
 def _subscribed(topic: Topic, broker: Broker | None, key: str) -> Source:
     if broker is None:
-        raise InputError(f"{key} needs a broker. Add an [mqtt] section with its host.")
+        raise InputError(tr("{key} needs a broker. Add an [mqtt] section with its host.", key=key))
     broker.subscribe(topic.name, lambda message: topic.receive(message.payload))
     return topic

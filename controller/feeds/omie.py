@@ -11,6 +11,7 @@ from controller.feeds.errors import FeedError, NotFoundError
 from controller.feeds.intervals import EMPTY, merged
 from controller.feeds.omie_files import MADRID, midnight_s, parse_day
 from controller.settings.feeds import PriceFeedSettings
+from drivers.language import tr
 
 # A file name's last digit rises when the day is issued again. The earlier issue may stay or go.
 _USUAL_ISSUES = 3
@@ -47,7 +48,7 @@ class Omie:
         return None if new is EMPTY else new
 
     def _latest_issue(self, day: date, after: int) -> Series:
-        latest, failure = None, FeedError(f"OMIE has not published the prices of {day}")
+        latest, failure = None, FeedError(tr("OMIE has not published the prices of {day}", day=day))
         for issue in range(after + 1, max(_USUAL_ISSUES, after + 1) + 1):
             query = {"parents": "marginalpdbc", "filename": f"marginalpdbc_{day:%Y%m%d}.{issue}"}
             body = None

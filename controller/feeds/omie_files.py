@@ -16,6 +16,7 @@ from controller.feeds.errors import FeedError, NotFoundError
 from controller.feeds.intervals import merged
 from controller.history.text import decode, words
 from drivers.errors import InputError
+from drivers.language import tr
 
 MADRID = ZoneInfo("Europe/Madrid")
 COUNTRY_OF_ZONE = {
@@ -34,7 +35,7 @@ def parse_day(body: bytes, day: date, country: str) -> Series:
     """A title, then "year;month;day;period;Portugal;Spain;" in EUR/MWh for each period, then "*"."""
     rows = _rows(decode(body))
     if not rows or not rows[0][0].upper().startswith(_TITLE):
-        raise NotFoundError("OMIE sent no price file")  # a missing day may come as a web page, or as nothing
+        raise NotFoundError(tr("OMIE sent no price file"))  # a missing day may come as a web page, or as nothing
     if not rows[-1][0].startswith("*"):
         raise _damaged(day)
     return _numbered_periods(rows[1:-1], day, country)
@@ -52,7 +53,7 @@ def read_omie_files(path: Path, country: str) -> Series:
         try:
             days += _days(decode(file.read_bytes()), country)
         except FeedError as error:
-            raise InputError(f"{file}: {error}. Download it again.") from None
+            raise InputError(tr("{file}: {error}. Download it again.", file=file, error=error)) from None
     return reduce(merged, days)
 
 
@@ -96,7 +97,7 @@ def _days(text: str, country: str) -> list[Series]:
     except (ValueError, IndexError, OverflowError, StopIteration):
         days = []
     if not days:
-        raise FeedError("OMIE's file is incomplete or damaged")
+        raise FeedError(tr("OMIE's file is incomplete or damaged"))
     return days
 
 
@@ -150,4 +151,4 @@ def _whole_day(prices: Sequence[str], day: date) -> Series:
 
 
 def _damaged(day: date) -> FeedError:
-    return FeedError(f"OMIE's file for {day} is incomplete or damaged")
+    return FeedError(tr("OMIE's file for {day} is incomplete or damaged", day=day))

@@ -9,6 +9,7 @@ from controller.feeds.download import download, stated_reason
 from controller.feeds.errors import FeedError
 from controller.feeds.intervals import select
 from controller.settings.feeds import WeatherSettings
+from drivers.language import tr
 
 _RATED_W_PER_M2 = 1000
 _RATED_CELSIUS = 25
@@ -42,10 +43,10 @@ class OpenMeteo:
             return None
         body = download("Open-Meteo", self._url, self._query)
         if reason := stated_reason(body, self._url):
-            raise FeedError(f"Open-Meteo answered with an error{reason}")
+            raise FeedError(tr("Open-Meteo answered with an error{reason}", reason=reason))
         series = parse_forecast(body)
         if series.ends_s[-1] <= now_s:
-            raise FeedError("Open-Meteo's forecast has no values for the hours ahead")
+            raise FeedError(tr("Open-Meteo's forecast has no values for the hours ahead"))
         self._fetched_s = now_s
         return series
 
@@ -60,14 +61,14 @@ def parse_forecast(body: bytes) -> Series:
             values = np.array((quarters.get(name) or [])[: len(ends_s)], dtype=float)
             column[: len(values)] = values
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
-        raise FeedError("Open-Meteo's reply is not a forecast") from None
+        raise FeedError(tr("Open-Meteo's reply is not a forecast")) from None
     if ends_s.ndim != 1 or not (np.abs(ends_s) < 1e10).all() or not (np.diff(ends_s) >= SLOT_S).all():
-        raise FeedError("the times in Open-Meteo's reply are out of order")
+        raise FeedError(tr("the times in Open-Meteo's reply are out of order"))
 
     # Small negative values occur at dusk, and mean darkness.
     sun = np.where((sun > -50) & (sun < 1600), np.maximum(sun, 0), np.nan)
     cell_celsius = np.where(np.abs(air) < 70, air, _MILD_CELSIUS) + _WARMING_CELSIUS_PER_W_PER_M2 * sun
     shares = sun / _RATED_W_PER_M2 * (1 - _LOSS_PER_CELSIUS * (cell_celsius - _RATED_CELSIUS))
     if not np.isfinite(shares).any():
-        raise FeedError("Open-Meteo's reply has no irradiance")
+        raise FeedError(tr("Open-Meteo's reply has no irradiance"))
     return select(Series(ends_s - SLOT_S, ends_s, shares), np.isfinite(shares))

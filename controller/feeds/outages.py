@@ -11,6 +11,7 @@ from controller.core.tariff.local_time import local_time
 from controller.core.tariff.timetable import DAY_MINUTES
 from controller.feeds.tables import find_columns, read_starts, read_values, with_own_cures
 from controller.history.table import Table, read_table
+from drivers.language import tr
 
 _TIME_OF_DAY = re.compile(r"([0-9]{1,2})[:h]([0-5][0-9])(?::00(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 
@@ -25,11 +26,18 @@ def read_outage_probability(path: Path, zone: ZoneInfo) -> Floats:
     by_minute: dict[int, float] = {}
     for row, (minute, chance) in enumerate(zip(minutes, chances, strict=True)):
         if not 0 <= chance <= 1:
-            raise table.error(row, 'give a probability from 0 to 1. For percentages, put "%" in the header.')
+            raise table.error(row, tr('give a probability from 0 to 1. For percentages, put "%" in the header.'))
         if by_minute.setdefault(minute, chance) != chance:
-            raise table.error(row, f"{minute // 60:02}:{minute % 60:02} has another probability above. Keep one.")
+            raise table.error(
+                row,
+                tr(
+                    "{hour:02}:{minute:02} has another probability above. Keep one.",
+                    hour=minute // 60,
+                    minute=minute % 60,
+                ),
+            )
     if 0 not in by_minute:
-        raise table.error(int(np.argmin(minutes)), "the day must start at 00:00. Add a row for that time.")
+        raise table.error(int(np.argmin(minutes)), tr("the day must start at 00:00. Add a row for that time."))
 
     starts = sorted(by_minute)
     each_minute = np.repeat([by_minute[start] for start in starts], np.diff([*starts, DAY_MINUTES]))
@@ -51,7 +59,7 @@ def _minutes(table: Table, times: list[int], zone: ZoneInfo) -> list[int]:
     for row, cell in enumerate(cells):
         match = _TIME_OF_DAY.fullmatch(cell)
         if not match or int(match[1]) > (12 if match[3] else 23):
-            raise table.error(row, "give a time of day from 00:00 to 23:59.")
+            raise table.error(row, tr("give a time of day from 00:00 to 23:59."))
         hour = int(match[1]) % 12 + 12 * (match[3].lower() == "p") if match[3] else int(match[1])
         minutes.append(hour * 60 + int(match[2]))
     return minutes

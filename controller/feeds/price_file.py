@@ -15,6 +15,7 @@ from controller.history.table import read_table
 from controller.settings import Settings
 from controller.settings.bill import CURRENCIES_WITH_CENTS, HIGHEST_PRICE
 from drivers.errors import InputError
+from drivers.language import tr
 
 PER_KWH = {"kWh": 1.0, "cents/kWh": 0.01, "MWh": 0.001}
 _PRICE_WORDS = "price|preco|precio|preis|prix|mwh|kwh"
@@ -25,7 +26,13 @@ def check_plausible(prices_per_kwh: Floats, currency: str) -> None:
     """Raise ValueError for prices that must be in another unit. Single hours may well cost a few euros."""
     typical = np.median(np.abs(prices_per_kwh))
     if np.abs(prices_per_kwh).max() > HIGHEST_PRICE or (currency in CURRENCIES_WITH_CENTS and typical >= 2):
-        raise ValueError(f"its prices would be about {typical:.4g} {currency} per kWh. Check them, and prices.unit")
+        raise ValueError(
+            tr(
+                "its prices would be about {typical:.4g} {currency} per kWh. Check them, and prices.unit",
+                typical=typical,
+                currency=currency,
+            )
+        )
 
 
 @with_own_cures()
@@ -33,7 +40,7 @@ def read_spot(settings: Settings, path: Path | None = None) -> Series:
     """Per kWh and before mark-up, from `path` or else from the file that the site names."""
     path = path or (settings.prices.file if settings.prices else None)
     if path is None:
-        raise InputError("The tariff follows day-ahead prices, so a replay needs a file of them. Set prices.file.")
+        raise InputError(tr("The tariff follows day-ahead prices, so a replay needs a file of them. Set prices.file."))
     if is_from_omie(path):
         return read_omie_files(path, _omie_country(settings, path))
     table = read_table(path)
@@ -41,12 +48,24 @@ def read_spot(settings: Settings, path: Path | None = None) -> Series:
     name = table.header[price_column]
     stated, given = _unit_in(name), settings.prices.unit if settings.prices else None
     if stated and given and stated != given:
-        raise InputError(f'{path}: the column "{name}" is in {stated}, but prices.unit is "{given}". Correct one.')
+        raise InputError(
+            tr(
+                '{path}: the column "{name}" is in {stated}, but prices.unit is "{given}". Correct one.',
+                path=path,
+                name=name,
+                stated=stated,
+                given=given,
+            )
+        )
     unit = stated or given
     if unit is None:
         raise InputError(
-            f'{path}: the column "{name}" has no unit. '
-            'Name it price_eur_mwh or price_eur_kwh, or set prices.unit to "MWh", "kWh" or "cents/kWh".'
+            tr(
+                '{path}: the column "{name}" has no unit. Name it price_eur_mwh or price_eur_kwh, or set '
+                'prices.unit to "MWh", "kWh" or "cents/kWh".',
+                path=path,
+                name=name,
+            )
         )
     prices = read_values(table, price_column, "€£$") * PER_KWH[unit]
     spot = read_series(table, times, prices, settings.site.zone)
@@ -63,14 +82,26 @@ def check_cover(spot: Series, instants_s: Floats, zone: ZoneInfo) -> str | None:
     if not missing.any():
         return None
     if missing.mean() <= _MOST_MISSING_SHARE:
-        return f"{missing.sum()} of {len(missing)} rows have no day-ahead price, and are billed at an estimate."
+        return tr(
+            "{missing} of {count} rows have no day-ahead price, and are billed at an estimate.",
+            missing=missing.sum(),
+            count=len(missing),
+        )
     first, last, start, end = (
         datetime.fromtimestamp(instant_s, zone).date()
         for instant_s in (spot.starts_s[0], spot.starts_s[-1], instants_s[0], instants_s[-1])
     )
     raise InputError(
-        f"The day-ahead prices run from {first} to {last}, and miss {missing.mean():.0%} of the data, which runs from "
-        f"{start} to {end}. Give prices for those days, or replay only the days that have them (--from and --to)."
+        tr(
+            "The day-ahead prices run from {first} to {last}, and miss {missing:.0%} of the data, which "
+            "runs from {start} to {end}. Give prices for those days, or replay only the days that have "
+            "them (--from and --to).",
+            first=first,
+            last=last,
+            missing=missing.mean(),
+            start=start,
+            end=end,
+        )
     )
 
 
@@ -78,8 +109,11 @@ def _omie_country(settings: Settings, path: Path) -> str:
     country = (settings.prices and settings.prices.omie) or COUNTRY_OF_ZONE.get(settings.site.timezone)
     if not country:
         raise InputError(
-            f"{path}: OMIE gives prices for Portugal and for Spain, and site.timezone is in neither. "
-            'Correct it, or set prices.omie to "portugal" or "spain".'
+            tr(
+                "{path}: OMIE gives prices for Portugal and for Spain, and site.timezone is in neither. "
+                'Correct it, or set prices.omie to "portugal" or "spain".',
+                path=path,
+            )
         )
     return country
 
@@ -110,7 +144,9 @@ class PriceFile:
                 return None
             spot = read_spot(self._settings, self._path)
         except OSError as error:
-            raise FeedError(f"{self._path}: {error.strerror}. Check prices.file.") from None
+            raise FeedError(
+                tr("{path}: {strerror}. Check prices.file.", path=self._path, strerror=error.strerror)
+            ) from None
         except InputError as error:
             raise FeedError(str(error)) from None
         self._version = version

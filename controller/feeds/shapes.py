@@ -13,6 +13,7 @@ import numpy as np
 from controller.core.series import HOUR_S, Series
 from controller.feeds.intervals import EMPTY, ConflictError, from_starts, merged
 from controller.history.text import quoted
+from drivers.language import tr
 
 Scales = Mapping[str, float]
 """The keys under which a value may stand, each with the factor that converts it. Earlier keys win."""
@@ -54,7 +55,7 @@ def series_in(document: Any, scales: Scales, area: str | None = None) -> Series:
     for step_s in sorted(rows_by_step, reverse=True):
         series = merged(series, _joined(rows_by_step[step_s]))
     if not len(series.values):
-        raise ValueError("all its values are empty")
+        raise ValueError(tr("all its values are empty"))
     return series
 
 
@@ -66,13 +67,15 @@ def _joined(rows: list[_Row]) -> Series:
         tables = dict.fromkeys(quoted(row.table) for row in rows if row.start_s == rows[error.row].start_s)
         if len(tables) == 1:
             raise
-        raise ValueError(f"{error}, under {' and '.join(list(tables)[:2])}. Publish only your own") from None
+        raise ValueError(
+            tr("{error}, under {tables}. Publish only your own", error=error, tables=" and ".join(list(tables)[:2]))
+        ) from None
 
 
 def _tables(document: Any, scales: Scales, area: str | None) -> list[list[_Row]]:
     """The outermost tables that hold such values: lists of entries, or else objects whose keys are times."""
     level: list[tuple[str, Any]] = [("", document)]
-    complaint = 'it has no list of entries such as {"start": "2026-06-01T12:00:00+01:00", ...}'
+    complaint = tr('it has no list of entries such as {"start": "2026-06-01T12:00:00+01:00", ...}')
     for _ in range(_MOST_LEVELS + 1):
         level = [(name, node) for name, node in level if not _ONE_ROOF.match(name)]
         level = [(name, node) for name, node in level if name.lower() == area] or level
@@ -107,20 +110,20 @@ def _has_value(entry: dict[str, Any], scales: Scales) -> bool:
 
 
 def _needs_value(scales: Scales) -> str:
-    return f"each entry needs one of {', '.join(scales)}"
+    return tr("each entry needs one of {scales}", scales=", ".join(scales))
 
 
 def _row(entry: dict[str, Any], scales: Scales, table: str) -> _Row:
     start_s = _instant_s(entry, _START_KEYS)
     if math.isnan(start_s):
-        raise ValueError('each entry needs a "start" with its UTC offset, such as "2026-06-01T12:00:00+01:00"')
+        raise ValueError(tr('each entry needs a "start" with its UTC offset, such as "2026-06-01T12:00:00+01:00"'))
     key = next((key for key in scales if key in entry), None)
     if key is None:
         raise ValueError(_needs_value(scales))
     try:
         value = math.nan if entry[key] is None else float(str(entry[key])) * scales[key]
     except ValueError:
-        raise ValueError(f'a "{key}" is not a number') from None
+        raise ValueError(tr('a "{key}" is not a number', key=key)) from None
     return _Row(start_s, _instant_s(entry, _END_KEYS), value, table)
 
 

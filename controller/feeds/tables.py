@@ -16,12 +16,13 @@ from controller.history.stamps import read_stamps
 from controller.history.table import Table, is_stamp
 from controller.history.text import words
 from drivers.errors import InputError
+from drivers.language import mark, tr
 
 _OWN_CURES = {
-    "Give --date-order": "Write dates like 2025-06-01.",
-    "Give --decimal": "Save the file with commas between the columns and decimal points.",
-    "A table needs both": "It needs a column of times and a column of values, each under a name.",
-    "Choose one with --sheet": "Keep only one of them.",
+    mark("Give --date-order"): mark("Write dates like 2025-06-01."),
+    mark("Give --decimal"): mark("Save the file with commas between the columns and decimal points."),
+    mark("A table needs both"): mark("It needs a column of times and a column of values, each under a name."),
+    mark("Choose one with --sheet"): mark("Keep only one of them."),
 }
 
 
@@ -33,25 +34,31 @@ def with_own_cures() -> Iterator[None]:
     except InputError as error:
         message = str(error)
         for start, cure in _OWN_CURES.items():
-            message = re.sub(f"{start}.*", cure, message)
+            message = re.sub(f"{tr(start)}.*", tr(cure), message)
         raise InputError(message) from None
 
 
 def find_columns(table: Table, value_words: str, example: str) -> tuple[list[int], int]:
     """The columns that hold dates or times, and the one with the values: the only other, or the only one so named."""
     if not len(table.lines):
-        raise InputError(f"{table.path}: has no rows below its header.")
+        raise InputError(tr("{path}: has no rows below its header.", path=table.path))
     names = [" ".join(words(name)) for name in table.header]
     filled = [column for column, cells in enumerate(table.columns) if (cells != "").any()]
     times = [column for column in filled if any(map(is_stamp, table.columns[column][:20]))]
     times = times or [column for column in filled if re.search("time|date", names[column])]
     others = [column for column in filled if column not in times]
     if times and not others:
-        raise InputError(f"{table.path}: no row has a value. Give a number for each time.")
+        raise InputError(tr("{path}: no row has a value. Give a number for each time.", path=table.path))
     if len(others) > 1:
         others = [column for column in others if re.search(value_words, names[column])]
     if not times or len(others) != 1:
-        raise InputError(f'{table.path}: cannot tell which columns to read. Keep two, with the header "{example}".')
+        raise InputError(
+            tr(
+                '{path}: cannot tell which columns to read. Keep two, with the header "{example}".',
+                path=table.path,
+                example=example,
+            )
+        )
     return times, others[0]
 
 
@@ -74,7 +81,7 @@ def read_series(table: Table, times: list[int], values: Floats, zone: ZoneInfo) 
     try:
         series = from_starts(read_starts(table, times, zone), values)
     except ConflictError as error:
-        raise table.error(error.row, f"{error}. Keep one of the two rows.") from None
+        raise table.error(error.row, tr("{error}. Keep one of the two rows.", error=error)) from None
     if not len(series.values):
-        raise InputError(f"{table.path}: no row has a value. Give a number for each time.")
+        raise InputError(tr("{path}: no row has a value. Give a number for each time.", path=table.path))
     return series

@@ -8,6 +8,7 @@ from controller.core.series import Floats, Series
 from controller.feeds.errors import FeedError
 from controller.feeds.intervals import EMPTY, merged
 from controller.feeds.shapes import Scales, series_in
+from drivers.language import tr
 
 LARGEST_MESSAGE_BYTES = 500_000
 
@@ -32,18 +33,18 @@ class Topic:
             try:
                 new = merged(new, self._parse(self._messages.popleft()))
             except (ValueError, OverflowError) as error:
-                failure = FeedError(f"the message on {self.name} was ignored: {error}")
+                failure = FeedError(tr("the message on {name} was ignored: {error}", name=self.name, error=error))
         if new is EMPTY and failure:
             raise failure
         return None if new is EMPTY else new
 
     def _parse(self, payload: bytes) -> Series:
         if len(payload) > LARGEST_MESSAGE_BYTES:
-            raise ValueError(f"it is over {LARGEST_MESSAGE_BYTES // 1000} kB")
+            raise ValueError(tr("it is over {size} kB", size=LARGEST_MESSAGE_BYTES // 1000))
         try:
             document = json.loads(payload)
         except (ValueError, RecursionError):
-            raise ValueError("it is not JSON") from None
+            raise ValueError(tr("it is not JSON")) from None
         series = series_in(document, self._scales, self._area)
         self._check(series.values)
         return series

@@ -13,13 +13,15 @@ from controller.history.names import is_bare_value, is_plain_battery, listed
 from controller.history.power import Channel
 from controller.history.roles import meter_roles, needed_roles
 from drivers.errors import InputError
+from drivers.language import mark, tr
 
 BALANCED = 0.05  # of the energy: an inverter's losses, and meters that are read a moment apart
 _NOISE_KW = 0.05
 _FEWEST_ROWS = 8  # below which a pattern may be chance
-_GRID_ALONE = (
-    "The file has no solar production, so the load is what passed the meter. Bills, contracts and battery sizes can "
-    "be worked out; the home's true consumption, its self-sufficiency and what its panels save cannot."
+_GRID_ALONE = mark(
+    "The file has no solar production, so the load is what passed the meter. Bills, contracts "
+    "and battery sizes can be worked out; the home's true consumption, its self-sufficiency and "
+    "what its panels save cannot."
 )
 
 Chosen = dict[Role, list[Channel]]
@@ -52,10 +54,15 @@ def reconcile(
     if {Role.LOAD, Role.PV} <= needed and (off := imbalance(chosen)) is not None:
         checks = listed([channel.name for role in chosen if role not in needed for channel in chosen[role]])
         notes.append(
-            f"The load and the PV agree with {checks}."
+            tr("The load and the PV agree with {checks}.", checks=checks)
             if off < BALANCED
-            else f"The load and the PV do not add up with {checks}: {off:.0%} of the energy is unexplained. "
-            "A battery that the file leaves out would do that; if there is none, check the columns and their units."
+            else tr(
+                "The load and the PV do not add up with {checks}: {off:.0%} of the energy is unexplained. A "
+                "battery that the file leaves out would do that; if there is none, check the columns and "
+                "their units.",
+                checks=checks,
+                off=off,
+            )
         )
     used = {role: channels for role, channels in chosen.items() if role in needed}
     used = _with_true_signs(used, daylight, layout, notes)
@@ -84,7 +91,9 @@ def _as_the_meters(chosen: Chosen, layout: Layout, notes: list[str]) -> Chosen |
     if not (stops_for(load_kw, out_kw) or always_stops):  # with a battery, imports stop at night too
         return None
     names = listed([channel.name for channel in chosen[Role.LOAD]])
-    notes.append(f"{names} stops when the sun shines, so it is the meter's import. --load-column overrules that.")
+    notes.append(
+        tr("{names} stops when the sun shines, so it is the meter's import. --load-column overrules that.", names=names)
+    )
     new_role = {Role.LOAD: Role.IMPORT}
     if outgoing is Role.PV and Role.PV not in layout.columns and not _is_production(chosen):
         new_role[Role.PV] = Role.EXPORT
@@ -131,11 +140,15 @@ def _with_true_signs(used: Chosen, daylight: Daylight, layout: Layout, notes: li
     if is_unsigned and not is_clearly_better(turned, turned ^ {Role.BATTERY}):
         return _with_true_signs(without_battery, daylight, layout, notes)
     if impossible(turned) > BALANCED:
-        missing = "load is often negative" if Role.PV in used else "production is often negative, or runs at night"
-        notes.append(f"Check the columns, their units and their signs: worked out from them, the {missing}.")
+        missing = (
+            tr("load is often negative") if Role.PV in used else tr("production is often negative, or runs at night")
+        )
+        notes.append(
+            tr("Check the columns, their units and their signs: worked out from them, the {missing}.", missing=missing)
+        )
     for role in sorted(turned):
         names = listed([channel.name for channel in used[role]])
-        notes.append(f"The energy balances only with the sign of {names} reversed, and it was read so.")
+        notes.append(tr("The energy balances only with the sign of {names} reversed, and it was read so.", names=names))
     return {
         role: [replace(channel, kw=-channel.kw) for channel in channels] if role in turned else channels
         for role, channels in used.items()
@@ -151,19 +164,33 @@ def _refuse_what_the_sun_contradicts(path: Path, used: Chosen, daylight: Dayligh
     is_swapped = other is not None and np.nansum(total_kw(other)[daylight.is_night] > _NOISE_KW) > _FEWEST_ROWS / 2
     if daylight.follows_the_sun(kw) and (is_swapped or is_bare_value(used[role][0].name)):
         raise InputError(
-            f"{path}: {names} is nothing at night and rises with the sun, like production or exports. Download the "
-            f"consumption, or say which column is which with --{role}-column and --pv-column or --export-column."
+            tr(
+                "{path}: {names} is nothing at night and rises with the sun, like production or exports. "
+                "Download the consumption, or say which column is which with --{role}-column and --pv-column "
+                "or --export-column.",
+                path=path,
+                names=names,
+                role=role,
+            )
         )
     night_kw = kw[daylight.is_night & ~np.isnan(kw)]
     if set(used) == {Role.GRID} and len(night_kw) and np.mean(night_kw < 0) > 0.8:
         raise InputError(
-            f"{path}: {names} is negative at night, when a home imports. If it counts exports as positive, give "
-            "--reverse grid. If it is right as it is, name it with --grid-column."
+            tr(
+                "{path}: {names} is negative at night, when a home imports. If it counts exports as "
+                "positive, give --reverse grid. If it is right as it is, name it with --grid-column.",
+                path=path,
+                names=names,
+            )
         )
     if role is Role.LOAD and other and np.mean(kw[daylight.is_midday] < -4 * _NOISE_KW) > 0.2:
         raise InputError(
-            f"{path}: {names} is often negative at midday, as the meter's power is but no consumption can be. "
-            "Name it with --grid-column, or with --load-column if it is the consumption after all."
+            tr(
+                "{path}: {names} is often negative at midday, as the meter's power is but no consumption can "
+                "be. Name it with --grid-column, or with --load-column if it is the consumption after all.",
+                path=path,
+                names=names,
+            )
         )
 
 
@@ -179,18 +206,23 @@ def load_and_pv(used: Chosen, notes: list[str]) -> tuple[Floats, Floats | None]:
     if not meter_roles(kw):
         assert load_kw is not None
         if Role.EXPORT in kw:
-            notes.append(f"Consumption beside exports was read as what the meter imported. {_GRID_ALONE}")
+            notes.append(
+                tr(
+                    "Consumption beside exports was read as what the meter imported. {grid_alone}",
+                    grid_alone=tr(_GRID_ALONE),
+                )
+            )
             return load_kw - kw[Role.EXPORT], None
-        notes.append("The file has no solar production, so the home is taken to have no panels.")
+        notes.append(tr("The file has no solar production, so the home is taken to have no panels."))
         return load_kw, None
     net_kw = _meter_kw(kw) - kw.get(Role.BATTERY, 0)
     if load_kw is not None:
-        notes.append("Production was worked out from the load and the meter.")
+        notes.append(tr("Production was worked out from the load and the meter."))
         return load_kw, load_kw - net_kw
     if pv_kw is None:
-        notes.append(_GRID_ALONE)
+        notes.append(tr(_GRID_ALONE))
         return net_kw, None
-    notes.append("The load was worked out from the meter and the production.")
+    notes.append(tr("The load was worked out from the meter and the production."))
     if Role.GRID not in kw and Role.EXPORT not in kw:
-        notes.append("The file has no exports, so the home is taken to use all that it produces.")
+        notes.append(tr("The file has no exports, so the home is taken to use all that it produces."))
     return net_kw + pv_kw, pv_kw

@@ -13,6 +13,7 @@ from controller.history.layout import Role
 from controller.history.names import part_of
 from controller.history.power import Channel
 from controller.history.text import quoted
+from drivers.language import tr
 
 _LONGEST_NIGHT_S = 18 * HOUR_S
 
@@ -28,13 +29,13 @@ def with_blanks_read(
             sleeps = always_sleeps or (daylight.covers_a_day and is_blank[daylight.is_night].mean() > 0.5)
             if channel.role is Role.PV and sleeps:
                 is_zero = _through_a_night(is_blank, starts_s, zone)
-                why = "Blank production through a night was read as darkness."
+                why = tr("Blank production through a night was read as darkness.")
             elif (is_zero := is_blank & _other_tariff_runs(channel, others)).any():
-                why = "Columns that take turns, as tariffs do, were read as 0 in between."
+                why = tr("Columns that take turns, as tariffs do, were read as 0 in between.")
                 channel = replace(channel, takes_turns=True)
             else:
                 is_zero = is_blank & _other_direction_runs(channel, others, starts_s, daylight)
-                why = f"Blanks in {quoted(channel.name)} were read as 0 where energy went the other way."
+                why = tr("Blanks in {name} were read as 0 where energy went the other way.", name=quoted(channel.name))
             if is_zero.any():
                 channel = replace(channel, kw=np.where(is_zero, 0, channel.kw), notes=(*channel.notes, why))
         filled.append(channel)

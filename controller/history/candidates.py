@@ -14,6 +14,7 @@ from controller.history.table import Table
 from controller.history.text import quoted
 from controller.history.titles import roles_in_titles
 from drivers.errors import InputError
+from drivers.language import tr
 
 
 def candidates_in(
@@ -99,7 +100,12 @@ def _refuse_to_drop_exports(table: Table, candidates: Candidates, unknown: list[
             drawn = np.sum([values(column) for column in found[role]], axis=0)
             if stops_for(drawn, values(at)):
                 raise InputError(
-                    f"{table.path}: {quoted(name)} runs when {quoted(table.header[found[role][0]])} stops, as exports "
-                    f"or production do. Name it with --export-column or --pv-column. To leave it out, give "
-                    f"--{role}-column alone."
+                    tr(
+                        "{path}: {name} runs when {header} stops, as exports or production do. Name it with "
+                        "--export-column or --pv-column. To leave it out, give --{role}-column alone.",
+                        path=table.path,
+                        name=quoted(name),
+                        header=quoted(table.header[found[role][0]]),
+                        role=role,
+                    )
                 )

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.core.series import DAY_S, HOUR_S, Floats
 from controller.history.table import Table
+from drivers.language import tr
 
 
 def to_utc(
@@ -84,8 +85,14 @@ def _without_a_time(
     winter_zone = f"Etc/GMT{-winter_h:+.0f}" if winter_h and winter_h.is_integer() else "UTC"
     raise table.error(
         filled[0],
-        f"{shown:%Y-%m-%d %H:%M} does not exist in {zone.key}, where the clocks went forward. Give the zone of the "
-        f"file's clock with --timezone, such as --timezone {winter_zone} for one that never changes.",
+        tr(
+            "{shown:%Y-%m-%d %H:%M} does not exist in {zone}, where the clocks went forward. Give the "
+            "zone of the file's clock with --timezone, such as --timezone {winter_zone} for one that "
+            "never changes.",
+            shown=shown,
+            zone=zone.key,
+            winter_zone=winter_zone,
+        ),
     )
 
 

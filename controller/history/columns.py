@@ -23,6 +23,7 @@ from controller.history.time_columns import find_time_columns
 from controller.history.timing import read_timing
 from controller.history.units import Column, find_units
 from drivers.errors import InputError
+from drivers.language import tr
 
 
 def read_columns(
@@ -37,7 +38,7 @@ def read_columns(
     candidates = candidates_in(table, source, layout, time_columns, numeric)
     columns = _read_candidates(table, candidates, layout)
     for name in extra_columns:
-        index = find_name(table.path, table.header, name, "the name")
+        index = find_name(table.path, table.header, name, tr("the name"))
         columns.append(Column(index, None, read_numbers(table, index, layout.decimal), False))
 
     notes = list(table.notes)
@@ -56,7 +57,7 @@ def read_columns(
     if all(unit.is_counter for unit in needed_units):  # readings that are late, or skip a row, still share their energy
         starts_s = regular_intervals(table, instants_s, step_s)
     elif timing.marks_end:
-        notes.append("Each stamp marks the end of its interval.")
+        notes.append(tr("Each stamp marks the end of its interval."))
 
     def mean_kw(values: Floats, unit: Unit) -> Floats:
         kilo = values * unit.to_kilo
@@ -76,7 +77,7 @@ def read_columns(
             extras.append(Extra(name, unit, mean_kw(column.values, unit)))
         elif unit:
             channels.append(Channel(name, column.role, unit, mean_kw(column.values, unit), is_by_size))
-    with_numbers = [*(table.header[at] or f"column {at + 1}" for at in numeric), *table.passed_over]
+    with_numbers = [*(table.header[at] or tr("column {at}", at=at + 1) for at in numeric), *table.passed_over]
     return Measured(starts_s, step_s, channels, candidates.needed, extras, with_numbers, notes)
 
 
@@ -101,6 +102,12 @@ def _needed_units(table: Table, columns: list[Column], units: list[Unit | None])
         has_stand_in = any(other.role is column.role and known for other, known in needed) and not part_of(name)
         if unit is None and column.role and not has_stand_in:
             if np.isnan(column.values).all() and column.role is not Role.EXPORT:
-                raise InputError(f"{table.path}: {quoted(name)} has no values. Download the data again, or remove it.")
+                raise InputError(
+                    tr(
+                        "{path}: {name} has no values. Download the data again, or remove it.",
+                        path=table.path,
+                        name=quoted(name),
+                    )
+                )
             raise unknown_unit(table.path, name, column.role)
     return [unit for _, unit in needed if unit]

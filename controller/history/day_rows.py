@@ -11,6 +11,7 @@ from controller.history.dates import time_of_day_s
 from controller.history.names import listed, says, unit_in_name
 from controller.history.rows import Row, Sheet
 from controller.history.table import HEADER_WITHIN_ROWS, is_number, is_stamp
+from drivers.language import tr
 
 END_OF_INTERVAL = "end of the interval"
 _STEPS_S = (3600, 1800, 900, 600, 300)
@@ -46,8 +47,13 @@ def unfold_days(sheet: Sheet) -> Sheet:
         names = ["date", *(header[column] for column in kept[1:]), END_OF_INTERVAL, f"value {unit}".strip()]
         is_open_ended = not any(header[slots.after :])
         rows = _intervals(chain(top[at + 1 :], sheet.rows), kept, slots, is_open_ended)
-        passed_over = [header[column] or f"column {column + 1}" for column in amounts if header[column]]
-        notes = ("Each row holds a day.", *([f"Not used: {listed(passed_over, 99)}."] if passed_over else []))
+        passed_over = [
+            header[column] or tr("column {column}", column=column + 1) for column in amounts if header[column]
+        ]
+        notes = (
+            tr("Each row holds a day."),
+            *([tr("Not used: {passed_over}.", passed_over=listed(passed_over, 99))] if passed_over else []),
+        )
         return replace(sheet, rows=chain(top[:at], [(line, names)], rows), notes=notes)
     return replace(sheet, rows=chain(top, sheet.rows))
 

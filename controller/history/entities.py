@@ -27,6 +27,7 @@ from controller.history.stamps import read_stamps
 from controller.history.table import Table
 from controller.history.text import quoted, words
 from drivers.errors import InputError
+from drivers.language import tr
 
 _STEPS_S = (60, 300, 600, 900, 1800, 3600)
 _LONGEST_SILENCE_S = 6 * HOUR_S  # a sensor that shows the same power for longer is stuck, or was not recorded
@@ -35,7 +36,9 @@ _LONGEST_SILENCE_S = 6 * HOUR_S  # a sensor that shows the same power for longer
 def read_entities(table: Table, layout: Layout, extra_columns: Sequence[str] = ()) -> Measured:
     entity, state, changed = table.find("entity id"), table.find("state"), table.find("last changed", "last updated")
     if entity is None or state is None or changed is None:
-        raise InputError(f"{table.path}: a Home Assistant history has the columns entity_id, state and last_changed.")
+        raise InputError(
+            tr("{path}: a Home Assistant history has the columns entity_id, state and last_changed.", path=table.path)
+        )
     names = list(dict.fromkeys(table.columns[entity]))
     found = find_candidates(table.path, names, [role_of(name, with_device_name=True) for name in names], layout)
     roles = {role: [names[index] for index in own] for role, own in found.columns.items() if role in found.needed}
@@ -47,7 +50,9 @@ def read_entities(table: Table, layout: Layout, extra_columns: Sequence[str] = (
 
     spacing_s = min((np.median(np.diff(read_s)) for read_s, _ in histories if len(read_s) > 1), default=np.inf)
     if spacing_s == np.inf:
-        raise InputError(f"{table.path}: no entity changes. Choose a longer period in Home Assistant's History.")
+        raise InputError(
+            tr("{path}: no entity changes. Choose a longer period in Home Assistant's History.", path=table.path)
+        )
     step_s = max((step for step in _STEPS_S if step <= 1.1 * spacing_s), default=_STEPS_S[0])
     first_s = min(read_s[0] for read_s, _ in histories) // step_s * step_s
     end_s = max(read_s[-1] for read_s, _ in histories) + step_s
@@ -55,7 +60,10 @@ def read_entities(table: Table, layout: Layout, extra_columns: Sequence[str] = (
         raise too_large(table.path)
     edges_s = np.arange(first_s, end_s + 1, step_s, dtype=float)
 
-    channels, notes = [], [f"Home Assistant records changes; they were averaged over {step_s // 60} min."]
+    channels, notes = (
+        [],
+        [tr("Home Assistant records changes; they were averaged over {minutes} min.", minutes=step_s // 60)],
+    )
     for (role, name), (read_s, values) in zip(chosen, histories, strict=True):
         stated = layout.units.get(role) or unit_in_name(name)
         unit = stated or _only_possible_unit(name, read_s, values, edges_s, role)
@@ -66,11 +74,17 @@ def read_entities(table: Table, layout: Layout, extra_columns: Sequence[str] = (
 
     extras = []
     for wanted in extra_columns:
-        name = names[find_name(table.path, names, wanted, "the name")]
+        name = names[find_name(table.path, names, wanted, tr("the name"))]
         read_s, values = _changes(table.select(table.columns[entity] == name), state, changed, layout)
         unit = unit_in_name(name) or _only_possible_unit(name, read_s, values, edges_s, None)
         if unit is None:
-            raise InputError(f"{table.path}: {quoted(name)} has no unit. End its name with one, such as _w or _kwh.")
+            raise InputError(
+                tr(
+                    "{path}: {name} has no unit. End its name with one, such as _w or _kwh.",
+                    path=table.path,
+                    name=quoted(name),
+                )
+            )
         unit = unit.as_counter if unit.is_energy else unit
         extras.append(Extra(name, unit, _kw(read_s, values, unit, edges_s)))
     return Measured(edges_s[:-1], float(step_s), channels, found.needed, extras, names, notes)
@@ -83,7 +97,7 @@ def _changes(table: Table, state: int, changed: int, layout: Layout) -> tuple[Fl
     rows = np.argsort(read_s, kind="stable")
     rows = rows[np.diff(read_s[rows], append=np.inf) > 0]  # of two states at one instant, the later stands
     if not len(rows):
-        raise table.error(0, "this entity has no usable row. Leave it out of the download.")
+        raise table.error(0, tr("this entity has no usable row. Leave it out of the download."))
     return read_s[rows], values[rows]
 
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import DAY_S, HOUR_S, Floats, Samples
+from drivers.language import figure, tr
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,27 +42,44 @@ class HomeData:
         samples, gaps_s = self.samples, self.gaps_s
         start_s, end_s = samples.starts_s[0], samples.starts_s[-1] + samples.step_s
         start, end = (f"{datetime.fromtimestamp(at_s, zone):%Y-%m-%d %H:%M}" for at_s in (start_s, end_s))
-        energy = f"{self.load_kwh:,.1f} kWh net load"
+        energy = tr("{load_kwh:,.1f} kWh net load", load_kwh=self.load_kwh)
         if samples.has_pv:
-            energy = f"{self.load_kwh:,.1f} kWh consumed, {self.pv_kwh:,.1f} kWh produced"
+            energy = tr(
+                "{load_kwh:,.1f} kWh consumed, {pv_kwh:,.1f} kWh produced", load_kwh=self.load_kwh, pv_kwh=self.pv_kwh
+            )
         elif exported_kwh := float(np.maximum(-samples.load_kw, 0) @ self._hours):
-            energy += f": {self.load_kwh + exported_kwh:,.1f} kWh from the grid, {exported_kwh:,.1f} kWh to it"
-        gaps = "none"
+            energy += tr(
+                ": {load_kwh:,.1f} kWh from the grid, {exported_kwh:,.1f} kWh to it",
+                load_kwh=self.load_kwh + exported_kwh,
+                exported_kwh=exported_kwh,
+            )
+        gaps = tr("none")
         if len(gaps_s):
-            gaps = f"{len(gaps_s):,}, {_duration(gaps_s.sum())} in all, the longest {_duration(gaps_s.max())}"
+            gaps = tr(
+                "{count:,}, {total} in all, the longest {longest}",
+                count=len(gaps_s),
+                total=_duration(gaps_s.sum()),
+                longest=_duration(gaps_s.max()),
+            )
         lines = [
-            f"Read {self.source}: {'; '.join(self.columns)}.",
-            f"Span: {start} to {end} ({_duration(end_s - start_s)}, {zone.key})",
-            f"Step: {_duration(samples.step_s)}, {len(samples.starts_s):,} rows",
-            f"Energy: {energy}",
-            f"Gaps: {gaps}",
+            tr("Read {source}: {columns}.", source=tr(self.source), columns="; ".join(self.columns)),
+            tr(
+                "Span: {start} to {end} ({length}, {zone})",
+                start=start,
+                end=end,
+                length=_duration(end_s - start_s),
+                zone=zone.key,
+            ),
+            tr("Step: {step}, {count:,} rows", step=_duration(samples.step_s), count=len(samples.starts_s)),
+            tr("Energy: {energy}", energy=energy),
+            tr("Gaps: {gaps}", gaps=gaps),
             *self.notes,
         ]
         return "\n  ".join(lines)
 
 
 def _duration(seconds: float) -> str:
-    for unit_s, name in ((DAY_S, "days"), (HOUR_S, "h")):
+    for unit_s, name in ((DAY_S, tr("days")), (HOUR_S, "h")):
         if seconds >= 2 * unit_s:
-            return f"{round(seconds / unit_s, 1):g} {name}"
-    return f"{round(seconds / 60, 1):g} min" if seconds >= 60 else f"{seconds:g} s"
+            return f"{figure(round(seconds / unit_s, 1))} {name}"
+    return f"{figure(round(seconds / 60, 1))} min" if seconds >= 60 else f"{seconds:g} s"

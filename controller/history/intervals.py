@@ -13,6 +13,7 @@ from controller.history.rows import MAX_ROWS, too_large
 from controller.history.stamps import Stamps
 from controller.history.table import Table
 from drivers.errors import InputError
+from drivers.language import tr, tr_count
 
 _LONGEST_STEP_S = 3 * HOUR_S
 _ROWS_THAT_SET_A_STEP = 12
@@ -47,18 +48,26 @@ def in_order(
                 continue
             if len(rows) > len(np.unique(stamps.clock_s)):
                 notes.append(
-                    f"The hour that the file repeats in autumn shows that its clock is {abs(ahead_h)} h "
-                    f"{'ahead of' if ahead_h > 0 else 'behind'} {zone.key}, and it was read so. "
-                    "Check site.timezone, or give --timezone."
+                    tr(
+                        "The hour that the file repeats in autumn shows that its clock is {ahead_h} h {side} {zone}, "
+                        "and it was read so. Check site.timezone, or give --timezone.",
+                        ahead_h=abs(ahead_h),
+                        side=tr("ahead of") if ahead_h > 0 else tr("behind"),
+                        zone=zone.key,
+                    )
                 )
                 break
         else:
             raise error from None
     else:
         if np.isnan(stamps.offset_s).any():
-            notes.append(f"Times have no offset and were read as {zone.key}.")
+            notes.append(tr("Times have no offset and were read as {zone}.", zone=zone.key))
     if repeats := len(readings) - len(rows):
-        notes.append(f"Left out {repeats:,} repeated or padding row{'s' * (repeats > 1)}.")
+        notes.append(
+            tr_count(
+                "Left out {count:,} repeated or padding row.", "Left out {count:,} repeated or padding rows.", repeats
+            )
+        )
     return instants_s, rows
 
 
@@ -72,22 +81,30 @@ def _without_repeats(table: Table, instants_s: Floats, readings: Floats, zone: Z
         row, first = rows[differs][0], firsts[differs][0]
         raise table.error(
             row,
-            f"{datetime.fromtimestamp(instants_s[row], zone):%Y-%m-%d %H:%M} is also on line {table.lines[first]}, "
-            "with other values. Keep one of the two rows. If the clocks went back then, give the file's zone with "
-            "--timezone; if the time of day is in another column, give --time-column for each.",
+            tr(
+                "{time:%Y-%m-%d %H:%M} is also on line {line}, with other values. Keep one of the two rows. "
+                "If the clocks went back then, give the file's zone with --timezone; if the time of day is "
+                "in another column, give --time-column for each.",
+                time=datetime.fromtimestamp(instants_s[row], zone),
+                line=table.lines[first],
+            ),
         )
     return rows[is_first]
 
 
 def usual_step_s(table: Table, instants_s: Floats) -> float:
     if len(instants_s) < 2:
-        raise InputError(f"{table.path}: one row does not show how long a row lasts. Give two or more.")
+        raise InputError(tr("{path}: one row does not show how long a row lasts. Give two or more.", path=table.path))
     step_s = float(np.quantile(np.diff(instants_s), 0.5, method="lower"))
     if not 0.5 <= step_s <= _LONGEST_STEP_S:
-        apart = f"{step_s / HOUR_S:,.0f} hours" if step_s > 1 else "under a second"
+        apart = tr("{hours:,.0f} hours", hours=step_s / HOUR_S) if step_s > 1 else tr("under a second")
         raise InputError(
-            f"{table.path}: the rows are {apart} apart. Download the data with a row every hour or, better, "
-            "every 15 minutes or every minute."
+            tr(
+                "{path}: the rows are {apart} apart. Download the data with a row every hour or, better, "
+                "every 15 minutes or every minute.",
+                path=table.path,
+                apart=apart,
+            )
         )
     return step_s
 

@@ -9,6 +9,7 @@ from controller.history import vocabulary as v
 from controller.history.layout import Role, Unit
 from controller.history.text import quoted, words
 from drivers.errors import InputError
+from drivers.language import tr
 
 _UNITS = {"w": Unit.W, "watt": Unit.W, "watts": Unit.W, "kw": Unit.KW, "wh": Unit.WH, "kwh": Unit.KWH}
 _HOW = v.ENERGY | v.POWER | v.COUNTER | v.TOTAL | v.VALUE | v.FILLER | frozenset(_UNITS)
@@ -134,7 +135,15 @@ def find_name(path: Path, names: Sequence[str], wanted: str, flag: str) -> int:
         return index
     if wanted in map(str, range(1, len(names) + 1)):
         return int(wanted) - 1
-    raise InputError(f"{path}: {flag} {quoted(wanted)} does not pick out one of {listed(names)}.")
+    raise InputError(
+        tr(
+            "{path}: {flag} {name} does not pick out one of {names}.",
+            path=path,
+            flag=flag,
+            name=quoted(wanted),
+            names=listed(names),
+        )
+    )
 
 
 def match_name(names: Sequence[str], wanted: str) -> int | None:

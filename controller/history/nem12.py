@@ -9,6 +9,7 @@ from controller.history.rows import Row, Sheet
 from controller.history.table import HEADER_WITHIN_ROWS, is_number
 from controller.history.text import quoted
 from drivers.errors import InputError
+from drivers.language import tr
 
 MARKET_TIME = "market time"
 _DIRECTIONS = {"E": "Import", "B": "Export"}  # by the first letter of a register's suffix
@@ -38,12 +39,20 @@ def _intervals(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
             values, after = cells[2 : 2 + count], "".join(cells[2 + count : 3 + count])
             if not count or len(values) < count or values[-1][:1].isalpha() or is_number(after):
                 raise InputError(
-                    f"{path}, line {line}: this day does not have the number of values that the 200 record above "
-                    "it announces. Download the file again."
+                    tr(
+                        "{path}, line {line}: this day does not have the number of values that the 200 record above "
+                        "it announces. Download the file again.",
+                        path=path,
+                        line=line,
+                    )
                 )
             if minutes_on.setdefault(cells[1], minutes) != minutes:
                 raise InputError(
-                    f"{path}, line {line}: this day comes with two lengths of interval. Download it with one."
+                    tr(
+                        "{path}, line {line}: this day comes with two lengths of interval. Download it with one.",
+                        path=path,
+                        line=line,
+                    )
                 )
             for start, value in zip(range(0, 1440, minutes), values, strict=True):
                 yield line, [cells[1], f"{start // 60:02}:{start % 60:02}", register, value]
@@ -51,9 +60,22 @@ def _intervals(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
 
 def _register(path: Path, line: int, cells: list[str]) -> tuple[str, int]:
     if len(cells) <= _MINUTES or cells[_MINUTES].lstrip("0") not in ("1", "5", "10", "15", "30", "60"):
-        raise InputError(f"{path}, line {line}: this 200 record has no length of interval. Download the file again.")
+        raise InputError(
+            tr(
+                "{path}, line {line}: this 200 record has no length of interval. Download the file again.",
+                path=path,
+                line=line,
+            )
+        )
     if cells[_SUFFIX][:1].upper() in _DIRECTIONS and cells[_UNIT].lower() not in ("wh", "kwh"):
-        raise InputError(f"{path}, line {line}: the unit is {quoted(cells[_UNIT])}. Download the data in kWh or Wh.")
+        raise InputError(
+            tr(
+                "{path}, line {line}: the unit is {cells}. Download the data in kWh or Wh.",
+                path=path,
+                line=line,
+                cells=quoted(cells[_UNIT]),
+            )
+        )
     return f"{register_name(cells[_SUFFIX].upper())} ({cells[_UNIT]})", int(cells[_MINUTES])
 
 

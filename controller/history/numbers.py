@@ -11,6 +11,7 @@ import numpy as np
 from controller.core.series import Floats
 from controller.history.table import Table
 from controller.history.text import quoted
+from drivers.language import tr
 
 _MISSING = {
     "",
@@ -54,10 +55,15 @@ def read_numbers(table: Table, column: int, decimal: str | None = None) -> Float
             values[cell] = _value(digits, marks)
             first_unit = first_unit or unit
             if unit and unit != first_unit:
-                raise ValueError("has another unit than the rows above it. Use one unit in a column.")
+                raise ValueError(tr("has another unit than the rows above it. Use one unit in a column."))
         except ValueError as error:
             row = int(np.argmax(cells == cell))
-            raise table.error(row, f"{quoted(cell)} under {quoted(table.header[column])} {error}") from None
+            raise table.error(
+                row,
+                tr(
+                    "{cell} under {header} {error}", cell=quoted(cell), header=quoted(table.header[column]), error=error
+                ),
+            ) from None
     return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
 
@@ -122,13 +128,15 @@ def _own_mark(digits: str) -> str | None:
 def _value(digits: str | None, marks: set[str]) -> float:
     if digits == "":
         return math.nan
-    not_a_number = ValueError("is not a number. Correct it, or leave the cell empty.")
+    not_a_number = ValueError(tr("is not a number. Correct it, or leave the cell empty."))
     if digits is None:
         raise not_a_number
     mark = _own_mark(digits)
     if either := _EITHER_WAY.fullmatch(digits):
         if not marks:
-            raise ValueError("may have a decimal mark or a thousands mark. Give --decimal comma or --decimal point.")
+            raise ValueError(
+                tr("may have a decimal mark or a thousands mark. Give --decimal comma or --decimal point.")
+            )
         mark = either[1] if either[1] in marks else _OTHER[either[1]]
     try:
         value = float(digits.replace(_OTHER[mark], "").replace(mark, ".") if mark else digits)

@@ -9,12 +9,13 @@ from controller.core.series import HOUR_S, Floats
 from controller.history.layout import Role, Unit
 from controller.history.text import quoted
 from drivers.errors import InputError
+from drivers.language import mark, tr
 
 MAX_HOME_KW = 250.0
 HOME_MEAN_KW = (0.05, 8.0)  # narrower than a factor of 1,000, so that at most one of W and kW fits
 _MIN_HOME_PEAK_KW = 0.03
 _RESET_BELOW = 0.5  # of the reading before; a smaller fall is rounding or a correction
-_UNITS = "W, kW, Wh, kWh, Wh-counter or kWh-counter"
+_UNITS = mark("W, kW, Wh, kWh, Wh-counter or kWh-counter")
 _TOO_LARGE_FOR = {  # what values that are too large for their unit may be
     Unit.W: (Unit.WH_COUNTER,),
     Unit.KW: (Unit.W,),
@@ -60,8 +61,14 @@ class Measured:
 
 def unknown_unit(path: Path, name: str, role: Role) -> InputError:
     return InputError(
-        f"{path}: {quoted(name)} has no unit. Give it with --unit, one of {_UNITS}; "
-        f"for this column alone, like --unit {role}=W."
+        tr(
+            "{path}: {name} has no unit. Give it with --unit, one of {units}; for this column alone, "
+            "like --unit {role}=W.",
+            path=path,
+            name=quoted(name),
+            units=tr(_UNITS),
+            role=role,
+        )
     )
 
 
@@ -124,13 +131,29 @@ def refuse_wrong_unit(path: Path, channel: Channel, whole_kw: Floats, is_insiste
     if high_kw > MAX_HOME_KW or np.median(sizes_kw) > MAX_HOME_KW / 4:
         likely = _TOO_LARGE_FOR[unit]
         raise InputError(
-            f"{path}: {name} would mean {high_kw:,.0f} kW, which is no home. That looks like {' or '.join(likely)}, "
-            f"not {unit}. Give the true unit with --unit, like --unit {role}={likely[0]}."
+            tr(
+                "{path}: {name} would mean {high_kw:,.0f} kW, which is no home. That looks like {likely}, "
+                "not {unit}. Give the true unit with --unit, like --unit {role}={likeliest}.",
+                path=path,
+                name=name,
+                high_kw=high_kw,
+                likely=f" {tr('or')} ".join(likely),
+                unit=unit,
+                role=role,
+                likeliest=likely[0],
+            )
         )
     is_whole_home = role in (Role.LOAD, Role.GRID, Role.IMPORT)
     is_tiny = max(sizes_kw.max(), np.abs(np.nan_to_num(whole_kw)).max()) < _MIN_HOME_PEAK_KW
     if is_whole_home and not is_insisted_on and unit.to_kilo < 1 and is_tiny:
         raise InputError(
-            f"{path}: {name} never passes {sizes_kw.max() * 1000:.2g} W, which is no home. That looks like k{unit}, "
-            f"not {unit}. Give the true unit with --unit, like --unit {role}=k{unit}."
+            tr(
+                "{path}: {name} never passes {sizes_kw:.2g} W, which is no home. That looks like k{unit}, "
+                "not {unit}. Give the true unit with --unit, like --unit {role}=k{unit}.",
+                path=path,
+                name=name,
+                sizes_kw=sizes_kw.max() * 1000,
+                unit=unit,
+                role=role,
+            )
         )

@@ -26,7 +26,16 @@ from controller.history.sources import HOME_ASSISTANT, SHELLY, recognise
 from controller.history.table import read_table
 from controller.history.text import quoted
 from drivers.errors import InputError
+from drivers.language import mark, tr
 
+_ROLE_NAMES = {
+    Role.LOAD: mark("load"),
+    Role.PV: mark("pv"),
+    Role.GRID: mark("grid"),
+    Role.IMPORT: mark("import"),
+    Role.EXPORT: mark("export"),
+    Role.BATTERY: mark("battery"),
+}
 _STANDBY_KW = 0.1  # an inverter draws a few watts at night, so a PV column may dip just below zero
 
 
@@ -40,7 +49,7 @@ def read_history(
     path, layout = Path(path), layout or Layout()
     table = read_table(path, layout.sheet, lambda sheet: unfold_days(unfold_nem12(path, sheet)))
     if not len(table.lines):
-        raise InputError(f"{path}: there are column names but no data. Download or export it again.")
+        raise InputError(tr("{path}: there are column names but no data. Download or export it again.", path=path))
     source = recognise(table)
     if source is HOME_ASSISTANT:
         measured = read_entities(table, layout, extra_columns)
@@ -62,7 +71,9 @@ def read_history(
     channels = [channel for own in used.values() for channel in own]
     notes += dict.fromkeys(note for channel in channels for note in _notes_on(channel))
     if source is SHELLY and len(channels) <= 2:
-        notes.append("A Shelly download holds one phase. With three phases, put the three files' columns side by side.")
+        notes.append(
+            tr("A Shelly download holds one phase. With three phases, put the three files' columns side by side.")
+        )
     named = {channel.name for channel in channels} | {extra.name for extra in measured.extras}
     unused = unused_notes([name for name in measured.with_numbers if name not in named], used)
     notes = notes + unused if source is HOME_ASSISTANT else unused + notes
@@ -70,9 +81,20 @@ def read_history(
     load_kw, pv_kw = load_and_pv(used, notes)
     known = ~np.isnan(load_kw if pv_kw is None else load_kw + pv_kw)
     if not known.any():
-        raise InputError(f"{path}: no row has a value for each of {listed([channel.name for channel in channels])}.")
+        raise InputError(
+            tr(
+                "{path}: no row has a value for each of {channels}.",
+                path=path,
+                channels=listed([channel.name for channel in channels]),
+            )
+        )
     if Role.LOAD in used and Role.EXPORT not in used and (zeros := int(np.sum(load_kw == 0))):
-        notes.append(f"Rows with a load of exactly 0: {zeros:,}. They count; if the meter was off, empty those cells.")
+        notes.append(
+            tr(
+                "Rows with a load of exactly 0: {zeros:,}. They count; if the meter was off, empty those cells.",
+                zeros=zeros,
+            )
+        )
     samples = Samples(
         starts_s=measured.starts_s[known],
         load_kw=load_kw[known],
@@ -80,8 +102,16 @@ def read_history(
         step_s=measured.step_s,
         has_pv=pv_kw is not None,
     )
-    columns = [f"{channel.role} from {quoted(channel.name)} in {channel.unit}" for channel in channels]
-    columns += [f"also {quoted(extra.name)} in {extra.unit}" for extra in measured.extras]
+    columns = [
+        tr(
+            "{role} from {name} in {unit}",
+            role=tr(_ROLE_NAMES[channel.role]),
+            name=quoted(channel.name),
+            unit=channel.unit,
+        )
+        for channel in channels
+    ]
+    columns += [tr("also {name} in {unit}", name=quoted(extra.name), unit=extra.unit) for extra in measured.extras]
     extra_kw = {name: _extra_kw(path, extra)[known] for name, extra in zip(extra_columns, measured.extras, strict=True)}
     return HomeData(samples, source.name, tuple(columns), tuple(notes), extra_kw)
 
@@ -94,9 +124,13 @@ def _without_empty(path: Path, measured: Measured, layout: Layout) -> list[Chann
             is_spare = channel.role not in layout.columns and not says(channel.name, v.PHASES)
             if channel.role is not Role.EXPORT and not (is_spare and channel.role in {other.role for other in filled}):
                 raise InputError(
-                    f"{path}: {quoted(channel.name)} has no values. Download the data again, or remove it."
+                    tr(
+                        "{path}: {name} has no values. Download the data again, or remove it.",
+                        path=path,
+                        name=quoted(channel.name),
+                    )
                 )
-            measured.notes.append(f"{quoted(channel.name)} has no values and was not used.")
+            measured.notes.append(tr("{name} has no values and was not used.", name=quoted(channel.name)))
     return filled
 
 
@@ -119,7 +153,7 @@ def _signed(channel: Channel, has_meter: bool, layout: Layout) -> Channel:
         return replace(channel, kw=sign * (np.abs(channel.kw) if is_one_way and sign < 0 else channel.kw))
     is_checked = has_meter and channel.role in (Role.LOAD, Role.PV) and channel.role not in layout.columns
     if is_never_positive and (channel.role is Role.EXPORT or (is_checked and np.nanmin(channel.kw) < -_STANDBY_KW)):
-        note = f"{quoted(channel.name)} is never positive, and was read without its sign."
+        note = tr("{name} is never positive, and was read without its sign.", name=quoted(channel.name))
         return replace(channel, kw=-channel.kw, notes=(*channel.notes, note))
     return channel
 
@@ -128,14 +162,29 @@ def _checked(path: Path, channel: Channel, whole_kw: Floats, layout: Layout) -> 
     refuse_wrong_unit(path, channel, whole_kw, is_insisted_on=channel.role in layout.units)
     kw, notes = channel.kw, channel.notes
     if impossible := int(np.sum(np.abs(kw) > MAX_HOME_KW)):
-        notes += (f"Left out {impossible:,} values of {quoted(channel.name)} beyond {MAX_HOME_KW:g} kW.",)
+        notes += (
+            tr(
+                "Left out {impossible:,} values of {name} beyond {max_home_kw:g} kW.",
+                impossible=impossible,
+                name=quoted(channel.name),
+                max_home_kw=MAX_HOME_KW,
+            ),
+        )
         kw = np.where(np.abs(kw) > MAX_HOME_KW, np.nan, kw)
     never_negative = channel.role not in (Role.GRID, Role.BATTERY)
     if never_negative and np.nansum(kw) < 0 and np.nanmin(kw) < -_STANDBY_KW:
-        cure = "Leave out" if channel.role in layout.reversed_roles else "If it counts the other way round, give"
+        cure = (
+            tr("Leave out") if channel.role in layout.reversed_roles else tr("If it counts the other way round, give")
+        )
         raise InputError(
-            f"{path}: {quoted(channel.name)} is mostly negative, which the {channel.role} cannot be. {cure} "
-            f"--reverse {channel.role}. If it is the power at the meter, name it with --grid-column."
+            tr(
+                "{path}: {name} is mostly negative, which the {role} cannot be. {cure} --reverse {role}. If "
+                "it is the power at the meter, name it with --grid-column.",
+                path=path,
+                name=quoted(channel.name),
+                role=channel.role,
+                cure=cure,
+            )
         )
     return replace(channel, kw=kw, notes=notes)
 
@@ -143,9 +192,17 @@ def _checked(path: Path, channel: Channel, whole_kw: Floats, layout: Layout) -> 
 def _notes_on(channel: Channel) -> list[str]:
     name, notes = quoted(channel.name), list(channel.notes)
     if channel.has_unit_by_size:
-        notes.append(f"{name} has no unit; only {channel.unit} gives the size of a home. --unit overrules that.")
+        notes.append(
+            tr(
+                "{name} has no unit; only {unit} gives the size of a home. --unit overrules that.",
+                name=name,
+                unit=channel.unit,
+            )
+        )
     if channel.role is Role.IMPORT and is_bare_value(channel.name):
-        notes.append(f"{name} does not say what it measures, and was taken for what the home drew from the grid.")
+        notes.append(
+            tr("{name} does not say what it measures, and was taken for what the home drew from the grid.", name=name)
+        )
     return notes
 
 
@@ -153,7 +210,13 @@ def _extra_kw(path: Path, extra: Extra) -> Floats:
     is_impossible = np.abs(extra.kw) > MAX_HOME_KW
     if is_impossible.sum() > 0.1 * np.count_nonzero(np.nan_to_num(extra.kw)):
         raise InputError(
-            f"{path}: {quoted(extra.name)} in {extra.unit} would mean {np.nanmax(np.abs(extra.kw)):,.0f} kW, which is "
-            "no home. Put its true unit in its name, such as (W)."
+            tr(
+                "{path}: {name} in {unit} would mean {kw:,.0f} kW, which is no home. Put its true unit in "
+                "its name, such as (W).",
+                path=path,
+                name=quoted(extra.name),
+                unit=extra.unit,
+                kw=np.nanmax(np.abs(extra.kw)),
+            )
         )
     return np.where(is_impossible, np.nan, extra.kw)

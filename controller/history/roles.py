@@ -8,6 +8,7 @@ from controller.history import vocabulary as v
 from controller.history.layout import Layout, Role
 from controller.history.names import find_name, listed, part_of, says, terms
 from drivers.errors import InputError
+from drivers.language import tr
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,15 +36,25 @@ def find_candidates(path: Path, names: Sequence[str], roles: Sequence[Role | Non
 
 def no_consumption(path: Path, names: Sequence[str]) -> InputError:
     return InputError(
-        f"{path}: cannot tell which of {listed(names)} is the home's consumption. Name it with --load-column "
-        "(and --pv-column), or the meter's power with --grid-column, or with --import-column and --export-column."
+        tr(
+            "{path}: cannot tell which of {names} is the home's consumption. Name it with --load-column "
+            "(and --pv-column), or the meter's power with --grid-column, or with --import-column and "
+            "--export-column.",
+            path=path,
+            names=listed(names),
+        )
     )
 
 
 def several_for(path: Path, role: Role, names: Sequence[str]) -> InputError:
     return InputError(
-        f"{path}: {listed(names)} could each be the {role}. "
-        f"Choose with --{role}-column; give it several times to add them up."
+        tr(
+            "{path}: {names} could each be the {role}. Choose with --{role}-column; give it several "
+            "times to add them up.",
+            path=path,
+            names=listed(names),
+            role=role,
+        )
     )
 
 
@@ -79,10 +90,10 @@ def unused_notes(unused: Sequence[str], used: Collection[Role]) -> list[str]:
     """Where the load or the PV had to be assumed or worked out, a column that was passed over may matter."""
     unused = list(dict.fromkeys(unused))
     if {Role.LOAD, Role.PV} <= set(used):
-        return [f"Not used: {listed(unused, len(unused))}."] if unused else []
+        return [tr("Not used: {unused}.", unused=listed(unused, len(unused)))] if unused else []
     telling = [name for name in unused if says(name, v.BATTERY if Role.PV in used else v.BATTERY | v.PV)]
     first = telling or unused
     others = [name for name in unused if name not in first]
-    cure = "To count panels or a battery, give --pv-column or --battery-column."
-    notes = [f"Not used: {listed(first, len(first))}. {cure}"] if first else []
-    return notes + ([f"Not used either: {listed(others, len(others))}."] if others else [])
+    cure = tr("To count panels or a battery, give --pv-column or --battery-column.")
+    notes = [tr("Not used: {first}. {cure}", first=listed(first, len(first)), cure=cure)] if first else []
+    return notes + ([tr("Not used either: {others}.", others=listed(others, len(others)))] if others else [])

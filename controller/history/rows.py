@@ -17,6 +17,7 @@ from typing import Any
 
 from controller.history.text import STRAY_BYTES, decode, encoding_of
 from drivers.errors import InputError
+from drivers.language import mark, tr
 
 MAX_BYTES = 1_000_000_000
 MAX_ROWS = 20_000_000  # 38 years of minutes
@@ -24,10 +25,10 @@ _MAX_LINE_BYTES = 1 << 20
 _MAX_SHEET_ROWS = 1_048_576  # Excel's own limit
 _SEPARATORS = "\t;|,"  # on a tie the comma loses: it is also a decimal mark
 _FOREIGN_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password. Save it as .xlsx or CSV",
-    b"%PDF": "a PDF. Download the data as CSV or .xlsx",
-    b"\x1f\x8b": "compressed. Unpack it first",
-    b"SQLite format": "a database. `madeira export` writes the controller's history as CSV",
+    b"\xd0\xcf\x11\xe0": mark("an old Excel workbook, or one with a password. Save it as .xlsx or CSV"),
+    b"%PDF": mark("a PDF. Download the data as CSV or .xlsx"),
+    b"\x1f\x8b": mark("compressed. Unpack it first"),
+    b"SQLite format": mark("a database. `madeira export` writes the controller's history as CSV"),
 }
 
 Row = tuple[int, list[str]]
@@ -44,8 +45,13 @@ class Sheet:
 
 def too_large(path: Path) -> InputError:
     return InputError(
-        f"{path}: too large. The limit is {MAX_BYTES / 1e9:g} GB (for a workbook, once unpacked) and "
-        f"{MAX_ROWS / 1e6:g} million rows. Export a shorter period or fewer columns."
+        tr(
+            "{path}: too large. The limit is {size:g} GB (for a workbook, once unpacked) and "
+            "{millions:g} million rows. Export a shorter period or fewer columns.",
+            path=path,
+            size=MAX_BYTES / 1000000000.0,
+            millions=MAX_ROWS / 1000000.0,
+        )
     )
 
 
@@ -57,22 +63,22 @@ def open_sheets(path: Path) -> Iterator[list[Sheet]]:
         with _workbook(path) if start.startswith(b"PK\x03\x04") else _text(path, start) as sheets:
             yield sheets
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file.") from None
+        raise InputError(tr("{path}: there is no such file.", path=path)) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+        raise InputError(tr("{path}: cannot be read ({strerror}).", path=path, strerror=error.strerror)) from None
 
 
 def _start_of(path: Path) -> bytes:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{path}: is not a file. Name one CSV file or .xlsx workbook.")
+        raise InputError(tr("{path}: is not a file. Name one CSV file or .xlsx workbook.", path=path))
     if status.st_size > MAX_BYTES:
         raise too_large(path)
     with path.open("rb") as file:
         start = file.read(1 << 16)
-    for mark, what in _FOREIGN_FORMATS.items():
-        if start.startswith(mark):
-            raise InputError(f"{path}: this is {what}.")
+    for signature, what in _FOREIGN_FORMATS.items():
+        if start.startswith(signature):
+            raise InputError(tr("{path}: this is {what}.", path=path, what=tr(what)))
     return start
 
 
@@ -80,9 +86,9 @@ def _start_of(path: Path) -> bytes:
 def _text(path: Path, start: bytes) -> Iterator[list[Sheet]]:
     sample = decode(start)
     if not sample.strip():
-        raise InputError(f"{path}: the file is empty. Download or export it again.")
+        raise InputError(tr("{path}: the file is empty. Download or export it again.", path=path))
     if "\0" in sample or sample.lstrip().startswith(("<", "{", "[{")):
-        raise InputError(f"{path}: this is not a table. Save the data as CSV or .xlsx.")
+        raise InputError(tr("{path}: this is not a table. Save the data as CSV or .xlsx.", path=path))
     separator = _separator(sample)
     with path.open("rb") as file:
         _refuse_too_many_lines(path, iter(partial(file.read, _MAX_LINE_BYTES), b""))
@@ -96,7 +102,9 @@ def _refuse_too_many_lines(path: Path, blocks: Iterable[bytes]) -> None:
     for block in blocks:
         ends = block.count(b"\n") or block.count(b"\r")
         if not ends and len(block) == _MAX_LINE_BYTES:
-            raise InputError(f"{path}: this is not a table: a line is over 1 MB long. Save the data as CSV or .xlsx.")
+            raise InputError(
+                tr("{path}: this is not a table: a line is over 1 MB long. Save the data as CSV or .xlsx.", path=path)
+            )
         lines += ends
         if lines > MAX_ROWS:
             raise too_large(path)
@@ -124,7 +132,9 @@ def _text_rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row
             yield line, cells
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(f"{path}, line {line}: a quotation mark is never closed. Remove it.") from None
+        raise InputError(
+            tr("{path}, line {line}: a quotation mark is never closed. Remove it.", path=path, line=line)
+        ) from None
 
 
 @contextmanager
@@ -139,7 +149,9 @@ def _workbook(path: Path) -> Iterator[list[Sheet]]:
                 if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                     raise too_large(path)
                 if "[Content_Types].xml" not in archive.namelist():
-                    raise InputError(f"{path}: this is not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.")
+                    raise InputError(
+                        tr("{path}: this is not an .xlsx workbook. Unpack it, or save it as .xlsx or CSV.", path=path)
+                    )
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         yield [Sheet(page.title, _sheet_rows(path, page)) for page in book.worksheets if page.sheet_state == "visible"]
 
@@ -151,7 +163,9 @@ def _damage_reported(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(f"{path}: the workbook is damaged. Download it again, or save it as CSV.") from None
+        raise InputError(
+            tr("{path}: the workbook is damaged. Download it again, or save it as CSV.", path=path)
+        ) from None
 
 
 def _sheet_rows(path: Path, page: Any) -> Iterator[Row]:

@@ -10,6 +10,7 @@ from controller.history.names import role_of
 from controller.history.nem12 import MARKET_TIME
 from controller.history.table import Table
 from controller.history.text import words
+from drivers.language import mark
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,9 +33,9 @@ class Source:
         ]
 
 
-HOME_ASSISTANT = Source("a Home Assistant history", ("entity id",), has_counters=True, blank_at_night=True)
+HOME_ASSISTANT = Source(mark("a Home Assistant history"), ("entity id",), has_counters=True, blank_at_night=True)
 SHELLY = Source(
-    "a Shelly download",
+    mark("a Shelly download"),
     ("active energy wh", "returned energy wh"),
     {"active energy": Role.IMPORT, "returned energy": Role.EXPORT},
 )
@@ -42,21 +43,21 @@ _SOURCES = (
     HOME_ASSISTANT,
     SHELLY,
     Source(
-        "an E-REDES download",
+        mark("an E-REDES download"),
         ("consumo registado",),
         {"consumo registado": Role.IMPORT, "injecao registada": Role.EXPORT},
         date_order="dmy",
         stamps_mark_end=True,
     ),
     Source(
-        "an E-REDES download",
+        mark("an E-REDES download"),
         ("consumo medido na ic",),
         {"consumo medido na ic": Role.IMPORT, "injecao na rede medida na ic": Role.EXPORT},
         date_order="dmy",
         stamps_mark_end=True,
     ),
     Source(
-        "an Enphase report",
+        mark("an Enphase report"),
         (
             "energy produced wh", "energie produite wh", "energia produzida wh", "energia producida wh",
             "energia prodotta wh", "erzeugte energie wh", "produzierte energie wh", "geproduceerde energie wh",
@@ -64,37 +65,38 @@ _SOURCES = (
         date_order="mdy",
     ),
     Source(
-        "a Fronius Solar.web report",
+        mark("a Fronius Solar.web report"),
         ("datum und uhrzeit", "date and time dd mm"),
         date_order="dmy",
         blank_at_night=True,
     ),
     Source(
-        "a SolarEdge download",
+        mark("a SolarEdge download"),
         ("system production",),
         {"solar production": None, "storagepower": None},
         date_order="mdy",
         blank_at_night=True,
     ),
-    Source("a NEM12 file", (MARKET_TIME,), zone=ZoneInfo("Australia/Brisbane")),  # UTC+10 all year
-    Source("a table of days", (END_OF_INTERVAL,), stamps_mark_end=True, has_counters=True, holds_energy=True),
-    Source("an Enedis download", phrases=("horodate valeur",), date_order="dmy", stamps_mark_end=True),
-    Source("a Moj Elektro download", ("merilno mesto", "casovna znacka"), date_order="dmy", stamps_mark_end=True),
-    Source("an Austrian meter's download", ("messzeitpunkt",), stamps_mark_end=True, has_counters=True),
-    Source("an ESB Networks download", ("mprn",), date_order="dmy", stamps_mark_end=None, has_counters=True),
-    Source("a Spanish distributor's download", ("cups",), date_order="dmy", stamps_mark_end=None, holds_energy=True),
-    Source("a retailer's download", ("profilereadvalue", "amount used"), date_order="dmy", holds_energy=True),
-    Source("a Fluvius download", ("ean code",), date_order="dmy", has_counters=True),
-    Source("a Green Button download", phrases=("type date start time", "esiid usage date"), date_order="mdy"),
+    Source(mark("a NEM12 file"), (MARKET_TIME,), zone=ZoneInfo("Australia/Brisbane")),  # UTC+10 all year
+    Source(mark("a table of days"), (END_OF_INTERVAL,), stamps_mark_end=True, has_counters=True, holds_energy=True),
+    Source(mark("an Enedis download"), phrases=("horodate valeur",), date_order="dmy", stamps_mark_end=True),
+    Source(mark("a Moj Elektro download"), ("merilno mesto", "casovna znacka"), date_order="dmy", stamps_mark_end=True),
+    Source(mark("an Austrian meter's download"), ("messzeitpunkt",), stamps_mark_end=True, has_counters=True),
+    Source(mark("an ESB Networks download"), ("mprn",), date_order="dmy", stamps_mark_end=None, has_counters=True),
+    Source(mark("a Spanish distributor's download"), ("cups",), date_order="dmy",
+           stamps_mark_end=None, holds_energy=True),
+    Source(mark("a retailer's download"), ("profilereadvalue", "amount used"), date_order="dmy", holds_energy=True),
+    Source(mark("a Fluvius download"), ("ean code",), date_order="dmy", has_counters=True),
+    Source(mark("a Green Button download"), phrases=("type date start time", "esiid usage date"), date_order="mdy"),
     Source(
-        "an SMA download",
+        mark("an SMA download"),
         phrases=("mittelwerte w", "mittelwerte kw", "mean values w", "mean values kw", "version 4 language"),
         stamps_mark_end=True,
         blank_at_night=True,
     ),
-    Source("a table", ("load kw", "grid kw"), has_counters=True),  # the plain format, whose stamps mark the start
+    Source(mark("a table"), ("load kw", "grid kw"), has_counters=True),  # the plain format, whose stamps mark the start
 )  # fmt: skip
-_ANY_TABLE = Source("a table", stamps_mark_end=None, has_counters=True)
+_ANY_TABLE = Source(mark("a table"), stamps_mark_end=None, has_counters=True)
 
 
 def recognise(table: Table) -> Source:

@@ -11,12 +11,13 @@ from controller.core.series import DAY_S, Floats
 from controller.history.dates import FIRST_YEAR, LAST_YEAR, midnight_s, time_of_day_s
 from controller.history.table import Table, Texts
 from controller.history.text import quoted
+from drivers.language import mark, tr
 
 _TIME_START = re.compile(r"(?<!\d)\d\d?[:h]\d\d|(?<=[\d,] )\d\d?\.\d\d(?=(\.\d\d)?( ?[AaPp][Mm])?$)")  # also 12.15 AM
 _SPAN_OR_OFFSET = re.compile(r"\d\d?:\d\d(?::\d\d)?-(\d\d?:\d\d)(?::\d\d)?")
 _COMPACT = re.compile(r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?|[-+].*)")  # 20250601T143000Z
 _EXCEL_1970 = 25569
-_EXAMPLE = "Write it like 2025-06-01 14:30."
+_EXAMPLE = mark("Write it like 2025-06-01 14:30.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,7 +58,9 @@ def read_stamps(
     if None in parsed:
         row = times.first_row(parsed.index(None))
         cell = table.columns[column if time_column is None else time_column][row]
-        raise table.error(row, f"{quoted(cell)} has no time of day that can be read. {_EXAMPLE}")
+        raise table.error(
+            row, tr("{cell} has no time of day that can be read. {example}", cell=quoted(cell), example=tr(_EXAMPLE))
+        )
     since_midnight_s, offset_s = np.array(parsed, dtype=float).reshape(-1, 2)[times.codes].T
     return Stamps(midnights_s[days.codes] + since_midnight_s, offset_s)
 
@@ -132,8 +135,16 @@ def _midnights_s(
     if not possible:
         nearest = min(readings.values(), key=lambda values: int(np.isnan(values).sum()))
         row = days.first_row(int(np.argmax(np.isnan(nearest))))
-        how = f" in the order {order}" if order else " like the others" if row else ""
-        raise table.error(row, f"{quoted(table.columns[column][row])} is not a date{how}. {_EXAMPLE}")
+        how = tr(" in the order {order}", order=order) if order else tr(" like the others") if row else ""
+        raise table.error(
+            row,
+            tr(
+                "{columns} is not a date{how}. {example}",
+                columns=quoted(table.columns[column][row]),
+                how=how,
+                example=tr(_EXAMPLE),
+            ),
+        )
     if len(possible) == 1 or np.array_equal(possible["dmy"], possible["mdy"]):
         return next(iter(possible.values()))
     if usual_order is None and all(re.match(r"\D*\d+\.\d+\.", text) for text in days.texts):
@@ -147,6 +158,9 @@ def _midnights_s(
     row = days.first_row(int(np.argmax(possible["dmy"] != possible["mdy"])))
     raise table.error(
         row,
-        f"{quoted(table.columns[column][row])} may have the day or the month first, and no other date settles it. "
-        "Give --date-order dmy or --date-order mdy.",
+        tr(
+            "{columns} may have the day or the month first, and no other date settles it. Give "
+            "--date-order dmy or --date-order mdy.",
+            columns=quoted(table.columns[column][row]),
+        ),
     )

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from controller.history.rows import Row, Sheet, open_sheets, too_large
 from controller.history.text import quoted, words
 from drivers.errors import InputError
+from drivers.language import tr
 
 Texts = np.ndarray
 """An array of numpy's compact strings: ten years of minutes would not fit a Pi as Python's."""
@@ -47,7 +48,7 @@ class Table:
         return next((header.index(words(name)) for name in names if words(name) in header), None)
 
     def error(self, row: int, text: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {text}")
+        return InputError(tr("{path}, line {lines}: {text}", path=self.path, lines=self.lines[row], text=text))
 
     def select(self, rows: NDArray) -> "Table":
         return replace(self, columns=tuple(column[rows] for column in self.columns), lines=self.lines[rows])
@@ -65,11 +66,16 @@ def read_table(path: Path, sheet_name: str | None = None, unfold: Callable[[Shee
             found = [(sheet, top, at) for sheet, top, at in found if _has_clock_times(top[at:])] or found
         if len(found) > 1:
             names = ", ".join(quoted(sheet.name) for sheet, _, _ in found)
-            raise InputError(f"{path}: several sheets hold a table: {names}. Choose one with --sheet.")
+            raise InputError(
+                tr("{path}: several sheets hold a table: {names}. Choose one with --sheet.", path=path, names=names)
+            )
         if not found:
             raise InputError(
-                f"{path}: found no row of column names with data below it. A table needs both, "
-                'such as "timestamp,load_kw,pv_kw" and then "2025-06-01 12:00,0.4,2.1".'
+                tr(
+                    "{path}: found no row of column names with data below it. A table needs both, such as "
+                    '"timestamp,load_kw,pv_kw" and then "2025-06-01 12:00,0.4,2.1".',
+                    path=path,
+                )
             )
         sheet, top, at = found[0]
         header, units = top[at][1], top[at + 1][1]
@@ -109,8 +115,8 @@ def _named(path: Path, sheets: list[Sheet], name: str) -> Sheet:
     for sheet in sheets:
         if words(sheet.name) == words(name):
             return sheet
-    names = ", ".join(quoted(sheet.name) for sheet in sheets if sheet.name) or "none: leave out --sheet"
-    raise InputError(f"{path}: has no sheet {quoted(name)}. It has {names}.")
+    names = ", ".join(quoted(sheet.name) for sheet in sheets if sheet.name) or tr("none: leave out --sheet")
+    raise InputError(tr("{path}: has no sheet {name}. It has {names}.", path=path, name=quoted(name), names=names))
 
 
 def _unwrapped(sheet: Sheet) -> Sheet:
@@ -184,8 +190,15 @@ def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) 
             if len(cells) != width:
                 if separator and any(map(str.strip, cells[width:])) and any(map(is_stamp, cells)):
                     raise InputError(
-                        f"{path}, line {line}: {len(cells)} cells under {width} column names. If the numbers have "
-                        "decimal commas, save the file with semicolons between the columns."
+                        tr(
+                            "{path}, line {line}: {count} cells under {width} column names. "
+                            "If the numbers have decimal "
+                            "commas, save the file with semicolons between the columns.",
+                            path=path,
+                            line=line,
+                            count=len(cells),
+                            width=width,
+                        )
                     )
                 cells[:] = (cells + [""] * width)[:width]
         for column, texts in zip(pieces, zip(*(cells for _, cells in batch), strict=True), strict=True):

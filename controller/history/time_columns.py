@@ -8,6 +8,7 @@ from controller.history.names import find_name, listed
 from controller.history.table import Table, is_stamp, sample_of
 from controller.history.text import words
 from drivers.errors import InputError
+from drivers.language import tr
 
 _TIME_ALONE = re.compile(
     r"\d\d?[:h]\d\d(?!.*\d{4}\b.*:)|0([.,]\d+)?$|\d\d?\.\d\d(\s*[ap]m)?$|\d\d? ?[ap]m$|$", re.IGNORECASE
@@ -27,7 +28,13 @@ def find_time_columns(table: Table, layout: Layout) -> tuple[int, ...]:
         {*dated, *named}, key=lambda index: (index not in dated, says_end(table, index), index not in named, index)
     )
     if not found:
-        raise InputError(f"{table.path}: none of {listed(table.header)} holds dates. Name it with --time-column.")
+        raise InputError(
+            tr(
+                "{path}: none of {header} holds dates. Name it with --time-column.",
+                path=table.path,
+                header=listed(table.header),
+            )
+        )
 
     times = [index for index in found if is_time_alone(samples[index]) and (index in dated or index in named[:2])]
     times += [

@@ -17,6 +17,7 @@ from controller.history.text import quoted, words
 from controller.history.time_columns import is_time_alone, number_of_interval, says_end
 from controller.history.titles import dates_beside, zone_in_titles
 from drivers.errors import InputError
+from drivers.language import tr
 
 _INTERVALS_A_DAY = (24, 48, 96, 144, 288)
 _CLOCKS_HAVE_CHANGED_S = 5 * HOUR_S
@@ -62,7 +63,9 @@ def read_timing(
     if marks_end is None:
         marks_end = _closes_whole_days(_past_the_last_minute(stamps).clock_s)
         if marks_end:
-            notes.append("The stamps run from just after midnight to midnight; --stamps start overrules what follows.")
+            notes.append(
+                tr("The stamps run from just after midnight to midnight; --stamps start overrules what follows.")
+            )
     if marks_end:
         stamps = _past_the_last_minute(stamps)
     if marks_end and len(columns) == 2:
@@ -112,7 +115,9 @@ def _counted_s(table: Table, date_column: int, column: int, notes: list[str]) ->
         return None
     if len(known) < len(spellings):
         row = next(row for row, cell in enumerate(cells) if cell not in known)
-        raise table.error(row, f"{quoted(cells[row])} is not the number of an hour, as the others are. Correct it.")
+        raise table.error(
+            row, tr("{cells} is not the number of an hour, as the others are. Correct it.", cells=quoted(cells[row]))
+        )
     numbers = np.array([known[cell] for cell in cells], dtype=float)
     first = int(numbers.min() > 0)
     if not first and (says_end(table, column) or (numbers[0], numbers[-1]) == (1, 0)):  # 0 closes a day
@@ -123,10 +128,21 @@ def _counted_s(table: Table, date_column: int, column: int, notes: list[str]) ->
     count = _intervals_a_day(places.max())
     if count is None:
         raise InputError(
-            f"{table.path}: {quoted(table.header[column])} counts to {numbers.max():g}, which does not show how long "
-            "an interval lasts. Download at least one whole day."
+            tr(
+                "{path}: {header} counts to {numbers:g}, which does not show how long an interval lasts. "
+                "Download at least one whole day.",
+                path=table.path,
+                header=quoted(table.header[column]),
+                numbers=numbers.max(),
+            )
         )
-    notes.append(f"{quoted(table.header[column])} numbers a day's intervals; {first} is the one after midnight.")
+    notes.append(
+        tr(
+            "{header} numbers a day's intervals; {first} is the one after midnight.",
+            header=quoted(table.header[column]),
+            first=first,
+        )
+    )
     # A meter may go over from hours to quarters. A day at either end of the file may merely be cut short.
     _, day_of_row = np.unique(table.columns[date_column].astype("U40"), return_inverse=True)
     highest = np.zeros(day_of_row.max() + 1)
@@ -164,8 +180,11 @@ def _through_the_day(table: Table, days_s: Floats, ends_s: Floats, readings: Flo
     if (is_beyond & has_energy).any():
         raise table.error(
             int(np.argmax(is_beyond & has_energy)),
-            f"this day has more than 24 hours, but the clocks of {zone.key} did not go back on it. "
-            "Give the zone of the file's clock with --timezone.",
+            tr(
+                "this day has more than 24 hours, but the clocks of {zone} did not go back on it. Give the "
+                "zone of the file's clock with --timezone.",
+                zone=zone.key,
+            ),
         )
     offsets_s = np.where(counts_on | is_beyond, opening_s[day_of_row], np.nan)
     return Stamps(np.where(is_beyond, np.nan, days_s + ends_s), offsets_s)
@@ -173,16 +192,21 @@ def _through_the_day(table: Table, days_s: Floats, ends_s: Floats, readings: Flo
 
 def _on_the_date_beside(table: Table, column: int, layout: Layout, notes: list[str]) -> Stamps:
     dates, place = dates_beside(table)
-    cure = "Put the day in the file's name, as in home_2025-06-01.csv, or add a column of dates."
+    cure = tr("Put the day in the file's name, as in home_2025-06-01.csv, or add a column of dates.")
     if not dates:
-        raise InputError(f"{table.path}: the rows have times but no date. {cure}")
+        raise InputError(tr("{path}: the rows have times but no date. {cure}", path=table.path, cure=cure))
     orders = [layout.date_order] if layout.date_order else ["dmy"] if "." in dates[0] else ["dmy", "mdy"]
     firsts_s = {midnight_s(dates[0], order) for order in orders} - {None}
     first_s = firsts_s.pop() if len(firsts_s) == 1 else None
     if first_s is None:
         raise InputError(
-            f"{table.path}: {quoted(dates[0])} in {place} may have the day or the month first. "
-            "Give --date-order dmy or --date-order mdy."
+            tr(
+                "{path}: {dates} in {place} may have the day or the month first. Give --date-order dmy or "
+                "--date-order mdy.",
+                path=table.path,
+                dates=quoted(dates[0]),
+                place=place,
+            )
         )
     day = f"{datetime.fromtimestamp(first_s, UTC):%Y-%m-%d}"
     stamps = read_stamps(_with_column(table, day), len(table.header), column)
@@ -192,6 +216,14 @@ def _on_the_date_beside(table: Table, column: int, layout: Layout, notes: list[s
     last_day_s = (clock_s.max() - 1) // DAY_S * DAY_S
     stated_s = {midnight_s(date, order) for date in dates[1:] or dates for order in orders}
     if last_day_s not in stated_s and (len(dates) == 1 or last_day_s + DAY_S not in stated_s):
-        raise InputError(f"{table.path}: the rows' times do not fit {quoted(' to '.join(dates))} in {place}. {cure}")
-    notes.append(f"The rows have no date; {day} was taken from {place}.")
+        raise InputError(
+            tr(
+                "{path}: the rows' times do not fit {dates} in {place}. {cure}",
+                path=table.path,
+                dates=quoted(" to ".join(dates)),
+                place=place,
+                cure=cure,
+            )
+        )
+    notes.append(tr("The rows have no date; {day} was taken from {place}.", day=day, place=place))
     return Stamps(clock_s[forwards], stamps.offset_s)

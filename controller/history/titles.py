@@ -9,6 +9,7 @@ from controller.history.layout import Role, Unit
 from controller.history.names import role_of
 from controller.history.table import Table, is_number
 from controller.history.text import words
+from drivers.language import tr
 
 _UNIT = re.compile(r"(?:^|[(\[]|\b(?:in|en|em) |: ?)(k?wh?)(?:$|[)\]])", re.IGNORECASE)
 _ZONE = re.compile(r"\b(?:Europe|America|Atlantic|Australia|Africa|Asia|Pacific|Indian)/[A-Za-z_/-]+")
@@ -47,7 +48,7 @@ def zone_in_titles(table: Table) -> ZoneInfo | None:
 def dates_beside(table: Table) -> tuple[list[str], str]:
     """The dates in the file's name, or else in its titles, and which of the two it was."""
     titles = "\n".join(cell for row in table.titles for cell in row)
-    for text, place in ((table.path.stem, "the file's name"), (titles, "the titles")):
+    for text, place in ((table.path.stem, tr("the file's name")), (titles, tr("the titles"))):
         if dates := [date for date in _DATE.findall(text) if midnight_s(date, "dmy") or midnight_s(date, "mdy")]:
             return list(dict.fromkeys(dates)), place
     return [], ""

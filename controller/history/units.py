@@ -16,6 +16,7 @@ from controller.history.table import Table
 from controller.history.text import quoted
 from controller.history.titles import unit_in_titles
 from drivers.errors import InputError
+from drivers.language import tr
 
 _SURELY_COUNTING_RISES = 20
 _SMALLER = {Unit.KW: Unit.W, Unit.KWH: Unit.WH, Unit.KWH_COUNTER: Unit.WH_COUNTER}
@@ -51,7 +52,13 @@ def _stated(table: Table, column: Column, layout: Layout) -> Unit | None:
     if unit is None and (units := unit_column(table)) is not None:
         named = {Unit.named(cell) for cell in set(table.columns[units].tolist()) if cell}
         if len(named) > 1:
-            raise InputError(f"{table.path}: {quoted(table.header[units])} has several units. Keep the rows of one.")
+            raise InputError(
+                tr(
+                    "{path}: {header} has several units. Keep the rows of one.",
+                    path=table.path,
+                    header=quoted(table.header[units]),
+                )
+            )
         unit = named.pop() if named else None
     return unit or unit_in_titles(table)
 
@@ -84,9 +91,15 @@ def _with_counters(
         each = Unit.KWH if unit.to_kilo == 1 else Unit.WH
         if not is_counter and column.is_needed and column.role not in layout.units and counting_rises(known) >= 3:
             raise InputError(
-                f"{table.path}: {quoted(table.header[column.index])} only ever rises, so it may be a running counter "
-                f"or the energy of each interval. Give --unit {column.role}={unit.as_counter} or "
-                f"--unit {column.role}={each}."
+                tr(
+                    "{path}: {header} only ever rises, so it may be a running counter or the energy of each "
+                    "interval. Give --unit {role}={as_counter} or --unit {role}={each}.",
+                    path=table.path,
+                    header=quoted(table.header[column.index]),
+                    role=column.role,
+                    as_counter=unit.as_counter,
+                    each=each,
+                )
             )
         found.append(unit.as_counter if is_counter else each)
     return found

@@ -23,7 +23,7 @@ class Task:
     def __init__(self, job: str, arguments: dict[str, Any]) -> None:
         self.state: dict[str, Any] = {"is_running": True}
         self.arguments, self.began_s = arguments, time.monotonic()
-        order = pickle.dumps((job, arguments, spoken.get().code))  # through a pipe, since it may hold a token
+        order = pickle.dumps((job, arguments, spoken().code))  # through a pipe, since it may hold a token
         command = [sys.executable, "-P", "-m", "controller.portal.jobs"]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         failure = tr("The work stopped before its end. The computer may be short of memory; the log may say more.")

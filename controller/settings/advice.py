@@ -2,6 +2,7 @@
 
 from pydantic import Field, field_validator
 
+from drivers.language import tr
 from drivers.section import Section
 
 
@@ -14,7 +15,13 @@ class SizeSettings(Section):
     @classmethod
     def _is_in_thousands(cls, value: float) -> float:
         if value >= 500:
-            raise ValueError(f"is {value:g}. That looks like W or Wh; did you mean {value / 1000:g}?")
+            raise ValueError(
+                tr(
+                    "is {value}. That looks like W or Wh; did you mean {meant}?",
+                    value=f"{value:g}",
+                    meant=f"{value / 1000:g}",
+                )
+            )
         return value
 
 
@@ -38,7 +45,13 @@ class AdviceSettings(Section):
     @classmethod
     def _is_a_percentage(cls, percent: float) -> float:
         if 0 < percent < 0.2:
-            raise ValueError(f"is {percent:g}. That looks like a fraction; did you mean {percent * 100:g}?")
+            raise ValueError(
+                tr(
+                    "is {percent}. That looks like a fraction; did you mean {meant}?",
+                    percent=f"{percent:g}",
+                    meant=f"{percent * 100:g}",
+                )
+            )
         return percent
 
     def quote_for(self, capacity_kwh: float, power_kw: float) -> float | None:

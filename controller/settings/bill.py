@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from controller.settings.spelling import suggestion
+from drivers.language import tr
 
 PORTUGUESE_NAMES = {
     "single": "simples",
@@ -31,10 +32,12 @@ def name_prices(typed: Any) -> Any:
     for key, price in typed.items():
         name = _PRICE_NAMES.get(re.sub("[ -]", "_", str(key).strip().lower()))
         if name is None:
-            hint = suggestion(str(key), _PRICE_NAMES) or f" Use {', '.join(PORTUGUESE_NAMES.values())}."
-            raise ValueError(f'"{key}" is not the name of a price.{hint}')
+            hint = suggestion(str(key), _PRICE_NAMES) or tr(" Use {names}.", names=", ".join(PORTUGUESE_NAMES.values()))
+            raise ValueError(tr('"{key}" is not the name of a price.{hint}', key=key, hint=hint))
         if name in prices:
-            raise ValueError(f"{name} and {PORTUGUESE_NAMES[name]} are the same price. Give it once.")
+            raise ValueError(
+                tr("{name} and {on_bill} are the same price. Give it once.", name=name, on_bill=PORTUGUESE_NAMES[name])
+            )
         prices[name] = price
     return prices
 
@@ -55,16 +58,30 @@ def join_decimal_keys(typed: Any) -> Any:
 def check_daily_charge(charge: float, currency: str) -> None:
     if currency in CURRENCIES_WITH_CENTS and charge >= 10:
         raise ValueError(
-            f"has a daily charge of {charge:g} {currency}. If that is in cents, give {charge / 100:g}; "
-            f"if it is for a month, give {charge * 12 / 365:.3g}."
+            tr(
+                "has a daily charge of {charge:g} {currency}. If that is in cents, give {from_cents:g}; if "
+                "it is for a month, give {from_month:.3g}.",
+                charge=charge,
+                currency=currency,
+                from_cents=charge / 100,
+                from_month=charge * 12 / 365,
+            )
         )
 
 
 def check_price_unit(key: str, price: float, currency: str) -> None:
     if abs(price) > HIGHEST_PRICE:
-        raise ValueError(f"{key} is {price:g}, which no kWh costs. Copy the price from your bill.")
+        raise ValueError(
+            tr("{key} is {price:g}, which no kWh costs. Copy the price from your bill.", key=key, price=price)
+        )
     if currency in CURRENCIES_WITH_CENTS and abs(price) >= 3:
         raise ValueError(
-            f"{key} is {price:g} {currency} per kWh. That looks like cents; did you mean {price / 100:g}? "
-            "If it is another currency, set tariff.currency."
+            tr(
+                "{key} is {price} {currency} per kWh. That looks like cents; did you mean {meant}? If it is "
+                "another currency, set tariff.currency.",
+                key=key,
+                price=f"{price:g}",
+                currency=currency,
+                meant=f"{price / 100:g}",
+            )
         )

@@ -12,28 +12,29 @@ from controller.history.text import quoted
 from controller.settings.model import Settings
 from controller.settings.site_text import Place
 from controller.settings.spelling import suggestion
+from drivers.language import mark, tr
 
 SECRET = re.compile(r"pass(?!word_file)|secret|token|api_?key|url", re.IGNORECASE)
 _VERB = re.compile(r"(is|has|needs|must|holds|looks|takes|names|gives|does|cannot)\b")
 _CURES = {  # by how the error's type starts
-    "float": "Give a number, such as 3.45, with a point and no unit.",
-    "finite": "Give an ordinary number.",
-    "int": "Give a whole number.",
-    "bool": "Give true or false.",
-    "string_type": "Put it between quotes.",
-    "path": "Give a file's name between quotes.",
-    "datetime": "Give a date and a time, such as 2027-01-05T06:00:00.",
-    "tuple": "Give a list between square brackets.",
-    "dict": "Give names with values, like {{ name = 1 }}.",
+    "float": mark("Give a number, such as 3.45, with a point and no unit."),
+    "finite": mark("Give an ordinary number."),
+    "int": mark("Give a whole number."),
+    "bool": mark("Give true or false."),
+    "string_type": mark("Put it between quotes."),
+    "path": mark("Give a file's name between quotes."),
+    "datetime": mark("Give a date and a time, such as 2027-01-05T06:00:00."),
+    "tuple": mark("Give a list between square brackets."),
+    "dict": mark("Give names with values, like {{ name = 1 }}."),
     "literal": "Choose {expected}.",
-    "greater_than_equal": "It must be at least {ge:g}.",
-    "greater_than": "It must be more than {gt:g}.",
-    "less_than_equal": "It can be at most {le:g}.",
-    "less_than": "It must be less than {lt:g}.",
-    "string_too_short": "It cannot be empty.",
-    "string_too_long": "It can have at most {max_length} characters.",
-    "string_pattern": "It must match the pattern {pattern}.",
-    "too_long": "It can have at most {max_length} items.",
+    "greater_than_equal": mark("It must be at least {ge:g}."),
+    "greater_than": mark("It must be more than {gt:g}."),
+    "less_than_equal": mark("It can be at most {le:g}."),
+    "less_than": mark("It must be less than {lt:g}."),
+    "string_too_short": mark("It cannot be empty."),
+    "string_too_long": mark("It can have at most {max_length} characters."),
+    "string_pattern": mark("It must match the pattern {pattern}."),
+    "too_long": mark("It can have at most {max_length} items."),
 }
 
 
@@ -71,8 +72,8 @@ def unknown_key(place: Place, is_section: bool = False) -> str:
     *section, typed = map(str, (part for part in place if not isinstance(part, int)))
     if is_section and not section:
         sections = [key[0] for key in KNOWN_KEYS if len(key) == 1]
-        hint = suggestion(typed, sections) or f" The sections are {', '.join(sections)}."
-        return f"[{dotted(place)}] is not a section.{hint}"
+        hint = suggestion(typed, sections) or tr(" The sections are {sections}.", sections=", ".join(sections))
+        return tr("[{place}] is not a section.{hint}", place=dotted(place), hint=hint)
     while section and tuple(section) not in KNOWN_KEYS:  # a name of the user's choosing, as in inverter.readings.grid
         section.pop()
     beside = [key[-1] for key in KNOWN_KEYS if list(key[:-1]) == section] if section else []
@@ -80,15 +81,19 @@ def unknown_key(place: Place, is_section: bool = False) -> str:
     closest = get_close_matches(typed.lower(), {*beside, *(key[1] for key in elsewhere)}, n=1, cutoff=0.8)
     longer = [name for name in beside if name.startswith(f"{typed.lower()}_")]
     if closest and closest[0] not in beside and not longer:
-        homes = " or ".join(f"[{key[0]}]" for key in elsewhere if key[1] == closest[0])
-        hint = f' Did you mean "{closest[0]}"? It belongs under {homes}.'
+        homes = f" {tr('or')} ".join(f"[{key[0]}]" for key in elsewhere if key[1] == closest[0])
+        hint = tr(' Did you mean "{closest}"? It belongs under {homes}.', closest=closest[0], homes=homes)
         if closest[0] == typed:
-            return f"{dotted(place)} is in the wrong place. It belongs under {homes}."
+            return tr("{place} is in the wrong place. It belongs under {homes}.", place=dotted(place), homes=homes)
     else:
         hint = suggestion(typed, longer or beside)
     if not hint:
-        hint = f" The keys here are {', '.join(beside)}." if beside else " Every key stands under a [section]."
-    return f"{dotted(place)} is not a setting.{hint}"
+        hint = (
+            tr(" The keys here are {beside}.", beside=", ".join(beside))
+            if beside
+            else tr(" Every key stands under a [section].")
+        )
+    return tr("{place} is not a setting.{hint}", place=dotted(place), hint=hint)
 
 
 def _sentence(place: Place, error: ErrorDetails) -> str:
@@ -98,19 +103,33 @@ def _sentence(place: Place, error: ErrorDetails) -> str:
         return unknown_key(place, is_section=isinstance(value, dict))
     if kind == "missing":
         if len(place) == 1:
-            return f"the section {name} is missing. Add it; `madeira init` writes a whole site file."
-        return f"{name} is missing. Add {place[-1]} = ... under [{dotted(place[:-1])}]."
+            return tr("the section {name} is missing. Add it; `madeira init` writes a whole site file.", name=name)
+        return tr(
+            "{name} is missing. Add {key} = ... under [{section}].",
+            name=name,
+            key=place[-1],
+            section=dotted(place[:-1]),
+        )
     if kind == "value_error":
         said = str(context["error"])
         return said if not place else f"{name}{' ' if _VERB.match(said) else ': '}{said}"
     if kind.startswith("model"):
-        form = f"one section, under a line {name}" if len(place) == 1 else "keys with values, like { key = 1 }"
-        return f"{dotted(place)} must be {form}."
+        form = (
+            tr("one section, under a line {name}", name=name)
+            if len(place) == 1
+            else tr("keys with values, like { key = 1 }")
+        )
+        return tr("{place} must be {form}.", place=dotted(place), form=form)
     cure = next(
-        (cure.format(**context) for start, cure in _CURES.items() if kind.startswith(start)), f"{error['msg']}."
+        (tr(cure).format(**context) for start, cure in _CURES.items() if kind.startswith(start)), f"{error['msg']}."
     )
     if kind == "literal_error" and isinstance(value, str):
         cure += suggestion(value, re.findall(r"'([^']*)'", context["expected"]))
     if SECRET.search(name) or isinstance(value, dict | list):
-        return f"{name} cannot be used. {cure}"
-    return f"{name} is {quoted(value) if isinstance(value, str) else str(value).lower()[:30]}. {cure}"
+        return tr("{name} cannot be used. {cure}", name=name, cure=cure)
+    return tr(
+        "{name} is {value}. {cure}",
+        name=name,
+        value=quoted(value) if isinstance(value, str) else str(value).lower()[:30],
+        cure=cure,
+    )

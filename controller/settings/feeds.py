@@ -11,15 +11,16 @@ from controller.settings.periods import TimeOfDay, minute_of_day
 from controller.settings.zones import ZoneName
 from drivers.addresses import Topic
 from drivers.homeassistant.settings import EntityIds
+from drivers.language import tr
 from drivers.section import Section, SitePath
 
 
 def _web_address(url: str) -> str:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname or not url.isascii() or " " in url:
-        raise ValueError('is not a web address. Give one that starts with "https://" and has no spaces.')
+        raise ValueError(tr('is not a web address. Give one that starts with "https://" and has no spaces.'))
     if parts.username:
-        raise ValueError("holds a user name. Give the address alone.")
+        raise ValueError(tr("holds a user name. Give the address alone."))
     return url
 
 
@@ -43,13 +44,15 @@ class PriceFeedSettings(Section):
     def _has_one_source(self) -> Self:
         if sum(map(bool, (self.file, self.topic, self.omie, self.entity, self.integration))) != 1:
             raise ValueError(
-                'needs exactly one source: file = "prices.csv", topic = "...", omie = "portugal", '
-                "or Home Assistant's entity or integration."
+                tr(
+                    'needs exactly one source: file = "prices.csv", topic = "...", omie = "portugal", or Home '
+                    "Assistant's entity or integration."
+                )
             )
         if self.integration and self.unit:
-            raise ValueError("does not use unit with an integration, whose unit is known. Remove unit.")
+            raise ValueError(tr("does not use unit with an integration, whose unit is known. Remove unit."))
         if self.topic and not self.unit:
-            raise ValueError('needs the unit of the prices on that topic: unit = "kWh", "MWh" or "cents/kWh".')
+            raise ValueError(tr('needs the unit of the prices on that topic: unit = "kWh", "MWh" or "cents/kWh".'))
         return self
 
     @property
@@ -79,22 +82,26 @@ class WeatherSettings(Section):
     @classmethod
     def _is_a_bearing(cls, degrees: float | None) -> float | None:
         if degrees is not None and not 0 <= degrees <= 360:
-            raise ValueError(f"is {degrees:g}. Give where the panels face: 90 is east, 180 south and 270 west.")
+            raise ValueError(
+                tr("is {degrees:g}. Give where the panels face: 90 is east, 180 south and 270 west.", degrees=degrees)
+            )
         return degrees
 
     @field_validator("peak_kw")
     @classmethod
     def _is_not_watts(cls, kw: float | None) -> float | None:
         if kw is not None and kw >= 250:
-            raise ValueError(f"is {kw:g}. That looks like W; did you mean {kw / 1000:g}?")
+            raise ValueError(
+                tr("is {kw}. That looks like W; did you mean {meant}?", kw=f"{kw:g}", meant=f"{kw / 1000:g}")
+            )
         return kw
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if (self.latitude is None) != (self.longitude is None):
-            raise ValueError("needs both latitude and longitude, such as 32.65 and -16.91 for Funchal.")
+            raise ValueError(tr("needs both latitude and longitude, such as 32.65 and -16.91 for Funchal."))
         if self.topic and self.latitude is not None:
-            raise ValueError("has both a location and a topic. Keep one of them.")
+            raise ValueError(tr("has both a location and a topic. Keep one of them."))
         if sum(map(bool, (self.topic, self.latitude is not None, self.entity, self.integration))) > 1:
-            raise ValueError("has more than one of a location, a topic, an entity and an integration. Keep one.")
+            raise ValueError(tr("has more than one of a location, a topic, an entity and an integration. Keep one."))
         return self

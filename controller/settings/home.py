@@ -11,27 +11,42 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.core.site import Battery
 from controller.settings.zones import ZoneName
+from drivers.language import tr
 from drivers.rating import BatteryRating
 from drivers.section import Section, SitePath
 
 
 def _not_a_fraction(percent: float) -> float:
     if 0 < percent < 1:
-        raise ValueError(f"is {percent:g}. That looks like a fraction; did you mean {100 * percent:g}?")
+        raise ValueError(
+            tr(
+                "is {percent}. That looks like a fraction; did you mean {meant}?",
+                percent=f"{percent:g}",
+                meant=f"{100 * percent:g}",
+            )
+        )
     return percent
 
 
 def _not_wh(kwh: float) -> float:
     if kwh >= 500:
-        raise ValueError(f"is {kwh:g}. That looks like Wh; did you mean {kwh / 1000:g}?")
+        raise ValueError(
+            tr("is {kwh}. That looks like Wh; did you mean {meant}?", kwh=f"{kwh:g}", meant=f"{kwh / 1000:g}")
+        )
     return kwh
 
 
 def _a_fraction(share: float) -> float:
     if 50 <= share <= 100:
-        raise ValueError(f"is {share:g}. That looks like a percentage; did you mean {share / 100:g}?")
+        raise ValueError(
+            tr(
+                "is {share}. That looks like a percentage; did you mean {meant}?",
+                share=f"{share:g}",
+                meant=f"{share / 100:g}",
+            )
+        )
     if not 0.5 <= share <= 1:
-        raise ValueError(f"is {share:g}. Give a fraction from 0.5 to 1, such as 0.95.")
+        raise ValueError(tr("is {share:g}. Give a fraction from 0.5 to 1, such as 0.95.", share=share))
     return share
 
 
@@ -73,9 +88,9 @@ class BatterySettings(Section):
     @model_validator(mode="after")
     def _has_room(self) -> Self:
         if self.min_soc_percent >= self.max_soc_percent:
-            raise ValueError("min_soc_percent must be below max_soc_percent, or the battery can never be used.")
+            raise ValueError(tr("min_soc_percent must be below max_soc_percent, or the battery can never be used."))
         if self.max_soc_percent <= 1:
-            raise ValueError("max_soc_percent looks like a fraction. Give a percentage, such as 100.")
+            raise ValueError(tr("max_soc_percent looks like a fraction. Give a percentage, such as 100."))
         return self
 
     def build(self) -> Battery:
@@ -108,12 +123,12 @@ class GridSettings(Section):
     @field_validator("contract_kva", "margin_kw", "export_limit_kw")
     @classmethod
     def _is_not_watts(cls, kw: float | None) -> float | None:
-        return kw if kw is None else _kilo(kw, "W or VA")
+        return kw if kw is None else _kilo(kw, tr("W or VA"))
 
     @model_validator(mode="after")
     def _leaves_power(self) -> Self:
         if self.import_limit_kw <= 0:
-            raise ValueError("margin_kw must be smaller than contract_kva.")
+            raise ValueError(tr("margin_kw must be smaller than contract_kva."))
         return self
 
     @property
@@ -141,7 +156,9 @@ def _host_name(typed: str) -> str:
     """A name as a browser sends it. A pasted link is cut down to its name."""
     name = re.sub(r"^https?://|(:\d+)?(/.*)?$", "", typed.strip().lower()).removesuffix(".")
     if not re.fullmatch(r"[a-z0-9_-]+(\.[a-z0-9_-]+)*", name):
-        raise ValueError('must be one whole name in ASCII, such as "battery.example.org". An address needs no entry.')
+        raise ValueError(
+            tr('must be one whole name in ASCII, such as "battery.example.org". An address needs no entry.')
+        )
     return name
 
 
@@ -154,5 +171,12 @@ class WebSettings(Section):
 
 def _kilo(value: float, unit: str) -> float:
     if value >= 250:
-        raise ValueError(f"is {value:g}. That looks like {unit}; did you mean {value / 1000:g}?")
+        raise ValueError(
+            tr(
+                "is {value}. That looks like {unit}; did you mean {meant}?",
+                value=f"{value:g}",
+                unit=unit,
+                meant=f"{value / 1000:g}",
+            )
+        )
     return value

@@ -15,6 +15,7 @@ from controller.settings.model import Settings
 from controller.settings.site_text import Place, line_of, parse_toml
 from controller.settings.spelling import suggestion
 from drivers.errors import InputError
+from drivers.language import tr
 from drivers.section import site_folder
 
 MAX_BYTES = 1_000_000
@@ -32,13 +33,24 @@ def read_site_text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file. Name it with --config, or run `madeira init`.") from None
+        raise InputError(
+            tr("{path}: there is no such file. Name it with --config, or run `madeira init`.", path=path)
+        ) from None
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Name the site file with --config.") from None
+        raise InputError(
+            tr(
+                "{path}: cannot be read ({strerror}). Name the site file with --config.",
+                path=path,
+                strerror=error.strerror,
+            )
+        ) from None
     text = decode(data)
     if len(data) > MAX_BYTES or "\0" in text or text.startswith("{\\rtf"):
         raise InputError(
-            f"{path}: this is not a site file, which is plain text of at most 1 MB. Save it as plain text."
+            tr(
+                "{path}: this is not a site file, which is plain text of at most 1 MB. Save it as plain text.",
+                path=path,
+            )
         )
     return text
 
@@ -52,14 +64,14 @@ def parse_settings(text: str, path: Path) -> Settings:
         sentence = without_secrets(sentence, values)
         for name, key in variables.items():
             if list(place[: len(key)]) == key:
-                return InputError(f"{name} in the environment: {sentence}")
+                return InputError(tr("{name} in the environment: {sentence}", name=name, sentence=sentence))
         line = line_of(text, place)
         overrides = [name for name, key in variables.items() if key[: len(place)] == list(place)]
-        where = ", ".join([f"line {line}"] * bool(line) + overrides)
+        where = ", ".join([tr("line {line}", line=line)] * bool(line) + overrides)
         return InputError(f"{path}: {sentence}" + (f" ({where})" if where else ""))
 
     if not values and not variables:
-        raise InputError(f"{path}: the file is empty. `madeira init --force` writes one.")
+        raise InputError(tr("{path}: the file is empty. `madeira init --force` writes one.", path=path))
     for name, value in values.items():  # before pydantic-settings, which has keywords of its own
         if name not in Settings.model_fields:
             raise refusal([name], unknown_key([name], is_section=isinstance(value, dict)))
@@ -70,15 +82,20 @@ def parse_settings(text: str, path: Path) -> Settings:
         raise refusal(*first_complaint(error.errors())) from None
     except SettingsError:
         raise InputError(
-            f"One of {', '.join(variables)} in the environment stands for a list or a section, but is not JSON. "
-            "Set single keys, like MADEIRA_GRID__CONTRACT_KVA=6.9."
+            tr(
+                "One of {variables} in the environment stands for a list or a section, but is not JSON. Set "
+                "single keys, like MADEIRA_GRID__CONTRACT_KVA=6.9.",
+                variables=", ".join(variables),
+            )
         ) from None
     except RuntimeError:  # from Path.expanduser
-        raise InputError(f'{path}: a path starts with "~" and no known user. Write the whole path.') from None
+        raise InputError(
+            tr('{path}: a path starts with "~" and no known user. Write the whole path.', path=path)
+        ) from None
     finally:
         site_folder.reset(token)
     for place in _truths_taken_for_numbers(values, settings, ()):
-        raise refusal(place, f"{dotted(place)} is true or false. Give a number.")
+        raise refusal(place, tr("{place} is true or false. Give a number.", place=dotted(place)))
     return settings
 
 
@@ -98,9 +115,13 @@ def _variables() -> dict[str, list[str]]:
             bare = {other.removeprefix(_PREFIX): other for other in same_key or [*known, _NOT_A_SETTING]}
             hint = suggestion(name[len(_PREFIX) :], bare).replace('"', f'"{_PREFIX}', 1)
             if same_key and not hint:
-                hint = f' Did you mean "{same_key[0]}"?'
+                hint = tr(' Did you mean "{close}"?', close=same_key[0])
             raise InputError(
-                f"{name} in the environment is not a setting.{hint or ' The form is MADEIRA_SECTION__KEY.'}"
+                tr(
+                    "{name} in the environment is not a setting.{hint}",
+                    name=name,
+                    hint=hint or tr(" The form is MADEIRA_SECTION__KEY."),
+                )
             )
     return variables
 

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from controller.core.loads.load import Load, LoadKind
 from controller.settings.home import CapacityKwh, PowerKw
+from drivers.language import mark, tr
 from drivers.section import Section
 from drivers.switches.settings import SwitchSettings
 
@@ -18,7 +19,7 @@ _LEAST_KW_ON_ONE_PHASE, _LEAST_KW_ON_THREE, _MOST_KW_ON_ONE_PHASE = 1.4, 4.2, 7.
 _ASSUMED_CHARGE_H = 5.0  # of a car that does not say what it needs: more starts sooner and dearer, less risks lateness
 _TAKEN_NAMES = ("load", "pv", "battery", "grid", "curtailed", "other_battery")  # by the columns of a trace
 _NEEDS = {
-    "water-heater": ("store_kwh", "store_kwh = 4, which suits a tank of 100 litres"),
+    "water-heater": ("store_kwh", mark("store_kwh = 4, which suits a tank of 100 litres")),
     "car": ("ready_by", 'ready_by = "07:00"'),
     "timed": ("hours_per_day", "hours_per_day = 6"),
 }
@@ -50,9 +51,13 @@ class LoadSettings(Section):
     def _is_a_plain_name(cls, typed: str) -> str:
         name = unicodedata.normalize("NFC", typed.strip())
         if not re.fullmatch(r"[^\W\d_][\w -]{0,29}", name) or not key_of(name):
-            raise ValueError('must start with a letter, and hold at most 30 letters, digits and spaces, like "heater".')
+            raise ValueError(
+                tr('must start with a letter, and hold at most 30 letters, digits and spaces, like "heater".')
+            )
         if key_of(name) in _TAKEN_NAMES:
-            raise ValueError(f'is "{name}", which already names a part of the home. Choose another, like "heater".')
+            raise ValueError(
+                tr('is "{name}", which already names a part of the home. Choose another, like "heater".', name=name)
+            )
         return name
 
     @field_validator("ready_by", mode="before")
@@ -62,23 +67,34 @@ class LoadSettings(Section):
             return typed
         found = re.fullmatch(r"([01]?\d|2[0-3])[:h]([0-5]\d)(:00)?", str(typed).strip().replace("24:00", "00:00"))
         if not found:
-            raise ValueError('must be a time on the 24-hour clock, such as "07:00".')
+            raise ValueError(tr('must be a time on the 24-hour clock, such as "07:00".'))
         return time(int(found[1]), int(found[2]))
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
         key, example = _NEEDS[self.kind]
         if getattr(self, key) is None:
-            raise ValueError(f'needs {key} for kind "{self.kind}". Add a line such as {example}.')
+            raise ValueError(
+                tr(
+                    'needs {key} for kind "{kind}". Add a line such as {example}.',
+                    key=key,
+                    kind=self.kind,
+                    example=tr(example),
+                )
+            )
         for key, kinds in _KINDS_WITH.items():
             if getattr(self, key) is not None and self.kind not in kinds:
-                raise ValueError(f'has {key}, which kind "{self.kind}" does not use. Remove that key.')
+                raise ValueError(
+                    tr('has {key}, which kind "{kind}" does not use. Remove that key.', key=key, kind=self.kind)
+                )
         if (self.min_kw or 0.0) > self.power_kw:
-            raise ValueError("has a min_kw above its power_kw. Give the least power that the charger can hold.")
+            raise ValueError(tr("has a min_kw above its power_kw. Give the least power that the charger can hold."))
         if self.switch and self.switch.spec.is_charger and self.kind != "car":
-            raise ValueError(f'has a switch of kind "{self.switch.kind}", which is only for kind = "car".')
+            raise ValueError(
+                tr('has a switch of kind "{kind}", which is only for kind = "car".', kind=self.switch.kind)
+            )
         if self.switch and not self.switch.spec.is_charger and (self.min_kw or self.power_kw) < self.power_kw:
-            raise ValueError("has a min_kw, but its switch is either on or off. Remove min_kw.")
+            raise ValueError(tr("has a min_kw, but its switch is either on or off. Remove min_kw."))
         return self
 
     @property
@@ -115,11 +131,23 @@ def check_loads_differ(loads: Sequence[LoadSettings]) -> None:
     for number, load in enumerate(loads):
         for other in loads[:number]:
             if other.key == load.key:
-                raise ValueError(f'Two [[loads]] are named "{load.name}". Give each a name of its own.')
+                raise ValueError(tr('Two [[loads]] are named "{name}". Give each a name of its own.', name=load.name))
             if load.column and other.column == load.column:
-                raise ValueError(f'The loads "{other.name}" and "{load.name}" have one column. Give each its own.')
+                raise ValueError(
+                    tr(
+                        'The loads "{name}" and "{other}" have one column. Give each its own.',
+                        name=other.name,
+                        other=load.name,
+                    )
+                )
             if load.switch and other.switch and _outlet(load.switch) & _outlet(other.switch):
-                raise ValueError(f'The loads "{other.name}" and "{load.name}" have one switch. Give each its own.')
+                raise ValueError(
+                    tr(
+                        'The loads "{name}" and "{other}" have one switch. Give each its own.',
+                        name=other.name,
+                        other=load.name,
+                    )
+                )
 
 
 def released_excess_kw(loads: Sequence[LoadSettings], contract_kva: float | None) -> float:

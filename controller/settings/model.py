@@ -16,6 +16,7 @@ from controller.settings.simulator import SimulatorSettings
 from controller.settings.tariff import TariffSettings
 from controller.settings.tariff_checks import check_tariff_fits
 from drivers.homeassistant.settings import HomeAssistantSettings
+from drivers.language import tr
 from drivers.mqtt.settings import MqttSettings
 from drivers.settings import InverterSettings, SensorSettings
 
@@ -60,7 +61,7 @@ class Settings(BaseSettings):
         check_tariff_fits(self.tariff, self.site.zone, self.grid, self.prices)
         check_loads_differ(self.loads)
         if (self.simulator.min_soc_percent or 0) >= self.battery.max_soc_percent:
-            raise ValueError("simulator.min_soc_percent must be below battery.max_soc_percent.")
+            raise ValueError(tr("simulator.min_soc_percent must be below battery.max_soc_percent."))
         return self
 
     def to_site(self) -> Site:

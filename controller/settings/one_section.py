@@ -14,6 +14,7 @@ from controller.settings.loading import read_site_text, without_secrets
 from controller.settings.model import Settings
 from controller.settings.site_text import parse_toml
 from drivers.errors import InputError
+from drivers.language import tr
 from drivers.section import SitePath, site_folder
 
 S = TypeVar("S", bound=BaseModel)
@@ -42,7 +43,7 @@ def load_section(path: Path, name: str, model: type[S]) -> S | None:
 
 def section_in_environment(name: str, model: type[S]) -> S | None:
     """For the time before there is a site file."""
-    return _section(Path("The environment"), {}, name, model)
+    return _section(Path(tr("The environment")), {}, name, model)
 
 
 def _section(path: Path, values: dict[str, Any], name: str, model: type[S]) -> S | None:
@@ -53,7 +54,9 @@ def _section(path: Path, values: dict[str, Any], name: str, model: type[S]) -> S
     except ValidationError as error:
         raise InputError(f"{path}: {without_secrets(first_complaint(error.errors())[1], values)}") from None
     except (SettingsError, RuntimeError):
-        raise InputError(f"{path}: [{name}] cannot be read. `madeira check` says why.") from None
+        raise InputError(
+            tr("{path}: [{name}] cannot be read. `madeira check` says why.", path=path, name=name)
+        ) from None
     finally:
         site_folder.reset(token)
     return section

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
 from controller.core.tariff.timetable import EVERY_DAY, EVERY_MONTH, Hours
+from drivers.language import tr
 from drivers.section import Section
 
 _DAYS = [name.lower() for name in calendar.day_name]
@@ -21,7 +22,9 @@ def minute_of_day(typed: str) -> int:
     match = re.fullmatch(r"([0-9]{1,2})(?:[:hH]([0-5][0-9])(?::00)?|[hH])", typed.strip())
     minute = int(match[1]) * 60 + int(match[2] or 0) if match else -1
     if not 0 <= minute <= 1440:
-        raise ValueError(f'"{typed}" is not a time of day. Write it as "09:30", from "00:00" to "24:00".')
+        raise ValueError(
+            tr('"{typed}" is not a time of day. Write it as "09:30", from "00:00" to "24:00".', typed=typed)
+        )
     return minute
 
 
@@ -81,14 +84,14 @@ def _weekdays(typed: str | None) -> frozenset[int]:
         return EVERY_DAY
     # Numbers are refused: calendars disagree on whether the week starts on Sunday, and on 0 or 1.
     parts = [_DAY_GROUPS.get(part, part) for part in _parts(typed)]
-    return _expand(parts, _DAYS, 'a day. Write, for example, "mon-fri", "sat, sun" or "weekend".')
+    return _expand(parts, _DAYS, tr('a day. Write, for example, "mon-fri", "sat, sun" or "weekend".'))
 
 
 def _months(typed: str | None) -> frozenset[int]:
     if typed is None:
         return EVERY_MONTH
     named = re.sub(r"\b(0?[1-9]|1[0-2])\b", lambda number: _MONTHS[int(number[0]) - 1], typed)
-    return _expand(_parts(named), _MONTHS, 'a month. Write, for example, "jun-oct", "nov-may" or [6, 7, 8].')
+    return _expand(_parts(named), _MONTHS, tr('a month. Write, for example, "jun-oct", "nov-may" or [6, 7, 8].'))
 
 
 def _parts(typed: str) -> list[str]:
@@ -108,4 +111,4 @@ def _position(word: str, names: Sequence[str], what: str) -> int:
     for position, name in enumerate(names):
         if len(word) >= 3 and name.startswith(word):
             return position
-    raise ValueError(f'"{word}" is not {what}')
+    raise ValueError(tr('"{word}" is not {what}', word=word, what=what))

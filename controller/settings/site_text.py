@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from drivers.errors import InputError
+from drivers.language import mark, tr
 
 Place = Sequence[str | int]
 """A key with the sections around it, and positions in lists."""
@@ -23,16 +24,19 @@ _PASTED = str.maketrans(
 _MAX_REPAIRS = 200
 _SECTION = re.compile(r"\s*(\[\[?)\s*([\w.\- \"]+?)\s*\]")
 _CURES = (  # by what follows the key
-    (r"=\s*(#.*)?$", "has no value. Give one, or remove the line."),
-    (r"=\s*[-+]?\d+,\d+\s*(#.*)?$", "has a decimal comma. Write a point, as in 3.45."),
-    (r"=\s*[-+]?\.\d", "starts with a point. Write the zero too, as in 0.95."),
-    (r"=\s*[-+]?[\d.,]+\s*(k?wh?|k?va|%|€|eur|s|h)\s*(#.*)?$", "has a unit after its number. Give the number alone."),
-    (r"=\s*(true|false|yes|no|on|off)\s*(#.*)?$", "must be true or false, in small letters."),
-    (r"=\s*\".*\\", "has a backslash between double quotes. Put the value between single quotes instead."),
-    (r"=\s*(\"[^\"]*|'[^']*)$", "has a quotation mark that is never closed."),
-    (r"=\s*[^\s\"'\[{]", 'is neither a number nor between quotes. Write text like key = "text".'),
-    (r":", 'is followed by a colon. Write "=" between a key and its value.'),
-    (r"[^=]*$", 'needs "=" before its value.'),
+    (r"=\s*(#.*)?$", mark("has no value. Give one, or remove the line.")),
+    (r"=\s*[-+]?\d+,\d+\s*(#.*)?$", mark("has a decimal comma. Write a point, as in 3.45.")),
+    (r"=\s*[-+]?\.\d", mark("starts with a point. Write the zero too, as in 0.95.")),
+    (
+        r"=\s*[-+]?[\d.,]+\s*(k?wh?|k?va|%|€|eur|s|h)\s*(#.*)?$",
+        mark("has a unit after its number. Give the number alone."),
+    ),
+    (r"=\s*(true|false|yes|no|on|off)\s*(#.*)?$", mark("must be true or false, in small letters.")),
+    (r"=\s*\".*\\", mark("has a backslash between double quotes. Put the value between single quotes instead.")),
+    (r"=\s*(\"[^\"]*|'[^']*)$", mark("has a quotation mark that is never closed.")),
+    (r"=\s*[^\s\"'\[{]", mark('is neither a number nor between quotes. Write text like key = "text".')),
+    (r":", mark('is followed by a colon. Write "=" between a key and its value.')),
+    (r"[^=]*$", mark('needs "=" before its value.')),
 )
 
 
@@ -53,10 +57,17 @@ def repaired_toml(path: Path, text: str, known_keys: Collection[str]) -> tuple[s
             repaired = _repaired(lines[number - 1])
             repairs += 1
             if repaired == lines[number - 1] or repairs > _MAX_REPAIRS:
-                raise InputError(f"{path}, line {number}: {_cure(repaired, str(error), known_keys)}") from None
+                raise InputError(
+                    tr(
+                        "{path}, line {number}: {cure}",
+                        path=path,
+                        number=number,
+                        cure=_cure(repaired, str(error), known_keys),
+                    )
+                ) from None
             lines[number - 1] = repaired
         except (RecursionError, ValueError):
-            raise InputError(f"{path}: has a value that is far too long or too deeply nested.") from None
+            raise InputError(tr("{path}: has a value that is far too long or too deeply nested.", path=path)) from None
 
 
 def _repaired(line: str) -> str:
@@ -70,23 +81,23 @@ def _repaired(line: str) -> str:
 
 def _cure(line: str, error: str, known_keys: Collection[str]) -> str:
     word, rest = re.findall(r"^\s*(\w*)\s*(.*)", line)[0]
-    key = word if word in known_keys else "the setting"
+    key = word if word in known_keys else tr("the setting")
     if error.startswith("Cannot declare"):
-        return "this section is there twice. Move its keys into the first one."
+        return tr("this section is there twice. Move its keys into the first one.")
     if error.startswith(("Cannot overwrite", "Duplicate")):
-        return f"{key} is set twice. Keep one."
+        return tr("{key} is set twice. Keep one.", key=key)
     if error.startswith("Unclosed array"):
-        return 'a list lacks a comma between its items, or its closing "]", here or on the line above.'
+        return tr('a list lacks a comma between its items, or its closing "]", here or on the line above.')
     if re.search(r"\{.*=\s*-?\d+,\d", line):
-        return "a number has a decimal comma. Write a point, as in 0.15."
+        return tr("a number has a decimal comma. Write a point, as in 0.15.")
     if not word and rest.startswith("["):
-        return "a section's name stands alone between brackets, like [battery]."
+        return tr("a section's name stands alone between brackets, like [battery].")
     if not word and rest.startswith((";", "//")):
-        return 'a comment starts with "#".'
+        return tr('a comment starts with "#".')
     for pattern, cure in _CURES if word else ():
         if re.match(pattern, rest, re.IGNORECASE):
-            return f"{key} {cure}"
-    return 'cannot be read. Check its quotes, commas and brackets; a line looks like key = 5 or key = "text".'
+            return f"{key} {tr(cure)}"
+    return tr('cannot be read. Check its quotes, commas and brackets; a line looks like key = 5 or key = "text".')
 
 
 def line_of(text: str, place: Place) -> int | None:

@@ -25,6 +25,7 @@ from controller.settings.holidays import Holiday, holiday_dates
 from controller.settings.periods import PeriodSettings
 from controller.settings.presets import BILLED_AS, CYCLES, Cycle, Option, load_map, load_preset, preset_names
 from controller.settings.spelling import plainly, suggestion
+from drivers.language import tr
 from drivers.section import Section
 
 SPELLINGS = {
@@ -85,14 +86,21 @@ class TariffSettings(Section):
     def _is_shipped(cls, name: str | None) -> str | None:
         names = preset_names()
         if name is not None and name not in names:
-            raise ValueError(f'"{name}" is not a preset.{suggestion(name, names)} The presets are {", ".join(names)}.')
+            raise ValueError(
+                tr(
+                    '"{name}" is not a preset.{hint} The presets are {names}.',
+                    name=name,
+                    hint=suggestion(name, names),
+                    names=", ".join(names),
+                )
+            )
         return name
 
     @field_validator("periods")
     @classmethod
     def _cover_the_year(cls, periods: tuple[PeriodSettings, ...]) -> tuple[PeriodSettings, ...]:
         if any(period.season for period in periods) and any(period.months for period in periods):
-            raise ValueError("some periods have a season and some have months. Use one or the other throughout.")
+            raise ValueError(tr("some periods have a season and some have months. Use one or the other throughout."))
         if periods:
             Timetable([period.hours() for period in periods])
         return periods
@@ -108,13 +116,21 @@ class TariffSettings(Section):
         try:
             return float(typed)
         except ValueError:
-            raise ValueError(f'is "{typed}". Give a price per kWh, such as 0.05, or "day-ahead".') from None
+            raise ValueError(
+                tr('is "{typed}". Give a price per kWh, such as 0.05, or "day-ahead".', typed=typed)
+            ) from None
 
     @field_validator("tax_percent")
     @classmethod
     def _is_a_percentage(cls, percent: float) -> float:
         if 0 < percent < 0.5:
-            raise ValueError(f"is {percent:g}. That looks like a fraction; did you mean {percent * 100:g}?")
+            raise ValueError(
+                tr(
+                    "is {percent}. That looks like a fraction; did you mean {meant}?",
+                    percent=f"{percent:g}",
+                    meant=f"{percent * 100:g}",
+                )
+            )
         return percent
 
     @field_validator("currency")
@@ -122,28 +138,35 @@ class TariffSettings(Section):
     def _is_a_code(cls, typed: str) -> str:
         code = typed.strip().upper().replace("€", "EUR")
         if not (len(code) == 3 and code.isascii() and code.isalpha()):
-            raise ValueError(f'is "{typed}". Give a code of three letters, such as "EUR".')
+            raise ValueError(tr('is "{typed}". Give a code of three letters, such as "EUR".', typed=typed))
         return code
 
     @model_validator(mode="after")
     def _is_one_whole_tariff(self) -> Self:
         forms = [key for key in ("preset", "periods", "price") if getattr(self, key) not in (None, ())]
         if len(forms) > 1:
-            raise ValueError(f"has both {forms[0]} and {forms[1]}. Keep one of them.")
+            raise ValueError(tr("has both {one} and {other}. Keep one of them.", one=forms[0], other=forms[1]))
         if not forms and not self.day_ahead:
-            raise ValueError('has no prices. Give a preset such as "madeira", periods, a price, or day_ahead = true.')
+            raise ValueError(
+                tr('has no prices. Give a preset such as "madeira", periods, a price, or day_ahead = true.')
+            )
         if self.preset:
             self._check_preset()
         elif self.option or self.cycle or self.prices:
-            raise ValueError(f"option, cycle and prices need a preset, one of {', '.join(preset_names())}.")
+            raise ValueError(
+                tr(
+                    "option, cycle and prices need a preset, one of {preset_names}.",
+                    preset_names=", ".join(preset_names()),
+                )
+            )
         if not self.day_ahead and (key := self._first_changed("day_ahead_factor", "day_ahead_mean")):
-            raise ValueError(f"{key} does nothing without day_ahead = true. Add that, or remove it.")
+            raise ValueError(tr("{key} does nothing without day_ahead = true. Add that, or remove it.", key=key))
         if self.holidays and not any(period.days for period in self.periods):
-            raise ValueError("holidays count as Sundays, so they need your own periods, with days. Add those.")
+            raise ValueError(tr("holidays count as Sundays, so they need your own periods, with days. Add those."))
         if self.export_fee_per_kwh and not self.pays_for_export:
-            raise ValueError("export_fee_per_kwh does nothing without an export_price. Add one, or remove the fee.")
+            raise ValueError(tr("export_fee_per_kwh does nothing without an export_price. Add one, or remove the fee."))
         if self.daily_charge is not None and self.daily_charges:
-            raise ValueError("has both daily_charge and daily_charges. Keep one of them.")
+            raise ValueError(tr("has both daily_charge and daily_charges. Keep one of them."))
         return self
 
     @model_validator(mode="after")
@@ -157,11 +180,18 @@ class TariffSettings(Section):
     @model_validator(mode="after")
     def _is_taxed_once(self) -> Self:
         if self.taxes and self.tax_percent:
-            raise ValueError("has both taxes and tax_percent, which would tax the bill twice. Remove tax_percent.")
+            raise ValueError(tr("has both taxes and tax_percent, which would tax the bill twice. Remove tax_percent."))
         if self.taxes and self.currency != "EUR":
-            raise ValueError(f"has Portugal's taxes, which are in euros, and prices in {self.currency}. Remove one.")
+            raise ValueError(
+                tr(
+                    "has Portugal's taxes, which are in euros, and prices in {currency}. Remove one.",
+                    currency=self.currency,
+                )
+            )
         if not self.taxes and (key := self._first_changed("large_family", "social", "dgeg_fee", "broadcasting_fee")):
-            raise ValueError(f'{key} does nothing without taxes. Add taxes = "mainland", "madeira" or "azores".')
+            raise ValueError(
+                tr('{key} does nothing without taxes. Add taxes = "mainland", "madeira" or "azores".', key=key)
+            )
         return self
 
     def _first_changed(self, *keys: str) -> str | None:
@@ -169,24 +199,30 @@ class TariffSettings(Section):
 
     def _check_preset(self) -> None:
         if self.option is None:
-            raise ValueError('needs the option on your bill: option = "simple", "bi" or "tri".')
+            raise ValueError(tr('needs the option on your bill: option = "simple", "bi" or "tri".'))
         if self.cycle is None and self.option != "simple":
-            raise ValueError('needs the cycle on your bill: cycle = "daily" (diário) or "weekly" (semanal).')
+            raise ValueError(tr('needs the cycle on your bill: cycle = "daily" (diário) or "weekly" (semanal).'))
         if self.day_ahead and not self.prices:
-            raise ValueError("with day_ahead, a preset needs prices: what your supplier adds in each period.")
+            raise ValueError(tr("with day_ahead, a preset needs prices: what your supplier adds in each period."))
         if self.option not in self._priced_options():
             names = dict.fromkeys(BILLED_AS[self.option].values())
             example = ", ".join(f"{PORTUGUESE_NAMES[name]} = ..." for name in names)
-            raise ValueError(f'option "{self.option}" needs these prices from your bill: prices = {{ {example} }}.')
+            raise ValueError(
+                tr(
+                    'option "{option}" needs these prices from your bill: prices = {{ {example} }}.',
+                    option=self.option,
+                    example=example,
+                )
+            )
 
     def _prices_per_kwh(self) -> Iterator[tuple[str, object]]:
         for key in ("price", "markup_per_kwh", "export_price", "export_fee_per_kwh"):
             yield key, getattr(self, key)
         for name, price in self.prices.items():
-            yield f"the {name} price ({PORTUGUESE_NAMES[name]})", price
+            yield tr("the {name} price ({on_bill})", name=name, on_bill=PORTUGUESE_NAMES[name]), price
         for number, period in enumerate(self.periods, 1):
-            yield f"the price of period {number}", period.price
-            yield f"the export_price of period {number}", period.export_price
+            yield tr("the price of period {number}", number=number), period.price
+            yield tr("the export_price of period {number}", number=number), period.export_price
 
     @property
     def uses_day_ahead(self) -> bool:
@@ -223,11 +259,13 @@ class TariffSettings(Section):
         preset, year = load_preset(self.preset), datetime.fromtimestamp(now_s, zone).year
         notes = [preset.zone_note(zone, year)]
         if not self.prices:
-            notes.insert(0, preset.age_note(year, "prices", "tariff.prices"))
+            notes.insert(0, preset.age_note(year, tr("prices"), "tariff.prices"))
         elif not self.daily_charges and self.daily_charge is None:
-            notes.insert(0, preset.age_note(year, "daily charges", "tariff.daily_charge"))
+            notes.insert(0, preset.age_note(year, tr("daily charges"), "tariff.daily_charge"))
         if preset.taxes and not (self.prices or self.taxes or self.tax_percent):
-            notes.append(f'These prices are before VAT. For the whole bill, set tariff.taxes = "{preset.taxes}".')
+            notes.append(
+                tr('These prices are before VAT. For the whole bill, set tariff.taxes = "{taxes}".', taxes=preset.taxes)
+            )
         return [note for note in notes if note]
 
     def _energy_prices(self) -> dict[str, float]:

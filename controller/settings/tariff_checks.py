@@ -7,6 +7,7 @@ from controller.settings.feeds import PriceFeedSettings
 from controller.settings.home import GridSettings
 from controller.settings.tariff import TariffSettings
 from controller.settings.taxes import HIGHEST_RELIEVED_KVA, has_relief
+from drivers.language import tr
 
 _RECENT_YEAR = 2026
 
@@ -17,21 +18,31 @@ def check_tariff_fits(
     """Raise ValueError for a setting that would otherwise be ignored without a word."""
     if tariff.pays_for_export and not grid.export_limit_kw:
         raise ValueError(
-            "tariff.export_price is set, but nothing may be exported. "
-            "Set grid.export_limit_kw to the power that you may feed in, or remove the price."
+            tr(
+                "tariff.export_price is set, but nothing may be exported. Set grid.export_limit_kw to the "
+                "power that you may feed in, or remove the price."
+            )
         )
     if tariff.social and not (grid.contract_kva and has_relief(grid.contract_kva)):
         raise ValueError(
-            f"tariff.social is for contracts of up to {HIGHEST_RELIEVED_KVA:g} kVA. "
-            "Set grid.contract_kva to the power on your bill, or remove it."
+            tr(
+                "tariff.social is for contracts of up to {highest_relieved_kva:g} kVA. Set grid.contract_kva "
+                "to the power on your bill, or remove it.",
+                highest_relieved_kva=HIGHEST_RELIEVED_KVA,
+            )
         )
     if prices is not None and not tariff.uses_day_ahead:
         raise ValueError(
-            "[prices] names a source of day-ahead prices, but the tariff does not use them. "
-            'Set tariff.day_ahead = true or tariff.export_price = "day-ahead", or remove [prices].'
+            tr(
+                "[prices] names a source of day-ahead prices, but the tariff does not use them. Set "
+                'tariff.day_ahead = true or tariff.export_price = "day-ahead", or remove [prices].'
+            )
         )
     if any(period.season for period in tariff.periods) and len(set(seasonal_offsets_s(zone, _RECENT_YEAR))) == 1:
         raise ValueError(
-            f"tariff.periods have seasons, which follow the clock change, but {zone.key} has none. "
-            'Give months instead, such as months = "jun-oct".'
+            tr(
+                "tariff.periods have seasons, which follow the clock change, but {zone} has none. Give "
+                'months instead, such as months = "jun-oct".',
+                zone=zone.key,
+            )
         )

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator
 
 from controller.settings.spelling import suggestion
+from drivers.language import tr
 
 
 def zone_named(name: str) -> ZoneInfo:
@@ -13,8 +14,8 @@ def zone_named(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        hint = suggestion(name, available_timezones()) or ' Use a name such as "Atlantic/Madeira".'
-        raise ValueError(f'"{name}" is not a time zone.{hint}') from None
+        hint = suggestion(name, available_timezones()) or tr(' Use a name such as "Atlantic/Madeira".')
+        raise ValueError(tr('"{name}" is not a time zone.{hint}', name=name, hint=hint)) from None
 
 
 ZoneName = Annotated[str, AfterValidator(lambda name: zone_named(name).key)]

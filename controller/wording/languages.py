@@ -1,12 +1,11 @@
 """The languages, and the catalogue that holds the Portuguese of every message."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from functools import cache
 from importlib.resources import files
 
-from drivers.language import ENGLISH, Language, spoken
+from drivers.language import ENGLISH, Language, speaking_in
 
 LANGUAGES = ("en", "pt")
 CATALOGUE = files("controller.wording") / "pt.po"
@@ -27,13 +26,9 @@ def language_named(code: str) -> Language:
     return Language("pt", messages, decimal_mark=",", thousands_mark="\N{NO-BREAK SPACE}")
 
 
-@contextmanager
-def speaking(code: str) -> Iterator[None]:
-    token = spoken.set(language_named(code))
-    try:
-        yield
-    finally:
-        spoken.reset(token)
+def speaking(code: str, in_every_thread: bool = False) -> AbstractContextManager[None]:
+    """A command speaks in every thread, since a connection reports from its own. A page's request speaks in one."""
+    return speaking_in(language_named(code), in_every_thread)
 
 
 def language_of_locale() -> str:

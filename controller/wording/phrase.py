@@ -1,14 +1,26 @@
-"""One thing said in both languages."""
+"""One thing said in both languages, as the status document holds it."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import wraps
+from typing import NamedTuple, ParamSpec
+
+from controller.wording.languages import speaking
+
+P = ParamSpec("P")
 
 
 class Phrase(NamedTuple):
     en: str
     pt: str
 
-    def fill(self, **parts: "Phrase") -> "Phrase":
-        return Phrase(
-            self.en.format(**{name: part.en for name, part in parts.items()}),
-            self.pt.format(**{name: part.pt for name, part in parts.items()}),
-        )
+
+def in_both_languages(say: Callable[P, str]) -> Callable[P, Phrase]:
+    @wraps(say)
+    def both(*arguments: P.args, **keywords: P.kwargs) -> Phrase:
+        texts = []
+        for language in Phrase._fields:
+            with speaking(language):
+                texts.append(say(*arguments, **keywords))
+        return Phrase(*texts)
+
+    return both

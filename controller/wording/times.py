@@ -4,8 +4,8 @@ import re
 from datetime import UTC, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from controller.wording.phrase import Phrase
 from drivers.errors import InputError
+from drivers.language import tr, tr_count
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?:[:h]([0-5]\d)(?::([0-5]\d))?|h)", re.ASCII | re.IGNORECASE)
 _DATE_AND_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*", re.ASCII)
@@ -28,7 +28,7 @@ def parse_time(text: str, now_s: float, zone: ZoneInfo) -> float:
             return _earliest_s(moment.replace(tzinfo=moment.tzinfo or zone))
     except (ValueError, OverflowError):
         pass
-    raise InputError(f'{text[:40]!r} is not a time. Write it as "18:00" or "2027-01-05 06:00".')
+    raise InputError(tr('{text} is not a time. Write it as "18:00" or "2027-01-05 06:00".', text=repr(text[:40])))
 
 
 def _earliest_s(moment: datetime) -> float:
@@ -39,10 +39,13 @@ def utc_text(instant_s: float) -> str:
     return datetime.fromtimestamp(int(instant_s), UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def when(instant_s: float, now_s: float, zone: ZoneInfo) -> Phrase:
+def when(instant_s: float, now_s: float, zone: ZoneInfo) -> str:
     """Such as "at 18:00" or "tomorrow at 06:00"."""
     moment = datetime.fromtimestamp(instant_s, zone)
     days_ahead = (moment.date() - datetime.fromtimestamp(now_s, zone).date()).days
-    near_days = {0: Phrase("", ""), 1: Phrase("tomorrow ", "amanhã ")}
-    day = near_days.get(days_ahead, Phrase(f"on {moment:%Y-%m-%d} ", f"a {moment:%d/%m/%Y} "))
-    return Phrase(f"{day.en}at {moment:%H:%M}", f"{day.pt}{'à' if moment.hour == 1 else 'às'} {moment:%H:%M}")
+    at = tr_count("at {one_o_clock:%H:%M}", "at {time:%H:%M}", moment.hour, one_o_clock=moment, time=moment)
+    if days_ahead == 0:
+        return at
+    if days_ahead == 1:
+        return tr("tomorrow {at}", at=at)
+    return tr("on {year}-{month:02}-{day:02} {at}", year=moment.year, month=moment.month, day=moment.day, at=at)

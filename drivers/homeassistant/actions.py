@@ -7,6 +7,7 @@ from drivers.errors import DeviceError
 from drivers.homeassistant.client import HomeAssistant, Refused
 from drivers.homeassistant.settings import NUMBERS, POWERS, RUN_BY, SELECTS, Step, domain_of
 from drivers.homeassistant.states import States
+from drivers.language import tr
 
 _STEP_WITHIN_S = 20.0  # the inverter is not read meanwhile, and counts as lost after 45 s
 
@@ -74,7 +75,14 @@ def faults_in(steps: tuple[Step, ...], states: States) -> list[str]:
             continue
         options = states[step.entity].attributes.get("options", ())
         if domain_of(step.entity) in SELECTS and step.value not in options:
-            faults.append(f'{step.entity} has no option "{step.value}". It has {", ".join(map(str, options))}.')
+            faults.append(
+                tr(
+                    '{entity} has no option "{value}". It has {options}.',
+                    entity=step.entity,
+                    value=step.value,
+                    options=", ".join(map(str, options)),
+                )
+            )
     return faults
 
 

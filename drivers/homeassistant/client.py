@@ -13,6 +13,7 @@ from drivers.errors import DeviceError, InputError
 from drivers.homeassistant.settings import HomeAssistantSettings
 from drivers.homeassistant.states import State, States, apply_event
 from drivers.homeassistant.wire import OPEN_WITHIN_S, TokenRefused, logged_in
+from drivers.language import tr
 
 if TYPE_CHECKING:
     from websockets.sync.client import ClientConnection
@@ -49,9 +50,12 @@ class HomeAssistant:
             error = answer.get("error") or {}
             said = str(error.get("message")).replace(self.settings.token.get_secret_value(), "...")
             what = f"{fields['domain']}.{fields['service']}" if command == "call_service" else command
-            cure = " The token must be an administrator's." if error.get("code") == "unauthorized" else ""
+            cure = tr(" The token must be an administrator's.") if error.get("code") == "unauthorized" else ""
             sentence = " ".join(said.split())[:300].rstrip(".")
-            raise Refused(str(error.get("code")), f"Home Assistant refused {what}: {sentence}.{cure}")
+            raise Refused(
+                str(error.get("code")),
+                tr("Home Assistant refused {what}: {sentence}.{cure}", what=what, sentence=sentence, cure=cure),
+            )
         return answer.get("result")
 
     def call(self, action: str, data: dict[str, Any], timeout_s: float = 30.0, responds: bool = False) -> Any:
@@ -81,15 +85,17 @@ class HomeAssistant:
         self._tried.wait(2 * OPEN_WITHIN_S)
         if session := self._session:
             return session
-        raise DeviceError(self.failure or self._sentence("is not connected."))
+        raise DeviceError(self.failure or self._sentence(tr("is not connected.")))
 
     def _answer(self, pending: "Future[dict[str, Any] | None]", timeout_s: float) -> dict[str, Any]:
         try:
             answer = pending.result(timeout_s)
         except TimeoutError:
-            raise DeviceError(self._sentence(f"has not answered for {timeout_s:g} s.")) from None
+            raise DeviceError(
+                self._sentence(tr("has not answered for {timeout_s:g} s.", timeout_s=timeout_s))
+            ) from None
         if answer is None:
-            raise DeviceError(self._sentence("closed the connection. It may be restarting."))
+            raise DeviceError(self._sentence(tr("closed the connection. It may be restarting.")))
         return answer
 
     def _keep_connected(self) -> None:
@@ -102,7 +108,9 @@ class HomeAssistant:
             except Exception as error:  # nothing may end this thread
                 pause_s = min(_LONGEST_RETRY_S, 2 * pause_s or _FIRST_RETRY_S)
                 pause_s = _REFUSED_RETRY_S if isinstance(error, TokenRefused) else pause_s
-                self._fail(str(error) if isinstance(error, DeviceError) else f"caused a {type(error).__name__}.")
+                self._fail(
+                    str(error) if isinstance(error, DeviceError) else tr("caused a {name}.", name=type(error).__name__)
+                )
 
     def _listen(self, session: "_Session") -> None:
         if self.failure:
@@ -123,12 +131,14 @@ class HomeAssistant:
         self._tried.set()
 
     def _sentence(self, how: str) -> str:
-        return f"Home Assistant at {self.settings.address} {how}"
+        return tr("Home Assistant at {address} {how}", address=self.settings.address, how=how)
 
 
 def required(homeassistant: HomeAssistant | None, user: str) -> HomeAssistant:
     if homeassistant is None:
-        raise InputError(f"{user} needs Home Assistant. Add a [homeassistant] section with its url and token.")
+        raise InputError(
+            tr("{user} needs Home Assistant. Add a [homeassistant] section with its url and token.", user=user)
+        )
     return homeassistant
 
 

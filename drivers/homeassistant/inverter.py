@@ -13,14 +13,16 @@ from drivers.homeassistant.meter import GridPower
 from drivers.homeassistant.settings import Step, domain_of
 from drivers.homeassistant.states import States, entities_in
 from drivers.homeassistant.watchman import PATIENCE_S, Watchman
+from drivers.language import mark, tr
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 
-CAVEAT = (
-    "A command through Home Assistant may never expire. The controller adds an automation there that hands the "
-    "battery back after a minute of silence, but while Home Assistant itself is down the last command stays."
+CAVEAT = mark(
+    "A command through Home Assistant may never expire. The controller adds an automation there "
+    "that hands the battery back after a minute of silence, but while Home Assistant itself is "
+    "down the last command stays."
 )
-_READ_ONLY = "To control it, give it actions; see docs/devices/home-assistant.md."
+_READ_ONLY = mark("To control it, give it actions; see docs/devices/home-assistant.md.")
 # Many entities are stored in the inverter's flash, so an action is not run again for a drift within these.
 _SAME_BELOW_KW, _SAME_ABOVE_KW = 0.015, 0.05
 _FIRST_RESEND_S, _LONGEST_RESEND_S = 40.0, 1800.0  # ever more seldom, since a full battery never obeys
@@ -102,9 +104,9 @@ class EntityInverter:
 
     def write(self, command: Command) -> None:
         if not self._actions:
-            raise DeviceError(f"This inverter is only read. {_READ_ONLY}")
+            raise DeviceError(tr("This inverter is only read. {read_only}", read_only=tr(_READ_ONLY)))
         if command.low_kw != command.high_kw or not math.isfinite(command.low_kw):
-            raise DeviceError("An inverter in Home Assistant takes only a setpoint.")
+            raise DeviceError(tr("An inverter in Home Assistant takes only a setpoint."))
         before, self._in_force = self._in_force, None  # if anything below fails, it may be in any state
         at_s, states = self._clock.monotonic_s(), self._homeassistant.states(self._watched)
         state, power_kw = self._state_for(command.low_kw, states)

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, BeforeValidator, SecretStr, field_validator, model_validator
 
 from drivers.addresses import host_and_port
+from drivers.language import tr
 from drivers.section import Section
 
 POWERS = {"{power}": 1, "-{power}": -1}  # what may stand for the commanded power, with its sign
@@ -24,7 +25,7 @@ def domain_of(entity: str) -> str:
 def _checked_entity(text: str) -> str:
     entity = text.strip().lower()
     if not _ENTITY_ID.fullmatch(entity):
-        raise ValueError('must be an entity id, such as "sensor.grid_power", and not its name.')
+        raise ValueError(tr('must be an entity id, such as "sensor.grid_power", and not its name.'))
     return entity
 
 
@@ -39,7 +40,7 @@ def _as_list(given: object) -> object:
 
 def _without_repeats(terms: tuple[str, ...]) -> tuple[str, ...]:
     if len({term.lstrip("-") for term in terms}) < len(terms):
-        raise ValueError("names an entity twice. Remove one.")
+        raise ValueError(tr("names an entity twice. Remove one."))
     return terms
 
 
@@ -67,7 +68,7 @@ class HomeAssistantSettings(Section):
         except ValueError:
             is_whole = False
         if not is_whole or not re.fullmatch(r"[!-~]+", url) or re.search("[@?#]", url):
-            raise ValueError('must be the address of Home Assistant alone, such as "http://192.168.1.10:8123".')
+            raise ValueError(tr('must be the address of Home Assistant alone, such as "http://192.168.1.10:8123".'))
         return url
 
     @field_validator("token")
@@ -76,7 +77,7 @@ class HomeAssistantSettings(Section):
         token = typed.get_secret_value().strip()
         if not re.fullmatch(r"[!-~]+", token):
             raise ValueError(
-                "must be a long-lived access token, on one line. Make one in your profile, under Security."
+                tr("must be a long-lived access token, on one line. Make one in your profile, under Security.")
             )
         return SecretStr(token)
 
@@ -108,7 +109,7 @@ class InverterEntities(Section):
     @classmethod
     def _is_given(cls, terms: tuple[str, ...]) -> tuple[str, ...]:
         if not terms:
-            raise ValueError('needs an entity, such as "sensor.battery_power".')
+            raise ValueError(tr('needs an entity, such as "sensor.battery_power".'))
         return terms
 
 
@@ -127,17 +128,25 @@ class Step(Section):
     def _has_a_value_that_suits(self) -> Self:
         domain, value = domain_of(self.entity), self.value
         if domain in RUN_BY:
-            suits, wanted = value is None, "no value"
+            suits, wanted = value is None, tr("no value")
         elif domain in NUMBERS:
-            suits, wanted = type(value) is float or value in POWERS, 'a number, "{power}" or "-{power}" as its value'
+            suits, wanted = (
+                type(value) is float or value in POWERS,
+                tr('a number, "{power}" or "-{power}" as its value'),
+            )
         elif domain in SELECTS:
-            suits, wanted = isinstance(value, str), "one of its options as its value, between quotes"
+            suits, wanted = isinstance(value, str), tr("one of its options as its value, between quotes")
         elif domain in TOGGLES:
-            suits, wanted = isinstance(value, bool), "value = true or value = false"
+            suits, wanted = isinstance(value, bool), tr("value = true or value = false")
         else:
-            raise ValueError(f"names {self.entity}, which cannot be set from here. Set it in a script, and name that.")
+            raise ValueError(
+                tr(
+                    "names {entity}, which cannot be set from here. Set it in a script, and name that.",
+                    entity=self.entity,
+                )
+            )
         if not suits:
-            raise ValueError(f"names {self.entity}, which takes {wanted}.")
+            raise ValueError(tr("names {entity}, which takes {wanted}.", entity=self.entity, wanted=wanted))
         return self
 
 
@@ -156,14 +165,16 @@ class InverterActions(Section):
     def _can_be_carried_out(self) -> Self:
         for state, steps in self:
             if not steps:
-                raise ValueError(f'needs a step under {state}, such as "script.battery_{state}".')
+                raise ValueError(tr('needs a step under {state}, such as "script.battery_{state}".', state=state))
             if state in ("hold", "self_consumption") and any(step.value in POWERS for step in steps):
-                raise ValueError(f'has "{{power}}" under {state}, which has no power. Give a number.')
+                raise ValueError(tr('has "{{power}}" under {state}, which has no power. Give a number.', state=state))
         if not any(step.value in POWERS or domain_of(step.entity) == "script" for step in self.charge):
             raise ValueError(
-                "must pass the power on under charge, or the contract cannot be kept. "
-                'Add a number with value = "{power}", or a script.'
+                tr(
+                    "must pass the power on under charge, or the contract cannot be kept. Add a number with "
+                    'value = "{power}", or a script.'
+                )
             )
         if self.self_consumption == self.charge:
-            raise ValueError("has the same steps for charge and self_consumption. Give each its own.")
+            raise ValueError(tr("has the same steps for charge and self_consumption. Give each its own."))
         return self

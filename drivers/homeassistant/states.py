@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from drivers.errors import DeviceError
+from drivers.language import tr
 
 KW_PER_UNIT = {"mW": 1e-6, "W": 1e-3, "w": 1e-3, "kW": 1.0, "kw": 1.0, "KW": 1.0, "MW": 1e3}
 
@@ -42,9 +43,9 @@ class States(dict[str, State]):
     def available(self, entity: str) -> State:
         """A button that was never pressed is "unknown", but works."""
         if entity not in self:
-            raise DeviceError(f"Home Assistant has no entity {entity}. Was it renamed?")
+            raise DeviceError(tr("Home Assistant has no entity {entity}. Was it renamed?", entity=entity))
         if self[entity].text == "unavailable":
-            raise DeviceError(f"{entity} is unavailable in Home Assistant.")
+            raise DeviceError(tr("{entity} is unavailable in Home Assistant.", entity=entity))
         return self[entity]
 
     def number(self, entity: str) -> float:
@@ -54,16 +55,18 @@ class States(dict[str, State]):
                 return number
         except ValueError:
             pass
-        raise DeviceError(f"{entity} is {'unknown' if text == 'unknown' else 'not a number'} in Home Assistant.")
+        if text == "unknown":
+            raise DeviceError(tr("{entity} is unknown in Home Assistant.", entity=entity))
+        raise DeviceError(tr("{entity} is not a number in Home Assistant.", entity=entity))
 
     def is_on(self, entity: str) -> bool:
         text = self.available(entity).text
         if text not in ("on", "off"):
-            raise DeviceError(f"{entity} is neither on nor off in Home Assistant.")
+            raise DeviceError(tr("{entity} is neither on nor off in Home Assistant.", entity=entity))
         return text == "on"
 
     def kw_per_unit(self, entity: str) -> float:
-        return KW_PER_UNIT[self._unit(entity, *KW_PER_UNIT, wanted="a power in W or kW")]
+        return KW_PER_UNIT[self._unit(entity, *KW_PER_UNIT, wanted=tr("a power in W or kW"))]
 
     def powers_kw(self, terms: tuple[str, ...]) -> tuple[float, ...]:
         return tuple(
@@ -72,16 +75,18 @@ class States(dict[str, State]):
         )
 
     def percent(self, entity: str) -> float:
-        self._unit(entity, "%", wanted="the charge in %")
+        self._unit(entity, "%", wanted=tr("the charge in %"))
         return self.number(entity)
 
     def celsius(self, entity: str) -> float:
-        unit, degrees = self._unit(entity, "°C", "°F", "K", wanted="a temperature"), self.number(entity)
+        unit, degrees = self._unit(entity, "°C", "°F", "K", wanted=tr("a temperature")), self.number(entity)
         return {"°C": degrees, "°F": (degrees - 32) / 1.8, "K": degrees - 273.15}[unit]
 
     def _unit(self, entity: str, *units: str, wanted: str) -> str:
         unit = self.available(entity).unit
         if unit not in units:
-            has = f"is in {unit[:12]}" if unit else "has no unit"
-            raise DeviceError(f"{entity} {has}. Name an entity that gives {wanted}.")
+            has = tr("is in {unit}", unit=unit[:12]) if unit else tr("has no unit")
+            raise DeviceError(
+                tr("{entity} {has}. Name an entity that gives {wanted}.", entity=entity, has=has, wanted=wanted)
+            )
         return unit

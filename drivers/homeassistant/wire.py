@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 from drivers.errors import DeviceError
 from drivers.homeassistant.settings import HomeAssistantSettings
+from drivers.language import tr
 
 if TYPE_CHECKING:
     from websockets.sync.client import ClientConnection
@@ -50,19 +51,27 @@ def logged_in(settings: HomeAssistantSettings) -> Iterator["ClientConnection"]:
             _log_in(connection, settings)
             yield connection
     except ssl.SSLCertVerificationError as error:
-        raise DeviceError(f"has a certificate that is not trusted ({error.verify_message}).") from None
+        raise DeviceError(
+            tr("has a certificate that is not trusted ({verify_message}).", verify_message=error.verify_message)
+        ) from None
     except ssl.SSLError:
-        raise DeviceError('does not speak TLS on this port. Start homeassistant.url with "http://".') from None
+        raise DeviceError(tr('does not speak TLS on this port. Start homeassistant.url with "http://".')) from None
     except OSError as error:
-        raise DeviceError(f"cannot be reached: {error.strerror or 'it does not answer'}.") from None
+        raise DeviceError(
+            tr("cannot be reached: {strerror}.", strerror=error.strerror or tr("it does not answer"))
+        ) from None
     except exceptions.ConnectionClosed:
-        raise DeviceError("closed the connection. It may be restarting.") from None
+        raise DeviceError(tr("closed the connection. It may be restarting.")) from None
     except exceptions.InvalidStatus as error:
         status = error.response.status_code
-        cure = "It may be restarting." if status >= 500 else "Check homeassistant.url, which needs no page's path."
-        raise DeviceError(f"answers with status {status}. {cure}") from None
+        cure = (
+            tr("It may be restarting.") if status >= 500 else tr("Check homeassistant.url, which needs no page's path.")
+        )
+        raise DeviceError(tr("answers with status {status}. {cure}", status=status, cure=cure)) from None
     except (exceptions.WebSocketException, ValueError, LookupError, TypeError, AttributeError):
-        raise DeviceError("does not answer as it should. Check homeassistant.url, and whether it is https.") from None
+        raise DeviceError(
+            tr("does not answer as it should. Check homeassistant.url, and whether it is https.")
+        ) from None
 
 
 def _untimed(plain: socket.socket) -> socket.socket:
@@ -75,7 +84,7 @@ def _log_in(connection: "ClientConnection", settings: HomeAssistantSettings) -> 
         raise ValueError
     connection.send(json.dumps({"type": "auth", "access_token": settings.token.get_secret_value()}))
     if json.loads(connection.recv(OPEN_WITHIN_S))["type"] != "auth_ok":
-        raise TokenRefused("refused the token. Make a new one in your profile, and put it in homeassistant.token.")
+        raise TokenRefused(tr("refused the token. Make a new one in your profile, and put it in homeassistant.token."))
 
 
 def rest(settings: HomeAssistantSettings, path: str, body: object = None) -> tuple[int, Any]:
@@ -90,4 +99,6 @@ def rest(settings: HomeAssistantSettings, path: str, body: object = None) -> tup
             is_json = "json" in response.headers.get_content_type()
             return response.status, json.loads(response.read(_LARGEST_MESSAGE_BYTES)) if is_json else None
     except (OSError, http.client.HTTPException, ValueError):
-        raise DeviceError(f"{settings.address} does not answer a request for {path}.") from None
+        raise DeviceError(
+            tr("{address} does not answer a request for {path}.", address=settings.address, path=path)
+        ) from None

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from drivers.errors import DeviceError
+from drivers.language import tr
 
 NumberType = Literal["u16", "s16", "u32", "s32", "u64", "s64", "f32", "f64"]
 
@@ -32,7 +33,9 @@ def encode(value: float, number_type: NumberType, low_word_first: bool = False) 
         whole = round(value)  # also refuses NaN and infinity
         packed = _NUMBERS[number_type].pack(value if number_type[0] == "f" else whole)
     except (ValueError, OverflowError, struct.error):
-        raise DeviceError(f"{value} does not fit a register of type {number_type}.") from None
+        raise DeviceError(
+            tr("{value} does not fit a register of type {number_type}.", value=value, number_type=number_type)
+        ) from None
     words = list(_WORDS[number_type].unpack(packed))
     return words[::-1] if low_word_first else words
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 
 READ_HOLDING = 3
 READ_INPUT = 4
@@ -20,23 +21,26 @@ NO_SUCH_UNIT = 11
 PERMISSION_DENIED = 0x80  # Huawei's own
 
 _MEANINGS = {
-    ILLEGAL_FUNCTION: "it does not allow this; is control over Modbus enabled?",
-    ILLEGAL_ADDRESS: "it has no such register; are kind and unit_id right?",
-    ILLEGAL_VALUE: "it does not accept the value",
-    DEVICE_FAILURE: "it reports an internal failure",
-    BUSY: "it is busy",
-    10: "the gateway has no path to it; is unit_id right?",
-    NO_SUCH_UNIT: "nothing answers on that unit; is unit_id right?",
-    PERMISSION_DENIED: "permission denied; with the installer's account, enable Modbus TCP without restriction "
-    "on the SDongle and connect through that, or use RS485",
+    ILLEGAL_FUNCTION: mark("it does not allow this; is control over Modbus enabled?"),
+    ILLEGAL_ADDRESS: mark("it has no such register; are kind and unit_id right?"),
+    ILLEGAL_VALUE: mark("it does not accept the value"),
+    DEVICE_FAILURE: mark("it reports an internal failure"),
+    BUSY: mark("it is busy"),
+    10: mark("the gateway has no path to it; is unit_id right?"),
+    NO_SUCH_UNIT: mark("nothing answers on that unit; is unit_id right?"),
+    PERMISSION_DENIED: mark(
+        "permission denied; with the installer's account, enable Modbus TCP without restriction on "
+        "the SDongle and connect through that, or use RS485"
+    ),
 }
 
 
 class Refused(DeviceError):
     """The device answered with a Modbus exception."""
 
-    def __init__(self, code: int, what: str = "The device refused a request") -> None:
-        super().__init__(f"{what} (Modbus exception {code}): {_MEANINGS.get(code, 'the reason is unknown')}")
+    def __init__(self, code: int, what: str = mark("The device refused a request")) -> None:
+        why = tr(_MEANINGS.get(code, mark("the reason is unknown")))
+        super().__init__(tr("{what} (Modbus exception {code}): {why}", what=tr(what), code=code, why=why))
         self.code = code
 
 

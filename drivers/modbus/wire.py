@@ -14,13 +14,14 @@ from pymodbus.exceptions import ModbusIOException
 from pymodbus.pdu import ModbusPDU
 
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.modbus.link import READ_HOLDING, READ_INPUT, WRITE_MANY, WRITE_ONE, Refused
 from drivers.settings import DeviceSettings
 
 # Every failure becomes a DeviceError, which the caller logs once; pymodbus would log each try.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL + 1)
 
-_ONE_CLIENT = "Many devices serve only one client: is another program connected to it?"
+_ONE_CLIENT = mark("Many devices serve only one client: is another program connected to it?")
 _links: WeakValueDictionary[str, "WireLink"] = WeakValueDictionary()
 
 
@@ -56,11 +57,18 @@ class WireLink:
 
     def read(self, unit: int, address: int, count: int, function: int = READ_HOLDING) -> list[int]:
         fetch = self._client.read_input_registers if function == READ_INPUT else self._client.read_holding_registers
-        what = f"read register {address} of unit {unit}"
+        what = tr("read register {address} of unit {unit}", address=address, unit=unit)
         registers = self._exchange(what, function, lambda: fetch(address, count=count, device_id=unit)).registers
         if len(registers) != count:
             self._hang_up()
-            raise DeviceError(f"{self._settings.address} sent {len(registers)} registers when asked for {count}.")
+            raise DeviceError(
+                tr(
+                    "{address} sent {count} registers when asked for {wanted}.",
+                    address=self._settings.address,
+                    count=len(registers),
+                    wanted=count,
+                )
+            )
         return list(registers)
 
     def write(self, unit: int, address: int, values: Sequence[int], function: int = WRITE_MANY) -> None:
@@ -71,7 +79,7 @@ class WireLink:
                 return self._client.write_register(address, value, device_id=unit)
             return self._client.write_registers(address, list(values), device_id=unit)
 
-        self._exchange(f"write register {address} of unit {unit}", function, send)
+        self._exchange(tr("write register {address} of unit {unit}", address=address, unit=unit), function, send)
 
     def close(self) -> None:
         if _links.get(self._settings.address) is self:
@@ -96,15 +104,24 @@ class WireLink:
             except Exception as error:  # a garbled reply can raise almost anything inside pymodbus
                 self._client.close()  # or a late reply could pass for the answer to the next request
                 if isinstance(error, ModbusIOException):
-                    raise DeviceError(f"{where} did not answer when asked to {what}.") from error
-                raise DeviceError(f"{where} broke off when asked to {what}. {_ONE_CLIENT}") from error
+                    raise DeviceError(
+                        tr("{where} did not answer when asked to {what}.", where=where, what=what)
+                    ) from error
+                raise DeviceError(
+                    tr(
+                        "{where} broke off when asked to {what}. {one_client}",
+                        where=where,
+                        what=what,
+                        one_client=tr(_ONE_CLIENT),
+                    )
+                ) from error
             finally:
                 self._quiet_until_s = time.monotonic() + self._spec.gap_s
         if reply.isError():
-            raise Refused(reply.exception_code, f"{where} refused to {what}")
+            raise Refused(reply.exception_code, tr("{where} refused to {what}", where=where, what=what))
         if reply.function_code != function:
             self._hang_up()
-            raise DeviceError(f"{where} answered some other request when asked to {what}.")
+            raise DeviceError(tr("{where} answered some other request when asked to {what}.", where=where, what=what))
         return reply
 
     def _was_hung_up_on(self) -> bool:
@@ -116,23 +133,27 @@ class WireLink:
         where = self._settings.address
         if isinstance(self._client, ModbusSerialClient):
             if not self._client.connect():
-                raise DeviceError(f"Cannot open {where}: {_why_not_opened(where)}")
+                raise DeviceError(tr("Cannot open {where}: {why}", where=where, why=_why_not_opened(where)))
         else:
             try:  # pymodbus would swallow the reason
                 target = (str(self._settings.host), self._settings.tcp_port)
                 self._client.socket = socket.create_connection(target, self._spec.timeout_s)
             except OSError as error:
                 raise DeviceError(
-                    f"Cannot connect to {where}: {error.strerror or error}. Is the address right, and Modbus TCP on?"
+                    tr(
+                        "Cannot connect to {where}: {strerror}. Is the address right, and Modbus TCP on?",
+                        where=where,
+                        strerror=error.strerror or error,
+                    )
                 ) from error
         self._quiet_until_s = time.monotonic() + self._spec.settle_s
 
 
 def _why_not_opened(serial_port: str) -> str:
     if not os.path.exists(serial_port):  # noqa: PTH110  (Path.exists raises where a folder is closed)
-        return "there is no such port. Is the adapter plugged in?"
+        return tr("there is no such port. Is the adapter plugged in?")
     if not os.access(serial_port, os.F_OK):  # systemd's device policy refuses even this
-        return "the service may not open this kind of port. Allow it with DeviceAllow; see docs/install.md."
+        return tr("the service may not open this kind of port. Allow it with DeviceAllow; see docs/install.md.")
     if not os.access(serial_port, os.R_OK | os.W_OK):
-        return 'permission denied. Add the user to the group "dialout".'
-    return "another program is using it, or it is not a serial port."
+        return tr('permission denied. Add the user to the group "dialout".')
+    return tr("another program is using it, or it is not a serial port.")

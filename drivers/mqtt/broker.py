@@ -15,6 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from drivers.errors import InputError
+from drivers.language import tr
 from drivers.mqtt.settings import MqttSettings
 
 log = logging.getLogger(__name__)
@@ -130,8 +131,13 @@ class Broker:
             self._fall_back_to_mqtt_3()
             return
         if reason.is_failure:
-            login = "the user name or password. Check mqtt.username and the password"
-            self._fail(f"refused {login if str(reason) in _LOGIN_REFUSALS else f'the connection: {reason}'}.")
+            login = tr("the user name or password. Check mqtt.username and the password")
+            self._fail(
+                tr(
+                    "refused {login}.",
+                    login=login if str(reason) in _LOGIN_REFUSALS else tr("the connection: {reason}", reason=reason),
+                )
+            )
             return
         for topic in tuple(self._listeners):
             self._send_subscription(client, topic)
@@ -146,21 +152,26 @@ class Broker:
     def _on_connect_fail(self, _client: Client, _userdata: None) -> None:
         error = sys.exception()  # paho calls this from its except clause, and passes no reason
         if isinstance(error, ssl.SSLCertVerificationError):
-            self._fail(f"has a certificate that is not trusted ({error.verify_message}). Check mqtt.ca_file and host.")
+            self._fail(
+                tr(
+                    "has a certificate that is not trusted ({verify_message}). Check mqtt.ca_file and host.",
+                    verify_message=error.verify_message,
+                )
+            )
         elif self._tls and isinstance(error, ssl.SSLError | ConnectionResetError):
-            self._fail("does not speak TLS on this port. Check mqtt.port and mqtt.tls.")
+            self._fail(tr("does not speak TLS on this port. Check mqtt.port and mqtt.tls."))
         else:
-            self._fail(f"cannot be reached: {getattr(error, 'strerror', None) or error}.")
+            self._fail(tr("cannot be reached: {error}.", error=getattr(error, "strerror", None) or error))
 
     def _on_disconnect(self, *_details: Any) -> None:
         was_up = self.connected
         self._up.clear()
         if self._stopping or self._refused:
             return
-        self._fail("was lost." if was_up else "hung up before logging in. Check mqtt.port and mqtt.tls.")
+        self._fail(tr("was lost.") if was_up else tr("hung up before logging in. Check mqtt.port and mqtt.tls."))
 
     def _fail(self, how: str) -> None:
-        failure = f"The broker at {self.address} {how}"
+        failure = tr("The broker at {address} {how}", address=self.address, how=how)
         if self.failure is None:
             log.warning("%s", failure)
         self.failure = failure
@@ -178,6 +189,10 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
     try:
         return ssl.create_default_context(cafile=settings.ca_file)
     except ssl.SSLError:
-        raise InputError(f"{settings.ca_file}: mqtt.ca_file must be a certificate in PEM form.") from None
+        raise InputError(
+            tr("{ca_file}: mqtt.ca_file must be a certificate in PEM form.", ca_file=settings.ca_file)
+        ) from None
     except OSError as error:
-        raise InputError(f"{settings.ca_file}: cannot read mqtt.ca_file: {error.strerror}.") from None
+        raise InputError(
+            tr("{ca_file}: cannot read mqtt.ca_file: {strerror}.", ca_file=settings.ca_file, strerror=error.strerror)
+        ) from None

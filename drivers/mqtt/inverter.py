@@ -10,6 +10,7 @@ from typing import get_args
 from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.latest import Latest
 from drivers.mqtt.meter import KW_PER_UNIT
@@ -18,9 +19,9 @@ from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings, Quantity, TopicSettings
 
 _DEFAULT_EXPIRY_S = 60
-_CAVEAT = (
-    "Each setpoint carries an expiry, but only your own bridge can enforce it. "
-    "If the bridge stops or ignores it, the inverter keeps the last setpoint."
+_CAVEAT = mark(
+    "Each setpoint carries an expiry, but only your own bridge can enforce it. If the bridge "
+    "stops or ignores it, the inverter keeps the last setpoint."
 )
 
 
@@ -72,7 +73,7 @@ class MqttInverter:
 
     def write(self, command: Command) -> None:
         if command.low_kw != command.high_kw or not math.isfinite(command.low_kw):
-            raise DeviceError("An MQTT inverter takes only a setpoint.")
+            raise DeviceError(tr("An MQTT inverter takes only a setpoint."))
         self._send(mode="setpoint", battery_kw=round(command.low_kw, 3), expires_in_s=self.traits.timeout_s)
 
     def hand_back(self) -> None:
@@ -92,7 +93,10 @@ class MqttInverter:
     def _send(self, **command: object) -> None:
         # Neither retained nor repeated: a setpoint that arrived late would get a whole new lease of life.
         if not self._broker.publish(self._command_topic, json.dumps(command)):
-            raise DeviceError(self._broker.failure or f"The broker at {self._broker.address} is not connected yet.")
+            raise DeviceError(
+                self._broker.failure
+                or tr("The broker at {address} is not connected yet.", address=self._broker.address)
+            )
         self.writes += 1
 
 
@@ -113,5 +117,5 @@ def _size(payload: bytes, json_path: str, factor: float) -> float:
 def _grid_up(payload: bytes) -> float:
     flag = value_at(payload, "grid_up")
     if not isinstance(flag, bool):
-        raise ValueError("has a grid_up that is neither true nor false")
+        raise ValueError(tr("has a grid_up that is neither true nor false"))
     return flag

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.mqtt.broker import Broker, Message
 from drivers.mqtt.payloads import NotThere
 
@@ -24,22 +25,31 @@ class Latest(Generic[Value]):
 
     def fresh(self) -> tuple[Value, float]:
         """The value and its age in seconds. Raises DeviceError, with the reason, if there is none."""
-        last, silence = self._last, "yet. Is the topic right?"
+        last, silence = self._last, tr("yet. Is the topic right?")
         if last is not None:
             age_s = self._clock.monotonic_s() - last[1]
             if age_s <= self._max_age_s:
                 return last[0], age_s
-            silence = f"for over {self._max_age_s:g} s. Make the device report more often, or raise max_age_s."
-        raise DeviceError(self._broker.failure or self._trouble or f"Nothing has arrived on {self._topic} {silence}")
+            silence = tr(
+                "for over {max_age_s:g} s. Make the device report more often, or raise max_age_s.",
+                max_age_s=self._max_age_s,
+            )
+        raise DeviceError(
+            self._broker.failure
+            or self._trouble
+            or tr("Nothing has arrived on {topic} {silence}", topic=self._topic, silence=silence)
+        )
 
     def _receive(self, message: Message) -> None:
         if message.retained:
             if self._last is None:
-                self._trouble = f"Only a retained message, of unknown age, has arrived on {self._topic}."
+                self._trouble = tr(
+                    "Only a retained message, of unknown age, has arrived on {topic}.", topic=self._topic
+                )
             return
         try:
             self._last, self._trouble = (self._parse(message.payload), self._clock.monotonic_s()), ""
         except ValueError as error:
-            self._trouble = f"The message on {self._topic} {error}."
+            self._trouble = tr("The message on {topic} {error}.", topic=self._topic, error=error)
             if not isinstance(error, NotThere):  # such as "unavailable": the old value no longer holds
                 self._last = None

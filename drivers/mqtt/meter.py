@@ -6,6 +6,7 @@ from functools import partial
 
 from drivers.base import Reading
 from drivers.clock import Clock
+from drivers.language import tr
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.latest import Latest
 from drivers.mqtt.payloads import numbers_in, value_at
@@ -88,8 +89,8 @@ def _powers(payload: bytes, paths: tuple[str, ...], pick: int | None) -> tuple[f
     powers = tuple(power for path in paths for power in numbers_in(value_at(payload, path)))
     if pick is not None:
         if pick >= len(powers):
-            raise ValueError(f"has no channel {pick}; they count from 0")
+            raise ValueError(tr("has no channel {pick}; they count from 0", pick=pick))
         return (powers[pick],)
     if len(powers) not in (1, 3):  # two clamps are usually the grid and the PV, and their sum means nothing
-        raise ValueError(f"holds {len(powers)} channels; choose one with channel = 0 or the like")
+        raise ValueError(tr("holds {count} channels; choose one with channel = 0 or the like", count=len(powers)))
     return powers

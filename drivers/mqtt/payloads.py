@@ -3,6 +3,8 @@
 import json
 import re
 
+from drivers.language import tr
+
 _LARGEST_PAYLOAD_BYTES = 65536
 _LARGEST_NUMBER = 1e12
 _LONGEST_NUMBER = 40
@@ -21,13 +23,13 @@ def steps_of(json_path: str) -> list[str]:
 def value_at(payload: bytes, json_path: str) -> object:
     """Raises ValueError with a phrase that follows "the message"."""
     if len(payload) > _LARGEST_PAYLOAD_BYTES:
-        raise ValueError("is too long")
+        raise ValueError(tr("is too long"))
     text = payload.decode("utf-8-sig", "replace")
     try:
         node = json.loads(text)
     except (ValueError, RecursionError):
         if json_path:
-            raise ValueError("is not JSON, yet json_path is set") from None
+            raise ValueError(tr("is not JSON, yet json_path is set")) from None
         return text
     steps = steps_of(json_path)
     while steps:
@@ -38,7 +40,7 @@ def value_at(payload: bytes, json_path: str) -> object:
 def numbers_in(value: object) -> tuple[float, ...]:
     """One number, or one for each phase or channel."""
     if isinstance(value, dict):
-        raise ValueError(f"holds {_keys(value)} rather than a number; name one in json_path")
+        raise ValueError(tr("holds {value} rather than a number; name one in json_path", value=_keys(value)))
     return tuple(map(_number, value if isinstance(value, list) and value else [value]))
 
 
@@ -47,18 +49,18 @@ def _descend(node: object, steps: list[str]) -> tuple[object, list[str]]:
         for used in range(1, len(steps) + 1):  # a key may hold dots, as a smart meter's "16.7.0" does
             if (key := ".".join(steps[:used])) in node:
                 return node[key], steps[used:]
-        raise NotThere(f'has no "{steps[0]}", only {_keys(node)}; check json_path')
+        raise NotThere(tr('has no "{steps}", only {node}; check json_path', steps=steps[0], node=_keys(node)))
     if isinstance(node, list) and steps[0].isdecimal() and int(steps[0]) < len(node):
         return node[int(steps[0])], steps[1:]
-    raise ValueError(f'has no "{steps[0]}"; check json_path')
+    raise ValueError(tr('has no "{steps}"; check json_path', steps=steps[0]))
 
 
 def _number(value: object) -> float:
     if isinstance(value, str) and len(value.strip()) <= _LONGEST_NUMBER and _NUMBER.fullmatch(value.strip()):
         value = float(value.strip())
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_NUMBER:
-        shown = json.dumps(value[:30]) if isinstance(value, str) else "a value"
-        raise ValueError(f"holds {shown}, which is not a number")
+        shown = json.dumps(value[:30]) if isinstance(value, str) else tr("a value")
+        raise ValueError(tr("holds {shown}, which is not a number", shown=shown))
     return float(value)
 
 

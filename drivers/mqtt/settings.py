@@ -9,6 +9,7 @@ from pydantic import Field, SecretStr, model_validator
 
 from drivers.addresses import Host, host_and_port
 from drivers.errors import InputError
+from drivers.language import tr
 from drivers.section import Section, SitePath
 
 CREDENTIAL_NAME = "madeira-mqtt-password"
@@ -29,9 +30,9 @@ class MqttSettings(Section):
     @model_validator(mode="after")
     def _has_one_password(self) -> Self:
         if self.password and self.password_file:
-            raise ValueError("has both password and password_file. Keep one.")
+            raise ValueError(tr("has both password and password_file. Keep one."))
         if (self.password or self.password_file) and not self.username:
-            raise ValueError("has a password but no username. Add the username.")
+            raise ValueError(tr("has a password but no username. Add the username."))
         return self
 
     @property
@@ -65,11 +66,15 @@ class MqttSettings(Section):
                 return None
             password = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip("\r\n")
         except OSError as error:
-            raise InputError(f"{source}: cannot read the broker's password: {error.strerror}.") from None
+            raise InputError(
+                tr("{source}: cannot read the broker's password: {strerror}.", source=source, strerror=error.strerror)
+            ) from None
         except UnicodeError:
-            raise InputError(f"{source}: save the broker's password as UTF-8 text.") from None
+            raise InputError(tr("{source}: save the broker's password as UTF-8 text.", source=source)) from None
         if not password or "\n" in password:
-            raise InputError(f"{source}: the file must hold the broker's password alone, on one line.")
+            raise InputError(
+                tr("{source}: the file must hold the broker's password alone, on one line.", source=source)
+            )
         return password
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, MAX_READ_COUNT, Link, Refused
 from drivers.sunspec.models import POINTS, Block, registers_needed
 
@@ -23,7 +24,7 @@ class Chain:
     """Walked when first needed, and again after any failure: an update or a setting can move every model."""
 
     def __init__(self, link: Link, unit: int, where: str) -> None:
-        self.link, self.unit, self._where = link, unit, f"Unit {unit} at {where}"
+        self.link, self.unit, self._where = link, unit, tr("Unit {unit} at {where}", unit=unit, where=where)
         self._models: list[Model] | None = None
         self._last_seen: dict[int, Model] = {}  # by id. It outlasts a failure, though not the proof of a move
 
@@ -37,7 +38,7 @@ class Chain:
         if model := self.find(model_ids):
             return model
         self.forget()
-        raise DeviceError(f"{self._where} has no {what}")
+        raise DeviceError(tr("{where} has no {what}", where=self._where, what=tr(what)))
 
     def locate(self, model_ids: tuple[int, ...], what: str) -> Model:
         """Where a model was last seen. The chain is walked only if it never was, and may break after that model."""
@@ -70,7 +71,7 @@ class Chain:
                     own = registers[model.address - start :][: model.count]
                     if own[0] != model.id:
                         self.note_move()
-                        raise DeviceError(f"{self._where} has changed its SunSpec models.")
+                        raise DeviceError(tr("{where} has changed its SunSpec models.", where=self._where))
                     blocks[model] = Block(POINTS.get(model.id, {}), own)
         except DeviceError:
             self.forget()
@@ -98,7 +99,7 @@ class Chain:
     def _walk(self) -> list[Model]:
         base = next((base for base in BASES if self._pair_at(base) == MARKER), None)
         if base is None:
-            raise DeviceError(f"{self._where} does not speak SunSpec. Are kind and unit_id right?")
+            raise DeviceError(tr("{where} does not speak SunSpec. Are kind and unit_id right?", where=self._where))
         models: list[Model] = []
         address = base + 2
         while len(models) < _MOST_MODELS and address < 0xFFFE:

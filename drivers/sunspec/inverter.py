@@ -6,6 +6,7 @@ from dataclasses import replace
 from drivers.base import Command, Curtailer, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.modbus import simulation_mark
 from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
@@ -53,7 +54,7 @@ class SunSpecInverter:
         if self._is_fronius is None:
             self._read_nameplate()
         chain = self._chain
-        chain.require(INVERTER + STORAGE + BATTERY, "inverter. Is unit_id right?")
+        chain.require(INVERTER + STORAGE + BATTERY, tr("inverter. Is unit_id right?"))
         own_meter = chain.find(METER) if self._settings.meter_unit_id is None else None
         inverter, mppt, storage, bank, meter = chain.read(
             *map(chain.find, (INVERTER, MPPT, STORAGE, BATTERY)), own_meter
@@ -87,7 +88,7 @@ class SunSpecInverter:
 
     def _read_nameplate(self) -> Identity:
         self._chain.forget()
-        common = self._chain.read_one(self._chain.require(COMMON, "nameplate (SunSpec model 1)."))
+        common = self._chain.read_one(self._chain.require(COMMON, tr("nameplate (SunSpec model 1).")))
         (storage,) = self._chain.read(self._chain.find(STORAGE))
         manufacturer = common.text(2, 16)
         self._is_fronius = self._settings.kind == "fronius" or "fronius" in manufacturer.lower()

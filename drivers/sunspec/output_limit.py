@@ -3,6 +3,7 @@
 from drivers.clock import Clock
 from drivers.curtailing import Offer, TimedLimit
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.modbus.codec import encode
 from drivers.sunspec.chain import Chain
 from drivers.sunspec.models import OUTPUT_LIMIT, Block
@@ -54,7 +55,7 @@ class OutputLimit(TimedLimit):
             self._put("RvrtTms", timer)
             kept = self._chain.read_if_served(block.registers[0])
             if kept is None or not self._is_ours(kept):
-                raise DeviceError("The inverter did not keep the timer of its output limit, so no limit was sent.")
+                raise DeviceError(tr("The inverter did not keep the timer of its output limit, so no limit was sent."))
         step = _percent_step(block) or 1
         limit, no_limit = encode(percent / step, "u16"), encode(100 / step, "u16")
         # The limit, its timer and its switch in one request, so that whichever restarts the timer is among them.
@@ -67,7 +68,7 @@ class OutputLimit(TimedLimit):
         self._put("Ena", [_OFF])
 
     def _put(self, name: str, values: list[int]) -> None:
-        model = self._chain.locate((self._block.registers[0],), "output limit.")
+        model = self._chain.locate((self._block.registers[0],), tr("output limit."))
         self._chain.link.write(self._chain.unit, model.address + self._block.points[name].offset, values)
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.modbus.codec import encode
 from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Refused
 from drivers.sunspec.chain import Chain, Model
@@ -16,21 +17,24 @@ _LIMIT_CHARGE, _LIMIT_DISCHARGE = 1, 2
 _FROM_GRID = 1
 _AT_ONCE = 0
 _GRID_CHARGE_STEP_W = 10  # a GEN24 is reported to stick near 500 W when asked for anything in between
-_CURE = "Allow control over Modbus in the inverter's settings, and check that it sees its battery."
-NO_STORAGE = f"battery control (SunSpec model 124). {_CURE}"
+_CURE = mark("Allow control over Modbus in the inverter's settings, and check that it sees its battery.")
+NO_STORAGE = mark(
+    "battery control (SunSpec model 124). Allow control over Modbus in the inverter's settings, and "
+    "check that it sees its battery."
+)
 _log = logging.getLogger(__name__)
 
 
 def control_blocked(storage: Block | None) -> str:
     """Why this block cannot be commanded, or nothing."""
     if storage is None:
-        return f"The inverter has no {NO_STORAGE}"
+        return tr("The inverter has no {no_storage}", no_storage=tr(NO_STORAGE))
     if not storage.value("WChaMax"):
-        return f"The inverter gives no battery power rating (WChaMax). {_CURE}"
+        return tr("The inverter gives no battery power rating (WChaMax). {cure}", cure=tr(_CURE))
     if storage.value("StorCtl_Mod") is None or storage.step(STORAGE_POINTS["InWRte"]) is None:
-        return f"The inverter does not offer its battery's power limits. {_CURE}"
+        return tr("The inverter does not offer its battery's power limits. {cure}", cure=tr(_CURE))
     if storage.value("InOutWRte_RvrtTms") is None:
-        return "The inverter has no revert timer (InOutWRte_RvrtTms), so no command is safe. Update its firmware."
+        return tr("The inverter has no revert timer (InOutWRte_RvrtTms), so no command is safe. Update its firmware.")
     return ""
 
 
@@ -113,7 +117,9 @@ class StorageControl:
             return
         self._put(model, "InOutWRte_RvrtTms", [self._revert_after_s])
         if not is_shown and self._chain.read_one(model).value("InOutWRte_RvrtTms") != self._revert_after_s:
-            raise DeviceError(f"The inverter did not keep its revert timer, so no command was sent. {_CURE}")
+            raise DeviceError(
+                tr("The inverter did not keep its revert timer, so no command was sent. {cure}", cure=tr(_CURE))
+            )
 
     def _allow_grid_charging(self, model: Model, block: Block) -> None:
         shown = block.value("ChaGriSet")

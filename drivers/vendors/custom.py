@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from drivers.base import Command, InverterDriver, Traits, Watchdog
 from drivers.clock import Clock
+from drivers.language import tr
 from drivers.modbus.codec import encode
 from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
@@ -52,7 +53,7 @@ class MappedInverter(ControlledInverter):
 
 def _traits(control: Control, revert_after_s: int | None) -> Traits:
     if not control.has_watchdog:
-        caveat = "The register map declares no watchdog, so the last command stays for good."
+        caveat = tr("The register map declares no watchdog, so the last command stays for good.")
         return Traits(False, Watchdog.NONE, math.inf, _UNTIMED_REFRESH_S, caveat=caveat)
     timeout_s = control.timeout_s or 60
     if control.timer_s:
@@ -60,10 +61,13 @@ def _traits(control: Control, revert_after_s: int | None) -> Traits:
     watchdog, caveat = Watchdog.CONFIRMED, ""
     if not control.watchdog_tested:
         watchdog = Watchdog.UNCONFIRMED
-        caveat = (
-            "The register map's watchdog is untested. If `madeira check --write` shows that it ends a command, "
-            "set watchdog_tested = true under [control] in the map."
+        caveat = tr(
+            "The register map's watchdog is untested. If `madeira check --write` shows that it ends a "
+            "command, set watchdog_tested = true under [control] in the map."
         )
     elif timeout_s > _SLOW_ABOVE_S:
-        watchdog, caveat = Watchdog.SLOW, f"Its last command stays for {timeout_s / 60:.0f} minutes."
+        watchdog, caveat = (
+            Watchdog.SLOW,
+            tr("Its last command stays for {timeout_s:.0f} minutes.", timeout_s=timeout_s / 60),
+        )
     return Traits(False, watchdog, timeout_s, timeout_s / 3, caveat=caveat)

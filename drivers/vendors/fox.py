@@ -8,6 +8,7 @@ from drivers.ac_side import on_ac_side
 from drivers.base import Command, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.limits import strictest
 from drivers.modbus.codec import NumberType
 from drivers.modbus.link import Link
@@ -27,9 +28,10 @@ _ROOM_FOR_PV_KW = 0.15
 _NEARLY_FULL_PERCENT = 1  # some batteries take no more at 99 %
 _AT_REST_KW = 0.05
 
-_CAVEAT = (
-    "A Fox should end its command after the timeout, but a related model's timer was seen never to run out, and Fox "
-    "does not say whether commands wear its flash. `madeira check --write` shows what your timer does."
+_CAVEAT = mark(
+    "A Fox should end its command after the timeout, but a related model's timer was seen never "
+    "to run out, and Fox does not say whether commands wear its flash. `madeira check --write` "
+    "shows what your timer does."
 )
 _NEWER_H3 = 'This H3 has the newer registers, and would misread a power. Set kind = "fox-h3-smart" under [inverter].'
 
@@ -94,7 +96,7 @@ class _FoxInverter(ControlledInverter):
 
     def _clear_leftovers(self) -> None:
         if self._get(self._at.work_mode) not in (self._at.self_use, None):
-            self._store("work mode", self._at.work_mode, self._at.self_use)
+            self._store(tr("work mode"), self._at.work_mode, self._at.self_use)
 
     def _has_lapsed(self) -> bool:
         """The timeout, a restart and the app's schedules all change these two."""
@@ -105,7 +107,9 @@ class _FoxInverter(ControlledInverter):
         seen = self._seen if self._clock.monotonic_s() - self._seen_s <= _READING_LASTS_S else self.read()
         pv_kw = on_ac_side(seen).pv_kw
         if pv_kw is None or seen.soc_percent is None or seen.battery_dc_kw is None:
-            raise DeviceError("The inverter shows no solar power or no battery, and a command is worked out from them.")
+            raise DeviceError(
+                tr("The inverter shows no solar power or no battery, and a command is worked out from them.")
+            )
         if seen.daylight and battery_kw > -_ROOM_FOR_PV_KW:
             room_kw = self._room_kw(seen.soc_percent, is_charging=seen.battery_dc_kw > _AT_REST_KW)
             battery_kw = min(battery_kw, room_kw - _ROOM_FOR_PV_KW)

@@ -4,6 +4,7 @@ import math
 
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
+from drivers.language import mark, tr
 from drivers.modbus.codec import decode
 from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
@@ -19,9 +20,10 @@ _ACTION, _STOP, _CHARGE, _DISCHARGE = 47100, 0, 1, 2
 _ENDS_BY, _TIME = 47246, 0
 _CHARGE_W, _DISCHARGE_W = 47247, 47249
 
-_CAVEAT = (
-    "A Huawei should end its command after the set period, but one owner saw a command stand for five hours, with the "
-    "panels shut down meanwhile. `madeira check --write` shows what yours does."
+_CAVEAT = mark(
+    "A Huawei should end its command after the set period, but one owner saw a command stand for "
+    "five hours, with the panels shut down meanwhile. `madeira check --write` shows what yours "
+    "does."
 )
 
 
@@ -48,7 +50,7 @@ class HuaweiInverter(ControlledInverter):
         )
         power_w = min(abs(dc_w), self._get(rating, "u32") or math.inf)  # more would be refused
         if action == _CHARGE and self._get(_GRID_CHARGING) == 0:
-            self._store("charge-from-grid switch", _GRID_CHARGING, 1)
+            self._store(tr("charge-from-grid switch"), _GRID_CHARGING, 1)
         present = self._link.read(self._unit, _ENDS_BY, 5)
         self._put(_PERIOD_MINUTES, self._minutes)
         self._put_changed(_ENDS_BY, _TIME, present[0])
@@ -60,10 +62,10 @@ class HuaweiInverter(ControlledInverter):
 
     def _clear_leftovers(self) -> None:
         for name, cap, rating in (
-            ("maximum charging power", _CHARGE_CAP_W, _RATED_CHARGE_W),
-            ("maximum discharging power", _DISCHARGE_CAP_W, _RATED_DISCHARGE_W),
+            (tr("maximum charging power"), _CHARGE_CAP_W, _RATED_CHARGE_W),
+            (tr("maximum discharging power"), _DISCHARGE_CAP_W, _RATED_DISCHARGE_W),
         ):
             if self._get(cap, "u32") == 0 and (rated_w := self._get(rating, "u32")):
                 self._store(name, cap, rated_w, "u32")
         if self._get(_WORKING_MODE) not in (_SELF_CONSUMPTION, None):
-            self._store("working mode", _WORKING_MODE, _SELF_CONSUMPTION)
+            self._store(tr("working mode"), _WORKING_MODE, _SELF_CONSUMPTION)

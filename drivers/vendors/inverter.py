@@ -10,6 +10,7 @@ from drivers.base import Command, Curtailer, Identity, Reading, ReportedLimits, 
 from drivers.clock import Clock
 from drivers.curtailing import TimedLimit
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.modbus import simulation_mark
 from drivers.modbus.codec import NumberType, encode, width
 from drivers.modbus.link import ILLEGAL_ADDRESS, READ_HOLDING, WRITE_MANY, WRITE_ONE, Link, Refused
@@ -35,7 +36,7 @@ class ReadOnlyInverter:
         timeout_s=0,
         refresh_s=0,
         controllable=False,
-        caveat="The controller knows no safe way to command it.",
+        caveat=mark("The controller knows no safe way to command it."),
     )
 
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
@@ -66,7 +67,7 @@ class ReadOnlyInverter:
         return simulation_mark.identify(self._link, self._unit, self._reader.nameplate)
 
     def write(self, command: Command) -> None:
-        raise DeviceError(f"This inverter is only read. {self.traits.caveat}")
+        raise DeviceError(tr("This inverter is only read. {caveat}", caveat=tr(self.traits.caveat)))
 
     def hand_back(self) -> None:
         """It was never taken."""
@@ -103,7 +104,13 @@ class ControlledInverter(ReadOnlyInverter, ABC):
     def write(self, command: Command) -> None:
         low_kw, high_kw = command.low_kw, command.high_kw
         if not self.traits.takes_window and not math.isclose(low_kw, high_kw, abs_tol=1e-6):
-            raise DeviceError(f"This inverter cannot keep the battery between {low_kw:g} and {high_kw:g} kW.")
+            raise DeviceError(
+                tr(
+                    "This inverter cannot keep the battery between {low_kw:g} and {high_kw:g} kW.",
+                    low_kw=low_kw,
+                    high_kw=high_kw,
+                )
+            )
         self._clear_leftovers_once()
         started_s = self._clock.monotonic_s()
         if started_s >= self._expires_s:
@@ -186,8 +193,11 @@ class ControlledInverter(ReadOnlyInverter, ABC):
             return
         if len(earlier_s) == STORED_WRITES_A_DAY and now_s - earlier_s[0] < _DAY_S:
             raise DeviceError(
-                f"Something keeps changing the inverter's {name} back. "
-                "Turn off other programs and cloud schedules that control the battery."
+                tr(
+                    "Something keeps changing the inverter's {name} back. Turn off other programs and cloud "
+                    "schedules that control the battery.",
+                    name=name,
+                )
             )
         self._put(address, value, number_type)
         earlier_s.append(now_s)

@@ -5,6 +5,7 @@ import math
 from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
@@ -17,11 +18,14 @@ _DELIVERED_TIMEOUT_S = 60  # the longer of the two that sources give
 _LONGEST_REFRESH_S = 5  # the real timeout cannot be read, and may be shorter than the site file says
 _BYTE_ORDER_LASTS_S = 60
 
-_CAVEAT = (
-    "A Kostal cannot be handed back at once, even in a power cut: it keeps a hold or a discharge until the timeout in "
-    "its own web page runs out, and some of the first generation never did. revert_after_s just says what was set."
+_CAVEAT = mark(
+    "A Kostal cannot be handed back at once, even in a power cut: it keeps a hold or a discharge "
+    "until the timeout in its own web page runs out, and some of the first generation never did. "
+    "revert_after_s just says what was set."
 )
-_NOT_ENABLED = 'Battery control is not set to "External via protocol (Modbus TCP)". Only an installer can change that.'
+_NOT_ENABLED = mark(
+    'Battery control is not set to "External via protocol (Modbus TCP)". Only an installer can change that.'
+)
 
 
 class KostalInverter(ControlledInverter):
@@ -69,7 +73,7 @@ class KostalInverter(ControlledInverter):
         """What other controllers write ends with the same timeout."""
 
     def _obstacle(self) -> str:
-        return "" if self._get(_BATTERY_MANAGEMENT) in (_BY_MODBUS, None) else _NOT_ENABLED
+        return "" if self._get(_BATTERY_MANAGEMENT) in (_BY_MODBUS, None) else tr(_NOT_ENABLED)
 
     def _follow_byte_order(self, if_older_than_s: float = 0) -> None:
         """The owner can change it in the inverter's web page at any time."""
@@ -78,7 +82,13 @@ class KostalInverter(ControlledInverter):
             return
         (order,) = self._link.read(self._unit, _BYTE_ORDER, 1)
         if order > _BIG_ENDIAN:
-            raise DeviceError(f"Register {_BYTE_ORDER} holds {order}, which is no byte order. Is this a Plenticore?")
+            raise DeviceError(
+                tr(
+                    "Register {byte_order} holds {order}, which is no byte order. Is this a Plenticore?",
+                    byte_order=_BYTE_ORDER,
+                    order=order,
+                )
+            )
         self._low_word_first, self._byte_order_read_s = order != _BIG_ENDIAN, now_s
         word_order = "low_first" if self._low_word_first else "high_first"
         if word_order != self._map.word_order:

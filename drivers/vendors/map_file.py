@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from drivers.errors import InputError
+from drivers.language import tr
 from drivers.settings import DeviceSettings
 from drivers.vendors.register_map import Assignment, Condition, Control, Limit, Limits, RegisterMap, Term, Text
 
@@ -29,7 +30,14 @@ def map_for(settings: DeviceSettings, *needed: str) -> RegisterMap:
     register_map = load_map(settings.register_map)
     for name in needed:
         if not getattr(register_map, name):
-            raise InputError(f"{settings.register_map}: {name} is missing. Add a line such as {name} = {_EXAMPLE}.")
+            raise InputError(
+                tr(
+                    "{register_map}: {name} is missing. Add a line such as {name} = {example}.",
+                    register_map=settings.register_map,
+                    name=name,
+                    example=_EXAMPLE,
+                )
+            )
     return register_map
 
 
@@ -43,9 +51,17 @@ def load_map(path: Path) -> RegisterMap:
         with path.open("rb") as file:
             content = file.read(_LARGEST_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. register_map counts from the site file's folder.") from None
+        raise InputError(
+            tr(
+                "{path}: {strerror}. register_map counts from the site file's folder.",
+                path=path,
+                strerror=error.strerror,
+            )
+        ) from None
     if len(content) > _LARGEST_BYTES:
-        raise InputError(f"{path} is far too large for a register map. Does register_map name the right file?")
+        raise InputError(
+            tr("{path} is far too large for a register map. Does register_map name the right file?", path=path)
+        )
     return parse_map(content, str(path))
 
 
@@ -77,12 +93,12 @@ def _syntax_cure(text: str, complaint: str) -> str:
     place = re.search(r"line (\d+)", complaint)
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     if re.search("[“”‘’]", line):
-        return 'Type plain quotes (") in place of the curly ones.'
+        return tr('Type plain quotes (") in place of the curly ones.')
     if re.search(r"\d,\d", line):
-        return "Write decimals with a point, as in 0.1."
+        return tr("Write decimals with a point, as in 0.1.")
     if re.search(r"=\s*0\d", line):
-        return "Leave out leading zeros, or write a hexadecimal number as 0x0034."
-    return f"A line should look like grid_w = {_EXAMPLE}; save the file as plain text."
+        return tr("Leave out leading zeros, or write a hexadecimal number as 0x0034.")
+    return tr("A line should look like grid_w = {example}; save the file as plain text.", example=_EXAMPLE)
 
 
 def _explained(fault: ErrorDetails, document: dict[str, Any]) -> str:
@@ -90,21 +106,33 @@ def _explained(fault: ErrorDetails, document: dict[str, Any]) -> str:
     if kind == "extra_forbidden":
         key = str(fault["loc"][-1])
         if key in _KEYS:
-            return f"{place} does not belong there. Keys for the whole map go above the first [table]."
+            return tr("{place} does not belong there. Keys for the whole map go above the first [table].", place=place)
         close = get_close_matches(key.lower(), _KEYS, n=1)
-        return f"{place} is not a known key. " + (f'Did you mean "{close[0]}"?' if close else "Remove it.")
+        return tr("{place} is not a known key. ", place=place) + (
+            tr('Did you mean "{close}"?', close=close[0]) if close else tr("Remove it.")
+        )
     if kind == "missing":
-        return f"{place} is missing. Add it; docs/devices/register-map.md has an example."
+        return tr("{place} is missing. Add it; docs/devices/register-map.md has an example.", place=place)
     if kind == "value_error":
         return f"{place} {fault['ctx']['error']}"
     if kind == "model_type":
-        return f"{place} should be a table, such as {_EXAMPLE}."
+        return tr("{place} should be a table, such as {example}.", place=place, example=_EXAMPLE)
     if kind == "string_pattern_mismatch":
-        return f"{place} should be one line of plain text."
-    cure = " Write it without quotes." if isinstance(fault["input"], str) and kind in ("int_type", "float_type") else ""
+        return tr("{place} should be one line of plain text.", place=place)
+    cure = (
+        tr(" Write it without quotes.")
+        if isinstance(fault["input"], str) and kind in ("int_type", "float_type")
+        else ""
+    )
     if "address" in place and kind == "less_than_equal":
-        cure = " A manual's 400101 is holding register 100, and its 300101 is input register 100."
-    return f"{place} is {fault['input']!r:.40}, but {fault['msg'].removeprefix('Input ')}.{cure}"
+        cure = tr(" A manual's 400101 is holding register 100, and its 300101 is input register 100.")
+    return tr(
+        "{place} is {input:.40}, but {rule}.{cure}",
+        place=place,
+        input=repr(fault["input"]),
+        rule=fault["msg"].removeprefix("Input "),
+        cure=cure,
+    )
 
 
 def _place(location: tuple[int | str, ...], document: Any) -> str:

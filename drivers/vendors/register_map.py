@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.modbus.codec import NumberType, encode, width
 from drivers.modbus.link import MAX_READ_COUNT
 from drivers.section import Section
@@ -33,7 +34,7 @@ class Register(Section):
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.address + width(self.type) > 0x10000:
-            raise ValueError("runs past the last register, 65535.")
+            raise ValueError(tr("runs past the last register, 65535."))
         return self
 
 
@@ -49,7 +50,7 @@ class Condition(Register):
     @model_validator(mode="after")
     def _is_one_test(self) -> Self:
         if bool(self.one_of) + bool(self.none_of) + (self.above is not None) > 1:
-            raise ValueError("has more than one of one_of, none_of and above. Keep one.")
+            raise ValueError(tr("has more than one of one_of, none_of and above. Keep one."))
         return self
 
     def holds(self, raw: float) -> bool:
@@ -68,7 +69,9 @@ class Scaled(Register):
     @classmethod
     def _is_usable(cls, scale: float) -> float:
         if not 1e-6 <= abs(scale) <= 1e6:
-            raise ValueError(f"is {scale:g}. Give what one step of the register is worth, such as 1, 0.1 or -10.")
+            raise ValueError(
+                tr("is {scale:g}. Give what one step of the register is worth, such as 1, 0.1 or -10.", scale=scale)
+            )
         return scale
 
 
@@ -125,7 +128,9 @@ class Assignment(Register):
         try:
             encode(self.value, self.type)
         except DeviceError:
-            raise ValueError(f"has the value {self.value:g}, which does not fit type {self.type}.") from None
+            raise ValueError(
+                tr("has the value {value:g}, which does not fit type {type}.", value=self.value, type=self.type)
+            ) from None
         return self
 
 
@@ -145,16 +150,16 @@ class Control(Section):
     @model_validator(mode="after")
     def _is_safe(self) -> Self:
         if not self.hand_back:
-            raise ValueError("needs at least one write in hand_back, or the battery could never be released.")
+            raise ValueError(tr("needs at least one write in hand_back, or the battery could never be released."))
         if self.setpoint_w.type.startswith("u"):
-            raise ValueError('needs a signed setpoint_w, such as type = "s16", to tell a charge from a discharge.')
+            raise ValueError(tr('needs a signed setpoint_w, such as type = "s16", to tell a charge from a discharge.'))
         if self.watchdog_tested and not self.has_watchdog:
-            raise ValueError("has watchdog_tested but no watchdog. Add timer_s or timeout_s.")
+            raise ValueError(tr("has watchdog_tested but no watchdog. Add timer_s or timeout_s."))
         if self.timer_s and self.timer_s.scale < 0:
-            raise ValueError("has a timer_s with a negative scale. Give the seconds in one step, such as 1 or 60.")
+            raise ValueError(tr("has a timer_s with a negative scale. Give the seconds in one step, such as 1 or 60."))
         written = (self.setpoint_w, self.timer_s, *self.enable, *self.hand_back)
         if any(register and register.table == "input" for register in written):
-            raise ValueError('writes to table = "input", which can only be read. Remove that key.')
+            raise ValueError(tr('writes to table = "input", which can only be read. Remove that key.'))
         return self
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from drivers.base import Command, Identity, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.curtailing import Offer, TimedLimit
+from drivers.language import mark, tr
 from drivers.modbus.codec import encode
 from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
@@ -27,10 +28,11 @@ _MOST_OUTPUT_W = Term(address=30233, type="u32")
 _DELIVERED_TIMEOUT_S = 1800
 # Shorter than any as delivered, so it shows that the installer has prepared the inverter for a controller like this.
 _LONGEST_LIMIT_S = 300
-_CURE = "Only an installer can set the timeout for external setpoints, and the fall-back after it."
-_UNKNOWN = (
+_CURE = mark("Only an installer can set the timeout for external setpoints, and the fall-back after it.")
+_UNKNOWN = mark(
     "An SMA keeps its last command, even in a power cut, until its own timeout runs out, which is reported to take "
-    f"up to 30 minutes. It can also be set to keep the command for good. {_CURE}"
+    "up to 30 minutes. It can also be set to keep the command for good. Only an installer can set the timeout for "
+    "external setpoints, and the fall-back after it."
 )
 _log = logging.getLogger(__name__)
 
@@ -57,19 +59,25 @@ class SmaStorageInverter(ControlledInverter):
         self._fallback.fetch()
         after, timeout_s = self._fallback.value(_AFTER_TIMEOUT), self._fallback.value(_TIMEOUT_S)
         if after == _KEEPS:
-            caveat = f"This SMA is set to keep its last command for good, even in a power cut. {_CURE}"
+            caveat = tr(
+                "This SMA is set to keep its last command for good, even in a power cut. {cure}", cure=tr(_CURE)
+            )
             if self.traits.watchdog is not Watchdog.NONE:
                 _log.warning("%s", caveat)
             self.traits = self._traits(Watchdog.NONE, math.inf, caveat)
         elif after == _FALLS_BACK and timeout_s:
-            caveat = f"This SMA is set to keep its last command for {timeout_s:g} s, even in a power cut. {_CURE}"
+            caveat = tr(
+                "This SMA is set to keep its last command for {timeout_s:g} s, even in a power cut. {cure}",
+                timeout_s=timeout_s,
+                cure=tr(_CURE),
+            )
             self.traits = self._traits(Watchdog.SLOW, timeout_s, caveat)
 
     def _traits(self, watchdog: Watchdog, timeout_s: float, caveat: str) -> Traits:
         traits = Traits(False, watchdog, timeout_s, refresh_s=min(10, timeout_s / 3), caveat=caveat)
         if not self._is_hybrid:
             return traits
-        caveat += " Its setpoint may include PV: run `madeira check --write` in sunshine."
+        caveat = f"{tr(caveat)} {tr('Its setpoint may include PV: run `madeira check --write` in sunshine.')}"
         return replace(traits, caveat=caveat, setpoint_caps_pv=True, commands_dc=True)
 
     def _command(self, command: Command) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from drivers.base import Command, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.limits import strictest
 from drivers.modbus.link import Link, Refused
 from drivers.rating import BatteryRating
@@ -27,9 +28,9 @@ _IDLE, _CHARGE, _DISCHARGE, _SELF_CONSUMPTION = 0, 3, 4, 7
 _RATED_WH, _AGED_WH = Term(address=0xE142, type="f32"), Term(address=0xE17E, type="f32")
 _RATED_W = {CHARGE_CAP: Term(address=0xE144, type="f32"), DISCHARGE_CAP: Term(address=0xE146, type="f32")}
 
-_CAVEAT = (
-    "A SolarEdge ends the command by itself, but it may keep the last power limit "
-    "until the controller is back. Sources also disagree on whether frequent commands wear its memory."
+_CAVEAT = mark(
+    "A SolarEdge ends the command by itself, but it may keep the last power limit until the "
+    "controller is back. Sources also disagree on whether frequent commands wear its memory."
 )
 
 
@@ -103,9 +104,9 @@ class SolarEdgeInverter(ControlledInverter):
         if present[_CONTROL] not in _TAKES_COMMANDS and not self._stored.still_holds(_CONTROL, _REMOTE, shown=None):
             with suppress(Refused):  # an old command would come into force, with no timer running
                 self._put(_MODE, _SELF_CONSUMPTION)
-            self._store("storage control mode", _CONTROL, _REMOTE)
+            self._store(tr("storage control mode"), _CONTROL, _REMOTE)
         if mode == _CHARGE and present[_GRID_CHARGING] == 0:
-            self._store("AC charge policy", _GRID_CHARGING, 1)
+            self._store(tr("AC charge policy"), _GRID_CHARGING, 1)
         # It is unclear which write restarts the timer, so all three are repeated.
         self._put(_TIMEOUT_S, self.traits.timeout_s, "u32")
         if not self._written.still_holds(_MODE, mode, present[_MODE]):
@@ -139,11 +140,11 @@ class SolarEdgeInverter(ControlledInverter):
 
     def _clear_leftovers(self) -> None:
         if self._get(_CONTROL) not in (_OWN_CONTROL, *_TAKES_COMMANDS, None):
-            self._store("storage control mode", _CONTROL, _OWN_CONTROL)
+            self._store(tr("storage control mode"), _CONTROL, _OWN_CONTROL)
 
     def _obstacle(self) -> str:
         is_absent = self._get(_CONTROL) is None
-        return "The inverter offers no storage control. Ask the installer to enable it." if is_absent else ""
+        return tr("The inverter offers no storage control. Ask the installer to enable it.") if is_absent else ""
 
     def _storage_registers(self) -> dict[int, int]:
         present = dict(enumerate(self._link.read(self._unit, _CONTROL, DISCHARGE_CAP + 2 - _CONTROL), _CONTROL))
@@ -154,4 +155,4 @@ class SolarEdgeInverter(ControlledInverter):
 
     def _fall_back_to_self_consumption(self, present: dict[int, int]) -> None:
         if present[_DEFAULT_MODE] != _SELF_CONSUMPTION:
-            self._store("storage default mode", _DEFAULT_MODE, _SELF_CONSUMPTION)
+            self._store(tr("storage default mode"), _DEFAULT_MODE, _SELF_CONSUMPTION)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from drivers.clock import Clock
 from drivers.curtailing import Offer, TimedLimit
+from drivers.language import tr
 from drivers.modbus.codec import NumberType
 from drivers.vendors.register_map import Term
 from drivers.vendors.values import Values
@@ -43,10 +44,10 @@ class DynamicLimit(TimedLimit):
     def _send(self, percent: float) -> None:
         # As delivered, the ramps would take 20 minutes to give the output back.
         for name, term, wanted in (
-            ("power limit's timeout", _TIMEOUT_S, self._our_timeout_s),
-            ("power limit's upward ramp", _RAMP_UP, _NO_RAMP),
-            ("power limit's downward ramp", _RAMP_DOWN, _NO_RAMP),
-            ("dynamic power control", _ENABLED, 1),
+            (tr("power limit's timeout"), _TIMEOUT_S, self._our_timeout_s),
+            (tr("power limit's upward ramp"), _RAMP_UP, _NO_RAMP),
+            (tr("power limit's downward ramp"), _RAMP_DOWN, _NO_RAMP),
+            (tr("dynamic power control"), _ENABLED, 1),
         ):
             if self._shown.value(term) != wanted:
                 self._store(name, term.address, wanted, term.type)

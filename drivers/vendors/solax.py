@@ -3,6 +3,7 @@
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.modbus.codec import encode
 from drivers.modbus.link import READ_INPUT, Link, Refused
 from drivers.rating import BatteryRating
@@ -19,12 +20,15 @@ _REMOTE_CONTROL, _OFF, _PUSH_POWER = 0x7C, 0, 4
 _SET_ANEW = 1
 _FOR_OTHER_MODES = [0] * 10
 
-_CAVEAT = (
-    "A SolaX should end its command after the timeout, but only the maker's description says so for this mode, and one "
-    "owner's did not go back to self-use. `madeira check --write` shows what yours does."
+_CAVEAT = mark(
+    "A SolaX should end its command after the timeout, but only the maker's description says so "
+    "for this mode, and one owner's did not go back to self-use. `madeira check --write` shows "
+    "what yours does."
 )
-_TOO_OLD = "This SolaX has no remote control of the kind that came with the fourth generation (G4)."
-_LOCKED = "The SolaX is locked, and its password is not the one it was delivered with. Ask the installer to unlock it."
+_TOO_OLD = mark("This SolaX has no remote control of the kind that came with the fourth generation (G4).")
+_LOCKED = mark(
+    "The SolaX is locked, and its password is not the one it was delivered with. Ask the installer to unlock it."
+)
 
 
 class SolaxInverter(ControlledInverter):
@@ -52,12 +56,12 @@ class SolaxInverter(ControlledInverter):
     def _clear_leftovers(self) -> None:
         if self._get(_WORKING_MODE_SHOWN) not in (_SELF_USE, None) and not self._obstacle():
             self._unlock()
-            self._store("working mode", _WORKING_MODE, _SELF_USE)
+            self._store(tr("working mode"), _WORKING_MODE, _SELF_USE)
 
     def _obstacle(self) -> str:
         is_shown = self._get(_REMOTE_MODE_SHOWN, function=READ_INPUT) is not None
         self._has_remote_control = self._has_remote_control or is_shown  # a later refusal must not stop a hand-back
-        return "" if is_shown else _TOO_OLD
+        return "" if is_shown else tr(_TOO_OLD)
 
     def _remote_control(self, mode: int, timeout_s: int = 0, discharge_w: float = 0) -> None:
         """The inverter takes the block only whole."""
@@ -70,7 +74,7 @@ class SolaxInverter(ControlledInverter):
             try:
                 self._send(_REMOTE_CONTROL, block)
             except Refused as refusal:
-                raise DeviceError(_LOCKED) from refusal
+                raise DeviceError(tr(_LOCKED)) from refusal
 
     def _unlock(self) -> bool:
         """Return whether it was locked, as it is after every restart. A wrong password would lock an open one."""

@@ -5,6 +5,7 @@ import math
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.modbus.codec import encode
 from drivers.modbus.link import READ_INPUT, Link
 from drivers.rating import BatteryRating
@@ -20,11 +21,12 @@ _PV_ON_AND_GRID_MAY_CHARGE = 0x11
 _STEP_KW = 0.01
 _REFRESH_S = 10  # an inverter that is still entering dispatch drops the power, and stands by until the next one
 
-_CAVEAT = (
-    "A Solis should end its command when its fail-safe runs out, but only one owner is known to have timed that, and "
-    "not at the shortest setting, a minute. `madeira check --write` shows what yours does."
+_CAVEAT = mark(
+    "A Solis should end its command when its fail-safe runs out, but only one owner is known to "
+    "have timed that, and not at the shortest setting, a minute. `madeira check --write` shows "
+    "what yours does."
 )
-_NO_DISPATCH = "This Solis has no remote dispatch, so it can only be read. Ask Solis for newer firmware."
+_NO_DISPATCH = mark("This Solis has no remote dispatch, so it can only be read. Ask Solis for newer firmware.")
 
 
 class SolisInverter(ControlledInverter):
@@ -60,7 +62,7 @@ class SolisInverter(ControlledInverter):
         """Other controllers raise the backup reserve, which cannot be told from the owner's. `limits` shows it."""
 
     def _obstacle(self) -> str:
-        return "" if self._get(_DISPATCH_MARK, function=READ_INPUT) == _HAS_DISPATCH else _NO_DISPATCH
+        return "" if self._get(_DISPATCH_MARK, function=READ_INPUT) == _HAS_DISPATCH else tr(_NO_DISPATCH)
 
     def _soc_range(self) -> list[int]:
         """Dispatch has a range of its own, so it is given the owner's."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from drivers.base import Command, Reading, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.modbus.link import READ_INPUT, Link, Refused
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
@@ -78,7 +79,7 @@ class SungrowInverter(ControlledInverter):
             self._doubted_since_s = now_s
         elif now_s - self._doubted_since_s >= READ_BACK_LAG_S:
             self._doubted_since_s = None
-            raise DeviceError("The inverter did not take the timeout. Is an iHomeManager controlling it too?")
+            raise DeviceError(tr("The inverter did not take the timeout. Is an iHomeManager controlling it too?"))
         return self._doubted_since_s is None
 
     def _most_power_w(self) -> float:
@@ -96,8 +97,8 @@ class SungrowInverter(ControlledInverter):
 
     def _clear_leftovers(self) -> None:
         for name, cap, rated_w in (
-            ("maximum charging power", _CHARGE_CAP, self._battery.cells_charge_w),
-            ("maximum discharging power", _DISCHARGE_CAP, self._battery.cells_discharge_w),
+            (tr("maximum charging power"), _CHARGE_CAP, self._battery.cells_charge_w),
+            (tr("maximum discharging power"), _DISCHARGE_CAP, self._battery.cells_discharge_w),
         ):
             shown, rated = self._get(cap), rated_w // _CAP_STEP_W
             if shown in (0, 1):

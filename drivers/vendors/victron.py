@@ -5,6 +5,7 @@ import math
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import mark, tr
 from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
@@ -19,9 +20,10 @@ _DYNAMIC_ESS = 5400
 _RESEND_S = 15
 _DEADBAND_W = 15
 
-_CAVEAT = (
-    "A Victron should drop its command within 3 minutes, but sources disagree: one has it resting "
-    "the battery afterwards, and one has it keeping the command. `madeira check --write` shows what yours does."
+_CAVEAT = mark(
+    "A Victron should drop its command within 3 minutes, but sources disagree: one has it "
+    "resting the battery afterwards, and one has it keeping the command. `madeira check --write` "
+    "shows what yours does."
 )
 
 
@@ -44,7 +46,7 @@ class VictronInverter(ControlledInverter):
     def _command(self, command: Command) -> None:
         net_load_kw = command.net_load_kw
         if net_load_kw is None:
-            raise DeviceError("The GX has no grid or battery reading, from which its setpoint is worked out.")
+            raise DeviceError(tr("The GX has no grid or battery reading, from which its setpoint is worked out."))
         setpoint_w = round(1000 * (net_load_kw + command.clip(-net_load_kw)))
         now_s = self._clock.monotonic_s()
         is_due = now_s - self._sent_at_s >= _RESEND_S
@@ -63,17 +65,17 @@ class VictronInverter(ControlledInverter):
 
     def _obstacle(self) -> str:
         if self._get(_DYNAMIC_ESS) == 1:
-            return "Dynamic ESS is controlling the battery. Turn it off in the GX's ESS settings."
+            return tr("Dynamic ESS is controlling the battery. Turn it off in the GX's ESS settings.")
         if self._get(_SETPOINT_W, "s32") is None:
-            return "The GX has no setpoint in RAM. Control needs ESS, and Venus OS 3.50 or later."
+            return tr("The GX has no setpoint in RAM. Control needs ESS, and Venus OS 3.50 or later.")
         return ""
 
     def _clear_leftovers(self) -> None:
         """The inverter's power limit (2704) is left alone: "none" reads as 0 there, and cannot be written back."""
         if abs(self._get(_STORED_SETPOINT_W, "s16") or 0) > _LARGEST_OFFSET_W:
-            self._store("grid setpoint", _STORED_SETPOINT_W, 0, "s16")
-        for name, address in (("charge limit", _CHARGE_PERCENT), ("discharge limit", _DISCHARGE_PERCENT)):
+            self._store(tr("grid setpoint"), _STORED_SETPOINT_W, 0, "s16")
+        for name, address in ((tr("charge limit"), _CHARGE_PERCENT), (tr("discharge limit"), _DISCHARGE_PERCENT)):
             if self._get(address) == 0:
                 self._store(name, address, 100)
         if self._get(_ESS_MODE) == _EXTERNAL:
-            self._store("ESS mode", _ESS_MODE, _ORDINARY)
+            self._store(tr("ESS mode"), _ESS_MODE, _ORDINARY)

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from html import unescape
 from pathlib import Path
 
@@ -30,7 +31,13 @@ def marked_elements(file, keywords, comment_tags, options):
         yield 0, "tr", " ".join(unescape(text).split()), []
 
 
+def preset_caveats(file, keywords, comment_tags, options):
+    if caveat := tomllib.load(file).get("caveat"):
+        yield 0, "tr", caveat, []
+
+
 METHODS = {
+    "controller/settings/presets/*.toml": preset_caveats,
     "controller/**/*.py": marked_calls,
     "drivers/**/*.py": marked_calls,
     "controller/**/static/*.js": "javascript",
@@ -43,7 +50,7 @@ def in_source():
     found, options = Catalog(), {"parse_template_string": True, "silent": "false"}
     for pattern, method in METHODS.items():
         for path in sorted(ROOT.glob(pattern)):
-            if re.search(r"\b(tr|tr_count|mark)\(|data-tr", path.read_text()):
+            if re.search(r"\b(tr|tr_count|mark)\(|data-tr|caveat =", path.read_text()):
                 for _, message, _, _ in extract_from_file(method, path, KEYWORDS, options=options):
                     found.add(message, locations=[(path.relative_to(ROOT).as_posix(), None)])
     return found

@@ -1,3 +1,4 @@
+import ast
 import re
 from concurrent.futures import ThreadPoolExecutor
 from string import Formatter
@@ -6,7 +7,7 @@ import pytest
 
 from controller.wording.languages import language_of_locale, speaking
 from drivers.language import figure, tr
-from tests.wording.catalogue import in_catalogue, in_source
+from tests.wording.catalogue import ROOT, in_catalogue, in_source
 
 
 def texts(value):
@@ -28,9 +29,21 @@ def test_every_message_has_its_portuguese_and_none_is_left_over():
 def test_a_translation_keeps_the_places_the_flags_and_the_settings():
     def fixed_parts(text):
         places = {part[1:] for part in Formatter().parse(text) if part[1] is not None}
-        return places, set(re.findall(r"--[a-z-]+[a-z]|`[^`]+`|\b[a-z]+_[a-z_]+\b", text))
+        return places, set(re.findall(r'--[a-z-]+[a-z]|`[^`]+`|\b[a-z]+_[a-z_]+\b|"{\w+}"', text))
 
     assert [english for english, portuguese in pairs() if fixed_parts(english) != fixed_parts(portuguese)] == []
+
+
+def test_every_call_gives_the_parts_that_its_message_names():
+    paths = [*ROOT.glob("controller/**/*.py"), *ROOT.glob("drivers/**/*.py")]
+    calls = [node for path in paths for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.Call)]
+    wrong = []
+    for call in calls:
+        given = {keyword.arg for keyword in call.keywords}
+        if getattr(call.func, "id", "") == "tr" and isinstance(call.args[0], ast.Constant) and given - {None}:
+            named = {name for _, name, _, _ in Formatter().parse(call.args[0].value) if name}
+            wrong += [call.args[0].value] * (named != given)
+    assert wrong == []
 
 
 def test_numbers_get_the_languages_marks_and_text_stays_as_it_is():

@@ -24,7 +24,7 @@ def main() -> None:
         print(json.dumps(news), file=pipe, flush=True)
 
     job, arguments, language = pickle.load(sys.stdin.buffer)
-    with speaking(language):
+    with speaking(language, in_every_thread=True):
         try:
             tell(result=resolve_name(f"controller.portal.jobs.{job}")(tell, **arguments))
         except (InputError, DeviceError) as error:

@@ -12,8 +12,9 @@ from controller.settings.complaints import first_complaint
 from controller.settings.interview.question import Choice, Parser
 from controller.settings.spelling import plainly, suggestion
 from controller.settings.tariff import SPELLINGS
+from drivers.language import mark, tr
 
-YES_OR_NO = (Choice("yes", "Yes"), Choice("no", "No"))
+YES_OR_NO = (Choice(mark("yes"), mark("Yes")), Choice(mark("no"), mark("No")))
 _HIGHEST_DAILY_CHARGE = 4  # euros; the largest household contract costs about 2
 _YES_AND_NO = dict.fromkeys(["y", "sim", "s"], "yes") | dict.fromkeys(["n", "não", "nao"], "no")
 
@@ -28,7 +29,7 @@ def number(*units: str) -> Parser:
             rf"(?:{unit})?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(?:{unit})?", text, re.IGNORECASE
         )
         if not found or not math.isfinite(value := float(found[1].replace(",", "."))):
-            raise ValueError("Give a number alone, such as 3.45.")
+            raise ValueError(tr("Give a number alone, such as 3.45."))
         return value
 
     return parse
@@ -56,7 +57,9 @@ def one_of(choices: Iterable[Choice], spellings: Mapping[str, str] = SPELLINGS) 
     def parse(typed: str) -> str:
         value = plainly(typed) if plainly(typed) in values else spellings.get(plainly(typed), "")
         if value not in values:
-            raise ValueError(f"Choose one of {', '.join(values)}.{suggestion(typed, values)}")
+            raise ValueError(
+                tr("Choose one of {values}.{hint}", values=", ".join(values), hint=suggestion(typed, values))
+            )
         return value
 
     return parse
@@ -68,17 +71,21 @@ def yes_or_no(typed: str) -> bool:
 
 def price_per_kwh(typed: str) -> float:
     price: float = number("€", "eur", "€/kWh", "eur/kWh")(typed)
-    check_price_unit("The price", price, "EUR")
+    check_price_unit(tr("The price"), price, "EUR")
     return price
 
 
 def charge_per_day(typed: str) -> float:
     charge: float = number("€", "eur", "€/day", "€/dia")(typed)
     if charge < 0:
-        raise ValueError("A daily charge cannot be negative.")
+        raise ValueError(tr("A daily charge cannot be negative."))
     if charge >= _HIGHEST_DAILY_CHARGE:
         raise ValueError(
-            f"That is too much for one day. If it is for a month, give {charge * 12 / 365:.3g}; "
-            f"if it is in cents, give {charge / 100:g}."
+            tr(
+                "That is too much for one day. If it is for a month, give {from_month:.3g}; if it is in "
+                "cents, give {from_cents:g}.",
+                from_month=charge * 12 / 365,
+                from_cents=charge / 100,
+            )
         )
     return charge

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from drivers.language import tr
+
 Answers = Mapping[str, Any]
 """By the question's key: the value of each earlier question, and the text that is already given for later ones."""
 
@@ -45,10 +47,10 @@ class Question:
         text = (typed if self.is_secret else (typed or "").strip()) or self.default(answers)
         if not text:
             if self.needs_answer(answers):
-                raise ValueError("This needs an answer.")
+                raise ValueError(tr("This needs an answer."))
             return None
         if not text.replace("\N{NO-BREAK SPACE}", " ").isprintable():
-            raise ValueError("That has a control character in it. Type it again.")
+            raise ValueError(tr("That has a control character in it. Type it again."))
         return self.parse(text)
 
 

@@ -18,6 +18,7 @@ from controller.settings.presets import BILLED_AS, REGULATED, Preset, load_prese
 from controller.settings.tariff import SPELLINGS
 from controller.settings.taxes import has_relief
 from drivers.kinds import INVERTERS
+from drivers.language import mark
 from drivers.mqtt.settings import MqttSettings
 from drivers.settings import InverterSettings
 
@@ -32,35 +33,35 @@ PRICE_KEYS = {
 _KINDS = {name: kind for name, kind in INVERTERS.items() if kind.transport == "modbus" and name != "map"}
 _KIND_CHOICES = (
     *(Choice(name, kind.label) for name, kind in _KINDS.items()),
-    Choice("none", "None yet, or one for MQTT or a map"),
+    Choice("none", mark("None yet, or one for MQTT or a map")),
 )
 _TARIFF_LABELS = {
-    "mainland": "Mainland Portugal (continente), with the prices on your bill",
-    "madeira": "Madeira, with the prices on your bill",
-    "azores": "The Azores (Açores), with the prices on your bill",
-    "mainland-2026-10": "The mainland's regulated tariff, at its prices of October 2026",
-    "flat": "One price at all hours, in any country",
-    "mainland-2027": "The mainland, once your meter has moved to the hours of 2027",
-    "mainland-2026": "The mainland's regulated tariff, at its old prices of January 2026",
-    "madeira-2018": "Madeira, at its old prices of 2018",
+    "mainland": mark("Mainland Portugal (continente), with the prices on your bill"),
+    "madeira": mark("Madeira, with the prices on your bill"),
+    "azores": mark("The Azores (Açores), with the prices on your bill"),
+    "mainland-2026-10": mark("The mainland's regulated tariff, at its prices of October 2026"),
+    "flat": mark("One price at all hours, in any country"),
+    "mainland-2027": mark("The mainland, once your meter has moved to the hours of 2027"),
+    "mainland-2026": mark("The mainland's regulated tariff, at its old prices of January 2026"),
+    "madeira-2018": mark("Madeira, at its old prices of 2018"),
 }
 _TARIFFS = tuple(
     Choice(name, _TARIFF_LABELS.get(name, "")) for name in {**_TARIFF_LABELS, **dict.fromkeys(preset_names())}
 )
 _OPTIONS = (
-    Choice("simple", "Simples: one price at all hours"),
-    Choice("bi", "Bi-horária: two prices, vazio and fora de vazio"),
-    Choice("tri", "Tri-horária: three prices, vazio, cheias and ponta"),
+    Choice("simple", mark("Simples: one price at all hours")),
+    Choice("bi", mark("Bi-horária: two prices, vazio and fora de vazio")),
+    Choice("tri", mark("Tri-horária: three prices, vazio, cheias and ponta")),
 )
 _CYCLES = (
-    Choice("daily", "Ciclo diário: the same hours every day"),
-    Choice("weekly", "Ciclo semanal: other hours on Saturday, and all of Sunday is cheap"),
+    Choice("daily", mark("Ciclo diário: the same hours every day")),
+    Choice("weekly", mark("Ciclo semanal: other hours on Saturday, and all of Sunday is cheap")),
 )
 _TAXES = (
-    Choice("mainland", "Add the mainland's: 23 %, and 6 % on the first 200 kWh a month"),
-    Choice("madeira", "Add Madeira's: 22 %, and 4 % on the first 200 kWh a month"),
-    Choice("azores", "Add those of the Azores: 16 %, and 4 % on the first 200 kWh a month"),
-    Choice("none", "Add nothing: the prices include tax"),
+    Choice("mainland", mark("Add the mainland's: 23 %, and 6 % on the first 200 kWh a month")),
+    Choice("madeira", mark("Add Madeira's: 22 %, and 4 % on the first 200 kWh a month")),
+    Choice("azores", mark("Add those of the Azores: 16 %, and 4 % on the first 200 kWh a month")),
+    Choice("none", mark("Add nothing: the prices include tax")),
 )
 _REGION_OF_ZONE = {"Europe/Lisbon": "mainland", "Atlantic/Madeira": "madeira", "Atlantic/Azores": "azores"}
 
@@ -133,24 +134,24 @@ def _has_broker(answers: Answers) -> bool:
 
 
 _INVERTER = (
-    Question("kind", "Which inverter do you have?", one_of(_KIND_CHOICES), choices=_KIND_CHOICES),
+    Question("kind", mark("Which inverter do you have?"), one_of(_KIND_CHOICES), choices=_KIND_CHOICES),
     Question(
         "host",
-        "What is the inverter's address?",
+        mark("What is the inverter's address?"),
         _address,
-        hint="It looks like 192.168.1.50, or like /dev/ttyUSB0 for a serial port.",
+        hint=mark("It looks like 192.168.1.50, or like /dev/ttyUSB0 for a serial port."),
         applies=_has_inverter,
     ),
     Question(
         "port",
-        "What is the inverter's Modbus port?",
+        mark("What is the inverter's Modbus port?"),
         setting(InverterSettings, "inverter.port", number()),
         applies=lambda answers: _has_inverter(answers) and not (answers.get("host") or "").startswith("/"),
         default=lambda answers: str(_KINDS[answers["kind"]].port),
     ),
     Question(
         "unit_id",
-        "What is the inverter's Modbus unit, if not the usual one?",
+        mark("What is the inverter's Modbus unit, if not the usual one?"),
         setting(InverterSettings, "inverter.unit_id", number()),
         applies=_has_inverter,
         is_asked=never,
@@ -158,96 +159,98 @@ _INVERTER = (
 )
 _CAPACITY = Question(
     "capacity_kwh",
-    "How many kWh does the battery hold?",
+    mark("How many kWh does the battery hold?"),
     setting(BatterySettings, "battery.capacity_kwh", number("kWh")),
 )
 _CHARGE = Question(
     "charge_kw",
-    "What is the battery's highest charging power, in kW?",
+    mark("What is the battery's highest charging power, in kW?"),
     setting(BatterySettings, "battery.charge_kw", number("kW")),
 )
 _DISCHARGE = Question(
     "discharge_kw",
-    "What is the battery's highest discharging power, in kW?",
+    mark("What is the battery's highest discharging power, in kW?"),
     setting(BatterySettings, "battery.discharge_kw", number("kW")),
     is_required=never,
     default=lambda answers: f"{answers['charge_kw']:g}" if answers.get("charge_kw") else None,
 )
 _CONTRACT = Question(
     "contract_kva",
-    "What is your contracted power, in kVA?",
+    mark("What is your contracted power, in kVA?"),
     setting(GridSettings, "grid.contract_kva", lambda typed: number("kVA", "kW")(typed) or None),
-    hint='A Portuguese bill calls it "potência contratada". Give 0 for no limit.',
+    hint=mark('A Portuguese bill calls it "potência contratada". Give 0 for no limit.'),
 )
 _EXPORT_LIMIT = Question(
     "export_limit_kw",
-    "How many kW may you feed to the grid?",
+    mark("How many kW may you feed to the grid?"),
     setting(GridSettings, "grid.export_limit_kw", number("kW")),
     default=lambda answers: "0",
 )
 _EXPORT_PRICE = Question(
     "export_price",
-    "What are you paid for a kWh that you feed to the grid, in euros?",
+    mark("What are you paid for a kWh that you feed to the grid, in euros?"),
     price_per_kwh,
-    hint="Give 0 if you sell nothing.",
+    hint=mark("Give 0 if you sell nothing."),
     default=lambda answers: "0",
 )
 _BILL = (
     Question(
         "tariff",
-        "Which tariff do you have?",
+        mark("Which tariff do you have?"),
         one_of(_TARIFFS, SPELLINGS | dict.fromkeys(["regulated", "regulada"], REGULATED)),
         choices=_TARIFFS,
     ),
     Question(
         "timezone",
-        "What is your time zone?",
+        mark("What is your time zone?"),
         setting(SiteSettings, "site.timezone"),
-        hint="It looks like Europe/Lisbon.",
+        hint=mark("It looks like Europe/Lisbon."),
         is_asked=lambda answers: answers.get("tariff") == "flat",
         default=lambda answers: preset.timezone if (preset := preset_of(answers)) else None,
     ),
     Question(
         "option",
-        "Which option is on your bill?",
+        mark("Which option is on your bill?"),
         one_of(_OPTIONS),
         choices=_OPTIONS,
         applies=lambda answers: preset_of(answers) is not None,
     ),
     Question(
         "cycle",
-        "Which cycle is on your bill?",
+        mark("Which cycle is on your bill?"),
         one_of(_CYCLES),
         choices=_CYCLES,
         applies=lambda answers: answers.get("option") in ("bi", "tri"),
     ),
     replace(
-        _price_question("single", "What does a kWh cost at the single rate (simples), in euros?"),
-        hint="Give prices as your bill lists them, which in Portugal is before VAT. "
-        "An option that you do not have is compared only if you give its prices too, from your supplier's list.",
+        _price_question("single", mark("What does a kWh cost at the single rate (simples), in euros?")),
+        hint=mark(
+            "Give prices as your bill lists them, which in Portugal is before VAT. "
+            "An option that you do not have is compared only if you give its prices too, from your supplier's list."
+        ),
     ),
-    _price_question("off_peak", "What does a kWh cost off peak (vazio), in euros?"),
-    _price_question("standard", "What does a kWh cost in bi-horária's dear hours (fora de vazio), in euros?"),
-    _price_question("shoulder", "What does a kWh cost in tri-horária's middle hours (cheias), in euros?"),
-    _price_question("peak", "What does a kWh cost in tri-horária's peak hours (ponta), in euros?"),
+    _price_question("off_peak", mark("What does a kWh cost off peak (vazio), in euros?")),
+    _price_question("standard", mark("What does a kWh cost in bi-horária's dear hours (fora de vazio), in euros?")),
+    _price_question("shoulder", mark("What does a kWh cost in tri-horária's middle hours (cheias), in euros?")),
+    _price_question("peak", mark("What does a kWh cost in tri-horária's peak hours (ponta), in euros?")),
     Question(
         "daily_charge",
-        "What does your contracted power cost a day, in euros?",
+        mark("What does your contracted power cost a day, in euros?"),
         charge_per_day,
-        hint='If your bill has two lines for "potência", add them up.',
+        hint=mark('If your bill has two lines for "potência", add them up.'),
         is_asked=_has_own_prices,
         is_required=never,
     ),
     Question(
         "taxes",
-        "Which VAT and levies come on top of those prices?",
+        mark("Which VAT and levies come on top of those prices?"),
         one_of(_TAXES),
         choices=_TAXES,
         default=_usual_taxes,
     ),
     Question(
         "large_family",
-        "Does your bill have the large-family VAT allowance, for five or more people?",
+        mark("Does your bill have the large-family VAT allowance, for five or more people?"),
         yes_or_no,
         choices=YES_OR_NO,
         applies=_is_taxed,
@@ -255,7 +258,7 @@ _BILL = (
     ),
     Question(
         "social",
-        "Does your bill have the social tariff's discount (tarifa social)?",
+        mark("Does your bill have the social tariff's discount (tarifa social)?"),
         yes_or_no,
         choices=YES_OR_NO,
         applies=_may_have_relief,
@@ -265,28 +268,28 @@ _BILL = (
 _BROKER = (
     Question(
         "mqtt_host",
-        "What is the address of the MQTT broker, for Home Assistant?",
+        mark("What is the address of the MQTT broker, for Home Assistant?"),
         setting(MqttSettings, "mqtt.host"),
         is_required=never,
     ),
     Question(
         "mqtt_port",
-        "What is the broker's port, if not 1883?",
+        mark("What is the broker's port, if not 1883?"),
         setting(MqttSettings, "mqtt.port", number()),
         applies=_has_broker,
         is_required=never,
     ),
-    Question("mqtt_username", "What is the user name at the broker?", applies=_has_broker, is_required=never),
+    Question("mqtt_username", mark("What is the user name at the broker?"), applies=_has_broker, is_required=never),
     Question(
         "mqtt_password_file",
-        "Which file holds the broker's password?",
+        mark("Which file holds the broker's password?"),
         lambda typed: str(Path(typed).absolute()),
         applies=_has_broker,
         is_asked=never,
     ),
     Question(
         "mqtt_password",
-        "What is the password at the broker?",
+        mark("What is the password at the broker?"),
         applies=lambda answers: bool(answers.get("mqtt_username")) and not answers.get("mqtt_password_file"),
         is_required=never,
         is_secret=True,
@@ -302,7 +305,7 @@ SET_UP = (
     _EXPORT_LIMIT,
     replace(_EXPORT_PRICE, is_asked=lambda answers: bool(answers.get("export_limit_kw"))),
     *_BILL,
-    Question("name", "What should the home be called?", setting(SiteSettings, "site.name"), is_asked=never),
+    Question("name", mark("What should the home be called?"), setting(SiteSettings, "site.name"), is_asked=never),
     *_BROKER,
 )
 ADVICE = (
@@ -311,20 +314,20 @@ ADVICE = (
     _EXPORT_PRICE,
     replace(
         _CAPACITY,
-        text="How many kWh does your battery hold?",
+        text=mark("How many kWh does your battery hold?"),
         parse=lambda typed: _CAPACITY.parse(typed) if number("kWh")(typed) else None,
-        hint="Give 0 if you have none. Usual sizes are tried in either case.",
+        hint=mark("Give 0 if you have none. Usual sizes are tried in either case."),
         default=lambda answers: "0",
     ),
     replace(
         _CHARGE,
-        text="What is the battery's highest power, in kW?",
+        text=mark("What is the battery's highest power, in kW?"),
         applies=lambda answers: bool(answers.get("capacity_kwh")),
     ),
 )
 WEAK_FAILSAFE = Question(
     "accept_weak_failsafe",
-    "Should the controller command this inverter anyway?",
+    mark("Should the controller command this inverter anyway?"),
     yes_or_no,
     choices=YES_OR_NO,
     default=lambda answers: "no",

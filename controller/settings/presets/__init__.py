@@ -1,6 +1,5 @@
 """Tariffs that ship with the program. Each file here is a preset, and names one of the period maps in maps/."""
 
-import calendar
 import tomllib
 from functools import cache
 from importlib.resources import files
@@ -11,6 +10,7 @@ from controller.core.tariff.local_time import seasonal_offsets_s
 from controller.core.tariff.timetable import Hours, Timetable
 from controller.settings.periods import WhenSettings
 from controller.settings.taxes import Region
+from drivers.language import month_name, tr, tr_count
 from drivers.section import Section
 
 Option = Literal["simple", "bi", "tri"]
@@ -42,22 +42,36 @@ class Preset(Section):
     @property
     def date(self) -> str:
         """When its prices came into force, as closely as is known."""
-        return f"{calendar.month_name[self.prices_month or 0]} {self.prices_year}".strip()
+        return (
+            tr("{month} {year}", month=month_name(self.prices_month), year=self.prices_year)
+            if self.prices_month
+            else str(self.prices_year)
+        )
 
     def age_note(self, year: int, what: str, setting: str) -> str | None:
         if self.prices_year is None:
             return None
         years = year - self.prices_year
-        age = f", {years} year{'s' * (years > 1)} old" if years > 0 else ""
-        dated = f'The {what} of "{self.name}" are from {self.date}{age}. {self.caveat}'
-        return f"{dated.rstrip()} For today's figures, set {setting} from your bill."
+        age = tr_count(", {count} year old", ", {count} years old", years) if years > 0 else ""
+        dated = tr(
+            'The {what} of "{name}" are from {date}{age}. {caveat}',
+            what=what,
+            name=self.name,
+            date=self.date,
+            age=age,
+            caveat=tr(self.caveat),
+        )
+        return tr("{dated} For today's figures, set {setting} from your bill.", dated=dated.rstrip(), setting=setting)
 
     def zone_note(self, zone: ZoneInfo, year: int) -> str | None:
         if seasonal_offsets_s(zone, year) == seasonal_offsets_s(ZoneInfo(self.timezone), year):
             return None
-        return (
-            f'The hours of "{self.name}" are read on the clocks of {zone.key}, which differ from those of '
-            f'{self.timezone}. If the home is there, set site.timezone = "{self.timezone}".'
+        return tr(
+            'The hours of "{name}" are read on the clocks of {zone}, which differ from those of '
+            '{timezone}. If the home is there, set site.timezone = "{timezone}".',
+            name=self.name,
+            zone=zone.key,
+            timezone=self.timezone,
         )
 
 

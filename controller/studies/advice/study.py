@@ -22,6 +22,7 @@ from controller.studies.advice.worth import appraise, backup_of, split_gain, sta
 from controller.studies.backtest import POLICIES, Conditions
 from controller.studies.backtest.billing import statement_of
 from drivers.errors import InputError
+from drivers.language import tr
 
 _RESERVES_PERCENT = (25.0, 50.0, 75.0)
 _CLOSE_CALL = 0.015  # of a size's saving: a little more than a lenient race may have missed
@@ -46,7 +47,9 @@ def advise(
     """
     policy = policy or settings.site.policy
     if policy not in POLICIES:
-        raise InputError(f'There is no policy "{policy}". Choose one of {", ".join(POLICIES)}.')
+        raise InputError(
+            tr('There is no policy "{policy}". Choose one of {policies}.', policy=policy, policies=", ".join(POLICIES))
+        )
     # An announced outage happens once, and the advice is about every year.
     conditions = replace(conditions or Conditions.of(settings), outages=())
     search = Search(samples, settings, policy, conditions)

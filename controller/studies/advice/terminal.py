@@ -6,6 +6,7 @@ from rich.table import Column, Table
 
 from controller.studies.advice import words
 from controller.studies.advice.result import Advice
+from drivers.language import tr
 
 
 def show(advice: Advice) -> None:
@@ -24,16 +25,21 @@ def show(advice: Advice) -> None:
             notes.add_row(mark, sentence)
     console.print(notes, "", _contracts(advice))
     if any(bill.has_estimated_prices for bill in words.shortlist(advice)):
-        console.print("* Part of the price is an estimate.")
+        console.print(tr("* Part of the price is an estimate."))
     if len(advice.sizes) > 1:
         console.print("", _sizes(advice))
     parts = [f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items()]
     if len(parts) > 1:
-        console.print(f"Saved a year by: {'; '.join(parts)}.")
+        console.print(tr("Saved a year by: {parts}.", parts="; ".join(parts)))
     for level in advice.backup:
         cost, lasts = words.money(level.yearly_cost, advice.currency), words.duration(level.typical_hours)
         console.print(
-            f"Keeping {level.reserve_percent:g} % for power cuts costs {cost} a year and lasts about {lasts}."
+            tr(
+                "Keeping {reserve_percent:g} % for power cuts costs {cost} a year and lasts about {lasts}.",
+                reserve_percent=level.reserve_percent,
+                cost=cost,
+                lasts=lasts,
+            )
         )
 
 
@@ -43,26 +49,30 @@ def _table(first: str, *others: str) -> Table:
 
 
 def _contracts(advice: Advice) -> Table:
-    table = _table("Contract", f"{advice.currency} a year", "Breaker")
+    table = _table(tr("Contract"), tr("{currency} a year", currency=advice.currency), tr("Breaker"))
     for bill in words.shortlist(advice):
         table.add_row(
-            words.contract_name(bill) + " (yours)" * bill.is_current + " *" * bill.has_estimated_prices,
+            words.contract_name(bill) + f" ({tr('yours')})" * bill.is_current + " *" * bill.has_estimated_prices,
             words.yearly_cost(bill),
-            ("not ruled out" if bill.is_bound else "holds") if bill.feasible else words.overload(bill),
+            (tr("not ruled out") if bill.is_bound else tr("holds")) if bill.feasible else words.overload(bill),
         )
     return table
 
 
 def _sizes(advice: Advice) -> Table:
-    table = _table("Battery", "Price", "Saves a year", "By planning", "Payback", "Lasts", "Net value")
+    table = _table(
+        tr("Battery"), tr("Price"), tr("Saves a year"), tr("By planning"), tr("Payback"), tr("Lasts"), tr("Net value")
+    )
     for size in advice.sizes[1:]:
         table.add_row(
-            words.size_name(size) + " (yours)" * size.is_own + " (trips)" * (not size.contract.feasible),
+            words.size_name(size)
+            + f" ({tr('yours')})" * size.is_own
+            + f" ({tr('trips')})" * (not size.contract.feasible),
             words.number(size.price),
             words.number(size.yearly_saving),
             words.number(size.yearly_saving_controller),
-            words.payback(size).replace(" years", " y"),
-            f"{words.number(size.life_years)} y",
+            words.payback(size).replace(f" {tr('years')}", f" {tr('y')}"),
+            f"{words.number(size.life_years)} {tr('y')}",
             words.number(size.net_present_value),
         )
     return table

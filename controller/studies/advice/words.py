@@ -6,49 +6,64 @@ Each sentence is whole, with only names and figures filled in, so that it can be
 import math
 
 from controller.studies.advice.result import FEWEST_DAYS, Advice, Bill, Size
+from drivers.language import figure, mark, tr
 
-OPTIONS = {"simple": "simples", "bi": "bi-horária", "tri": "tri-horária", "own": "your tariff"}
-_CYCLES = {"daily": "{option}, daily cycle", "weekly": "{option}, weekly cycle"}
+OPTIONS = {"simple": "simples", "bi": "bi-horária", "tri": "tri-horária", "own": mark("your tariff")}
+_CYCLES = {"daily": mark("{option}, daily cycle"), "weekly": mark("{option}, weekly cycle")}
 # With a battery, and with none.
 _VERDICTS = {
     "none holds": (
-        "With the {kwh:g} kWh battery, no contract holds this home's peaks. "
-        "The largest is {best}, at about {cost} a year.",
-        "With no battery, no contract holds this home's peaks. The largest is {best}, at about {cost} a year.",
+        mark(
+            "With the {kwh:g} kWh battery, no contract holds this home's peaks. The largest is {best}, "
+            "at about {cost} a year."
+        ),
+        mark("With no battery, no contract holds this home's peaks. The largest is {best}, at about {cost} a year."),
     ),
     "only one fails": (
-        "With the {kwh:g} kWh battery, your contract does not hold this home's peaks. "
-        "Ask your supplier for more power.",
-        "With no battery, your contract does not hold this home's peaks. Ask your supplier for more power.",
+        mark(
+            "With the {kwh:g} kWh battery, your contract does not hold this home's peaks. Ask your "
+            "supplier for more power."
+        ),
+        mark("With no battery, your contract does not hold this home's peaks. Ask your supplier for more power."),
     ),
     "only one": (
-        "With the {kwh:g} kWh battery, your bill comes to about {cost} a year.",
-        "With no battery, your bill comes to about {cost} a year.",
+        mark("With the {kwh:g} kWh battery, your bill comes to about {cost} a year."),
+        mark("With no battery, your bill comes to about {cost} a year."),
     ),
     "best": (
-        "With the {kwh:g} kWh battery, the best contract is {best}, at about {cost} a year.",
-        "With no battery, the best contract is {best}, at about {cost} a year.",
+        mark("With the {kwh:g} kWh battery, the best contract is {best}, at about {cost} a year."),
+        mark("With no battery, the best contract is {best}, at about {cost} a year."),
     ),
     "raise": (
-        "With the {kwh:g} kWh battery, change to {best}: your {kva:g} kVA cannot hold the home's peaks. "
-        "The bill then comes to about {cost} a year.",
-        "With no battery, change to {best}: your {kva:g} kVA cannot hold the home's peaks. "
-        "The bill then comes to about {cost} a year.",
+        mark(
+            "With the {kwh:g} kWh battery, change to {best}: your {kva:g} kVA cannot hold the home's "
+            "peaks. The bill then comes to about {cost} a year."
+        ),
+        mark(
+            "With no battery, change to {best}: your {kva:g} kVA cannot hold the home's peaks. The bill "
+            "then comes to about {cost} a year."
+        ),
     ),
     "keep": (
-        "With the {kwh:g} kWh battery, keep your contract: nothing is clearly cheaper than {current}, "
-        "at about {cost} a year.",
-        "With no battery, keep your contract: nothing is clearly cheaper than {current}, at about {cost} a year.",
+        mark(
+            "With the {kwh:g} kWh battery, keep your contract: nothing is clearly cheaper than "
+            "{current}, at about {cost} a year."
+        ),
+        mark("With no battery, keep your contract: nothing is clearly cheaper than {current}, at about {cost} a year."),
     ),
     "undecided": (
-        "With the {kwh:g} kWh battery, your contract costs about {cost} a year. Nothing that could be compared is "
-        "cheaper, but what was left out may be.",
-        "With no battery, your contract costs about {cost} a year. Nothing that could be compared is "
-        "cheaper, but what was left out may be.",
+        mark(
+            "With the {kwh:g} kWh battery, your contract costs about {cost} a year. Nothing that could "
+            "be compared is cheaper, but what was left out may be."
+        ),
+        mark(
+            "With no battery, your contract costs about {cost} a year. Nothing that could be compared is "
+            "cheaper, but what was left out may be."
+        ),
     ),
     "change": (
-        "With the {kwh:g} kWh battery, change to {best}, and save about {saving} a year.",
-        "With no battery, change to {best}, and save about {saving} a year.",
+        mark("With the {kwh:g} kWh battery, change to {best}, and save about {saving} a year."),
+        mark("With no battery, change to {best}, and save about {saving} a year."),
     ),
 }
 
@@ -59,41 +74,43 @@ def money(amount: float, currency: str, decimals: int = 0) -> str:
 
 def number(value: float | None, decimals: int = 0) -> str:
     # Adding zero turns -0.0 into 0.0.
-    return "–" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    return "–" if value is None else figure(round(value, decimals) + 0.0, f",.{decimals}f")
 
 
 def length(days: float) -> str:
-    return f"{days:.0f} days" if days >= 2 else f"{24 * days:.3g} hours"
+    return tr("{days:.0f} days", days=days) if days >= 2 else tr("{hours:.3g} hours", hours=24 * days)
 
 
 def duration(hours: float) -> str:
     if hours < 1:
         return f"{60 * hours:.0f} min"
-    return f"{hours:.1f} h" if hours < 48 else f"{hours / 24:.0f} days"
+    return f"{figure(hours, '.1f')} h" if hours < 48 else length(hours / 24)
 
 
 def option_name(bill: Bill) -> str:
-    name = OPTIONS[bill.option]
+    name = tr(OPTIONS[bill.option])
     if bill.option in ("bi", "tri"):
-        name = _CYCLES[bill.cycle].format(option=name)
-    return f"regulated {name}" if bill.supplier == "regulated" else name
+        name = tr(_CYCLES[bill.cycle], option=name)
+    return tr("regulated {name}", name=name) if bill.supplier == "regulated" else name
 
 
 def contract_name(bill: Bill) -> str:
     if not bill.contract_kva:
         return option_name(bill)
-    return f"{option_name(bill)}, " * (bill.option != "own") + f"{bill.contract_kva:g} kVA"
+    return f"{option_name(bill)}, " * (bill.option != "own") + f"{figure(bill.contract_kva)} kVA"
 
 
 def size_name(size: Size) -> str:
-    return f"{size.capacity_kwh:g} kWh, {size.power_kw:g} kW" if size.capacity_kwh else "no battery"
+    return f"{figure(size.capacity_kwh)} kWh, {figure(size.power_kw)} kW" if size.capacity_kwh else tr("no battery")
 
 
 def overload(bill: Bill) -> str:
     """How a contract fails, in a few words."""
     count = bill.samples_over_contract if bill.trips is None else bill.trips
-    one, many = ("1 overload", "{count} overloads") if bill.trips is None else ("1 trip", "{count} trips")
-    return one if count == 1 and not bill.is_bound else many.format(count=f"{count:,}" + "+" * bill.is_bound)
+    one, many = (
+        (tr("1 overload"), tr("{count} overloads")) if bill.trips is None else (tr("1 trip"), tr("{count} trips"))
+    )
+    return one if count == 1 and not bill.is_bound else many.format(count=figure(count, ",") + "+" * bill.is_bound)
 
 
 def yearly_cost(bill: Bill) -> str:
@@ -105,8 +122,12 @@ def yearly_cost(bill: Bill) -> str:
 
 def payback(size: Size) -> str:
     if size.payback_years is None:
-        return "never"
-    return "over 50 years" if size.payback_years > 50 else f"{size.payback_years:.1f} years"
+        return tr("never")
+    return (
+        tr("over 50 years")
+        if size.payback_years > 50
+        else tr("{payback_years:.1f} years", payback_years=size.payback_years)
+    )
 
 
 def shortlist(advice: Advice) -> list[Bill]:
@@ -129,7 +150,8 @@ def _likely_order(bill: Bill) -> tuple[bool, float]:
 def contract_answer(advice: Advice) -> str:
     best, current, capacity_kwh = advice.contracts[0], advice.current, advice.own_size.capacity_kwh
     saving = round((current or best).yearly_cost) - round(best.yearly_cost)  # as the tables show them
-    answer = _VERDICTS[_verdict(advice, saving)][not capacity_kwh].format(
+    answer = tr(
+        _VERDICTS[_verdict(advice, saving)][not capacity_kwh],
         kwh=capacity_kwh,
         best=contract_name(best),
         current=contract_name(current or best),
@@ -137,7 +159,9 @@ def contract_answer(advice: Advice) -> str:
         cost=money(best.yearly_cost, advice.currency),
         saving=money(saving, advice.currency),
     )
-    return answer + f" This is a guess from only {length(advice.days)} of data." * (advice.days < FEWEST_DAYS)
+    return answer + tr(" This is a guess from only {days} of data.", days=length(advice.days)) * (
+        advice.days < FEWEST_DAYS
+    )
 
 
 def estimate_remark(advice: Advice) -> str:
@@ -145,12 +169,17 @@ def estimate_remark(advice: Advice) -> str:
     best = advice.contracts[0]
     if best.is_current or not best.has_estimated_prices:
         return ""
-    remark = "Part of that contract's price is an estimate, so ask the supplier first."
+    remark = tr("Part of that contract's price is an estimate, so ask the supplier first.")
     sure = next((bill for bill in shortlist(advice) if bill.feasible and not bill.has_estimated_prices), None)
     if sure is None or sure.likely_yearly_cost is None or sure.is_current:
         return remark
     cost = money(sure.likely_yearly_cost, advice.currency)
-    return f"{remark} At known prices, {contract_name(sure)} costs about {cost} a year."
+    return tr(
+        "{remark} At known prices, {sure} costs about {cost} a year.",
+        remark=remark,
+        sure=contract_name(sure),
+        cost=cost,
+    )
 
 
 def _verdict(advice: Advice, saving: float) -> str:
@@ -171,26 +200,39 @@ def _verdict(advice: Advice, saving: float) -> str:
 def battery_answer(advice: Advice) -> str:
     none, *batteries = advice.sizes
     if not batteries:
-        return "No battery was studied."
+        return tr("No battery was studied.")
     best, currency, has_choice = advice.best_size, advice.currency, len(advice.contracts) > 1
     if best is not none:
         return (
-            f"The best battery to buy is {size_name(best)}."
-            + f" Its best contract is {contract_name(best.contract)}." * has_choice
-            + f" It saves {money(best.yearly_saving, currency)} a year and pays back its {money(best.price, currency)} "
-            f"in {payback(best)}."
+            tr("The best battery to buy is {best}.", best=size_name(best))
+            + tr(" Its best contract is {contract}.", contract=contract_name(best.contract)) * has_choice
+            + tr(
+                " It saves {yearly_saving} a year and pays back its {price} in {time}.",
+                yearly_saving=money(best.yearly_saving, currency),
+                price=money(best.price, currency),
+                time=payback(best),
+            )
         )
     nearest = _nearest_to_paying(advice)
-    sentences = ["No battery pays for itself at these prices."]
+    sentences = [tr("No battery pays for itself at these prices.")]
     if nearest.break_even_price >= 1:
         sentences.append(
-            f"The nearest is {size_name(nearest)}: it would have to cost under "
-            f"{money(nearest.break_even_price, currency)}, not {money(nearest.price, currency)}."
+            tr(
+                "The nearest is {nearest}: it would have to cost under {break_even_price}, not {price}.",
+                nearest=size_name(nearest),
+                break_even_price=money(nearest.break_even_price, currency),
+                price=money(nearest.price, currency),
+            )
         )
     if advice.own_size is not none and not none.contract.feasible:
-        sentences.append(f"With no battery, though, the home passes even {none.contract.contract_kva:g} kVA.")
+        sentences.append(
+            tr(
+                "With no battery, though, the home passes even {contract_kva:g} kVA.",
+                contract_kva=none.contract.contract_kva,
+            )
+        )
     elif advice.own_size is not none and has_choice:
-        sentences.append(f"With no battery, the best contract is {contract_name(none.contract)}.")
+        sentences.append(tr("With no battery, the best contract is {contract}.", contract=contract_name(none.contract)))
     return " ".join(sentences)
 
 
@@ -200,15 +242,18 @@ def controller_answer(advice: Advice) -> str:
         return ""
     size = next(size for size in (advice.own_size, advice.best_size, _nearest_to_paying(advice)) if size.capacity_kwh)
     alone, added = size.yearly_saving_self_consumption, round(size.yearly_saving_controller)
-    first = (
-        f"Left to the inverter's own self-consumption, the {size.capacity_kwh:g} kWh battery saves "
-        f"{money(alone, advice.currency)} a year."
+    first = tr(
+        "Left to the inverter's own self-consumption, the {capacity_kwh:g} kWh battery saves {alone} a year.",
+        capacity_kwh=size.capacity_kwh,
+        alone=money(alone, advice.currency),
     )
     if added > 0:
-        return f"{first} This controller adds {money(added, advice.currency)}."
+        return tr("{first} This controller adds {added}.", first=first, added=money(added, advice.currency))
     if added < 0:
-        return f"{first} This controller saves {money(-added, advice.currency)} less than that."
-    return f"{first} This controller adds nothing to that."
+        return tr(
+            "{first} This controller saves {added} less than that.", first=first, added=money(-added, advice.currency)
+        )
+    return tr("{first} This controller adds nothing to that.", first=first)
 
 
 def _nearest_to_paying(advice: Advice) -> Size:
@@ -219,10 +264,10 @@ def gain_parts(advice: Advice) -> dict[str, float]:
     """Those that this data and this tariff can show."""
     gains, bills, has_battery = advice.gains, advice.contracts, advice.own_size.capacity_kwh > 0
     parts = {
-        "solar panels": gains.pv,
-        "change of tariff": gains.tariff if len({option_name(bill) for bill in bills}) > 1 else None,
-        "change of power": gains.contract if len({bill.contract_kva for bill in bills}) > 1 else None,
-        "battery alone": gains.battery - gains.battery_by_controller if has_battery else None,
-        "planning": gains.battery_by_controller if has_battery and advice.policy != "self-consumption" else None,
+        tr("solar panels"): gains.pv,
+        tr("change of tariff"): gains.tariff if len({option_name(bill) for bill in bills}) > 1 else None,
+        tr("change of power"): gains.contract if len({bill.contract_kva for bill in bills}) > 1 else None,
+        tr("battery alone"): gains.battery - gains.battery_by_controller if has_battery else None,
+        tr("planning"): gains.battery_by_controller if has_battery and advice.policy != "self-consumption" else None,
     }
     return {name: gain for name, gain in parts.items() if gain is not None}

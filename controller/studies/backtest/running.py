@@ -16,6 +16,7 @@ from controller.studies.backtest.conditions import Conditions
 from controller.studies.backtest.policies import BatteryState, Stretch, as_the_daemon, greedy, with_hindsight
 from controller.studies.backtest.result import Replay
 from drivers.errors import InputError
+from drivers.language import tr
 
 POLICIES = ("mpc", "paper", "perfect", "self-consumption", "none")
 _LONGEST_STEP_S = 3 * HOUR_S
@@ -31,7 +32,9 @@ def run_backtest(
 ) -> Replay:
     """Replay one policy. `progress` is told the share of the rows that is done."""
     if policy not in POLICIES:
-        raise InputError(f'There is no policy "{policy}". Choose one of {", ".join(POLICIES)}.')
+        raise InputError(
+            tr('There is no policy "{policy}". Choose one of {policies}.', policy=policy, policies=", ".join(POLICIES))
+        )
     conditions = conditions or Conditions()
     if conditions.can_curtail:
         site = replace(site, limits=replace(site.limits, can_curtail=True))
@@ -51,13 +54,16 @@ def run_backtest(
 def _without_battery(samples: Samples, site: Site, policy: str, conditions: Conditions) -> Replay:
     if samples.step_s > _LONGEST_STEP_S:
         raise InputError(
-            f"The data has one row every {samples.step_s / HOUR_S:.3g} hours, which hides what a battery would do. "
-            "Export it again with a row every 15 minutes, or every hour."
+            tr(
+                "The data has one row every {hours:.3g} hours, which hides what a battery would do. Export "
+                "it again with a row every 15 minutes, or every hour.",
+                hours=samples.step_s / HOUR_S,
+            )
         )
     scored = conditions.scored(samples)
     starts_s = samples.starts_s[scored]
     if not len(starts_s):
-        raise InputError("The data has no rows in the days to be replayed.")
+        raise InputError(tr("The data has no rows in the days to be replayed."))
     tariff, spot = site.tariff, conditions.spot
     initial_kwh = site.limits.battery.kwh_at(conditions.initial_soc_percent)
     return Replay(

@@ -5,18 +5,21 @@ import textwrap
 
 from controller.studies.backtest.result import Replay
 from controller.studies.backtest.summary import Summary
+from drivers.language import figure, mark, tr, tr_count
 
 POLICY_NAMES = {
-    "none": "No battery",
-    "self-consumption": "Plain self-consumption",
-    "mpc": "This controller",
-    "paper": "The paper's controller",
-    "perfect": "Perfect foresight",
+    "none": mark("No battery"),
+    "self-consumption": mark("Plain self-consumption"),
+    "mpc": mark("This controller"),
+    "paper": mark("The paper's controller"),
+    "perfect": mark("Perfect foresight"),
 }
 _WIDTH = 110
 _ABOUT_PERFECT = {
-    "bound": "Perfect foresight is a bound here: it leaves out the regular full charge.",
-    "heuristic": "Perfect foresight is a heuristic here: its bill can be reached, but may not be the very lowest.",
+    "bound": mark("Perfect foresight is a bound here: it leaves out the regular full charge."),
+    "heuristic": mark(
+        "Perfect foresight is a heuristic here: its bill can be reached, but may not be the very lowest."
+    ),
 }
 
 
@@ -25,16 +28,29 @@ def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
     costs = {"none": summary.energy_cost_no_battery, "self-consumption": summary.energy_cost_self_consumption}
     costs[summary.policy] = summary.energy_cost
     costs["perfect"] = summary.energy_cost_perfect
-    days = f"{summary.days:.1f}".removesuffix(".0")
-    lines = [f"Replayed {days} day{'s' * (days != '1')}, from {start} to {end}.", ""]
-    lines.append(f"  {'Energy, in ' + summary.currency:<26}{'Cost':>10}{'Saved':>10}")
+    days = round(summary.days, 1)
+    lines = [
+        tr_count(
+            "Replayed {count:g} day, from {start} to {end}.",
+            "Replayed {count:g} days, from {start} to {end}.",
+            days,
+            start=start,
+            end=end,
+        ),
+        "",
+    ]
+    lines.append(f"  {tr('Energy, in {currency}', currency=summary.currency):<26}{tr('Cost'):>10}{tr('Saved'):>10}")
     for policy, cost in costs.items():
-        mark = ">" if policy == summary.policy else " "
-        lines.append(f"{mark} {POLICY_NAMES[policy]:<26}{cost:>10,.2f}{costs['none'] - cost:>10,.2f}")
+        pointer = ">" if policy == summary.policy else " "
+        amounts = "".join(figure(amount, ">10,.2f") for amount in (cost, costs["none"] - cost))
+        lines.append(f"{pointer} {tr(POLICY_NAMES[policy]):<26}{amounts}")
     lines += ["", *(f"  {name:<26}{value}" for name, value in _figures(summary, replay))]
     if summary.policy == "mpc" and replay.energy_cost > unmanaged.energy_cost and summary.reserve_cost > 0:
         over = unmanaged.samples_over_contract
-        lines += ["", f"Plain self-consumption is cheaper here, but goes over the contract in {over:,} rows."]
+        lines += [
+            "",
+            tr("Plain self-consumption is cheaper here, but goes over the contract in {over:,} rows.", over=over),
+        ]
     for remark in remarks(summary):
         lines += ["", textwrap.fill(remark, _WIDTH)]
     return "\n".join(lines)
@@ -42,7 +58,7 @@ def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
 
 def remarks(summary: Summary) -> list[str]:
     """What a reader must know beside the figures."""
-    return [remark for remark in (_about_contract(summary), _ABOUT_PERFECT.get(summary.perfect_is)) if remark]
+    return [remark for remark in (_about_contract(summary), tr(_ABOUT_PERFECT.get(summary.perfect_is, ""))) if remark]
 
 
 def _about_contract(summary: Summary) -> str | None:
@@ -50,55 +66,92 @@ def _about_contract(summary: Summary) -> str | None:
     if verdict is None:
         return None
     if verdict.advice == "cannot_hold":
-        days = f"{verdict.days_not_held:,} day{'s' * (verdict.days_not_held != 1)}"
+        days = tr_count("{count:,} day", "{count:,} days", verdict.days_not_held)
         step = (
-            f"{verdict.contract_kva:g} kVA would have held"
+            tr("{contract_kva:g} kVA would have held", contract_kva=verdict.contract_kva)
             if verdict.contract_kva
-            else "`madeira advise` compares them"
+            else tr("`madeira advise` compares them")
         )
-        return (
-            f"No reserve can hold this contract: on {days} the home drew more than even a full battery could cover. "
-            f"Take a larger contract; {step}."
+        return tr(
+            "No reserve can hold this contract: on {days} the home drew more than even a full battery "
+            "could cover. Take a larger contract; {step}.",
+            days=days,
+            step=step,
         )
     if verdict.advice == "larger_is_cheaper":
-        return (
-            f"The next contract step is cheaper than the reserve: {verdict.contract_kva:g} kVA would have saved about "
-            f"{verdict.saving:,.2f} {summary.currency}, after its higher daily charge."
+        return tr(
+            "The next contract step is cheaper than the reserve: {contract_kva:g} kVA would have saved "
+            "about {saving:,.2f} {currency}, after its higher daily charge.",
+            contract_kva=verdict.contract_kva,
+            saving=verdict.saving,
+            currency=summary.currency,
         )
     return None
 
 
 def _figures(summary: Summary, replay: Replay) -> list[tuple[str, str]]:
     def money(amount: float) -> str:
-        return f"{amount:,.2f} {summary.currency}"
+        return f"{figure(amount, ',.2f')} {summary.currency}"
 
     figures = []
     if summary.loss_of_opportunity_percent is not None:
         loss = round(summary.loss_of_opportunity_percent, 1) + 0.0
-        figures.append(("Loss of opportunity", f"{loss:.1f} % of what perfect foresight saves"))
+        figures.append((tr("Loss of opportunity"), tr("{loss:.1f} % of what perfect foresight saves", loss=loss)))
     if summary.wear_cost:
-        figures.append(("Battery wear", f"{money(summary.wear_cost)}, which leaves {money(summary.saving)} saved"))
+        figures.append(
+            (
+                tr("Battery wear"),
+                tr(
+                    "{wear_cost}, which leaves {saving} saved",
+                    wear_cost=money(summary.wear_cost),
+                    saving=money(summary.saving),
+                ),
+            )
+        )
     if summary.fixed_cost:
-        figures.append(("Daily charges", f"{money(summary.fixed_cost)} on top"))
+        figures.append((tr("Daily charges"), tr("{fixed_cost} on top", fixed_cost=money(summary.fixed_cost))))
     if summary.bill.levies or summary.bill.vat:
         bill = summary.bill
-        parts = f"energy {bill.energy:,.2f}, power {bill.power:,.2f}, levies {bill.levies:,.2f}, VAT {bill.vat:,.2f}"
-        figures.append(("Whole bill", f"{money(bill.total)}: {parts}"))
+        parts = tr(
+            "energy {energy:,.2f}, power {power:,.2f}, levies {levies:,.2f}, VAT {vat:,.2f}",
+            energy=bill.energy,
+            power=bill.power,
+            levies=bill.levies,
+            vat=bill.vat,
+        )
+        figures.append((tr("Whole bill"), f"{money(bill.total)}: {parts}"))
     if replay.has_pv:
-        figures.append(("Used", f"{summary.load_kwh:,.1f} kWh, with {summary.pv_kwh:,.1f} kWh of PV"))
-    surplus = (
-        f"{summary.export_kwh:,.1f} kWh sold, " * bool(summary.export_kwh) + f"{summary.spilled_kwh:,.1f} kWh spilled"
+        figures.append(
+            (
+                tr("Used"),
+                tr(
+                    "{load_kwh:,.1f} kWh, with {pv_kwh:,.1f} kWh of PV",
+                    load_kwh=summary.load_kwh,
+                    pv_kwh=summary.pv_kwh,
+                ),
+            )
+        )
+    surplus = tr("{export_kwh:,.1f} kWh sold, ", export_kwh=summary.export_kwh) * bool(summary.export_kwh) + tr(
+        "{spilled_kwh:,.1f} kWh spilled", spilled_kwh=summary.spilled_kwh
     )
     figures += [
-        ("Grid", f"{summary.import_kwh:,.1f} kWh bought, {surplus}"),
-        ("Self-sufficiency", f"{summary.self_sufficiency_percent:.1f} %"),
-        ("Equivalent cycles", f"{summary.equivalent_cycles:,.1f}"),
-        ("Peak import", f"{summary.peak_import_kw:.2f} kW"),
+        (tr("Grid"), tr("{import_kwh:,.1f} kWh bought, {surplus}", import_kwh=summary.import_kwh, surplus=surplus)),
+        (tr("Self-sufficiency"), f"{figure(summary.self_sufficiency_percent, '.1f')} %"),
+        (tr("Equivalent cycles"), figure(summary.equivalent_cycles, ",.1f")),
+        (tr("Peak import"), f"{figure(summary.peak_import_kw, '.2f')} kW"),
     ]
     if math.isfinite(replay.site.limits.import_kw):
-        over = f"{summary.samples_over_contract:,} rows; {summary.samples_over_contract_no_battery:,} with no battery"
-        figures += [("Over the contract", over), ("Breaker trips", f"{summary.trips:,}")]
+        over = tr(
+            "{samples_over_contract:,} rows; {samples_over_contract_no_battery:,} with no battery",
+            samples_over_contract=summary.samples_over_contract,
+            samples_over_contract_no_battery=summary.samples_over_contract_no_battery,
+        )
+        figures += [(tr("Over the contract"), over), (tr("Breaker trips"), figure(summary.trips, ","))]
     if replay.kept_reserve:
-        cost = f'cost {money(summary.reserve_cost)}, with grid.caution = "{replay.site.caution}"'
-        figures.append(("The reserve for peaks", cost))
+        cost = tr(
+            'cost {reserve_cost}, with grid.caution = "{caution}"',
+            reserve_cost=money(summary.reserve_cost),
+            caution=replay.site.caution,
+        )
+        figures.append((tr("The reserve for peaks"), cost))
     return figures

@@ -11,6 +11,7 @@ from controller.studies.advice.result import Advice, Bill
 from controller.studies.backtest.text import POLICY_NAMES
 from controller.studies.reports import charts
 from controller.studies.reports.page import capital, span, write_page
+from drivers.language import figure, tr
 
 
 def write_advice_report(path: Path | str, advice: Advice, settings: Settings, file_notes: Sequence[str] = ()) -> None:
@@ -31,7 +32,7 @@ def write_advice_report(path: Path | str, advice: Advice, settings: Settings, fi
         best=best,
         own=own,
         span=span(advice.start, advice.end),
-        policy_name=POLICY_NAMES[advice.policy],
+        policy_name=tr(POLICY_NAMES[advice.policy]),
         tables=_contract_tables(advice),
         days=days,
         contracts_chart=_contracts_chart(advice),
@@ -39,7 +40,7 @@ def write_advice_report(path: Path | str, advice: Advice, settings: Settings, fi
         gains_chart=charts.bars(
             [capital(name) for name in parts],
             currency,
-            charts.series("Saved a year", "battery", parts.values()),
+            charts.series(tr("Saved a year"), "battery", parts.values()),
             across=True,
         ),
         months_chart=charts.months(
@@ -51,7 +52,7 @@ def write_advice_report(path: Path | str, advice: Advice, settings: Settings, fi
 def _contract_tables(advice: Advice) -> list[tuple[str, list[str], dict[float, dict[str, Bill]]]]:
     """For each supplier: a title, its options, and its bills by step of power and option."""
     tables = []
-    for supplier, title in (("own", "At your prices"), ("regulated", "At the regulated tariff")):
+    for supplier, title in (("own", tr("At your prices")), ("regulated", tr("At the regulated tariff"))):
         steps: dict[float, dict[str, Bill]] = {}
         for bill in advice.contracts:
             if bill.supplier == supplier:
@@ -67,17 +68,17 @@ def _contracts_chart(advice: Advice) -> charts.Chart:
     bills, per_year = words.shortlist(advice), YEAR_DAYS / advice.days
     labels = []
     for bill in bills:
-        remarks = [f"{bill.contract_kva:g} kVA"] if bill.contract_kva else []
-        remarks += ["yours"] * bill.is_current + [words.overload(bill)] * (not bill.feasible)
+        remarks = [f"{figure(bill.contract_kva)} kVA"] if bill.contract_kva else []
+        remarks += [tr("yours")] * bill.is_current + [words.overload(bill)] * (not bill.feasible)
         name, *cycle = capital(words.option_name(bill)).split(", ")
         labels.append([name, ", ".join([*cycle, *remarks])])
     colours = ["grid" if bill.feasible else "limit" for bill in bills]
     return charts.bars(
         labels,
         advice.currency,
-        charts.series("Power and fees", "pale", (bill.fixed_cost * per_year for bill in bills)),
+        charts.series(tr("Power and fees"), "pale", (bill.fixed_cost * per_year for bill in bills)),
         charts.series(
-            "Energy",
+            tr("Energy"),
             colours,
             ((bill.likely_yearly_cost or bill.yearly_cost) - bill.fixed_cost * per_year for bill in bills),
         ),
@@ -90,6 +91,6 @@ def _sizes_chart(advice: Advice) -> charts.Chart:
     return charts.bars(
         [words.size_name(size).split(", ") for size in sizes],
         advice.currency,
-        charts.series("Saves a year", "battery", (size.yearly_saving for size in sizes)),
-        charts.series("Must save to pay for itself", "pale", (size.yearly_saving_needed for size in sizes)),
+        charts.series(tr("Saves a year"), "battery", (size.yearly_saving for size in sizes)),
+        charts.series(tr("Must save to pay for itself"), "pale", (size.yearly_saving_needed for size in sizes)),
     )

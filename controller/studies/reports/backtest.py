@@ -12,6 +12,7 @@ from controller.studies.backtest import Replay, Summary
 from controller.studies.backtest.text import POLICY_NAMES, remarks
 from controller.studies.reports import charts
 from controller.studies.reports.page import span, write_page
+from drivers.language import tr
 
 
 def write_backtest_report(
@@ -36,7 +37,7 @@ def write_backtest_report(
     decimals = 2 if abs(summary.energy_cost_no_battery) < 100 else 0
     notes = [*remarks(summary), *(about_peaks(3600 * float(replay.hours.max())) if limit_kw else ()), *notes]
     if not replay.has_pv:
-        notes.append("The data has grid power alone, so what the house used and the panels made is not known.")
+        notes.append(tr("The data has grid power alone, so what the house used and the panels made is not known."))
     write_page(
         path,
         "backtest.html",
@@ -47,16 +48,16 @@ def write_backtest_report(
         decimals=decimals,
         has_pv=replay.has_pv,
         span=span(summary.start, summary.end),
-        policy_name=POLICY_NAMES[replay.policy],
+        policy_name=tr(POLICY_NAMES[replay.policy]),
         notes=notes,
         days=[
             (day, charts.day(day, replay.has_pv, has_battery, limit_kw, currency))
             for day in (profile.typical, profile.worst)
         ],
         costs_chart=charts.bars(
-            [POLICY_NAMES[policy] for policy in policies],
+            [tr(POLICY_NAMES[policy]) for policy in policies],
             currency,
-            charts.series("Energy", colours, (costs[policy] for policy in policies)),
+            charts.series(tr("Energy"), colours, (costs[policy] for policy in policies)),
             across=True,
         ),
         months_chart=charts.months(
@@ -72,7 +73,18 @@ def _answer(summary: Summary, decimals: int) -> str:
     days = length(summary.days)
     before, after = summary.energy_cost_no_battery, summary.energy_cost
     if summary.policy == "none":
-        return f"With no battery, energy cost {amount(after)} over {days}."
-    given = "With perfect foresight, the battery" if summary.policy == "perfect" else "The battery"
-    change = f"saved {amount(before - after)}" if before >= after else f"added {amount(after - before)} to the bill"
-    return f"{given} would have {change} over {days}: energy costs {amount(after)} instead of {amount(before)}."
+        return tr("With no battery, energy cost {after} over {days}.", after=amount(after), days=days)
+    given = tr("With perfect foresight, the battery") if summary.policy == "perfect" else tr("The battery")
+    change = (
+        tr("saved {amount}", amount=amount(before - after))
+        if before >= after
+        else tr("added {amount} to the bill", amount=amount(after - before))
+    )
+    return tr(
+        "{given} would have {change} over {days}: energy costs {after} instead of {before}.",
+        given=given,
+        change=change,
+        days=days,
+        after=amount(after),
+        before=amount(before),
+    )

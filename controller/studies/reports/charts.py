@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.core.series import Floats
 from controller.studies.advice.profile import Day, Month
+from drivers.language import month_name, tr
 
 Chart = dict[str, Any]
 
@@ -26,12 +27,18 @@ def months(without: Sequence[Month], with_battery: Sequence[Month] | None, curre
         return [month for month in all_months if month.days >= 0.5]  # less is a time zone's overhang
 
     labels = [
-        [f"{month.first_day:%b}", f"{month.first_day:%Y}", *[f"{month.days:.0f} days"] * (month.days < 27)]
+        [
+            month_name(month.first_day.month)[:3],
+            f"{month.first_day:%Y}",
+            *[tr("{days:.0f} days", days=month.days)] * (month.days < 27),
+        ]
         for month in shown(without)
     ]
-    all_series = [series("No battery", "pale", (month.energy_cost for month in shown(without)))]
+    all_series = [series(tr("No battery"), "pale", (month.energy_cost for month in shown(without)))]
     if with_battery:
-        all_series.append(series("With the battery", "battery", (month.energy_cost for month in shown(with_battery))))
+        all_series.append(
+            series(tr("With the battery"), "battery", (month.energy_cost for month in shown(with_battery)))
+        )
     return bars(labels, currency, *all_series)
 
 
@@ -39,17 +46,17 @@ def day(shown: Day, has_pv: bool, has_battery: bool, limit_kw: float | None, cur
     def line(name: str, colour: str, values: Floats, **style: object) -> Chart:
         return {"name": name, "colour": colour, "points": _steps(shown, values), **style}
 
-    power = [line("From the grid", "grid", np.maximum(shown.grid_kw, 0.0))]
-    power.append(line("House" if has_pv else "Grid with no battery", "pale", shown.load_kw, filled=True))
+    power = [line(tr("From the grid"), "grid", np.maximum(shown.grid_kw, 0.0))]
+    power.append(line(tr("House") if has_pv else tr("Grid with no battery"), "pale", shown.load_kw, filled=True))
     if has_pv and shown.pv_kw.any():
-        power.insert(1, line("Solar", "solar", shown.pv_kw, filled=True))
+        power.insert(1, line(tr("Solar"), "solar", shown.pv_kw, filled=True))
     # A limit far above the day would flatten the rest.
     if limit_kw and limit_kw < 1.6 * max(shown.load_kw.max(), shown.grid_kw.max()):
-        power.insert(0, line("Contract", "limit", np.full(len(shown.load_kw), limit_kw), dashed=True))
-    state = [line("Price per kWh", "price", shown.price, right=has_battery)]
+        power.insert(0, line(tr("Contract"), "limit", np.full(len(shown.load_kw), limit_kw), dashed=True))
+    state = [line(tr("Price per kWh"), "price", shown.price, right=has_battery)]
     if has_battery:
         levels = np.transpose([shown.clock_hours + shown.step_hours, shown.soc_percent]).round(3).tolist()
-        state.append({"name": "Battery charge", "colour": "battery", "points": levels, "filled": True})
+        state.append({"name": tr("Battery charge"), "colour": "battery", "points": levels, "filled": True})
     units = {"unit": "%", "rightUnit": currency} if has_battery else {"unit": currency}
     return {"power": {"kind": "day", "unit": "kW", "series": power}, "state": {"kind": "day", "series": state, **units}}
 

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from controller.outputs import written_whole
 from controller.studies.advice import words
+from drivers.language import figure, month_name, spoken, tr, weekday_name
 
 
 def write_page(path: Path | str, template: str, currency: str, **values: Any) -> None:
@@ -17,6 +18,8 @@ def write_page(path: Path | str, template: str, currency: str, **values: Any) ->
         loader=PackageLoader("controller.studies.reports"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {"money": partial(_money, currency), "number": words.number, "capital": capital, "day": _day}
+    environment.filters["figure"] = figure
+    environment.globals |= {"tr": tr, "weekday_name": weekday_name, "language": spoken().code}
     library = files("chartkick") / "django" / "static" / "chartkick" / "Chart.bundle.js"
     page = environment.get_template(template).render(
         chart_library=library.read_text(encoding="utf-8"), currency=currency, words=words, **values
@@ -32,11 +35,11 @@ def capital(text: str) -> str:
 def span(start: str, end: str) -> str:
     """The first and last day, from ISO times."""
     first, last = datetime.fromisoformat(start).date(), (datetime.fromisoformat(end) - timedelta(minutes=1)).date()
-    return _day(first) if first >= last else f"{_day(first)} to {_day(last)}"
+    return _day(first) if first >= last else tr("{first} to {last}", first=_day(first), last=_day(last))
 
 
 def _day(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"
+    return tr("{day} {month} {year}", day=day.day, month=month_name(day.month), year=day.year)
 
 
 def _money(currency: str, amount: float, decimals: int = 0) -> str:

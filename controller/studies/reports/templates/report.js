@@ -3,7 +3,7 @@ const style = getComputedStyle(document.documentElement);
 const paint = (name) => (Array.isArray(name) ? name.map(paint) : style.getPropertyValue(`--${name}`).trim());
 const symbol = (unit) => (unit === "EUR" ? "€" : unit);
 const amount = (value, unit, decimals) =>
-  `${value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals ?? 3 })} ${symbol(unit)}`;
+  `${value.toLocaleString(document.documentElement.lang, { minimumFractionDigits: decimals, maximumFractionDigits: decimals ?? 3 })} ${symbol(unit)}`;
 const clock = (hours) => new Date(Math.round(hours * 60) * 60000).toISOString().slice(11, 16);
 
 Object.assign(Chart.defaults, { animation: false, maintainAspectRatio: false, color: paint("soft"), borderColor: paint("line") });
