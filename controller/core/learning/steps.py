@@ -118,7 +118,8 @@ class StepTimer:
             return None
 
         self._step, meter_s = None, answer.at_s - answer.grid_age_s - shown_s
-        is_clean = step.began_at_rest and abs(grid_moved_kw - moved_kw) < _MATCHING_SHARE * moved_kw
+        is_its_own = inverter_s <= LONGEST_LAG_S + _SETTLING_S  # later, it is the answer to something else
+        is_clean = step.began_at_rest and is_its_own and abs(grid_moved_kw - moved_kw) < _MATCHING_SHARE * moved_kw
         if is_clean or meter_s > lags.longest_meter_s:  # too long a lag does no harm, so it needs less proof
             lags.add(inverter_s, meter_s)
         self._count_swings(step, is_clean, lags)
