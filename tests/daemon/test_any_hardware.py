@@ -39,7 +39,7 @@ def draw_hardware(dice):
     }
 
 
-@pytest.mark.parametrize("seed", [0, 1, 7])
+@pytest.mark.parametrize("seed", [1, 7, 18])
 @pytest.mark.parametrize("kind", CONTROLLED)
 def test_the_loop_settles_inside_every_limit_or_says_why_not(tmp_path, kind, seed):
     dice = random.Random(f"{kind} {seed}")

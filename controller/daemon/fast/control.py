@@ -13,6 +13,7 @@ from controller.core.reasons import Problem, Reason
 from controller.core.requests import Mode, Override
 from controller.core.site import Battery, Limits
 from controller.core.snapshot import Estimate
+from controller.daemon.fast.actuator import Actuator
 from controller.daemon.fast.balancing_load import BalancingLoad
 from controller.daemon.fast.charge_cap import SLOW_REACTION_S
 from controller.daemon.fast.charge_trial import ChargeTrial
@@ -21,18 +22,16 @@ from controller.daemon.fast.curtailing import Curtailing
 from controller.daemon.fast.held_level import HeldLevel
 from controller.daemon.fast.obedience import Obedience
 from controller.daemon.fast.other_batteries import OtherBatteries
-from controller.daemon.fast.setpoints import Pinning, SparingPv
 from controller.daemon.problems import Problems
 from controller.daemon.sensing.senses import Sensed, Senses
 from controller.settings import Settings
-from drivers.base import Command, Reading, Traits
+from drivers.base import Reading, Traits
 from drivers.clock import Clock
 
 STEP_S = 2.0
 _LEAST_APPROACH_S = 15.0  # ease into a level, since meter and inverter lag by some seconds
 _UNDER_LIMIT_KW = 0.1  # at the limit itself the inverter curtails, and no meter shows what that hides
 _AT_STOP_PERCENT = 1.0
-_UNBOUNDED = Command(-math.inf, math.inf)
 _FULL_POWER = Override(Mode.CHARGE, None, -math.inf, math.inf)
 
 
@@ -63,11 +62,11 @@ class Control:
         problems: Problems,
         dry_run: bool,
     ) -> None:
-        self._traits, self._commander, self._senses, self._learner = traits, commander, senses, learner
+        self._commander, self._senses, self._learner = commander, senses, learner
         self._clock, self._problems, self._dry_run = clock, problems, dry_run
         self._limits = limits = settings.to_site().limits
         self.may_command = not dry_run  # also in a dry run, until the last command is known to have ended
-        self._obedience, self._pinning, self._sparing_pv = Obedience(), Pinning(), SparingPv()
+        self._obedience, self._actuator = Obedience(), Actuator(traits, commander, senses.expect)
         self._trial, self._other_batteries = ChargeTrial(), OtherBatteries() if settings.other_batteries else None
         self.curtailing = curtailing
         self._held_level = held_level
@@ -75,7 +74,6 @@ class Control:
         self._decision = Decision(None, Reason.STARTING)
         self._planned_for, self._allowed = limits.battery, limits.battery
         self._is_admitted = False
-        self._changed_s = -math.inf
         self.is_changing = False
 
     def configure(self, settings: Settings, dry_run: bool) -> None:
@@ -214,28 +212,12 @@ class Control:
             commander.in_force, estimate, learner.model, learner.unmet_kw, learner.is_clipping, at_s
         )
         self._problems.set(Problem.NOT_OBEYING, complaint)
-        window = command = self._decision.command
-        if window is not None and not self._traits.takes_window:
-            command = self._pinning.setpoint(window, estimate, at_s)
-            allowed_kw = self._limits.import_kw - estimate.guard_load_kw
-            # Self-consumption is no guard on an inverter that takes a while to resume it.
-            is_slow_to_resume = commander.may_linger or (self._traits.hand_back_s and commander.in_force)
-            if command is None and allowed_kw < 0 and is_slow_to_resume:
-                command = Command(window.clip(allowed_kw), window.clip(allowed_kw))
-            if self._traits.setpoint_caps_pv:
-                highest_kw = min(window.high_kw, allowed_kw)
-                command = self._sparing_pv.setpoint(command, reading, estimate, highest_kw, is_plan)
-        if command is not None:
-            command = Command(command.low_kw, command.high_kw, estimate.net_load_kw)
-        aimed_kw = (command or window or _UNBOUNDED).clip(-estimate.net_load_kw)
-        if commander.send(command, self._decision.is_guarding, at_s, step_s) and not commander.is_paused:
-            self._senses.expect(aimed_kw)
-            self._changed_s = at_s
+        actuator = self._actuator
+        if actuator.apply(self._decision, reading, estimate, self._limits, is_plan, at_s, step_s):
             self.curtailing.forget_writing()
-        is_opposed = (
-            abs(aimed_kw - estimate.battery_kw) > 4 * FLOWING_KW and aimed_kw * estimate.battery_kw < FLOWING_KW
-        )
-        self.is_changing = is_opposed and at_s - self._changed_s < learner.patience_s
+        aimed_kw, battery_kw = actuator.aimed_kw, estimate.battery_kw
+        is_opposed = abs(aimed_kw - battery_kw) > 4 * FLOWING_KW and aimed_kw * battery_kw < FLOWING_KW
+        self.is_changing = is_opposed and at_s - actuator.changed_s < learner.patience_s
 
     def _curtail(self, own_pv_kw: float, estimate: Estimate, orders: Orders, step_s: float) -> None:
         if orders.dispatch and orders.dispatch.curtail and not orders.override and not self._decision.is_guarding:
