@@ -38,7 +38,9 @@ class Lags:
 
     @property
     def longest_meter_s(self) -> float:
-        return _longest_s(self.meter_s)
+        """Where the meter was first, all that is known of its lag is that it lies within its own answer."""
+        pairs_s = zip(self.inverter_s, self.meter_s, strict=True)
+        return _longest_s([meter_s if meter_s >= 0 else own_s + meter_s for own_s, meter_s in pairs_s])
 
 
 def _longest_s(timings_s: list[float]) -> float:

@@ -44,14 +44,16 @@ class Actuator:
                 command = self._enforced(window, estimate, limits)
             else:
                 command = self._setpoint(window, reading, estimate, limits, is_plan, at_s)
+        # By the load that the guard goes by, a grid setpoint is the limit itself, and no lag can make it swing.
+        net_load_kw = estimate.peak_net_load_kw if decision.is_guarding else estimate.net_load_kw
         if command is not None:
-            command = Command(command.low_kw, command.high_kw, estimate.net_load_kw)
+            command = Command(command.low_kw, command.high_kw, net_load_kw)
         self.aimed_kw = (command or window or _UNBOUNDED).clip(-estimate.net_load_kw)
         is_new = self._commander.send(command, decision.is_guarding, at_s, step_s) and not self._commander.is_paused
         if is_new:
             self.changed_s = at_s
         if self._traits.needs_net_load:
-            self._expect_from_grid_setpoint(estimate)
+            self._expect_from_grid_setpoint(net_load_kw + self.aimed_kw, estimate)
         elif is_new:
             self._expect(self.aimed_kw)
         return is_new
@@ -78,9 +80,9 @@ class Actuator:
             return self._sparing_pv.setpoint(setpoint, reading, estimate, min(window.high_kw, allowed_kw), is_plan)
         return setpoint
 
-    def _expect_from_grid_setpoint(self, estimate: Estimate) -> None:
+    def _expect_from_grid_setpoint(self, setpoint_kw: float, estimate: Estimate) -> None:
         """An inverter that holds the meter at a setpoint moves the battery by as much as that setpoint moves."""
-        setpoint_kw = estimate.net_load_kw + self.aimed_kw if self._commander.in_force else 0.0
+        setpoint_kw = setpoint_kw if self._commander.in_force else 0.0
         if abs(setpoint_kw - self._grid_setpoint_kw) > _MOVED_KW:
             was_resting = abs(estimate.battery_kw) < FLOWING_KW and abs(self.aimed_kw) < FLOWING_KW
             self._expect(0.0 if was_resting else estimate.battery_kw + setpoint_kw - self._grid_setpoint_kw)
