@@ -18,6 +18,7 @@ from controller.portal import Portal
 from controller.portal.waiting import ready_settings, serve_until_set_up, web_settings
 from controller.web.access import Gate, new_secret, read_secret
 from controller.wording import speaking
+from drivers.addresses import host_and_port
 from drivers.clock import SystemClock
 from drivers.errors import InputError
 from drivers.language import tr
@@ -50,8 +51,9 @@ def set_up_and_run(
         if settings and flags.items() - settings.web.model_dump().items():
             portal.editor.save({"web": flags})
             settings = ready_settings(config)
-        if settings and sys.stdout.isatty():
-            _invite(gate, f"http://{'localhost' if host in (None, '0.0.0.0') else host}:{settings.web.port}/")
+        if settings and settings.web.enabled and sys.stdout.isatty():  # a log that runs for years gets no secret
+            name = "localhost" if settings.web.host in ("0.0.0.0", "::") else settings.web.host
+            _invite(gate, f"http://{host_and_port(name, settings.web.port)}/")
         while True:
             web = web_settings(config).model_copy(update=flags)
             settings = settings or serve_until_set_up(portal, web, lambda url: _invite(portal.gate, url))
@@ -73,4 +75,6 @@ def _invite(gate: Gate, url: str) -> None:
         return
     secret = read_secret(gate.state_dir) or new_secret(gate.state_dir)
     click.echo(tr("Open this in a browser:\n\n    {link}\n", link=f"{url}#secret={secret}"))
+    if "//localhost:" in url:
+        click.echo(tr("On another device, put this computer's address in place of localhost."))
     click.echo(tr("Another browser will ask for the secret at its end. `madeira secret` shows it again."))

@@ -28,7 +28,7 @@ _IF_ABSENT = {
 
 
 def site_text(answers: Answers) -> str:
-    lines = ["# Your home, for the Madeira controller. After a change, run `madeira check` and restart it.", ""]
+    lines = ["# Your home, for the Madeira controller. It takes up a change by itself; `madeira check` tests one.", ""]
     for section, values in answers.items():
         if given := {key: value for key, value in values.items() if value is not None}:
             lines.append(f"[{section}]")

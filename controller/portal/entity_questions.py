@@ -159,7 +159,7 @@ def _exactly(choices: Iterable[Choice]) -> Callable[[str], str]:
 def _label(entity: dict[str, Any]) -> str:
     with suppress(ValueError):
         return f"{entity['name']}: {figure(float(entity['state']), '.4g')} {entity['unit']} ({entity['id']})"
-    return f"{entity['name']} ({entity['id']})"
+    return entity["id"] if entity["name"] == entity["id"] else f"{entity['name']} ({entity['id']})"
 
 
 def _reversed(terms: list[str]) -> list[str]:

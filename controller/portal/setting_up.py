@@ -49,7 +49,8 @@ class SetUp:
             if group != "sensors" or self._asking.entities:
                 groups[group].append(row)
         is_new, is_entities = self._is_new_inverter(form.answers), entity_questions.is_chosen(form.answers)
-        can_look = not self._asking.entities if is_entities else is_new and "inverter" in groups
+        has_address = len(groups.get("inverter", ())) > 1
+        can_look = (is_entities and not self._asking.entities) or (is_new and has_address)
         return {"groups": groups, "is_new_inverter": is_new, "can_look": can_look}
 
     def look(self, typed: Typed) -> dict[str, Any]:

@@ -229,7 +229,10 @@ _BILL = (
             "An option that you do not have is compared only if you give its prices too, from your supplier's list."
         ),
     ),
-    _price_question("off_peak", mark("What does a kWh cost off peak (vazio), in euros?")),
+    replace(
+        _price_question("off_peak", mark("What does a kWh cost off peak (vazio), in euros?")),
+        hint=mark("Give prices before VAT, as a Portuguese bill lists them."),
+    ),
     _price_question("standard", mark("What does a kWh cost in bi-horária's dear hours (fora de vazio), in euros?")),
     _price_question("shoulder", mark("What does a kWh cost in tri-horária's middle hours (cheias), in euros?")),
     _price_question("peak", mark("What does a kWh cost in tri-horária's peak hours (ponta), in euros?")),

@@ -49,7 +49,7 @@ function showWork(state) {
 async function showAdvice(state) {
   const { answers, warnings, assumptions, report } = await follow("advice", state, showWork);
   const paragraphs = (texts, className) => texts.map((text) => element("p", { className }, text));
-  find("#answers").replaceChildren(...paragraphs(answers, "lead"), ...paragraphs(warnings, "notice"));
+  find("#answers").replaceChildren(...paragraphs(answers.slice(0, 1), "lead"), ...paragraphs(answers.slice(1), ""), ...paragraphs(warnings, "notice"));
   find("#assumptions").replaceChildren(...items(assumptions));
   find("#report").href = report;
   find("#advice").hidden = false;

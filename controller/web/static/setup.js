@@ -11,7 +11,6 @@ const GROUPS = {
   bill: mark("Taxes, daily charge and selling to the grid"),
   home: mark("The home's name, and an MQTT broker"),
 };
-const LEVELS = { fault: "notice serious", warning: "notice", note: "remark" };
 const LONGEST_START_MS = 180000;
 
 const place = (group) => find(`#${group} .questions`);
@@ -85,11 +84,13 @@ function check() {
 }
 
 function showFindings(findings) {
-  const shown = Object.entries(LEVELS).flatMap(([level, className]) =>
+  const listed = (level, className) =>
     findings
       .filter((finding) => finding.level === level)
-      .map(({ message, cure }) => element("div", { className }, element("p", {}, message), element("p", { className: "note" }, cure))),
-  );
+      .map(({ message, cure }) => element("div", { className }, element("p", {}, message), element("p", { className: "note" }, cure)));
+  const notes = listed("note", "remark");
+  const folded = element("details", { hidden: !notes.length }, element("summary", {}, tr("What could not be checked")), ...notes);
+  const shown = [...listed("fault", "notice serious"), ...listed("warning", "notice"), folded];
   const hasFault = findings.some((finding) => finding.level === "fault");
   const verdict = hasFault ? tr("Something needs mending. A dry run is safe even so.") : tr("No fault found.");
   find("#findings").replaceChildren(element("p", { className: hasFault ? "lead" : "lead is-good" }, verdict), ...shown);
