@@ -1,5 +1,7 @@
 """The advice on one screen."""
 
+import textwrap
+
 from rich import box
 from rich.console import Console
 from rich.table import Column, Table
@@ -11,18 +13,23 @@ from drivers.language import tr
 
 def show(advice: Advice) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
+
+    def wrapped(sentence: str, indent: int = 0) -> str:
+        """Rich would also break a line at a no-break space, inside an amount."""
+        return textwrap.fill(sentence, max(console.width - indent, 1), break_on_hyphens=False)
+
     for sentence in advice.left_out:
-        console.print(sentence)
-    console.print(words.contract_answer(advice), style="bold")
+        console.print(wrapped(sentence))
+    console.print(wrapped(words.contract_answer(advice)), style="bold")
     if sentence := words.estimate_remark(advice):
-        console.print(sentence)
-    console.print(words.battery_answer(advice), style="bold")
+        console.print(wrapped(sentence))
+    console.print(wrapped(words.battery_answer(advice)), style="bold")
     if sentence := words.controller_answer(advice):
-        console.print(sentence)
+        console.print(wrapped(sentence))
     notes = Table.grid(padding=(0, 1))
     for mark, sentences in (("-", advice.assumptions), ("!", advice.cautions)):
         for sentence in sentences:
-            notes.add_row(mark, sentence)
+            notes.add_row(mark, wrapped(sentence, indent=2))
     console.print(notes, "", _contracts(advice))
     if any(bill.has_estimated_prices for bill in words.shortlist(advice)):
         console.print(tr("* Part of the price is an estimate."))
