@@ -96,8 +96,9 @@ class SetUp:
             changes[section] = {key: values.get(key) for key in changed}
         if not entity_questions.is_chosen(answers):  # loads and prices may still need it
             changes["homeassistant"] = {}
-        if self._is_new_inverter(answers):  # what was accepted of one inverter says nothing of another
+        if self._is_new_inverter(answers) or self._portal.daemon is None:  # as the page has promised
             changes["site"]["dry_run"] = True
+        if self._is_new_inverter(answers):  # what was accepted of one inverter says nothing of another
             changes["inverter"]["accept_weak_failsafe"] = None
         if "kind" in changes["inverter"]:
             changes["inverter"] |= {"actions": None, "revert_after_s": None}

@@ -47,7 +47,7 @@ soc_percent = 90
 @pytest.fixture
 def portal(tmp_path):
     (tmp_path / "site.toml").write_text(FILE)
-    return Portal(tmp_path / "site.toml", Gate(tmp_path))
+    return Portal(tmp_path / "site.toml", Gate(tmp_path)).attach("a running controller")
 
 
 def save(portal, **typed):

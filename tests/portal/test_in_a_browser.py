@@ -68,3 +68,25 @@ def test_a_phone_sets_up_a_modbus_inverter_takes_control_and_gives_it_back(brows
         assert controller.wait(60) == 0
     log = (tmp_path / "setup.log").read_text()
     assert (log.count(secret), "Traceback" in log) == (1, False)
+
+
+def test_a_file_that_the_controller_cannot_start_on_is_mended_in_the_page(browser, tmp_path):
+    port = free_port()
+    site = write_site(tmp_path, inverter={"kind": "sma", "port": port}, web={"enabled": True}, advice={"sizes": []})
+    (data := tmp_path / "day.csv").write_text(
+        "timestamp,load_kw\n" + "".join(f"2026-01-10 {hour:02}:00,0.5\n" for hour in range(24))
+    )
+    with setting_up(tmp_path) as (_, link), tab_on(browser, link.replace("#", "advice#"), DESKTOP) as tab:
+        answer(tab, contract_kva=6.9, tariff="mainland-2026-10", option="simple")
+        tab.locator("#upload").set_input_files(data)
+        tab.locator("#advise").click()
+        expect(tab.locator("#answers")).to_contain_text("With no battery")
+
+        tab.get_by_text("Back", exact=True).click()
+        expect(tab.locator("#fault")).to_contain_text("cannot promise to return to self-consumption")
+        tab.locator("#check").click()
+        expect(tab.locator("#findings")).to_contain_text(f"Cannot connect to 127.0.0.1:{port}")
+        tab.locator("#start").click()
+        expect(tab.locator("#terms")).to_contain_text("An SMA keeps its last command")
+        assert status(link)["dry_run"]
+    assert tomllib.loads(site.read_text())["advice"] == {"sizes": []}

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from controller.daemon.records.past import slots_of
 from controller.history import HomeData, Layout, read_history
 from controller.portal.jobs import Tell
@@ -12,6 +14,8 @@ from controller.studies.advice import advise, words
 from controller.studies.reports import write_advice_report
 from drivers.errors import InputError
 from drivers.language import tr
+
+_HOURLY_SHARE = 0.1  # of quarter hours that repeat the one before, which measured ones all but never do
 
 
 def advice(tell: Tell, settings: Settings, upload: Path | None, layout: Layout, report: Path) -> dict[str, Any]:
@@ -23,7 +27,7 @@ def advice(tell: Tell, settings: Settings, upload: Path | None, layout: Layout, 
     battery = [words.battery_answer(found), words.controller_answer(found)]
     return {
         "answers": [" ".join(filter(None, sentences)) for sentences in (contract, battery)],
-        "warnings": found.warnings,
+        "warnings": [*found.warnings, *(() if upload else history.notes)],
         "assumptions": found.assumptions,
         "report": f"reports/{report.stem}",
     }
@@ -45,4 +49,7 @@ def _stored(settings: Settings) -> HomeData:
     samples = stored_samples(settings)
     if len(samples.starts_s) < 96:
         raise InputError(tr("The controller has less than a day of history so far. Choose a file instead."))
-    return HomeData(samples, tr("the controller's own history"), (tr("quarter hours"),), ())
+    notes = []
+    if (np.diff(samples.load_kw) == 0).mean() > _HOURLY_SHARE:
+        notes.append(tr("Much of this history was imported as hourly means, which hide peaks that last under an hour."))
+    return HomeData(samples, tr("the controller's own history"), (tr("quarter hours"),), tuple(notes))
