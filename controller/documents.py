@@ -105,6 +105,7 @@ def plan_document(status: Status, settings: Settings) -> Document:
         "price": [_rounded(price, 5) for price in plan.price[day]],
         "soc_percent": [_rounded(100 * kwh / capacity_kwh, 1) for kwh in plan.stored_kwh[day]],
         **{name: [_rounded(power_kw) for power_kw in column] for name, column in powers_kw.items()},
+        "loads_kw": [_rounded(sum(load.kw[slot] for load in plan.loads)) for slot in range(day.stop)],
     }
 
 
@@ -116,6 +117,7 @@ def history_document(slots: list[Slot], slot_s: float) -> Document:
         "price": [_rounded(slot.price, 5) for slot in slots],
         "soc_percent": [_rounded(slot.soc_percent, 1) for slot in slots],
         **{name: [_rounded(getattr(slot, name)) for slot in slots] for name in _SLOT_POWERS},
+        "loads_kw": [_rounded(sum(load.kw for load in slot.loads)) for slot in slots],
     }
 
 

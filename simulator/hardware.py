@@ -87,6 +87,7 @@ class Flows(NamedTuple):
     other_pv_kw: float = 0.0
     other_battery_kw: float = 0.0
     charger_kw: float = 0.0
+    appliances_kw: tuple[float, ...] = ()  # in the plant's order; part of `load_kw`
 
 
 class Stretch(NamedTuple):

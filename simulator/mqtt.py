@@ -3,13 +3,13 @@
 import json
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
 from drivers.mqtt.broker import Broker, Message
 from drivers.mqtt.payloads import steps_of
-from drivers.settings import DeviceSettings, InverterSettings, SensorSettings
+from drivers.settings import DeviceSettings, InverterSettings, SensorSettings, TopicSettings
 from simulator.faults import Fault
 from simulator.hardware import Shown
 from simulator.plant import Plant
@@ -38,6 +38,7 @@ class MqttTwins:
             for sensor, topic in zip((meter, pv), DEFAULT_TOPICS, strict=True)
         )
         self._others: list[tuple[DeviceSettings, Plant]] = []
+        self.further_entries: list[Callable[[], Iterable[Entry]]] = []  # such as a switch's
         self._stopping = threading.Event()
         if self._inverter:
             broker.subscribe(f"{self._inverter.topic}/set", self._obey)
@@ -69,6 +70,8 @@ class MqttTwins:
                 entries += self._bridge_entries(device, view.shown())
             elif isinstance(device, SensorSettings):
                 entries += _meter_entries(device, (view.shown().pv_kw,))
+        for further in self.further_entries:
+            entries += further()
         documents: dict[str, Any] = {}
         for topic, json_path, value in entries:
             documents[topic] = _placed(documents.get(topic), steps_of(json_path), value)
@@ -85,7 +88,7 @@ class MqttTwins:
             value = shown.soc_percent
             if quantity != "soc":
                 value = getattr(shown, f"{quantity}_kw") * _per_kw(source.unit, source.invert)
-            yield source.topic, source.json_path, _rounded(value)
+            yield from _by_direction(source, source.topic, source.json_path, _rounded(value))
 
     def _obey(self, message: Message) -> None:
         if message.retained or self._plant.faults & {Fault.LOST_LINK, Fault.SLOW_LINK, Fault.CONTROL_DISABLED}:
@@ -121,9 +124,20 @@ def _meter_entries(meter: SensorSettings, phases_kw: tuple[float, ...]) -> Itera
         if meter.kind == "tasmota":
             topic, json_path = topic if "/" in topic else f"tele/{topic}/SENSOR", json_path or "ENERGY.Power"
         if channel is None and len(powers) == 1:
-            yield topic, json_path, total
+            yield from _by_direction(meter, topic, json_path, total)
         else:
-            yield from ((topic, f"{json_path}[{index}]", power) for index, power in clamps.items())
+            for index, power in clamps.items():
+                yield from _by_direction(meter, topic, json_path, power, f"[{index}]")
+
+
+def _by_direction(
+    source: SensorSettings | TopicSettings, topic: str, json_path: str, value: float | None, index: str = ""
+) -> Iterator[Entry]:
+    """One signed value, or import and export apart where the site file reads them so."""
+    if export_at := source.export_at(topic, json_path):
+        yield export_at[0], export_at[1] + index, None if value is None else max(0.0, -value)
+        value = None if value is None else max(0.0, value)
+    yield topic, json_path + index, value
 
 
 _UNSET = object()  # a clamp that reads 0, unless another meter of the site uses it

@@ -9,12 +9,13 @@ import itertools
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from drivers.clock import Clock
+from simulator.appliances import Appliance
 from simulator.battery import Battery
 from simulator.breaker import Breaker
 from simulator.faults import Fault
@@ -34,10 +35,19 @@ class Plant:
 
     The time of day is read once, at the start, so a later jump of the clock does not move the sun.
     `nameplate` is what the inverter claims to be when it does not report its limits; by default, `hardware`.
+    `appliances` draw on top of the home's own load.
     """
 
-    def __init__(self, hardware: Hardware, home: Home, clock: Clock, nameplate: Hardware | None = None) -> None:
+    def __init__(
+        self,
+        hardware: Hardware,
+        home: Home,
+        clock: Clock,
+        nameplate: Hardware | None = None,
+        appliances: Sequence[Appliance] = (),
+    ) -> None:
         self.hardware, self.home = hardware, home
+        self.appliances = {appliance.name: appliance for appliance in appliances}
         self.lock = threading.RLock()
         self.watchers: list[Callable[[Stretch], None]] = []  # each is told of all time that passes
         self._nameplate = nameplate or replace(hardware, ac_limit_kw=math.inf)
@@ -170,6 +180,11 @@ class Plant:
         with self._changing():
             self._charger = None
 
+    def allow(self, appliance: Appliance, kw: float) -> None:
+        """What its switch lets through from now on."""
+        with self._changing():
+            appliance.allowed_kw = kw
+
     def set_home(self, load_kw: float | None = None, pv_kw: float | None = None) -> None:
         """Replace the home's load and available PV. None gives the home's own again."""
         with self._changing():
@@ -240,6 +255,8 @@ class Plant:
                 watcher(Stretch(self._now_s, until_s, self._flows, start_kwh, self._battery.stored_kwh))
             if self._other_battery:
                 self._other_battery.cells.run(hours)
+            for appliance in self.appliances.values():
+                appliance.run(hours)
             self._now_s, self._shown = until_s, None
 
     def _settle(self, at_once: bool = False) -> None:
@@ -255,6 +272,7 @@ class Plant:
             for follower in followers:
                 follower.stop()
 
+        appliances_change_s = [appliance.settle(now_s) for appliance in self.appliances.values()]
         flows = self._balance(grid_up, at_once)
         for follower in followers:
             if now_s >= follower.due_s:
@@ -272,6 +290,7 @@ class Plant:
             now_s + self._battery.carry(flows.battery_kw),
             now_s + other.cells.carry(other.power_kw) if other else math.inf,
             *(follower.watch(now_s, flows, hardware) for follower in followers),
+            *appliances_change_s,
         )
 
     def _balance(self, grid_up: bool, at_once: bool) -> Flows:
@@ -282,7 +301,8 @@ class Plant:
         own_sun_kw, other_pv_kw = sun_kw - other_sun_kw, other_sun_kw if grid_up else 0.0
         charger_kw = self._charger.power_kw if self._charger else 0.0
         other_battery_kw = self._other_battery.power_kw if self._other_battery else 0.0
-        load_kw = home_kw + self._added_load_kw + charger_kw
+        appliances_kw = tuple(appliance.kw for appliance in self.appliances.values())
+        load_kw = home_kw + self._added_load_kw + charger_kw + sum(appliances_kw)
 
         seen_load_kw = load_kw - other_pv_kw + other_battery_kw  # the hybrid knows the others only by its meter
         own_pv_kw, battery_kw = self._inverter.answer(self._now_s, seen_load_kw, own_sun_kw, grid_up, at_once)
@@ -301,6 +321,7 @@ class Plant:
             other_pv_kw=other_pv_kw,
             other_battery_kw=other_battery_kw,
             charger_kw=charger_kw,
+            appliances_kw=appliances_kw,
         )
 
     def _phases_kw(self, grid_kw: float, home_kw: float) -> tuple[float, ...]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from simulator.faults import Fault
 from simulator.hardware import Hardware
@@ -86,6 +86,14 @@ def _charger(plant: Plant, on: bool) -> None:
         plant.unplug_charger()
 
 
+def _switch_trouble(trouble: Literal["silent", "stuck"]) -> Switch:
+    def switch(plant: Plant, on: bool) -> None:
+        for appliance in plant.appliances.values():
+            appliance.trouble = trouble if on else None
+
+    return switch
+
+
 def _oven(plant: Plant, on: bool) -> None:
     plant.add_to_home(load_kw=3.0 if on else -3.0)
 
@@ -133,6 +141,8 @@ SCENARIOS = {
     "coarse-soc": _has("The state of charge moves in whole points", soc_step_percent=1),
     "slow-meter": _has("The meter is 10 s late, and the inverter 5 s", meter_lag_s=10, inverter_lag_s=5),
     "held-readings": _has("Grid and battery power are refreshed every 15 s", meter_period_s=15, battery_period_s=15),
+    "silent-load": Scenario("The loads' switches do not answer", _switch_trouble("silent"), lasts_s=600, every_s=1800),
+    "stuck-load": Scenario("The loads' switches answer, but do not obey", _switch_trouble("stuck"), 0, math.inf),
     "meter-reads-zero": Scenario(
         "The grid meter sticks at exactly 0", _flag("meter_reads_zero"), lasts_s=_HOUR_S / 2, every_s=_HOUR_S
     ),

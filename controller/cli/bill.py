@@ -73,7 +73,11 @@ def command(
     if billed_kwh and data is None:
         statement = _from_kwh(billed_kwh, days, tariff, settings)
     else:
-        samples = read_data(data, zone, layout) if data else _stored_grid_power(settings, span_s)
+        samples = (
+            read_data(data, settings.model_copy(update={"loads": ()}), layout).samples
+            if data
+            else _stored_grid_power(settings, span_s)
+        )
         statement, notes = _from_samples(samples, span_s, tariff, settings, prices)
     yours = amounts | {"kwh": sum(billed_kwh.values()) if billed_kwh else None}
     check = check_bill(replace(statement, days=days), yours, settings)

@@ -7,12 +7,14 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import click
+import numpy as np
 
-from controller.core.series import Samples
-from controller.history import Layout, Role, Unit, read_history
+from controller.history import HomeData, Layout, Role, Unit, read_history
 from controller.history.text import quoted
+from controller.settings import Settings
 from controller.settings.zones import zone_named
 
+_ABOVE_RATING = 1.1  # the mains voltage alone makes this much difference
 _MEANINGS = {
     Role.LOAD: "the home's consumption",
     Role.PV: "solar production",
@@ -83,8 +85,14 @@ def data_options(command: Callable[..., None]) -> Callable[..., None]:
     return functools.reduce(lambda decorated, option: option(decorated), reversed(_OPTIONS), with_layout)
 
 
-def read_data(path: Path, zone: ZoneInfo, layout: Layout | None = None) -> Samples:
-    """Read a history, and say on standard error what was understood."""
-    data = read_history(path, zone, layout)
+def read_data(path: Path, settings: Settings, layout: Layout | None = None) -> HomeData:
+    """Read a history with the columns of the site's loads, and say on standard error what was understood."""
+    zone = settings.site.zone
+    data = read_history(path, zone, layout, extra_columns=[load.column for load in settings.loads if load.column])
     click.echo(data.describe(zone), err=True)
-    return data.samples
+    for load in settings.loads:
+        if not load.column:
+            click.echo(f'  "{load.name}" has no column in [[loads]], so it counts as part of the house.', err=True)
+        elif (too_high := np.mean(data.extra_kw[load.column] > _ABOVE_RATING * load.power_kw)) > 0:
+            click.echo(f'  "{load.name}" draws more than its power_kw in {too_high:.2%} of the rows.', err=True)
+    return data

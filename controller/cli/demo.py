@@ -26,7 +26,7 @@ from controller.settings import Settings, load_settings
 from controller.studies.demo import DEMO_SITE, DemoResult, result_of, sandboxed
 from controller.studies.lockstep import Lockstep
 from controller.studies.minute_trace import MinuteTrace
-from controller.studies.simulated import Simulation, devices_of
+from controller.studies.simulated import Simulation, devices_of, loads_apart, recorded_home
 from controller.web import StatusPage
 from drivers.clock import ManualClock
 from drivers.errors import InputError
@@ -63,14 +63,19 @@ def command(
     settings = load_settings(config or DEMO_SITE)
     check_outputs([trace], inputs=[data, config or DEMO_SITE, *_files_named_in(settings)])
     zone = settings.site.zone
-    samples = read_data(data, zone, layout) if data else None
+    samples, uses = None, {}
+    if data:
+        settings = settings if config else settings.model_copy(update={"loads": ()})
+        settings, samples, columns = loads_apart(read_data(data, settings, layout), settings)
+        uses = {name: recorded_home(column) for name, column in columns.items()}
     start_s, end_s = _span(samples, data, first_day, days, zone)
     log_to_stderr(logging.ERROR)
     clock = ManualClock(start_s)
     with tempfile.TemporaryDirectory(prefix="madeira-demo-") as scratch:
-        simulation = Simulation(sandboxed(settings, Path(scratch)), clock, samples)
+        simulation = Simulation(sandboxed(settings, Path(scratch)), clock, samples, uses=uses)
         over_socket = not no_socket
         with Lockstep(simulation, clock, over_socket) as run:
+            run.switch_routes = simulation.switches.routes(clock)
             run.import_past()
             run.start()
             page = StatusPage(run.settings, run.daemon)
@@ -162,6 +167,7 @@ def _line(status: Status, zone: ZoneInfo) -> str:
         f"{datetime.fromtimestamp(status.now_s, zone):%a %H:%M}{shown(status.load_kw, 8)}{shown(reading.pv_kw, 8)}"
         f"{shown(reading.battery_kw, 9)}{shown(reading.grid_kw, 8)}{shown(status.price, 7, 3)}  "
         f"{'#' * filled:.<10}{shown(reading.soc_percent, 4, 0)} % {status.reason.replace('_', ' ')}"
+        + "".join(f"; {load.name} {load.power_kw:.1f}" for load in status.loads if load.power_kw)
     )
 
 

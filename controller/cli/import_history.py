@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import click
+import numpy as np
 
 from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, json_option
@@ -26,7 +27,9 @@ from drivers.errors import InputError
 def command(data: Path, config: Path, replace: bool, as_json: bool, layout: Layout) -> None:
     """Add the history in DATA to the store. Quarter hours that are there already stay as they are."""
     settings = load_settings(config)
-    slots = slots_of(read_data(data, settings.site.zone, layout), settings.grid.import_limit_kw)
+    history = read_data(data, settings, layout)
+    loads_kw = {load.build(): np.fmax(history.extra_kw[load.column], 0.0) for load in settings.loads if load.column}
+    slots = slots_of(history.samples, settings.grid.import_limit_kw, loads_kw)
     if not slots:
         raise InputError(f"{data}: the rows do not fill half of any quarter hour. Import a longer period.")
     now_s = SystemClock().now_s()

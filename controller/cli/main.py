@@ -19,6 +19,7 @@ COMMANDS = {
     "status": "Say what the battery is doing, and why.",
     "override": "Charge, discharge or hold for a while.",
     "backup": "Fill up before an announced power cut.",
+    "run-now": "Run the water heater, the car or another load now.",
     "hand-back": "Return the inverter to its own self-consumption.",
     "secret": "Show the secret that lets the pages change things.",
     "backtest": "Replay a history and work out the bill.",

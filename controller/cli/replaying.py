@@ -7,12 +7,14 @@ from pathlib import Path
 
 import click
 
+from controller.cli.data_options import read_data
 from controller.cli.options import DATE, FILE
 from controller.core.series import Samples
-from controller.history import HomeData, Layout, read_history
+from controller.history import HomeData, Layout
 from controller.outputs import check_outputs
 from controller.settings import Settings
 from controller.studies.backtest import POLICIES, Conditions
+from controller.studies.backtest.conditions import loads_in
 from drivers.errors import InputError
 from drivers.language import tr
 
@@ -51,9 +53,9 @@ def prepare_replay(
                 config=config,
             )
         )
-    history = read_history(data, settings.site.zone, layout)
-    click.echo(history.describe(settings.site.zone), err=True)
-    return history, _within_days(Conditions.of(settings, prices), history.samples, settings, data, *days)
+    history = read_data(data, settings, layout)
+    conditions = Conditions.of(settings, prices, loads=loads_in(history, settings))
+    return history, _within_days(conditions, history.samples, settings, data, *days)
 
 
 def _within_days(

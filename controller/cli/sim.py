@@ -15,7 +15,7 @@ from controller.cli.options import FILE, config_option, speed_option
 from controller.history import Layout
 from controller.settings import Settings, load_settings
 from controller.studies.captures import CapturedSimulation
-from controller.studies.simulated import Simulation, devices_of, looped_home
+from controller.studies.simulated import Simulation, devices_of, loads_apart, looped_home
 from drivers.clock import SystemClock
 from drivers.errors import InputError
 from simulator.plant import Plant
@@ -58,15 +58,20 @@ def command(
     if capture and (data or scenarios or publish):
         raise InputError("A capture never changes, so --capture cannot go with --data, --scenario or --publish.")
     zone = settings.site.zone
-    samples = read_data(data, zone, layout) if data else None
-    clock = SystemClock(speed or 1.0)
-    home = looped_home(samples, clock.now_s(), zone) if samples else None
+    history = read_data(data, settings, layout) if data else None
+    clock, home, uses = SystemClock(speed or 1.0), None, {}
+    if history:  # a load without a column is still served, and its use is generated
+        (_, house, columns), now_s = loads_apart(history, settings), clock.now_s()
+        home = looped_home(house, now_s, zone)
+        uses = {name: looped_home(column, now_s, zone) for name, column in columns.items()}
 
     stop_signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _frame: stop_signals.append(received))
     simulation = (
-        CapturedSimulation(settings, clock, capture) if capture else Simulation(settings, clock, seed=seed, home=home)
+        CapturedSimulation(settings, clock, capture)
+        if capture
+        else Simulation(settings, clock, seed=seed, home=home, uses=uses)
     )
     with simulation:
         plant = simulation.plant
@@ -118,6 +123,12 @@ def _announce(asked: Settings, served: Settings, publish: bool) -> None:
             click.echo(f"[{section}] {device.spec.label}: simulated on the topic {device.topic}")
         else:
             click.echo(f"[{section}] {device.spec.label}: not simulated. Add --publish to send it to the broker.")
+    for load in served.loads:
+        if switch := load.switch:
+            where = f"simulated at {switch.address}"
+            if switch.entity or (switch.topic and not publish):
+                where = "not simulated" if switch.entity else "it needs the broker, so add --publish"
+            click.echo(f"[[loads]] {load.name}, {switch.spec.label}: {where}")
     if publish and asked.mqtt:
         click.echo(f"Publishing simulated values to the broker at {asked.mqtt.address}")
 
@@ -129,6 +140,7 @@ def _summary(plant: Plant, zone: ZoneInfo) -> str:
         f"{_time_of_day(plant, zone)}  load {flows.load_kw:.2f} kW  PV {flows.pv_kw:.2f} kW  grid {grid}  "
         f"battery {flows.battery_kw:+z.2f} kW, {plant.soc_percent:.1f} %  "
         f"{'commanded' if plant.commanded else 'self-consumption'}  breaker trips {plant.trips}"
+        + "".join(f"  {name} {kw:.2f} kW" for name, kw in zip(plant.appliances, flows.appliances_kw, strict=True))
     )
 
 

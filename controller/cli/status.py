@@ -69,6 +69,12 @@ def _lines(status: dict[str, Any]) -> list[str]:
         (tr("Price"), shown(status["price"], f"{currency}/kWh", 4)),
         (tr("Saved"), tr("{saved}, against no battery", saved=", ".join(saved))),
     ]
+    for load in status.get("loads", {}).values():
+        state = [shown(load["power_kw"], "kW") if load["power_kw"] is not None else tr("power unknown")]
+        state += [shown(load["temperature_c"], "C", 0)] if load["temperature_c"] is not None else []
+        state += [tr("needs {energy}", energy=shown(load["need_kwh"], "kWh", 1))] if load["need_kwh"] else []
+        why = f"{load['explanation'][language]} [{load['reason']}]"
+        rows.append((tr("Appliance"), f"{load['name']}: {', '.join(state)}. {why}"))
     if model := status.get("battery_model"):  # a controller that was started before an upgrade has none
         rows.append((tr("Learned"), _learned(model)))
     if review := status.get("contract_review", {}).get("explanation"):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from controller.core.loads.load import LoadPlan, LoadState
 from controller.core.series import Floats, History, Series
 from controller.core.site import Battery
 
@@ -35,6 +36,7 @@ class Situation:
     due_levels: Series | None = None  # kWh to hold on the way to a backup level, for a battery that may charge slowly
     can_curtail: bool = False  # the inverter can be told to export nothing
     last_full_s: float | None = None  # when the battery was last at its ceiling; None if it was never seen there
+    loads: tuple[LoadState, ...] = ()  # those that can be switched just now
     tax_on_next_kwh: tuple[float, float] | None = None  # as the tariff found it for this home's recent use
 
 
@@ -77,3 +79,4 @@ class Plan:
     stored_kwh: Floats
     solver: str  # "osqp", "highs", or "fallback" when neither gave a solution that passed the checks
     shortfalls: tuple[Shortfall, ...] = ()
+    loads: tuple[LoadPlan, ...] = ()  # their power is part of `load_kw`

@@ -44,6 +44,15 @@ class Samples:
 
 
 @dataclass(frozen=True, slots=True)
+class LoadHistory:
+    """A switched load, in the slots of a History."""
+
+    name: str
+    kw: Floats
+    was_full: Flags  # a heater reached its thermostat
+
+
+@dataclass(frozen=True, slots=True)
 class History:
     """Finished slots on a regular grid from `start_s`, oldest first."""
 
@@ -54,3 +63,4 @@ class History:
     pv_curtailed: Flags  # there was more sun than `pv_kw` shows
     peak_kw: Floats  # the highest net load seen inside the slot
     excess_kwh: Floats  # net load above the import limit, which the slot's mean hides
+    loads: tuple[LoadHistory, ...] = ()  # all of the above is without them

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, History, Samples
+from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, History, LoadHistory, Samples
 
 
 def slot_length_s(step_s: float) -> float:
@@ -74,6 +74,7 @@ def between(history: History, start_s: float, end_s: float) -> History:
         pv_curtailed=cut(history.pv_curtailed, False),
         peak_kw=cut(history.peak_kw, np.nan),
         excess_kwh=cut(history.excess_kwh, np.nan),
+        loads=tuple(LoadHistory(load.name, cut(load.kw, np.nan), cut(load.was_full, False)) for load in history.loads),
     )
 
 

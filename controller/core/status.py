@@ -44,7 +44,7 @@ class LoadSlot:
 
     name: str
     kw: float
-    was_full: bool = False  # a heater had reached its thermostat at the end
+    was_full: bool = False  # a heater had reached its thermostat in it
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,6 +89,7 @@ class Slot:
     pv_curtailed: bool = False
     outage: bool = False
     forecast_kw: float | None = None  # the net load that the plan expected
+    loads: tuple[LoadSlot, ...] = ()  # part of `load_kw` and `grid_kw`, but not of `peak_kw` and `excess_kwh`
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,12 +14,13 @@ from controller.core.status import Slot, Status
 from controller.daemon.devices import Devices
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
 from controller.daemon.fast.control import STEP_S, Control
+from controller.daemon.loads.control import LoadControl
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
 from controller.daemon.records.recorder import Recorder
 from controller.daemon.reporting import Reporter
-from controller.daemon.requests import StandingRequests, requests_from_json, requests_to_json
+from controller.daemon.requests import StandingRequests, requests_from_state, requests_to_state
 from controller.daemon.runtime import Runtime, build_runtime, rebuild_runtime
 from controller.daemon.slow.briefing import Briefing
 from controller.daemon.slow.planning import Engine, Planning
@@ -33,6 +34,7 @@ from drivers.errors import InputError
 
 _ALIVE_S = 60
 _LAST_HAND_BACK_S = 25.0  # of real time; only the exit waits this long for the inverter
+_LAST_RELEASE_S = 4.0
 
 
 class Daemon:
@@ -54,7 +56,8 @@ class Daemon:
         self._books = Books(runtime.site, state_dir, self._recorder, self._state_to_store)
         self._planning = Planning(runtime, Review(self._books, self._learner), clock, engine, problems)
         self._wiring = Wiring(runtime, self._learner, clock, engine, problems, self._admit)
-        self._briefing = Briefing(runtime, self._books, self._planning, self._wiring, problems)
+        self._loads = LoadControl(runtime, clock, engine, problems)
+        self._briefing = Briefing(runtime, self._books, self._planning, self._wiring, self._loads, problems)
         self._reporter = Reporter(runtime, self._books, self._planning, problems)
 
         self.wake = threading.Event()  # set when a request should not wait for the next turn
@@ -78,6 +81,7 @@ class Daemon:
                 logging.getLogger("madeira").exception("internal_error")
             self.problems.set(Problem.INTERNAL_ERROR, f"{type(error).__name__}: {error}", for_s=5 * 60)
             self._control.hand_back()
+            self._loads.hand_back()
             blank = Status(self._clock.now_s(), Reason.INTERNAL_ERROR, problems=self.problems.current())
             self._status = replace(blank, identity=self._books.identity, dry_run=self.runtime.is_dry_run)
         self._turned_s = self._clock.monotonic_s()
@@ -94,6 +98,7 @@ class Daemon:
         if runtime.devices.inverter is not self.runtime.devices.inverter:
             self._last_admitted = self._last_admitted or self.runtime.settings
         self._learner.configure(runtime.site.limits)
+        self._loads.configure(runtime)
         self._wiring.configure(runtime)
         self._books.configure(runtime.site)
         self._planning.configure(runtime)
@@ -115,6 +120,8 @@ class Daemon:
         try:
             if not self._control.hand_back(_LAST_HAND_BACK_S):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
+            if not self._loads.hand_back(_LAST_RELEASE_S):
+                log("hand_back_failed", logging.ERROR, detail="A load did not answer. Run `madeira hand-back`.")
         finally:
             self._planning.close()
             self._take_requests(self._clock.now_s())
@@ -143,7 +150,7 @@ class Daemon:
         return requests
 
     def wait_until_saved(self, requests: Requests, timeout_s: float) -> bool:
-        return self._recorder.wait_until(lambda saved: requests_from_json(saved.get("requests")) == requests, timeout_s)
+        return self._recorder.wait_until(lambda saved: requests_from_state(saved) == requests, timeout_s)
 
     @property
     def _control(self) -> Control:
@@ -159,20 +166,25 @@ class Daemon:
         elapsed_s, self._sensed_s = 0.0 if self._sensed_s is None else at_s - self._sensed_s, at_s
         self._requests.watch_grid(sensed.reading.grid_up is False, now_s, at_s)
         requests, model = self._take_requests(now_s), self._learner.model
+        drawn = self._loads.sense(sensed, requests)
         if knows_time:
-            books.add(sensed, model, now_s, elapsed_s, self.runtime.feeds.spot())
+            books.add(sensed, drawn, model, now_s, elapsed_s, self.runtime.feeds.spot())
         else:
             books.add_untimed(sensed, now_s, elapsed_s)
         if control.balancing_load.is_confirmed:
             books.note_balancing_load(now_s)
 
         cap_kw = self._grid_charge_cap_kw()
+        if self._loads.take_news():
+            books.checkpoint()
+            self._planning.replan()
         if self._learner.take_news():
             self._planning.replan()
         if knows_time:
             briefing.plan_if_due(sensed.estimate, model, requests, cap_kw, now_s)
         orders = briefing.orders(model, requests, cap_kw, knows_time, now_s)
         decision = control.act(sensed, orders, step_s)
+        loads = self._loads.act(sensed, model, orders, None if orders.why_no_plan else self._planning.plan)
         books.add_decision(decision, now_s, at_s)
         self._recorder.tend()
         status = self._reporter.status(sensed, decision, model, requests, orders, now_s)
@@ -180,6 +192,7 @@ class Daemon:
             status,
             dry_run=self.runtime.is_dry_run,
             is_changing=control.is_changing,
+            loads=loads,
             output_limit_kw=control.curtailing.limit_kw,
         )
 
@@ -191,7 +204,8 @@ class Daemon:
         if self._books.restore():
             saved = self._recorder.saved
             self._clock.restore(saved.get("clock"))
-            self._requests.restore(saved.get("requests"))
+            self._requests.restore(saved)
+            self._loads.restore(saved.get("loads", {}))
             self._learner.restore(saved.get("battery"))
             self._briefing.restore(saved.get("briefing", {}))
             self._planning.replan(refit=True)
@@ -203,6 +217,7 @@ class Daemon:
             "clock": self._clock.to_json(),
             "battery": self._learner.to_json(),
             "briefing": self._briefing.to_json(),
+            "loads": self._loads.to_json(),
         }
 
     def _watch_clock(self) -> None:
@@ -221,7 +236,7 @@ class Daemon:
         if are_new:
             override = requests.override
             log("requests", override=override.mode if override else "none", outages=len(requests.outages))
-            self._recorder.waiting.state["requests"] = requests_to_json(requests)
+            self._recorder.waiting.state |= requests_to_state(requests)
             self._recorder.flush()
             self._planning.replan()
         return requests

@@ -15,6 +15,8 @@ from drivers.modbus.link import Link
 from drivers.mqtt.broker import Broker
 from drivers.registry import forget_connection, open_inverter, open_sensor
 from drivers.settings import DeviceSettings, InverterSettings, SensorSettings
+from drivers.switches.base import SwitchedLoad
+from drivers.switches.registry import Route, open_switch
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Devices:
     recipes: dict[str, object] = field(default_factory=dict)  # what each device or connection was opened from
     links: Mapping[str, Link | None] = field(default_factory=dict)
     homeassistant: HomeAssistant | None = None  # connects at its first use
+    switches: dict[str, SwitchedLoad] = field(default_factory=dict)  # by the load's name; they hold nothing open
+    switch_routes: Mapping[str, Route] = field(default_factory=dict)
 
     @property
     def by_place(self) -> dict[str, Any]:
@@ -52,10 +56,12 @@ def open_devices(
     link: Link | None = None,
     links: Mapping[str, Link] | None = None,
     before: Devices | None = None,
+    switch_routes: Mapping[str, Route] | None = None,
 ) -> Devices:
     """Touches no device. The broker, where one is needed, connects in the background.
 
     `link` stands in for the inverter's connection, and `links` for those of the other devices.
+    `switch_routes` do the same for the loads' switches.
     What is open in `before` and has not changed is shared with it.
     """
     if settings.inverter is None:
@@ -63,7 +69,9 @@ def open_devices(
             "The site file has no [inverter] section. Add one with its kind and host; see docs/devices.md."
         )
     sections = _other_sections(settings)
-    users = (settings.inverter, *sections.values(), settings.prices, settings.weather)
+    switch_routes = before.switch_routes if before else switch_routes or {}
+    wired = (load.switch for load in settings.loads if load.name not in switch_routes)
+    users = (settings.inverter, *sections.values(), *wired, settings.prices, settings.weather)
     needs_broker = any(getattr(section, "topic", None) for section in users)
     every: dict[str, DeviceSettings] = {"inverter": settings.inverter, **sections}
     connection = settings.mqtt.connection() if settings.mqtt and needs_broker else None
@@ -97,11 +105,28 @@ def open_devices(
             others[place] = open_sensor(
                 section, "meter" if place == "meter" else "pv", clock, broker, routes.get(place), homeassistant
             )
+    switches = {}
+    for name, switch in ((load.name, load.switch) for load in settings.loads if load.switch):
+        recipe = switch, switch.topic and connection, switch.entity and settings.homeassistant
+        recipes[f"loads.{name}"] = recipe
+        if before and before.recipes.get(f"loads.{name}") == recipe:
+            switches[name] = before.switches[name]
+        else:
+            switches[name] = open_switch(switch, clock, broker, switch_routes.get(name), homeassistant)
     if broker and broker is not kept.get("mqtt"):
         broker.start()
     addresses = {place: section.address for place, section in every.items()}
     return Devices(
-        inverter, others, addresses, CombinedSensor(inverter, others), broker, recipes, routes, homeassistant
+        inverter,
+        others,
+        addresses,
+        CombinedSensor(inverter, others),
+        broker,
+        recipes,
+        routes,
+        homeassistant,
+        switches,
+        switch_routes,
     )
 
 
@@ -135,3 +160,12 @@ def require_opt_in(settings: Settings, traits: Traits) -> None:
             f"This inverter cannot promise to return to self-consumption if the controller dies. {traits.caveat}\n"
             "To accept that, add accept_weak_failsafe = true under [inverter]. To watch without control, use --dry-run."
         )
+
+
+def require_loads_opt_in(settings: Settings, switches: Mapping[str, SwitchedLoad]) -> None:
+    for load in settings.loads:
+        if load.switch and switches[load.name].traits.needs_opt_in and not load.switch.accept_weak_failsafe:
+            raise InputError(
+                f'The switch of "{load.name}" has no timer, so it may stay off if the controller dies.\n'
+                "To accept that, add accept_weak_failsafe = true to its switch. To only watch, use --dry-run."
+            )

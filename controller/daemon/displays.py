@@ -12,7 +12,7 @@ from controller.daemon import control_socket
 from controller.daemon.control_socket import Message
 from controller.daemon.daemon import Daemon
 from controller.daemon.logs import log
-from controller.daemon.requests import granted, requests_to_json
+from controller.daemon.requests import granted, requests_to_state
 from controller.documents import status_document
 from controller.homeassistant import HomeAssistant
 from controller.web import StatusPage
@@ -63,7 +63,7 @@ class Displays:
         requests = daemon.request(lambda requests, now_s: granted(message, requests, now_s, settings))
         is_saved, status = daemon.wait_until_saved(requests, _SAVE_WAIT_S), daemon.status()
         in_control = status.command is not None and not status.dry_run
-        return {"requests": requests_to_json(requests), "saved": is_saved, "in_control": in_control}
+        return {**requests_to_state(requests), "saved": is_saved, "in_control": in_control}
 
 
 def installation_id(state_dir: Path) -> str:

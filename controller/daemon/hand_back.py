@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 
 from controller.daemon.lock import is_running
 from controller.daemon.signpost import running_state_dir
@@ -25,6 +25,7 @@ from drivers.mqtt.settings import MqttSettings
 from drivers.rating import BatteryRating
 from drivers.registry import open_inverter
 from drivers.settings import InverterSettings
+from drivers.switches.settings import SwitchSettings
 
 _log = logging.getLogger(__name__)
 
@@ -37,8 +38,9 @@ _MODEST_RATING = BatteryRating(capacity_kwh=5, charge_kw=2, discharge_kw=2)
 class HandBackSettings(BaseModel):
     inverter: InverterSettings
     rating: BatteryRating
-    mqtt: MqttSettings | None = None  # only for an inverter that is reached through it
+    mqtt: MqttSettings | None = None  # only if something is reached through it
     homeassistant: HomeAssistantSettings | None = None  # likewise
+    switches: dict[str, SwitchSettings] = {}  # by the load's name
     state_dir: Path | None = None
     is_dry_run: bool = False
 
@@ -47,6 +49,13 @@ class _DryRun(BaseModel):
     """[site], without the keys that a hand-back has no use for."""
 
     dry_run: bool = False
+
+
+class _SwitchedLoad(BaseModel):
+    """One of [[loads]], likewise."""
+
+    name: str
+    switch: SwitchSettings | None = None
 
 
 def hand_back_settings(config: Path) -> HandBackSettings:
@@ -68,12 +77,16 @@ def leave_for_hand_back(config: Path, is_dry_run: bool) -> None:
 def leave_settings_for_hand_back(settings: Settings, is_dry_run: bool) -> None:
     """The same after a reload, from the settings in force: the file may have changed again."""
     assert settings.inverter is not None
+    switches = {load.name: load.switch for load in settings.loads if load.switch}
+    uses_broker = settings.inverter.topic or any(switch.topic for switch in switches.values())
+    uses_entities = settings.inverter.entities or any(switch.entity for switch in switches.values())
     _leave_note(
         HandBackSettings(
             inverter=settings.inverter,
             rating=settings.battery.rating(),
-            mqtt=settings.mqtt if settings.inverter.spec.transport == "mqtt" else None,
-            homeassistant=settings.homeassistant if settings.inverter.entities else None,
+            mqtt=settings.mqtt if uses_broker else None,
+            homeassistant=settings.homeassistant if uses_entities else None,
+            switches=switches,
             state_dir=settings.site.state_dir,
             is_dry_run=is_dry_run,
         )
@@ -103,7 +116,7 @@ def is_controller_running(settings: HandBackSettings) -> bool:
 def hand_back(settings: HandBackSettings, clock: Clock) -> Traits | None:
     """One try, on a new connection. None if these settings allow no control, so that nothing was written."""
     with ExitStack() as stack:
-        broker = Broker(settings.mqtt) if settings.mqtt else None
+        broker = Broker(settings.mqtt) if settings.mqtt and settings.inverter.topic else None
         homeassistant = (
             stack.enter_context(closing(HomeAssistant(settings.homeassistant))) if settings.homeassistant else None
         )
@@ -135,6 +148,14 @@ def _from_site_file(config: Path) -> HandBackSettings:
         )
     mqtt = load_section(config, "mqtt", MqttSettings) if inverter.spec.transport == "mqtt" else None
     homeassistant = load_section(config, "homeassistant", HomeAssistantSettings) if inverter.entities else None
+    switches: dict[str, SwitchSettings] = {}
+    with suppress(InputError):  # the loads' own timers free them too
+        loads = load_section(config, "loads", RootModel[list[_SwitchedLoad]])
+        switches = {load.name: load.switch for load in (loads.root if loads else ()) if load.switch}
+        if any(switch.topic for switch in switches.values()):
+            mqtt = mqtt or load_section(config, "mqtt", MqttSettings)
+        if any(switch.entity for switch in switches.values()):
+            homeassistant = homeassistant or load_section(config, "homeassistant", HomeAssistantSettings)
     state_dir, site = load_state_dir(config), None
     with suppress(InputError):
         state_dir = running_state_dir(config) or state_dir
@@ -146,6 +167,7 @@ def _from_site_file(config: Path) -> HandBackSettings:
         rating=_rating(config),
         mqtt=mqtt,
         homeassistant=homeassistant,
+        switches=switches,
         state_dir=state_dir,
         is_dry_run=is_dry_run,
     )

@@ -7,8 +7,9 @@ from typing import Any
 
 from controller.core.debounce import Debounce
 from controller.core.plan import Outage
-from controller.core.requests import Mode, Override, Requests
+from controller.core.requests import Mode, Override, Requests, RunNow
 from controller.settings import Settings
+from controller.settings.loads import key_of
 from controller.wording.times import parse_time
 from drivers.errors import InputError
 
@@ -29,10 +30,10 @@ class StandingRequests:
             self.current, self._before_jump = change(self.current.unexpired(now_s), now_s), None
             return self.current
 
-    def restore(self, saved: dict[str, Any] | None) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
         with self._lock:
             if self.current == Requests():
-                self.current = self._acted_on = requests_from_json(saved)
+                self.current = self._acted_on = requests_from_state(state)
 
     def watch_grid(self, is_down: bool, now_s: float, at_s: float) -> None:
         """Once the announced cut has come, there is nothing left to wait for."""
@@ -78,6 +79,16 @@ def requests_from_json(saved: dict[str, Any] | None) -> Requests:
     )
 
 
+def requests_to_state(requests: Requests) -> dict[str, Any]:
+    """As entries of the store's state. The loads' have a name of their own, which an older release passes over."""
+    return {"requests": requests_to_json(requests), "run_now": [asdict(run) for run in requests.run_now]}
+
+
+def requests_from_state(state: dict[str, Any]) -> Requests:
+    run_now = tuple(RunNow(**run) for run in state.get("run_now", ()))
+    return replace(requests_from_json(state.get("requests")), run_now=run_now)
+
+
 def granted(wish: dict[str, Any], requests: Requests, now_s: float, settings: Settings) -> Requests:
     """The requests with one more wish in them. Times are read here, against the daemon's own clock."""
     match wish:
@@ -86,6 +97,9 @@ def granted(wish: dict[str, Any], requests: Requests, now_s: float, settings: Se
         case {"do": "backup", "at": at, "soc_percent": soc_percent, "for_s": duration_s}:
             start_s = now_s if at == "now" else parse_time(at, now_s, settings.site.zone)
             return requests.with_outage(start_s, soc_percent, duration_s, now_s)
+        case {"do": "run_now", "load": str(typed), "for_s": duration_s}:
+            names = {load.key: load.name for load in settings.loads if load.switch}
+            return requests.with_run_now(names.get(key_of(typed), typed), duration_s, now_s, list(names.values()))
         case {"do": "cancel_backup"}:
             return requests.without_outages()
     raise InputError("The running controller does not know that request. Restart it after an upgrade.")

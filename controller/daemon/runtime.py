@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from controller.core.series import Floats
 from controller.core.site import Site
-from controller.daemon.devices import Devices, open_devices, require_opt_in
+from controller.daemon.devices import Devices, open_devices, require_loads_opt_in, require_opt_in
 from controller.feeds import Feeds
 from controller.feeds.outages import read_outage_probability
 from controller.settings import Settings
@@ -30,6 +30,7 @@ def build_runtime(
     is_dry_run = always_dry or settings.site.dry_run or not traits.controllable
     if not is_dry_run:
         require_opt_in(settings, traits)
+        require_loads_opt_in(settings, devices.switches)
     probability = read_outage_probability(probability_file, settings.site.zone) if probability_file else None
     feeds = feeds or Feeds(settings, settings.site.state_dir, clock, devices.broker, devices.homeassistant)
     return Runtime(settings, settings.to_site(), devices, feeds, probability, is_dry_run)

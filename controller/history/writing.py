@@ -26,7 +26,8 @@ def to_csv(slots: Sequence[Slot], zone: ZoneInfo) -> str:
     writer = csv.writer(text, lineterminator="\n")
     with_pv = any(map(has_pv, slots))
     header = ["load_kw", "pv_kw", "battery_kw", "grid_kw", "soc_percent", "price"] if with_pv else ["grid_kw"]
-    writer.writerow(["timestamp", *header])
+    loads = sorted({load.name for slot in slots for load in slot.loads})
+    writer.writerow(["timestamp", *header, *(f"{name}_kw" for name in loads)])
     for slot in slots:
         if (net_kw := net_load_kw(slot)) is None:
             continue
@@ -34,6 +35,7 @@ def to_csv(slots: Sequence[Slot], zone: ZoneInfo) -> str:
         if with_pv:
             home = (slot.load_kw, slot.pv_kw) if has_pv(slot) else (max(net_kw, 0.0), max(-net_kw, 0.0))
             values = [*home, slot.battery_kw, slot.grid_kw, slot.soc_percent, slot.price]
+        values += map({load.name: load.kw for load in slot.loads}.get, loads)
         stamp = datetime.fromtimestamp(slot.start_s, zone).isoformat()
         writer.writerow([stamp, *("" if value is None else f"{value:.6f}" for value in values)])
     return text.getvalue()

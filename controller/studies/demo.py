@@ -1,7 +1,7 @@
 """The demo's set-up and its bill."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,10 +11,13 @@ from controller.core.reasons import Problem
 from controller.core.series import DAY_S
 from controller.settings import Settings
 from controller.settings.home import WebSettings
+from controller.settings.loads import LoadSettings
 from controller.studies.backtest import Conditions
 from controller.studies.lockstep import Lockstep
 from drivers.clock import ManualClock
 from drivers.settings import InverterSettings, SensorSettings
+from drivers.switches.settings import SwitchSettings
+from simulator.appliances import Appliance
 from simulator.hardware import Hardware
 from simulator.homes import Home
 from simulator.modbus.servers import LOOPBACK
@@ -53,6 +56,7 @@ def sandboxed(settings: Settings, state_dir: Path) -> Settings:
             "inverter": _modbus_inverter(settings.inverter),
             "other_batteries": tuple(map(_modbus_inverter, settings.other_batteries)),
             "other_pv": tuple(map(_modbus_sensor, settings.other_pv)),
+            "loads": tuple(_with_a_twin(load, number) for number, load in enumerate(settings.loads, 1)),
             "prices": settings.prices if settings.prices and settings.prices.file else None,
             "web": WebSettings(enabled=settings.web.enabled, port=0),
             **dict.fromkeys(("meter", "pv", "mqtt", "homeassistant", "weather")),
@@ -72,10 +76,22 @@ def _modbus_sensor(sensor: SensorSettings) -> SensorSettings:
     return sensor.model_copy(update={"invert": False})
 
 
-def left_alone(hardware: Hardware, home: Home, start_s: float, end_s: float) -> Plant:
+def _with_a_twin(load: LoadSettings, number: int) -> LoadSettings:
+    """A charger under evcc, or else a relay. The demo reaches them within its own process."""
+    switch = SwitchSettings(kind="shelly", host=LOOPBACK, port=number)
+    if load.build().is_variable:
+        switch = SwitchSettings(kind="evcc", host=LOOPBACK, port=number, topic=f"demo/{number}")
+    elif load.switch and load.switch.thermometer:
+        switch = switch.model_copy(update={"thermometer": "100"})
+    return load.model_copy(update={"switch": switch})
+
+
+def left_alone(
+    hardware: Hardware, home: Home, start_s: float, end_s: float, appliances: Sequence[Appliance] = ()
+) -> Plant:
     """The plant after a time with no controller. It has no breaker, since a home in the dark would look cheap."""
     clock = ManualClock(start_s)
-    plant = Plant(replace(hardware, contract_kva=math.inf), home, clock)
+    plant = Plant(replace(hardware, contract_kva=math.inf), home, clock, appliances=appliances)
     clock.advance(end_s - start_s)
     return plant.advance()
 
@@ -92,15 +108,18 @@ def result_of(run: Lockstep, start_s: float, problems: Iterable[Problem] = ()) -
         sold_kwh = np.array([quarter.export_kwh for quarter in quarters.values()])
         return float(bought_kwh @ tariff.buy(starts_s, spot) - sold_kwh @ tariff.sell(starts_s, spot))
 
+    def cost_left_alone(hardware: Hardware) -> float:
+        return energy_cost(left_alone(hardware, plant.home, start_s, plant.now_s, run.simulation.new_appliances()))
+
     without_battery = replace(plant.hardware, charge_kw=0.0, discharge_kw=0.0, standby_kw=0.0)
     controlled_cost = energy_cost(plant)
-    no_battery_cost = energy_cost(left_alone(without_battery, plant.home, start_s, plant.now_s))
+    no_battery_cost = cost_left_alone(without_battery)
     return DemoResult(
         days=(plant.now_s - start_s) / DAY_S,
         currency=tariff.currency,
         energy_cost=controlled_cost,
         energy_cost_no_battery=no_battery_cost,
-        energy_cost_self_consumption=energy_cost(left_alone(plant.hardware, plant.home, start_s, plant.now_s)),
+        energy_cost_self_consumption=cost_left_alone(plant.hardware),
         saved=no_battery_cost - controlled_cost,
         load_kwh=plant.total.load_kwh,
         pv_kwh=plant.total.pv_kwh + plant.total.curtailed_kwh,

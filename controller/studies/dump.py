@@ -14,6 +14,7 @@ from controller.core.site import Site
 from controller.history.text import decode
 from controller.settings import Settings
 from controller.settings.home import BackupSettings, BatterySettings, GridSettings, SiteSettings
+from controller.settings.loads import LoadSettings
 from controller.settings.tariff import TariffSettings
 from drivers.errors import InputError
 from drivers.section import Section
@@ -38,12 +39,20 @@ class Dump:
 
 
 def dump_text(settings: Settings, situation_json: str, dispatch_json: str) -> str:
-    sections = {
+    sections: dict[str, Any] = {
         name: getattr(settings, name).model_dump(mode="json", by_alias=True, include=keys, exclude_unset=True)
         for name, (_, keys) in _SECTIONS.items()
     }
+    if settings.loads:
+        sections["loads"] = [_without_switch(load) for load in settings.loads]
     heading = {"format": _FORMAT, "version": version("madeira-controller"), "settings": sections}
     return json.dumps(heading | {"dispatch": json.loads(dispatch_json), "situation": json.loads(situation_json)}) + "\n"
+
+
+def _without_switch(load: LoadSettings) -> dict[str, Any]:
+    """The kind of switch sets a car's least power, so that is written out."""
+    keys = load.model_dump(mode="json", exclude={"switch", "column"}, exclude_unset=True)
+    return keys | {"min_kw": load.build().least_kw} if load.kind == "car" else keys
 
 
 def read_dump(path: Path) -> Dump:
@@ -69,6 +78,7 @@ def _dump(document: dict[str, Any]) -> Dump:
     sections: dict[str, Any] = {
         name: section.model_validate(document["settings"][name]) for name, (section, _) in _SECTIONS.items()
     }
+    sections["loads"] = tuple(map(LoadSettings.model_validate, document["settings"].get("loads", ())))
     # Put together unchecked, since checking would lay this machine's MADEIRA_ variables over the dump.
     site = Settings.model_construct(**sections).to_site()
     recorded = {name: float(value) for name, value in document["dispatch"].items()}

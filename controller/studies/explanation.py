@@ -32,11 +32,12 @@ _COLUMNS = ("price", "load_kw", "pv_kw", "battery_kw", "grid_kw", "stored_kwh")
 
 def is_reproduced(dump: Dump, plan: Plan) -> bool:
     """A record leaves out the levels that do not apply, and an older one the flags that it did not have."""
+    orders_kw = {f"loads.{load.name}": load.order.kw for load in plan.loads}
     return all(
         math.isclose(
             value, dump.recorded.get(name, 0 if isinstance(value, bool) else math.inf), rel_tol=0, abs_tol=_SAME
         )
-        for name, value in asdict(plan.dispatch).items()
+        for name, value in (asdict(plan.dispatch) | orders_kw).items()
     )
 
 
@@ -51,6 +52,7 @@ def plan_document(dump: Dump, plan: Plan) -> dict[str, Any]:
         "solver": plan.solver,
         "dispatch": {"until": utc(plan.dispatch.until_s), **dispatch},
         "shortfalls": [{"kind": one.kind, "at": utc(one.at_s), "amount": one.amount} for one in plan.shortfalls],
+        "loads": {load.name: {"now_kw": load.order.kw, "kw": load.kw.round(5).tolist()} for load in plan.loads},
         "slots": [
             {"start": utc(start_s), **{name: round(float(getattr(plan, name)[slot]), 5) for name in _COLUMNS}}
             for slot, start_s in enumerate(plan.starts_s)
@@ -69,7 +71,7 @@ def explain(dump: Dump, plan: Plan) -> str:
     made = datetime.fromtimestamp(dump.situation.now_s, dump.site.zone)
     solved = "which no solver could solve" if plan.solver == "fallback" else f"solved by {plan.solver}"
     heading = f"Plan of {made:%Y-%m-%d %H:%M} ({dump.site.zone.key}), {solved}. {verdict}"
-    parts = ([heading, *shortfalls], _inputs(dump), _levels(dump, plan), _schedule(dump, plan))
+    parts = ([heading, *shortfalls], _inputs(dump), _levels(dump, plan) + _loads(dump, plan), _schedule(dump, plan))
     return "\n\n".join("\n".join(lines) for lines in parts)
 
 
@@ -118,6 +120,18 @@ def _levels(dump: Dump, plan: Plan) -> list[str]:
         *lines,
         f"  Otherwise follow the house. If the forecast comes true, that is {dispatch.setpoint_kw:+.2f} kW.",
     ]
+
+
+def _loads(dump: Dump, plan: Plan) -> list[str]:
+    lines = []
+    for load in plan.loads:
+        order, kwh = load.order, load.kw @ (plan.ends_s - plan.starts_s) / HOUR_S
+        rule = f"may run at up to {order.kw:.2f} kW" if order.kw else "waits"
+        if not order.kw and math.isfinite(order.sun_kw):
+            rule += f", unless there is {order.sun_kw:.2f} kW of sun to spare"
+        first = f", first at {_clock(dump, plan.starts_s[np.argmax(load.kw > 0)])}" if kwh else ""
+        lines.append(f"  {load.name} {rule}. It is planned to take {kwh:.1f} kWh{first}.")
+    return lines
 
 
 def _schedule(dump: Dump, plan: Plan) -> list[str]:

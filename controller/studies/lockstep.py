@@ -1,5 +1,6 @@
 """The real daemon and a simulated home on one clock that moves only between turns, as fast as the machine allows."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -14,6 +15,7 @@ from controller.daemon.slow.fitting import fit_here
 from controller.daemon.slow.planning import Engine
 from controller.settings import Settings, load_settings
 from controller.studies.simulated import Simulation, devices_of, with_devices
+from controller.studies.simulated_loads import with_switches
 from drivers.clock import ManualClock
 from drivers.errors import InputError
 
@@ -27,15 +29,21 @@ class Lockstep:
         self.simulation, self.plant, self.clock, self.engine = simulation, simulation.plant, clock, engine
         self.settings = self._served = simulation.serve(free_ports=True) if over_socket else simulation.settings
         self._links = {} if over_socket else simulation.links
+        self.switch_routes = {} if over_socket else simulation.switches.routes(clock)
         self._is_running = False
 
     def import_past(self, days: float = HISTORY_DAYS) -> None:
         """Give the store what the home did before now, as `madeira import` would."""
+        house = self.simulation.past(days)
+        loads_kw = self.simulation.past_loads_kw(house)
+        home = replace(house, load_kw=house.load_kw + sum(loads_kw.values()))
         with open_store(self.settings.site.state_dir) as store:
-            store.import_slots(slots_of(self.simulation.past(days), self.settings.grid.import_limit_kw))
+            store.import_slots(slots_of(home, self.settings.grid.import_limit_kw, loads_kw))
 
     def start(self, dry_run: bool = False) -> None:
-        devices = open_devices(self.settings, self.clock, self._links.get("inverter"), self._links)
+        devices = open_devices(
+            self.settings, self.clock, self._links.get("inverter"), self._links, switch_routes=self.switch_routes
+        )
         self.daemon = Daemon(self.settings, devices, self.clock, self.engine, dry_run)
         self._is_running = True
 
@@ -59,7 +67,8 @@ class Lockstep:
                 raise InputError(f"The simulation has no twin for [{place}]. Start it again with that device.")
             address = served[place].model_dump(include={"host", "port", "serial_port"})
             moved[place] = device if self._links else device.model_copy(update=address)
-        return with_devices(settings, moved)
+        twins = {load.name: load.switch for load in self._served.loads if load.switch}
+        return with_devices(settings, moved).model_copy(update={"loads": with_switches(settings.loads, twins)})
 
     def step(self, seconds: float) -> None:
         if self._is_running:

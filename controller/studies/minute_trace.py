@@ -4,6 +4,7 @@ import csv
 from collections import defaultdict
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from operator import attrgetter
 from typing import TextIO
 from zoneinfo import ZoneInfo
@@ -31,6 +32,8 @@ class MinuteTrace:
         further_powers = dict(further_powers or {})
         if plant.hardware.other_battery_kwh:
             further_powers["other_battery_kw"] = attrgetter("other_battery_kw")
+        for number, name in enumerate(plant.appliances):
+            further_powers[f"{name}_kw"] = partial(_appliance_kw, number)
         self._powers = [*_POWERS.values(), *further_powers.values()]
         self._writer = csv.writer(file, lineterminator="\n")
         self._writer.writerow(["timestamp", *_POWERS, "stored_kwh", "reason", *further_powers])
@@ -74,6 +77,10 @@ class MinuteTrace:
         reason = max(self._seconds_by_reason, key=self._seconds_by_reason.__getitem__)
         stamp, standard = datetime.fromtimestamp(self._minute_s, self._zone).isoformat(), len(_POWERS)
         self._writer.writerow([stamp, *means_kw[:standard], _rounded(stored_kwh), reason, *means_kw[standard:]])
+
+
+def _appliance_kw(number: int, flows: Flows) -> float:
+    return flows.appliances_kw[number]
 
 
 def _rounded(value: float) -> float:

@@ -1,19 +1,26 @@
 """The home that a site file describes, simulated, with a twin for each of its devices."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
-from controller.core.series import DAY_S, Samples
+import numpy as np
+
+from controller.core.loads.load import Load
+from controller.core.series import DAY_S, Floats, Samples
+from controller.history import HomeData
 from controller.settings import Settings
+from controller.settings.loads import LoadSettings
+from controller.studies.simulated_loads import SwitchTwins, generated_use, make_appliance, sampled_kw, with_switches
 from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.mqtt.broker import Broker
 from drivers.settings import DeviceSettings, InverterSettings, Role, SensorSettings
+from simulator.appliances import Appliance
 from simulator.generated import STEP_S, GeneratedHome
 from simulator.hardware import Hardware
 from simulator.homes import Home, LoopedHome, RecordedHome
@@ -80,6 +87,15 @@ def recorded_home(samples: Samples) -> RecordedHome:
     return RecordedHome(samples.starts_s.tolist(), samples.load_kw.tolist(), samples.pv_kw.tolist(), samples.step_s)
 
 
+def loads_apart(data: HomeData, settings: Settings) -> tuple[Settings, Samples, dict[str, Samples]]:
+    """The house without the loads that have a column, and each of those. The others are left in the house."""
+    samples, loads = data.samples, tuple(load for load in settings.loads if load.column)
+    columns_kw = {load.name: np.fmax(data.extra_kw[str(load.column)], 0.0) for load in loads}
+    uses = {name: replace(samples, load_kw=kw, pv_kw=0 * kw) for name, kw in columns_kw.items()}
+    house = replace(samples, load_kw=samples.load_kw - sum(columns_kw.values()))
+    return settings.model_copy(update={"loads": loads}), house, uses
+
+
 def looped_home(samples: Samples, now_s: float, zone: ZoneInfo) -> LoopedHome:
     """The samples, over and over. A day or more of them keeps its time of day; less starts now, at its first row."""
     recording = recorded_home(samples)
@@ -95,6 +111,7 @@ class Simulation:
     """The home is `samples`, at their own instants, or `home`, or else generated from `seed`.
 
     A site with no [inverter] gets a SunSpec one. `hardware_changes` are fields of Hardware.
+    `uses` has what loads would draw if left alone, by name, on top of the home. The others' use is generated.
     """
 
     def __init__(
@@ -104,13 +121,17 @@ class Simulation:
         samples: Samples | None = None,
         seed: int = 0,
         home: Home | None = None,
+        uses: Mapping[str, Home] | None = None,
         **hardware_changes: Any,
     ) -> None:
         inverter = settings.inverter or InverterSettings(host=LOOPBACK)
         self.settings = settings.model_copy(update={"inverter": inverter})
         self._samples, self._generated = samples, GeneratedHome(seed, settings.site.zone)
         home = home or (self._generated if samples is None else recorded_home(samples))
-        self.plant = Plant(replace(hardware_of(settings), **hardware_changes), home, clock, nameplate_of(settings))
+        self._seed, self._uses = seed, uses or {}
+        hardware = replace(hardware_of(settings), **hardware_changes)
+        self.plant = Plant(hardware, home, clock, nameplate_of(settings), self.new_appliances())
+        self.switches = SwitchTwins(settings.loads, self.plant)
         self._stoppers: list[Callable[[], None]] = []
 
         self._devices = {
@@ -125,8 +146,11 @@ class Simulation:
         """A link straight to the inverter's twin, with no socket. `links` has every Modbus device of `devices_of`."""
         return self.links["inverter"]
 
+    def new_appliances(self) -> list[Appliance]:
+        return [make_appliance(load, self._use_of(load)) for load in self.settings.loads]
+
     def serve(self, free_ports: bool = False) -> Settings:
-        """Serve the Modbus devices on loopback, and return settings that lead to them and to no real one."""
+        """Serve the devices that have an address on loopback, and return settings that lead to no real one."""
         servers: dict[object, tuple[Bus, dict[str, object]]] = {}
         served = {}
         for section, (device, twin) in self._devices.items():
@@ -138,7 +162,8 @@ class Simulation:
             served[section] = device.model_copy(update=address)
             self._check_is_alone(section, served)
             bus.twins.append(twin)
-        return with_devices(self.settings, served)
+        loads = with_switches(self.settings.loads, self.switches.serve(free_ports, self._stoppers))
+        return with_devices(self.settings, served).model_copy(update={"loads": loads})
 
     def publish(self, every_s: float = 1.0) -> Broker:
         """Play the site's MQTT devices on its broker, `every_s` real seconds, until `stop`."""
@@ -149,6 +174,8 @@ class Simulation:
         for section, device in devices_of(self.settings).items():
             if "." in section and device.spec.transport == "mqtt":
                 twins.add_other(device, self._view(section))
+        twins.further_entries += [twin.entries for twin in self.switches.on_broker.values()]
+        self.switches.listen(broker)
         broker.start()
         twins.start(every_s)
         self._stoppers += [broker.stop, twins.stop]
@@ -163,6 +190,12 @@ class Simulation:
         rows = (all_.starts_s >= start_s) & (all_.starts_s < end_s)
         return replace(all_, starts_s=all_.starts_s[rows], load_kw=all_.load_kw[rows], pv_kw=all_.pv_kw[rows])
 
+    def past_loads_kw(self, past: Samples) -> dict[Load, Floats]:
+        """What each load drew, left alone, in the rows of `past`. It comes on top of their load."""
+        return {
+            load.build(): sampled_kw(self._use_of(load, as_drawn=True), past.starts_s) for load in self.settings.loads
+        }
+
     def stop(self) -> None:
         while self._stoppers:
             self._stoppers.pop()()
@@ -172,6 +205,9 @@ class Simulation:
 
     def __exit__(self, *_exception: object) -> None:
         self.stop()
+
+    def _use_of(self, load: LoadSettings, as_drawn: bool = False) -> Home:
+        return self._uses.get(load.name) or generated_use(load, self._seed, self.settings.site.zone, as_drawn)
 
     def _view(self, section: str) -> Plant:
         """The plant as that device sees it. The devices of a list share their part of it equally."""

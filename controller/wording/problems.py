@@ -148,6 +148,24 @@ PROBLEMS = {
         "O inversor recusa limitar a produção solar, por isso parte é injetada a um preço negativo.",
         "Permita limites de potência por Modbus nas definições do inversor. O controlo continua.",
     ),
+    Problem.LOAD_REFUSED: _diagnosis(
+        "A load does not do as it is told.",
+        "Check its relay or its charger, and turn off their own schedules. The battery carries on.",
+        "Um aparelho não faz o que lhe é pedido.",
+        "Verifique o relé ou o carregador e desative os horários próprios. A bateria continua a funcionar.",
+    ),
+    Problem.LOAD_SILENT: _diagnosis(
+        "The switch of a load is missing or does not answer.",
+        "Check its power, its Wi-Fi and its switch under [[loads]]. The battery carries on.",
+        "O interruptor de um aparelho está em falta ou não responde.",
+        "Verifique a alimentação, o Wi-Fi e o “switch” em [[loads]]. A bateria continua a funcionar.",
+    ),
+    Problem.LOAD_SHORTFALL: _diagnosis(
+        "A load will not have all its energy in time.",
+        "It runs as much as the contract allows. Use less meanwhile, or give it more time.",
+        "Um aparelho não vai ter toda a energia a tempo.",
+        "Funciona tanto quanto a potência contratada permite. Consuma menos entretanto, ou dê-lhe mais tempo.",
+    ),
     Problem.BROKER_DOWN: _diagnosis(
         "There is no connection to the MQTT broker.",
         "Check that it is running, and the address, user name and password under [mqtt].",

@@ -19,8 +19,8 @@ _TWO_MASTERS = "evcc may command the battery too. Turn off its discharge control
 
 
 class Evcc:
-    # The timeout is the 60 s that the manual gives the plugin, and one of evcc's cycles of 30 s.
-    traits = SwitchTraits(timeout_s=90, refresh_s=14, poll_s=10, delay_s=60, is_variable=True)
+    # The timeout is the 60 s that the manual gives the plugin, one of evcc's cycles of 30 s, and the car's start.
+    traits = SwitchTraits(timeout_s=120, refresh_s=14, poll_s=10, delay_s=60, is_variable=True)
 
     def __init__(self, settings: SwitchSettings, route: Route) -> None:
         self._route, self._topic, self._loadpoint = route, settings.topic, settings.loadpoint
@@ -54,8 +54,9 @@ class Evcc:
 
 def _need_kwh(point: object) -> float | None:
     """evcc gives 0 both for a full car and for one whose charge it does not know."""
-    soc_percent, limit_percent = number(field(point, "vehicleSoc")), number(field(point, "effectiveLimitSoc"))
-    if soc_percent and limit_percent and soc_percent >= limit_percent:
+    soc_percent = number(field(point, "vehicleSoc"))
+    limits_percent = (number(field(point, key)) for key in ("effectiveLimitSoc", "vehicleLimitSoc"))
+    if soc_percent and any(limit and soc_percent >= limit for limit in limits_percent):
         return 0.0
     need_kwh = number(field(point, "chargeRemainingEnergy"), 0.001)
     return need_kwh if need_kwh and need_kwh > 0 else None

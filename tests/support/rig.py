@@ -54,6 +54,7 @@ class Rig(Lockstep):
         start_s=NIGHT_S,
         *,
         home=None,
+        uses=None,
         samples=None,
         seed=0,
         past_days=0,
@@ -65,7 +66,7 @@ class Rig(Lockstep):
     ):
         self.site_file, self._sections = write_site(folder, **sections), sections
         clock = ManualClock(start_s)
-        simulation = Simulation(load_settings(self.site_file), clock, samples, seed, home, **(hardware or {}))
+        simulation = Simulation(load_settings(self.site_file), clock, samples, seed, home, uses, **(hardware or {}))
         super().__init__(simulation, clock, over_socket, engine)
         if past_days:
             self.import_past(past_days)

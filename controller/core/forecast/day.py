@@ -1,6 +1,7 @@
 """The forecast and the scenarios for instants of one local day. They depend on no price, contract or reserve."""
 
 import math
+from copy import copy
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
@@ -74,6 +75,31 @@ class DayForecast:
         if self._site.policy != "paper":
             scenarios = make_scenarios(self._past, self.starts_s, self.firsts, self._arma, self._pv_forecast_kw)
         return scenarios or Scenarios(self.net_load_kw[:, None], None, np.ones((1, len(self.firsts))))
+
+    def carrying(self, instants: slice, loads_kw: Floats, import_kw: float) -> "DayForecast":
+        """For some of the instants, with switched loads in each scenario as far as the contract lets them run.
+
+        `loads_kw` has a value for each of the day's slots. `expected_kw` stays that of the house alone.
+        """
+
+        def loaded_kw(house_kw: Floats, added_kw: Floats) -> Floats:
+            # A load that is planned for the sun will not run in a scenario that has none.
+            most_kw = np.where(house_kw.mean(axis=1, keepdims=True) < 0, 0.0, import_kw)
+            return np.maximum(house_kw, np.minimum(house_kw + added_kw, most_kw))
+
+        scenarios, first_kw, part = self.scenarios, self.first_net_load_kw[instants], copy(self)
+        part.nows_s, part.firsts = self.nows_s[instants], self.firsts[instants]
+        part._net_loads_kw = self._net_loads_kw[instants]
+        near_slots = part.firsts + np.arange(len(scenarios.near_kw))[:, None]
+        part.scenarios = Scenarios(
+            loaded_kw(scenarios.near_kw[:, :, instants], loads_kw[near_slots][:, None]),
+            None if scenarios.far_kw is None else loaded_kw(scenarios.far_kw, loads_kw[:, None]),
+            scenarios.weights[:, instants],
+        )
+        part.first_net_load_kw = np.maximum(first_kw, np.minimum(first_kw + loads_kw[part.firsts], import_kw))
+        if "expected_kw" in vars(self):
+            part.expected_kw = self.expected_kw[0][:, instants], self.expected_kw[1][:, instants]
+        return part
 
     def shrink(self) -> None:
         """Drop the largest workings, for a replay that keeps a year of days. They are made again if needed."""

@@ -78,7 +78,8 @@ class LoadOrder:
     most_kw: float = math.inf
     sun_kw: float = math.inf  # it also runs on this much surplus
     spare_sun_kw: float = math.inf  # or on this much, once the battery is full
-    is_urgent: bool = False  # it cannot wait, so the battery may carry it over the contract
+    is_urgent: bool = False  # it cannot wait
+    needs_battery: bool = False  # the contract has no room for it beside the usual house, so the battery may carry it
     is_needed: bool = True
 
 
@@ -87,4 +88,5 @@ class LoadPlan:
     name: str
     order: LoadOrder
     kw: Floats  # the mean in each slot
+    worth: float = -math.inf  # what a kWh that it does not get now would cost later
     short_kwh: float = 0.0  # what will be missing when it is due

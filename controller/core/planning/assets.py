@@ -13,6 +13,8 @@ import numpy as np
 from controller.core.planning.problem import Problem
 from controller.core.series import Flags, Floats
 
+_LATE_PRICES = 5.0  # of the usual price, for each kWh and slot that a load is owed too much
+
 
 @dataclass(frozen=True, slots=True)
 class Scale:
@@ -69,7 +71,7 @@ class GridAsset(Asset):
 
     def update(self, problem: Problem, scale: Scale) -> None:
         terms = problem.terms
-        amounts_kw = [np.maximum(problem.net_load_kw + problem.most_kw, 0.0), terms.export_kw]
+        amounts_kw = [problem.most_bought_kw, terms.export_kw]
         self._amounts.value = np.array(amounts_kw) * terms.hours / scale.kwh
         self._prices.value = np.array([terms.buy, terms.sell]) * scale.per_price
 
@@ -107,6 +109,42 @@ class BatteryAsset(Asset):
         wear = terms.wear / battery.discharge_efficiency
         self._prices.value = np.array([wear, terms.keep_with_leftover]) * scale.per_price
         self._shares.value = np.array([battery.charge_efficiency, 1 / battery.discharge_efficiency])
+
+
+class LoadAsset(Asset):
+    """A load that can wait. It draws in the slots in which it is on, up to its need, and each kWh has a worth."""
+
+    def __init__(self, slots: int, number: int) -> None:
+        self._number = number
+        self._most, self._worths, self._need = cp.Parameter(slots), cp.Parameter(slots), cp.Parameter()
+        self.takes = self.drawn = cp.Variable(slots)
+
+        self.cost = -self._worths @ self.drawn
+        self.limits = [self.drawn >= 0, self.drawn <= self._most, cp.sum(self.drawn) <= self._need]
+
+    def update(self, problem: Problem, scale: Scale) -> None:
+        demand = problem.demands[self._number]
+        self._most.value = demand.most_kw * problem.terms.hours / scale.kwh
+        self._worths.value = demand.worths * scale.per_price
+        self._need.value = demand.total_kwh / scale.kwh
+
+
+class OwedAsset(Asset):
+    """With hindsight, what a load is owed: never less than nothing, and at a price beyond what it can bear."""
+
+    def __init__(self, load: LoadAsset, number: int) -> None:
+        slots, self._number = load.drawn.size, number
+        self._asked, self._may_owe = cp.Parameter(slots), cp.Parameter(slots)
+        owed, beyond = cp.Variable(slots, nonneg=True), cp.Variable(slots, nonneg=True)
+        before = cp.hstack([np.zeros(1), owed[:-1]])
+
+        self.cost = _LATE_PRICES * cp.sum(beyond)
+        self.limits = [owed == before + self._asked - load.drawn, owed <= self._may_owe + beyond]
+
+    def update(self, problem: Problem, scale: Scale) -> None:
+        demand = problem.demands[self._number]
+        assert demand.asked_kwh is not None and demand.may_owe_kwh is not None
+        self._asked.value, self._may_owe.value = demand.asked_kwh / scale.kwh, demand.may_owe_kwh / scale.kwh
 
 
 class WorthAsset(Asset):

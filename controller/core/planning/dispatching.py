@@ -1,6 +1,8 @@
 """From a forecast and the prices to the model's problem and the follower's room."""
 
 import math
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,7 +12,7 @@ from controller.core.forecast.day import PAST_DAYS, DayForecast
 from controller.core.plan import Dispatch, Situation
 from controller.core.planning.full_charge import is_full_charge_due, with_full_charge
 from controller.core.planning.levels import Valuation, value_storage
-from controller.core.planning.problem import Problem, pose
+from controller.core.planning.problem import Demand, Problem, pose
 from controller.core.planning.reserve import GuardReserve, busy_floors_kwh
 from controller.core.planning.setpoint import SHORTEST_SLOT_S
 from controller.core.planning.terms import (
@@ -61,8 +63,22 @@ class PlanningDay:
             terms = with_full_charge(site.limits, terms, usual_kw, day_slots=int((days == days[0]).sum()))
         self._terms = terms
 
-    def problem(self, stored_kwh: float) -> Problem:
-        """P_madeira on the first instant's forecast."""
+    @property
+    def terms(self) -> Terms:
+        return self._terms
+
+    def carrying(self, instants: slice, loads_kw: Floats, cover_kwh: float) -> "PlanningDay":
+        """For some of the instants, with loads that draw this from the first one's slot on, and a larger reserve."""
+        by_slot_kw = np.append(np.zeros(len(self.ends_s) - len(loads_kw)), loads_kw)
+        backups_due_kwh, part = self._backups_due_kwh[instants], copy(self)
+        part.forecast = self.forecast.carrying(instants, by_slot_kw, self.site.limits.import_kw)
+        part._reserves_kwh = self._reserves_kwh[instants] + cover_kwh
+        part._busy_floors_kwh, part._backups_due_kwh = self._busy_floors_kwh[instants], backups_due_kwh
+        vars(part).pop("valuation", None)
+        return part
+
+    def problem(self, stored_kwh: float, loads_kw: Floats | float = 0.0, demands: Sequence[Demand] = ()) -> Problem:
+        """P_madeira on the first instant's forecast. Loads either draw `loads_kw`, or are left to the model."""
         limits, slots = self.site.limits, self.forecast.slots[:, 0]
         first_hours = max(self.ends_s[slots[0]] - self.forecast.nows_s[0], SHORTEST_SLOT_S) / HOUR_S
         terms = self._terms.window(slots[0], len(slots), first_hours)
@@ -70,7 +86,7 @@ class PlanningDay:
         now_kwh = max(limits.battery.min_kwh + self._reserves_kwh[0], self._backups_due_kwh[0])
         terms.target_kwh[0] = max(terms.target_kwh[0], now_kwh)
         load_kw, pv_kw = (power_kw[:, 0] for power_kw in self.forecast.expected_kw)
-        return pose(limits, terms, load_kw - pv_kw, stored_kwh, self._busy_floors_kwh[0], pv_kw)
+        return pose(limits, terms, load_kw + loads_kw - pv_kw, stored_kwh, self._busy_floors_kwh[0], pv_kw, demands)
 
     @property
     def is_two_sided(self) -> bool:

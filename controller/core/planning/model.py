@@ -8,7 +8,17 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from controller.core.planning.assets import Asset, BatteryAsset, GridAsset, HomeAsset, Scale, SideAsset, WorthAsset
+from controller.core.planning.assets import (
+    Asset,
+    BatteryAsset,
+    GridAsset,
+    HomeAsset,
+    LoadAsset,
+    OwedAsset,
+    Scale,
+    SideAsset,
+    WorthAsset,
+)
 from controller.core.planning.problem import Problem
 from controller.core.series import Flags, Floats
 
@@ -37,6 +47,9 @@ class Model:
 
     def __init__(self, assets: Sequence[Asset], home: HomeAsset, battery: BatteryAsset, solver: str) -> None:
         self.solver, self._assets, self._battery = solver, [*assets, home], battery
+        self._loads = [asset for asset in assets if isinstance(asset, LoadAsset)]
+        self._is_solved_once = any(isinstance(asset, OwedAsset) for asset in assets)
+        self.loads_kw: list[Floats] = []  # as last solved
         self._weights = np.ones(battery.stored.size)
         if any(isinstance(asset, WorthAsset) for asset in assets):
             self._weights[0] = _FIRST_SLOT_WEIGHT
@@ -55,10 +68,13 @@ class Model:
         for asset in self._assets:
             asset.update(problem, scale)
         with warnings.catch_warnings(action="ignore"):
-            self._problem.solve(solver=self.solver.upper(), warm_start=False, **_OPTIONS[self.solver])
+            self._problem.solve(
+                solver=self.solver.upper(), warm_start=False, ignore_dpp=self._is_solved_once, **_OPTIONS[self.solver]
+            )
         stored = self._battery.stored.value
         if stored is None or (self._problem.status != cp.OPTIMAL and not self._problem.is_mixed_integer()):
             return None
+        self.loads_kw = [np.asarray(load.drawn.value) * unit_kwh / problem.terms.hours for load in self._loads]
         return problem.powers_kw(stored * unit_kwh)
 
     def _weighted(self, limit: cp.Constraint) -> cp.Constraint:
@@ -68,11 +84,20 @@ class Model:
         return excess == 0 if isinstance(limit, cp.constraints.Equality) else excess <= 0
 
 
-def convex_model(slots: int, exports: bool, solver: str, pieces: int = 0) -> Model:
+def convex_model(slots: int, exports: bool, solver: str, pieces: int = 0, loads: int = 0) -> Model:
     """The model that sets the battery's power. With `pieces`, its problems carry a worth curve of that many."""
     battery, grid = BatteryAsset(slots), GridAsset(slots, exports)
     worth = [WorthAsset(battery, pieces)] if pieces else []
-    return Model([battery, grid, *worth], HomeAsset(slots, [battery, grid]), battery, solver)
+    on_the_bus = [battery, grid, *(LoadAsset(slots, number) for number in range(loads))]
+    return Model([*on_the_bus, *worth], HomeAsset(slots, on_the_bus), battery, solver)
+
+
+def owing_model(slots: int, exports: bool, loads: int) -> Model:
+    """For hindsight, which knows what each load asks for in every slot."""
+    battery, grid = BatteryAsset(slots), GridAsset(slots, exports)
+    drawing = [LoadAsset(slots, number) for number in range(loads)]
+    owing = [OwedAsset(load, number) for number, load in enumerate(drawing)]
+    return Model([battery, grid, *drawing, *owing], HomeAsset(slots, [battery, grid, *drawing]), battery, "highs")
 
 
 def choose_sides(problem: Problem) -> Flags | None:

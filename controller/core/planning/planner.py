@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controller.core.forecast.day import DayForecast
+from controller.core.loads.demands import as_solved, demand_of, firm_kw, total_kw
+from controller.core.loads.load import LoadPlan
+from controller.core.loads.scheduling import LoadScheduler
 from controller.core.plan import Dispatch, Plan, Shortfall, Situation
 from controller.core.planning.dispatching import PlanningDay
-from controller.core.planning.problem import Problem
+from controller.core.planning.problem import Demand, Problem
 from controller.core.planning.setpoint import with_setpoint
 from controller.core.planning.worth import PIECES, with_worth
 from controller.core.series import Floats
@@ -27,7 +30,7 @@ _WORTH_REPORTING = 0.01  # kW or kWh
 class Planner:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._models: dict[tuple[int, str], Model] = {}
+        self._models: dict[tuple[int, str, int], Model] = {}
 
     def plan(self, situation: Situation) -> Plan:
         """Always answers. What cannot be met is named in the plan's shortfalls."""
@@ -47,17 +50,25 @@ class Planner:
         starts_s, ends_s = np.maximum(forecast.starts_s[slots], situation.now_s), day.ends_s[slots]
         load_kw, pv_kw = (power_kw[:, 0] for power_kw in forecast.expected_kw)
 
-        problem = day.problem(stored_kwh)
-        price = problem.terms.buy
+        price = day.terms.buy[slots]
+        day, loads, demands = _schedule_loads(day, situation, stored_kwh)
         if day.is_two_sided:
-            _choose_sides(day, problem)
-            problem = day.problem(stored_kwh)
+            _choose_sides(day, day.problem(stored_kwh, total_kw(loads, len(slots))))
+        problem = day.problem(stored_kwh, firm_kw(loads, len(slots)), demands)
         (dispatch,) = day.dispatches()
-        battery_kw, solver = self._solve(with_worth(problem, day.valuation))
+        battery_kw, solved_kw, solver = self._solve(with_worth(problem, day.valuation))
+        if loads:
+            if battery_kw is not None:
+                by_name, hours = {load.name: load for load in site.loads}, problem.terms.hours
+                solved = zip(loads, demands, solved_kw, strict=True)
+                loads = tuple(as_solved(by_name[plan.name], plan, demand, kw, hours) for plan, demand, kw in solved)
+            load_kw = load_kw + total_kw(loads, len(slots))
+            problem = day.problem(stored_kwh, total_kw(loads, len(slots)))
         if battery_kw is None:
             battery_kw = problem.tidied_kw(-problem.net_load_kw)
             dispatch = Dispatch(dispatch.until_s, reserve_kwh=dispatch.reserve_kwh, backup_kwh=dispatch.backup_kwh)
         else:
+            battery_kw = problem.tidied_kw(battery_kw)
             step = (stored_kwh, float(problem.terms.hours[0]), float(problem.net_load_kw[0]))
             dispatch = with_setpoint(dispatch, battery, float(battery_kw[0]), *step, fixed=site.policy == "paper")
         return Plan(
@@ -71,11 +82,15 @@ class Planner:
             grid_kw=problem.net_load_kw + battery_kw,
             stored_kwh=problem.levels_kwh(battery_kw),
             solver=solver,
-            shortfalls=_shortfalls(problem, starts_s, ends_s, day.backup_kwh[slots]),
+            # A load gives way, so only the house can make the plan fall short.
+            shortfalls=_shortfalls(
+                day.problem(stored_kwh) if loads else problem, starts_s, ends_s, day.backup_kwh[slots]
+            ),
+            loads=loads,
         )
 
-    def _solve(self, problem: Problem) -> tuple[Floats | None, str]:
-        """The battery's AC power in each slot, and the solver that found it."""
+    def _solve(self, problem: Problem) -> tuple[Floats | None, list[Floats], str]:
+        """The battery's AC power in each slot, that of each load, and the solver that found them."""
         # Imported here, so that a replay does not wait for cvxpy.
         from controller.core.planning.model import convex_model
 
@@ -83,12 +98,27 @@ class Planner:
         for solver in _SOLVERS:
             # Whatever a solver raises, there is a next one to try, and Plan.solver tells which answered.
             with suppress(Exception):
-                if (slots, solver) not in self._models:
-                    self._models[slots, solver] = convex_model(slots, problem.limits.export_kw > 0, solver, PIECES)
-                battery_kw = self._models[slots, solver].solve(problem)
+                if (shape := (slots, solver, len(problem.demands))) not in self._models:
+                    self._models[shape] = convex_model(slots, problem.limits.export_kw > 0, solver, PIECES, shape[2])
+                battery_kw = self._models[shape].solve(problem)
                 if battery_kw is not None and problem.breach_kwh(battery_kw) < allowed_kwh:
-                    return problem.tidied_kw(battery_kw), solver
-        return None, "fallback"
+                    return battery_kw, self._models[shape].loads_kw, solver
+        return None, [], "fallback"
+
+
+def _schedule_loads(
+    day: PlanningDay, situation: Situation, stored_kwh: float
+) -> tuple[PlanningDay, tuple[LoadPlan, ...], list[Demand]]:
+    """The day with the loads in its scenarios, their schedules, and what the model may give them."""
+    loads, states = {load.name: load for load in day.site.loads}, {state.name: state for state in situation.loads}
+    if not loads.keys() & states.keys():
+        return day, (), []
+    scheduler, slots = LoadScheduler(day.site, day.forecast, day.terms, situation.history), len(day.forecast.slots)
+    plans = scheduler.plans(0, situation.loads)
+    day = day.carrying(slice(None), total_kw(plans, len(plans[0].kw)), scheduler.cover_kwh(situation.loads))
+    plans = tuple(replace(plan, kw=plan.kw[:slots]) for plan in plans)
+    house, all_kw = day.problem(stored_kwh), total_kw(plans, slots)
+    return day, plans, [demand_of(loads[one.name], states[one.name], one, all_kw - one.kw, house) for one in plans]
 
 
 def _choose_sides(day: PlanningDay, problem: Problem) -> None:

@@ -1,6 +1,7 @@
 """One instance of P_madeira, with its soft limits relaxed just enough that it always has a solution."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +21,17 @@ class WorthCurve:
 
 
 @dataclass(frozen=True, slots=True)
+class Demand:
+    """What a load may be given. Nothing is always allowed, so no load makes a problem infeasible."""
+
+    most_kw: Floats
+    total_kwh: float
+    worths: Floats  # per kWh that it gets
+    asked_kwh: Floats | None = None  # with hindsight: in each slot
+    may_owe_kwh: Floats | None = None  # and how far it may fall behind, at each slot's end
+
+
+@dataclass(frozen=True, slots=True)
 class Problem:
     limits: Limits
     terms: Terms
@@ -30,6 +42,16 @@ class Problem:
     lowest_kwh: Floats  # its level at the end of the slot
     highest_kwh: Floats
     worth: WorthCurve | None = None  # at the first slot's end. Without it the forecast is taken as certain
+    demands: tuple[Demand, ...] = ()  # on top of the net load
+
+    @property
+    def most_bought_kw(self) -> Floats:
+        """The battery may pass the contract where it cannot help that. A load never does."""
+        without_loads_kw = np.maximum(self.net_load_kw + self.most_kw, 0.0)
+        if not self.demands:
+            return without_loads_kw
+        with_loads_kw = without_loads_kw + sum(demand.most_kw for demand in self.demands)
+        return np.maximum(without_loads_kw, np.minimum(with_loads_kw, self.limits.import_kw))
 
     def changes_kwh(self, battery_kw: Floats) -> Floats:
         battery = self.limits.battery
@@ -92,12 +114,17 @@ def pose(
     stored_kwh: float,
     floor_kwh: float = 0.0,
     pv_kw: Floats | float = 0.0,
+    demands: Sequence[Demand] = (),
 ) -> Problem:
     """Soften the limits in a fixed order: the battery's own come first, then the contract, then the target level.
 
     A battery that charges all it can, and discharges only to hold the contract, is as full as any can be in every
     slot. What it cannot meet, no schedule can. In the first slot, only the contract may take it below `floor_kwh`.
     """
+    if demands:  # the limits are those of the house alone, but the battery may also feed the loads
+        house = pose(limits, terms, net_load_kw, stored_kwh, floor_kwh, pv_kw)
+        loaded = pose(limits, terms, net_load_kw + sum(one.most_kw for one in demands), stored_kwh, floor_kwh, pv_kw)
+        return replace(house, least_kw=np.minimum(house.least_kw, loaded.least_kw), demands=tuple(demands))
     battery, hours = limits.battery, terms.hours
     standby_kwh = battery.standby_kw * hours
     # A hybrid's battery shares its AC rating with the panels.

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from controller.core.loads.load import LoadState
 from controller.core.plan import Outage, Situation
-from controller.core.series import Floats, History, Series
+from controller.core.series import Floats, History, LoadHistory, Series
 from controller.core.site import Battery
 
 
@@ -32,6 +33,8 @@ def _plain(value: Any) -> Any:
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray):
         return [item if math.isfinite(item) else None for item in value.tolist()]
+    if isinstance(value, str):
+        return value
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return None if value is None or not math.isfinite(value) else float(value)
@@ -59,6 +62,23 @@ def _situation(given: dict[str, Any]) -> Situation:
         can_curtail=bool(given.get("can_curtail")),
         last_full_s=None if given.get("last_full_s") is None else _instant(given["last_full_s"]),
         tax_on_next_kwh=_tax(given.get("tax_on_next_kwh")),
+        loads=tuple(map(_load_state, given.get("loads", ()))),
+    )
+
+
+def _load_state(given: dict[str, Any]) -> LoadState:
+    def instant(name: str) -> float | None:
+        return None if given[name] is None else _instant(given[name])
+
+    return LoadState(
+        name=str(given["name"]),
+        need_kwh=None if given["need_kwh"] is None else _amount(given["need_kwh"]),
+        due_s=instant("due_s"),
+        last_full_s=instant("last_full_s"),
+        heated_kwh=_amount(given["heated_kwh"]),
+        is_on=bool(given["is_on"]),
+        held_until_s=instant("held_until_s"),
+        delay_s=_amount(given["delay_s"]),
     )
 
 
@@ -86,7 +106,12 @@ def _history(given: dict[str, Any]) -> History:
     )
     if given["slot_s"] not in (900, 1800, 3600):
         raise ValueError("slot_s is not 900, 1800 or 3600")
-    return History(_instant(given["start_s"]), given["slot_s"], load_kw, pv_kw, curtailed == 1, peak_kw, excess_kwh)
+    loads = tuple(
+        LoadHistory(str(one["name"]), _floats(one["kw"], len(load_kw)), _floats(one["was_full"], len(load_kw)) == 1)
+        for one in given.get("loads", ())
+    )
+    start_s = _instant(given["start_s"])
+    return History(start_s, given["slot_s"], load_kw, pv_kw, curtailed == 1, peak_kw, excess_kwh, loads)
 
 
 def _series(given: dict[str, Any] | None) -> Series | None:

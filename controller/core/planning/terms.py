@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.core.plan import Outage
 from controller.core.series import DAY_S, HOUR_S, SLOT_S, Flags, Floats
@@ -53,10 +54,13 @@ class Terms:
             self, buy=np.where(selling, self.offered, self.buy), sell=np.where(selling, self.offered, self.sell)
         )
 
+    def picked(self, slots: NDArray[np.intp]) -> Self:
+        names = [field.name for field in fields(self) if np.ndim(getattr(self, field.name))]
+        return replace(self, **{name: getattr(self, name)[slots] for name in names})
+
     def window(self, first: int, count: int, first_hours: float) -> Self:
         """The slots of one plan, of which the first is partly over."""
-        names = [field.name for field in fields(self) if np.ndim(getattr(self, field.name))]
-        window = replace(self, **{name: getattr(self, name)[first : first + count].copy() for name in names})
+        window = self.picked(np.arange(first, min(first + count, len(self.hours))))
         window.keep[0] *= first_hours / window.hours[0]
         window.hours[0] = first_hours
         return window

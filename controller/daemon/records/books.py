@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from controller.daemon.jobs import Timetable
 from controller.daemon.logs import log
 from controller.daemon.records import balancing_spells
 from controller.daemon.records.ledger import Ledger, Prices
+from controller.daemon.records.load_ledger import LoadLedger, LoadsDrawn
 from controller.daemon.records.past import history_of, outage_probability
 from controller.daemon.records.recorder import KEPT_S, Recorder
 from controller.daemon.sensing.senses import Sensed
@@ -39,7 +40,7 @@ class Books:
         self._site, self._state_dir, self._recorder, self._further_state = site, state_dir, recorder, further_state
         self._balancing_spells: list[balancing_spells.Spell] = []
         self._pv_kw: float | None = None
-        self.ledger = Ledger(site)
+        self.ledger, self._load_ledger, self._loads_kw = Ledger(site), LoadLedger(), 0.0
         self._checkpoints, self._reviews = Timetable(minute="*/5"), Timetable(hour="3")
         self._priced_minute, self._prices, self.period = -1, Prices(0.0, 0.0), ""
         self._reason, self._decided_s = Reason.STARTING, -math.inf
@@ -103,17 +104,28 @@ class Books:
             self._prices = Prices(float(tariff.buy(instants_s, spot)[0]), float(tariff.sell(instants_s, spot)[0]))
         return self._prices
 
-    def add(self, sensed: Sensed, model: BatteryModel, now_s: float, elapsed_s: float, spot: Series | None) -> None:
+    def add(
+        self,
+        sensed: Sensed,
+        drawn: LoadsDrawn,
+        model: BatteryModel,
+        now_s: float,
+        elapsed_s: float,
+        spot: Series | None,
+    ) -> None:
         """Count the time since the last turn, which what was just sensed is the best evidence of."""
         from_s = now_s - elapsed_s if elapsed_s <= _LONGEST_STEP_S else now_s
-        self._pv_kw = sensed.reading.pv_kw
+        self._pv_kw, self._loads_kw = sensed.reading.pv_kw, sum(load.kw for load in drawn.loads)
         while from_s < now_s:
             self._turn_to(from_s)
             to_s = min(now_s, (from_s // SLOT_S + 1) * SLOT_S)
             if sensed.reading.grid_up is False:
                 self.ledger.add_outage(sensed.reading, to_s - from_s)
             elif sensed.estimate is not None:
-                self.ledger.add(sensed.reading, sensed.estimate, model, self.prices(from_s, spot), to_s - from_s)
+                house_kw = sensed.estimate.net_load_kw if drawn.house_kw is None else drawn.house_kw
+                prices = self.prices(from_s, spot)
+                self.ledger.add(sensed.reading, sensed.estimate, house_kw, model, prices, to_s - from_s)
+                self._load_ledger.add(drawn, to_s - from_s)
             from_s = to_s
         self._turn_to(now_s)
         self._checkpoint_if_due(now_s)
@@ -133,8 +145,8 @@ class Books:
             self._recorder.waiting.state["balancing_spells"] = spells
 
     def load_kw(self, estimate: Estimate) -> float:
-        """The house just now; its net load where the PV is not known."""
-        return estimate.net_load_kw + (self._pv_kw or 0.0)
+        """The house just now, without its switched loads; its net load where the PV is not known."""
+        return estimate.net_load_kw + (self._pv_kw or 0.0) - self._loads_kw
 
     def add_plan(self, situation: Situation, plan: Plan) -> None:
         self.ledger.expect(situation.now_s, float(plan.load_kw[0] - plan.pv_kw[0]))
@@ -180,7 +192,7 @@ class Books:
 
     def _turn_to(self, now_s: float) -> None:
         if slot := self.ledger.turn_to(now_s):
-            self._recorder.add_slot(slot)
+            self._recorder.add_slot(replace(slot, loads=self._load_ledger.finish()))
             self._sum_up()
             self.checkpoint(review=slot.outage)  # a review counts the outages again
 

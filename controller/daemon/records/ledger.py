@@ -119,21 +119,23 @@ class Ledger:
         self._open.outage, self._open.soc_percent = True, reading.soc_percent
         self.count(replace(reading, grid_kw=0.0), 0.0, seconds)
 
-    def add(self, reading: Reading, estimate: Estimate, model: BatteryModel, prices: Prices, seconds: float) -> None:
-        """Count a reading as having lasted `seconds`. Peaks come from the net load with the devices' lag taken out."""
+    def add(
+        self, reading: Reading, estimate: Estimate, house_kw: float, model: BatteryModel, prices: Prices, seconds: float
+    ) -> None:
+        """Count a reading as having lasted `seconds`. Peaks come from `house_kw`, which cannot be paused."""
         slot, grid_kw, battery_kw = self._open, estimate.grid_kw, estimate.battery_kw
         assert slot is not None
         slot.measured_s += seconds
         slot.grid_kws += grid_kw * seconds
         slot.battery_kws += battery_kw * seconds
         slot.price_s += prices.buy * seconds
-        slot.excess_kws += max(0.0, estimate.net_load_kw - self._limits.import_kw) * seconds
-        slot.peak_kw = max(estimate.net_load_kw, -math.inf if slot.peak_kw is None else slot.peak_kw)
+        slot.excess_kws += max(0.0, house_kw - self._limits.import_kw) * seconds
+        slot.peak_kw = max(house_kw, -math.inf if slot.peak_kw is None else slot.peak_kw)
         slot.soc_percent = reading.soc_percent
         if reading.pv_kw is not None:
             slot.pv_s += seconds
             slot.pv_kws += reading.pv_kw * seconds
-        if reading.pv_curtailed or _looks_curtailed(reading, estimate, model, self._limits.export_kw):
+        if reading.pv_curtailed or looks_curtailed(reading, estimate, model, self._limits.export_kw):
             slot.curtailed_s += seconds
         else:
             self._uncurtailed_net_kw = grid_kw - battery_kw
@@ -185,7 +187,7 @@ class Ledger:
         return unmanaged_kw
 
 
-def _looks_curtailed(reading: Reading, estimate: Estimate, model: BatteryModel, export_kw: float) -> bool:
+def looks_curtailed(reading: Reading, estimate: Estimate, model: BatteryModel, export_kw: float) -> bool:
     """Most inverters do not say. The sun is held back when neither the grid nor the battery can take more."""
     battery_kw = estimate.battery_kw
     is_full = estimate.soc_percent + 1 >= model.ceiling_percent and battery_kw > -0.02

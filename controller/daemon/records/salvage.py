@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
+from controller.daemon.records import schema
 from controller.daemon.records.store import FILE_NAME, DiskError, Store, connect_read_only
 
 _KEPT_COPIES = 3
@@ -37,6 +38,8 @@ def _salvage(damaged: Path, draft: Path) -> None:
         # Reading from both ends saves all but what lies between the first and the last bad page.
         for order in ("ASC", "DESC"):
             _copy(damaged, new, "slots", f"ORDER BY start_s {order}")
+        new.execute(schema.LOAD_SLOTS)
+        _copy(damaged, new, "load_slots", "WHERE typeof(kw) = 'real' ORDER BY start_s DESC")
         _copy(damaged, new, "state", "WHERE json_valid(json)")
         new.execute("PRAGMA wal_checkpoint(TRUNCATE)")  # closing would do it too, but hides a failure
 

@@ -20,6 +20,14 @@ MIGRATIONS = (
 )
 VERSION = len(MIGRATIONS)
 
+# A table that an older release can do without is added beside the format, so that a rollback still opens the store.
+LOAD_SLOTS = """
+    CREATE TABLE IF NOT EXISTS load_slots (
+        start_s INTEGER NOT NULL, name TEXT NOT NULL, kw REAL NOT NULL, was_full INTEGER NOT NULL,
+        PRIMARY KEY (start_s, name)
+    ) WITHOUT ROWID
+"""
+
 # Pruning counts rows, not days, so that a wrong clock cannot empty the store.
 MOST_SLOTS = 15 * 366 * 96
 MOST_PLANS = 7 * 96

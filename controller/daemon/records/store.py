@@ -12,13 +12,13 @@ from typing import Any, Self
 from controller.core.plan import Plan, Situation
 from controller.core.planning.replay import situation_from_json, situation_to_json
 from controller.core.series import SLOT_S
-from controller.core.status import Slot
+from controller.core.status import LoadSlot, Slot
 from controller.daemon.records import schema
 from controller.daemon.records.past import history_of
 from drivers.errors import InputError
 
 FILE_NAME = "madeira.db"
-_SLOT_COLUMNS = [column.name for column in fields(Slot)]
+_SLOT_COLUMNS = [column.name for column in fields(Slot) if column.name != "loads"]
 _INSERT_SLOT = f"INTO slots ({', '.join(_SLOT_COLUMNS)}, imported) VALUES ({'?, ' * len(_SLOT_COLUMNS)}?)"
 
 DecisionRow = tuple[float, str, float | None, float | None]  # when, why, and the window
@@ -72,12 +72,14 @@ class Store:
             raise self._damaged()
 
     def slots(self, start_s: float | None = None, end_s: float | None = None) -> list[Slot]:
-        rows = self._rows(
-            f"SELECT {', '.join(_SLOT_COLUMNS)} FROM slots WHERE start_s >= ? AND start_s < ? ORDER BY start_s",
-            -1e18 if start_s is None else start_s,
-            1e18 if end_s is None else end_s,
-        )
-        return [_slot(dict(zip(_SLOT_COLUMNS, row, strict=True))) for row in rows]
+        within = "WHERE start_s >= ? AND start_s < ? ORDER BY start_s"
+        span_s = -1e18 if start_s is None else start_s, 1e18 if end_s is None else end_s
+        loads: dict[int, tuple[LoadSlot, ...]] = {}
+        if self._has_loads():
+            for slot_s, name, kw, was_full in self._rows(f"SELECT * FROM load_slots {within}, name", *span_s):
+                loads[slot_s] = (*loads.get(slot_s, ()), LoadSlot(name, kw, bool(was_full)))
+        rows = self._rows(f"SELECT {', '.join(_SLOT_COLUMNS)} FROM slots {within}", *span_s)
+        return [_slot(dict(zip(_SLOT_COLUMNS, row, strict=True), loads=loads.get(row[0], ()))) for row in rows]
 
     def import_slots(self, slots: Iterable[Slot], replacing_s: tuple[int, int] | None = None) -> int:
         """Add the slots that are not there yet, all or none, and return how many.
@@ -87,7 +89,7 @@ class Store:
         with self._explained(), self._db:
             if replacing_s:
                 self._db.execute("DELETE FROM slots WHERE imported AND start_s BETWEEN ? AND ?", replacing_s)
-            return max(0, self._db.executemany(f"INSERT OR IGNORE {_INSERT_SLOT}", _slot_rows(slots, True)).rowcount)
+            return self._add_slots(list(slots), imported=True)
 
     def outages(self, since_s: float) -> tuple[list[int], int]:
         """The starts of the slots with a power cut, and how many slots were measured in all."""
@@ -126,7 +128,7 @@ class Store:
         with self._explained(), db:
             # A measurement replaces an import, but a clock that was set back overwrites nothing.
             db.executemany("DELETE FROM slots WHERE imported AND start_s = ?", [(s.start_s,) for s in batch.slots])
-            db.executemany(f"INSERT OR IGNORE {_INSERT_SLOT}", _slot_rows(batch.slots, False))
+            self._add_slots(batch.slots, imported=False)
             db.executemany("INSERT INTO plans VALUES (NULL, ?, ?, ?, ?, ?, ?)", [_plan_row(*p) for p in batch.plans])
             db.executemany("INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?)", batch.decisions)
             db.executemany(
@@ -143,6 +145,27 @@ class Store:
             ):
                 newest_too_old = f"SELECT {key} FROM {table} ORDER BY {key} DESC LIMIT 1 OFFSET ?"
                 self._db.execute(f"DELETE FROM {table} WHERE {key} <= ({newest_too_old})", (most,))
+            if self._has_loads():
+                self._db.execute("DELETE FROM load_slots WHERE start_s < (SELECT min(start_s) FROM slots)")
+
+    def _add_slots(self, slots: list[Slot], imported: bool) -> int:
+        """Those that are not there yet, each with its loads."""
+        db = self._db
+        if any(slot.loads for slot in slots):
+            db.execute(schema.LOAD_SLOTS)
+        if self._has_loads():
+            is_new = "NOT EXISTS (SELECT 1 FROM slots WHERE start_s = :at)"
+            db.executemany(
+                f"DELETE FROM load_slots WHERE start_s = :at AND {is_new}", [{"at": s.start_s} for s in slots]
+            )
+            db.executemany(
+                f"INSERT OR IGNORE INTO load_slots SELECT :at, :name, :kw, :was_full WHERE {is_new}",
+                ({"at": slot.start_s, **asdict(load)} for slot in slots for load in slot.loads),
+            )
+        return max(0, db.executemany(f"INSERT OR IGNORE {_INSERT_SLOT}", _slot_rows(slots, imported)).rowcount)
+
+    def _has_loads(self) -> bool:
+        return bool(self._rows("SELECT 1 FROM sqlite_master WHERE name = 'load_slots'"))
 
     def _migrate(self, read_only: bool) -> None:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
@@ -220,7 +243,7 @@ def make_state_dir(state_dir: Path) -> None:
 
 
 def _slot(columns: dict[str, Any]) -> Slot:
-    flags = {name: bool(columns.pop(name)) for name in ("pv_curtailed", "outage")}
+    flags: dict[str, Any] = {name: bool(columns.pop(name)) for name in ("pv_curtailed", "outage")}
     return Slot(**columns, **flags)
 
 
@@ -233,10 +256,12 @@ def _plan_row(situation: Situation, plan: Plan) -> tuple[object, ...]:
     schedule = {name: getattr(plan, name).round(4).tolist() for name in names}
     # The history is in the slots table already; a copy in every plan would wear out an SD card.
     without_history = replace(situation, history=history_of([], situation.now_s // SLOT_S * SLOT_S))
+    dispatch = {name: value for name, value in asdict(plan.dispatch).items() if value != float("inf")}
+    dispatch |= {f"loads.{load.name}": load.order.kw for load in plan.loads}
     return (
         situation.now_s,
         plan.solver,
-        json.dumps({name: value for name, value in asdict(plan.dispatch).items() if value != float("inf")}),
+        json.dumps(dispatch),
         zlib.compress(json.dumps(schedule).encode()),
         zlib.compress(situation_to_json(without_history).encode()),
         situation.history.start_s,

@@ -12,6 +12,7 @@ from controller.core.requests import Requests
 from controller.core.series import HOUR_S
 from controller.core.snapshot import Estimate
 from controller.daemon.fast.control import Orders
+from controller.daemon.loads.control import LoadControl
 from controller.daemon.problems import Problems
 from controller.daemon.records.books import Books
 from controller.daemon.runtime import Runtime
@@ -24,7 +25,10 @@ _OTHER_LOAD_KW = 0.3
 
 
 class Briefing:
-    def __init__(self, runtime: Runtime, books: Books, planning: Planning, wiring: Wiring, problems: Problems) -> None:
+    def __init__(
+        self, runtime: Runtime, books: Books, planning: Planning, wiring: Wiring, loads: LoadControl, problems: Problems
+    ) -> None:
+        self._loads = loads
         self._books, self._planning, self._wiring, self._problems = books, planning, wiring, problems
         self.configure(runtime)
         self._situation: Situation | None = None  # of the plan in force
@@ -72,6 +76,7 @@ class Briefing:
                 due_levels=deadlines.due_levels(outages, model, now_s),
                 can_curtail=self._wiring.control.curtailing.is_possible,
                 last_full_s=self._last_full_s,
+                loads=self._loads.states(),
                 tax_on_next_kwh=self._books.tax_on_next_kwh,
             )
 

@@ -1,5 +1,6 @@
 """What a replay needs besides the home's measurements and its Site."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -9,11 +10,12 @@ import numpy as np
 
 from controller.core.plan import Outage
 from controller.core.series import DAY_S, HOUR_S, Floats, Samples, Series
-from controller.core.slots import to_history
+from controller.core.slots import row_seconds, to_history
 from controller.core.tariff.day_ahead import Publication
 from controller.core.tariff.local_time import local_time
 from controller.feeds.outages import read_outage_probability
 from controller.feeds.price_file import read_spot
+from controller.history import HomeData
 from controller.settings import Settings
 from controller.settings.feeds import publication_of
 
@@ -30,6 +32,7 @@ class Conditions:
     publication: Publication = field(default_factory=lambda: publication_of(None))
     pv_forecast: Series | None = None
     can_curtail: bool = False
+    loads: Mapping[str, Series] = field(default_factory=dict)  # by name: what each drew, left alone. These are moved
 
     @classmethod
     def of(cls, settings: Settings, price_file: Path | None = None, **changes: Any) -> Self:
@@ -80,3 +83,11 @@ def _with_clouds_moved(pv_kw: Floats, per_day: int, later_slots: Floats) -> Floa
         return pv_kw
     clearness = pv_kw[daylight] / clear_kw[daylight]
     return np.asarray(clear_kw * np.interp(np.arange(len(pv_kw)) - later_slots, daylight, clearness))
+
+
+def loads_in(data: HomeData, settings: Settings) -> dict[str, Series]:
+    """For `Conditions.loads`, from a history that was read with the loads' columns as its `extra_columns`."""
+    starts_s = data.samples.starts_s
+    ends_s = starts_s + row_seconds(data.samples)
+    columns = {load.name: data.extra_kw.get(load.column or "") for load in settings.loads}
+    return {name: Series(starts_s, ends_s, kw) for name, kw in columns.items() if kw is not None}

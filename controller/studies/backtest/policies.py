@@ -7,6 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from controller.core.loads.demands import total_kw
+from controller.core.loads.scheduling import LoadScheduler
 from controller.core.plan import Dispatch, Situation
 from controller.core.planning.dispatching import PlanningDay
 from controller.core.planning.exact import solve_exactly
@@ -20,9 +22,14 @@ from controller.core.slots import to_history
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest.conditions import Conditions
 from controller.studies.backtest.forecasts import forecasts_for
+from controller.studies.backtest.loads import MovedLoads
 from controller.studies.backtest.result import Replay
 
 Stretch = tuple[Dispatch, int]  # a dispatch, and how many rows it stands for
+
+# With loads, stored energy is valued anew after this many slots, or when their schedule has moved by this share of
+# the battery. The daemon does it in every slot.
+_REVALUED_SLOTS, _REVALUED_SHARE = 8, 1.0
 
 
 @dataclass(slots=True)
@@ -59,10 +66,12 @@ def with_hindsight(rows: Replay, conditions: Conditions) -> Iterator[Stretch]:
         yield Dispatch(end_s, setpoint_kw, fixed=True, curtail=curtail), 1
 
 
-def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions, state: BatteryState) -> Iterator[Stretch]:
+def as_the_daemon(
+    samples: Samples, rows: Replay, conditions: Conditions, state: BatteryState, loads: MovedLoads | None = None
+) -> Iterator[Stretch]:
     """Plan every slot that has a row. Slots that share a fit and the published prices are planned together."""
     site = replace(rows.site, policy=rows.policy)
-    history = to_history(samples, site.limits.import_kw)
+    history = loads.history if loads else to_history(samples, site.limits.import_kw)
     slots, first_rows, counts = np.unique(
         (rows.starts_s - history.start_s) // history.slot_s, return_index=True, return_counts=True
     )
@@ -80,7 +89,8 @@ def as_the_daemon(samples: Samples, rows: Replay, conditions: Conditions, state:
             situation = _situation(float(nows_s[first]), state, history, arma, conditions)
             forecast = forecasts.day(site, situation, nows_s[first:after], net_loads_kw[first:after])
             was_due = is_full_charge_due(site, state.last_full_s, situation.now_s)
-            for dispatch in _dispatches(PlanningDay(site, situation, forecast), state):
+            day = PlanningDay(site, situation, forecast)
+            for dispatch in _with_loads(day, state, loads) if loads else _dispatches(day, state):
                 yield dispatch, int(counts[first])
                 first += 1
                 if was_due and state.last_full_s != situation.last_full_s:
@@ -99,6 +109,25 @@ def _dispatches(day: PlanningDay, state: BatteryState) -> Iterator[Dispatch]:
             yield shortcut(dispatch, day.limits_at(instant), now_s, state.stored_kwh, net_load_kw, fixed)
         else:
             yield dispatch
+
+
+def _with_loads(day: PlanningDay, state: BatteryState, loads: MovedLoads) -> Iterator[Dispatch]:
+    """The shortcut takes the loads' schedules as they are, where the model might give their room to the battery."""
+    scheduler = LoadScheduler(day.site, day.forecast, day.terms, loads.history)
+    moved_kw = _REVALUED_SHARE * day.site.limits.battery.capacity_kwh * HOUR_S / day.forecast.slot_s
+    valued_at, valued_kw, valued_cover_kwh = -_REVALUED_SLOTS, np.empty(0), 0.0
+    for instant, now_s in enumerate(day.forecast.nows_s.tolist()):
+        states = loads.states(now_s)
+        plans, cover_kwh = scheduler.plans(instant, states), scheduler.cover_kwh(states)
+        loads.give([plan.order for plan in plans])
+        loads_kw = total_kw(plans, len(plans[0].kw))
+        is_stale = instant >= valued_at + _REVALUED_SLOTS or cover_kwh != valued_cover_kwh
+        if is_stale or np.abs(np.cumsum(loads_kw - valued_kw[-len(loads_kw) :])).max() > moved_kw:
+            valued_at, valued_kw, valued_cover_kwh = instant, loads_kw, cover_kwh
+            dispatches = _dispatches(
+                day.carrying(slice(instant, instant + _REVALUED_SLOTS), loads_kw, cover_kwh), state
+            )
+        yield next(dispatches)
 
 
 def _situation(

@@ -1,5 +1,6 @@
 """What one policy did, row by row, and the totals that follow."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,6 +35,7 @@ class Replay:
     curtailed: Flags | bool = False  # the inverter was told to export nothing
     kept_reserve: bool = False  # some charge was kept for the contract guard
     inputs: tuple[Samples, Conditions] | None = field(default=None, repr=False)  # to replay it with other choices
+    loads_kw: Mapping[str, Floats] = field(default_factory=dict)  # by name; part of `load_kw`
 
     @property
     def grid_kw(self) -> Floats:

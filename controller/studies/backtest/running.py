@@ -9,11 +9,20 @@ import numpy as np
 from controller.core.follower import Observation, follow
 from controller.core.planning.full_charge import is_full
 from controller.core.reasons import Reason
-from controller.core.series import HOUR_S, Samples
+from controller.core.series import HOUR_S, Floats, Samples
 from controller.core.site import Battery, Site
 from controller.core.slots import mean_over, row_seconds
 from controller.studies.backtest.conditions import Conditions
-from controller.studies.backtest.policies import BatteryState, Stretch, as_the_daemon, greedy, with_hindsight
+from controller.studies.backtest.load_baselines import with_hindsight_kw
+from controller.studies.backtest.loads import MovedLoads, Need, columns_kw
+from controller.studies.backtest.policies import (
+    BatteryState,
+    Stretch,
+    as_the_daemon,
+    greedy,
+    hindsight_terms,
+    with_hindsight,
+)
 from controller.studies.backtest.result import Replay
 from drivers.errors import InputError
 from drivers.language import tr
@@ -30,7 +39,10 @@ def run_backtest(
     conditions: Conditions | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Replay:
-    """Replay one policy. `progress` is told the share of the rows that is done."""
+    """Replay one policy. `progress` is told the share of the rows that is done.
+
+    The loads in `conditions` are moved, except by the policies that plan nothing.
+    """
     if policy not in POLICIES:
         raise InputError(
             tr('There is no policy "{policy}". Choose one of {policies}.', policy=policy, policies=", ".join(POLICIES))
@@ -39,16 +51,29 @@ def run_backtest(
     if conditions.can_curtail:
         site = replace(site, limits=replace(site.limits, can_curtail=True))
     rows = _without_battery(samples, site, policy, conditions)
+    alone_kw, scored = columns_kw(samples, site, conditions.loads), conditions.scored(samples)
+    rows = replace(rows, loads_kw={load.name: kw[scored] for load, kw in alone_kw.items()})
     if policy == "none":
         return rows
     state = BatteryState(rows.initial_kwh, last_full_s=float(rows.starts_s[0]))
     if policy == "self-consumption":
-        stretches = greedy(rows)
-    elif policy == "perfect":
-        stretches = with_hindsight(rows, conditions)
-    else:
-        stretches = as_the_daemon(samples, rows, conditions, state)
-    return _followed(rows, stretches, state, progress)
+        return _followed(rows, greedy(rows), state, progress)
+    if policy == "perfect":
+        if alone_kw:
+            needs = [Need.of(load, kw[scored], rows.starts_s, rows.hours, site) for load, kw in alone_kw.items()]
+            moved_kw = with_hindsight_kw(needs, _with_loads(rows, {}), hindsight_terms(rows, conditions))
+            rows = _with_loads(rows, dict(zip(rows.loads_kw, moved_kw, strict=True)))
+        return _followed(rows, with_hindsight(rows, conditions), state, progress)
+    if not alone_kw:
+        return _followed(rows, as_the_daemon(samples, rows, conditions, state), state, progress)
+    loads, rows = MovedLoads(samples, alone_kw, scored, site), _with_loads(rows, {})
+    followed = _followed(rows, as_the_daemon(samples, rows, conditions, state, loads), state, progress, loads)
+    return _with_loads(followed, loads.drawn_kw)
+
+
+def _with_loads(rows: Replay, loads_kw: dict[str, Floats]) -> Replay:
+    """The same house, with these draws in place of its loads' own."""
+    return replace(rows, load_kw=rows.load_kw - sum(rows.loads_kw.values()) + sum(loads_kw.values()), loads_kw=loads_kw)
 
 
 def _without_battery(samples: Samples, site: Site, policy: str, conditions: Conditions) -> Replay:
@@ -85,21 +110,27 @@ def _without_battery(samples: Samples, site: Site, policy: str, conditions: Cond
 
 
 def _followed(
-    rows: Replay, stretches: Iterator[Stretch], state: BatteryState, progress: Callable[[float], None] | None
+    rows: Replay,
+    stretches: Iterator[Stretch],
+    state: BatteryState,
+    progress: Callable[[float], None] | None,
+    loads: MovedLoads | None = None,
 ) -> Replay:
     limits, battery = rows.site.limits, rows.site.limits.battery
     net_load_kw = rows.load_kw - rows.pv_kw
     # PV above a hybrid's AC rating is kept from the grid just as PV above the export limit is.
-    export_load_kw = np.minimum(net_load_kw, battery.ac_limit_kw - rows.pv_kw - limits.export_kw)
+    most_export_load_kw = battery.ac_limit_kw - rows.pv_kw - limits.export_kw
     least_kw = np.minimum(rows.pv_kw - battery.ac_limit_kw, 0.0)
-    columns = (rows.starts_s, rows.hours, net_load_kw, export_load_kw, least_kw)
+    columns = (rows.starts_s, rows.hours, net_load_kw, most_export_load_kw, least_kw)
     readings = zip(*(column.tolist() for column in columns), strict=True)
     steps: list[tuple[float, float, bool]] = []
     reasons, kept_reserve = [], False
     for dispatch, count in stretches:
         kept_reserve = kept_reserve or dispatch.reserve_kwh > 0
-        for now_s, hours, net_kw, export_net_kw, lowest_kw in islice(readings, count):
-            seen = Observation(now_s, hours * HOUR_S, state.stored_kwh, net_kw, export_load_kw=export_net_kw)
+        for now_s, hours, net_kw, most_net_kw, lowest_kw in islice(readings, count):
+            if loads:
+                net_kw += loads.run(now_s, hours, net_kw, state.stored_kwh, dispatch)
+            seen = Observation(now_s, hours * HOUR_S, state.stored_kwh, net_kw, export_load_kw=min(net_kw, most_net_kw))
             decision = follow(seen, dispatch, limits)
             battery_kw = max(decision.command.clip(-net_kw), lowest_kw) if decision.command else 0.0
             if battery.standby_kw:

@@ -15,6 +15,7 @@ from controller.settings.home import GridSettings
 from controller.studies.backtest.billing import statement_of
 from controller.studies.backtest.conditions import Conditions
 from controller.studies.backtest.guarding import replayed_reserve_cost, verdict_on
+from controller.studies.backtest.moving import Moving, moving_of
 from controller.studies.backtest.policies import hindsight_terms
 from controller.studies.backtest.result import Replay
 from controller.studies.backtest.trips import trips_of
@@ -57,6 +58,7 @@ class Summary:
     paper_arbitrage_gain: float
     paper_peak_gain: float | None  # None without single-rate contracts to compare
     paper_gain_per_cycle: float | None
+    moving: Moving | None = None  # the loads
 
 
 def summarise(
@@ -111,6 +113,7 @@ def summarise(
         paper_arbitrage_gain=arbitrage_gain,
         paper_peak_gain=peak_gain,
         paper_gain_per_cycle=(arbitrage_gain + (peak_gain or 0.0)) / cycles if cycles > 0 else None,
+        moving=moving_of(replay, perfect, spot),
     )
 
 
@@ -121,7 +124,7 @@ def _standing(perfect: Replay, billed: float) -> Literal["optimum", "bound", "he
     is_billed_otherwise = abs(billed - perfect.energy_cost) > 0.005
     if (terms.is_two_sided | (terms.spill < 0) | beyond_rating).any() or is_billed_otherwise:
         return "heuristic"
-    return "bound" if perfect.site.full_every_days else "optimum"
+    return "bound" if perfect.site.full_every_days or perfect.loads_kw else "optimum"
 
 
 def _peak_gain(replay: Replay, settings: Settings) -> float | None:

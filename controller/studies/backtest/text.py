@@ -3,6 +3,7 @@
 import math
 import textwrap
 
+from controller.studies.backtest.moving import LoadSummary, Moving
 from controller.studies.backtest.result import Replay
 from controller.studies.backtest.summary import Summary
 from drivers.language import figure, mark, tr, tr_count
@@ -14,9 +15,12 @@ POLICY_NAMES = {
     "paper": mark("The paper's controller"),
     "perfect": mark("Perfect foresight"),
 }
+_TIMER = mark("A timer in the cheapest period")
+_COLD_DAYS = mark("{name}: {kwh:,.0f} kWh. Days with cold water: {days:,}; with the timer, {timer_days:,}.")
+_LATE_DAYS = mark("{name}: {kwh:,.0f} kWh. Days late: {days:,}; with the timer, {timer_days:,}.")
 _WIDTH = 110
 _ABOUT_PERFECT = {
-    "bound": mark("Perfect foresight is a bound here: it leaves out the regular full charge."),
+    "bound": mark("Perfect foresight is a bound here: it makes no regular full charge, and gives a load any power."),
     "heuristic": mark(
         "Perfect foresight is a heuristic here: its bill can be reached, but may not be the very lowest."
     ),
@@ -45,6 +49,8 @@ def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
         amounts = "".join(figure(amount, ">10,.2f") for amount in (cost, costs["none"] - cost))
         lines.append(f"{pointer} {tr(POLICY_NAMES[policy]):<26}{amounts}")
     lines += ["", *(f"  {name:<26}{value}" for name, value in _figures(summary, replay))]
+    if summary.moving:
+        lines += ["", *_moving(summary.moving, summary.policy, summary.currency)]
     if summary.policy == "mpc" and replay.energy_cost > unmanaged.energy_cost and summary.reserve_cost > 0:
         over = unmanaged.samples_over_contract
         lines += [
@@ -54,6 +60,21 @@ def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
     for remark in remarks(summary):
         lines += ["", textwrap.fill(remark, _WIDTH)]
     return "\n".join(lines)
+
+
+def _moving(moving: Moving, policy: str, currency: str) -> list[str]:
+    own = POLICY_NAMES[policy]
+    gains = {_TIMER: moving.gain_timer, own: moving.gain, POLICY_NAMES["perfect"]: moving.gain_perfect}
+    lines = [f"  {tr('Moving the loads, in {currency}', currency=currency):<36}{tr('Saved'):>10}"]
+    lines += [f"{'>' if name == own else ' '} {tr(name):<36}{figure(gain, '>z10,.2f')}" for name, gain in gains.items()]
+    if (share := moving.share_of_perfect_percent) is not None:
+        lines.append("  " + tr("That is {share:z.0f} % of what moving them adds with hindsight.", share=share))
+    return [*lines, *(f"  {about_load(load)}" for load in moving.loads)]
+
+
+def about_load(load: LoadSummary) -> str:
+    sentence = _COLD_DAYS if load.kind == "water-heater" else _LATE_DAYS
+    return tr(sentence, name=load.name, kwh=load.kwh, days=load.failed_days, timer_days=load.failed_days_timer)
 
 
 def remarks(summary: Summary) -> list[str]:

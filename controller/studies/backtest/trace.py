@@ -14,7 +14,10 @@ _NUMBERS = ("load_kw", "pv_kw", "battery_kw", "grid_kw", "stored_kwh", "price")
 def write_trace(file: TextIO, replay: Replay) -> None:
     stamps = (datetime.fromtimestamp(start_s, replay.site.zone).isoformat() for start_s in replay.starts_s.tolist())
     # Adding zero turns -0.0 into 0.0.
-    columns = ((np.round(getattr(replay, name), 9) + 0.0).tolist() for name in _NUMBERS)
+    columns = [
+        (np.round(values, 9) + 0.0).tolist()
+        for values in (*(getattr(replay, name) for name in _NUMBERS), *replay.loads_kw.values())
+    ]
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["timestamp", *_NUMBERS, "reason"])
-    writer.writerows(zip(stamps, *columns, replay.reasons, strict=True))
+    writer.writerow(["timestamp", *_NUMBERS, "reason", *(f"{name}_kw" for name in replay.loads_kw)])
+    writer.writerows(zip(stamps, *columns[: len(_NUMBERS)], replay.reasons, *columns[len(_NUMBERS) :], strict=True))
