@@ -16,6 +16,7 @@ from controller.history.text import quoted
 from controller.outputs import check_outputs, written_whole
 from controller.settings import Settings
 from controller.settings.interview import SET_UP, WEAK_FAILSAFE, set_up_sections
+from controller.settings.interview.loads import LOADS, load_tables
 from controller.settings.interview.questions import preset_of
 from controller.settings.loading import parse_settings
 from drivers.clock import SystemClock
@@ -26,7 +27,7 @@ from drivers.settings import InverterSettings
 
 @click.command("init")
 @config_option
-@question_flags(SET_UP)
+@question_flags((*SET_UP, *LOADS))
 @click.option("--accept-weak-failsafe", is_flag=True, help="Control an inverter that may not recover from a crash.")
 @click.option("--no-probe", is_flag=True, help="Do not contact the inverter.")
 @click.option("--force", is_flag=True, help="Replace the site file if it exists.")
@@ -50,10 +51,12 @@ def command(config: Path, accept_weak_failsafe: bool, no_probe: bool, force: boo
     settings, inverter = parse_settings(site_text(sections), config), sections["inverter"]
     if inverter:
         _meet_inverter(settings, inverter, ask, accept_weak_failsafe, probe=not no_probe)
+    text = site_text(sections, load_tables(ask.hold(LOADS, answers)))
+    parse_settings(text, config)
     with written_whole(config) as file:
         if answers["mqtt_password"]:
             os.fchmod(file.fileno(), 0o600)
-        file.write(site_text(sections))
+        file.write(text)
 
     is_default = click.get_current_context().get_parameter_source("config") is not click.ParameterSource.COMMANDLINE
     step = "madeira check" if inverter else "madeira advise YOUR-DATA.csv"

@@ -36,8 +36,8 @@ class Conversation:
         self._flags = {key: typed for key, typed in flags.items() if typed is not None}
         self.has_begun = False
 
-    def hold(self, questions: Iterable[Question]) -> dict[str, Any]:
-        answers: dict[str, Any] = dict(self._flags)
+    def hold(self, questions: Iterable[Question], earlier: Answers | None = None) -> dict[str, Any]:
+        answers: dict[str, Any] = {**self._flags, **(earlier or {})}
         for question in questions:
             applies = question.applies(answers)
             if question.key in self._flags and not applies:

@@ -9,6 +9,7 @@ from controller.commissioning.diagnosis import diagnose
 from controller.commissioning.export_sign import question_export_sign
 from controller.commissioning.feed_trial import FeedTrial
 from controller.commissioning.findings import Finding, Level, has_fault
+from controller.commissioning.loads import check_loads
 from controller.commissioning.plausibility import question_battery, question_contract, question_prices
 from controller.commissioning.report import Report
 from controller.commissioning.trial import Trial
@@ -43,6 +44,7 @@ def check(session: Session, write: bool) -> Report:
             *_files(session),
             *_tariff(session),
             *question_contract(settings),
+            *check_loads(session),
         ]
         feeds = FeedTrial(session)
         identity, reading, findings, meter_age_s = _devices(session)

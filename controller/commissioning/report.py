@@ -134,6 +134,7 @@ def _private_values(settings: Settings) -> dict[str, str]:
         for name in ("inverter", "meter", "pv", "mqtt", "homeassistant", "prices", "weather")
     ]
     sections += [(name, device) for name in ("other_pv", "other_batteries") for device in getattr(settings, name)]
+    sections += [("switch", load.switch) for load in settings.loads]
     private = {str(settings.site.state_dir): "state_dir"}
     for name, section in sections:
         for key in ("host", "topic", "export_topic", "username"):

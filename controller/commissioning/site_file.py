@@ -1,7 +1,7 @@
 """A new site file: short, commented, and with the user's text kept as text."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Answers = dict[str, dict[str, Any]]
@@ -18,6 +18,8 @@ _REMARKS = {
     "tariff.taxes": "VAT and levies are added to the prices above",
     "grid.contract_kva": "the battery keeps the home under this",
     "grid.export_limit_kw": "0 if you may not feed the grid",
+    "loads.name": "the guard pauses loads in the order in which they stand here",
+    "loads.store_kwh": "how much reheating can wait before the water runs cold",
     "inverter.accept_weak_failsafe": "true: control it, although it may not recover alone from a crash",
 }
 _IF_ABSENT = {
@@ -27,11 +29,11 @@ _IF_ABSENT = {
 }
 
 
-def site_text(answers: Answers) -> str:
+def site_text(answers: Answers, loads: Sequence[Mapping[str, Any]] = ()) -> str:
     lines = ["# Your home, for the Madeira controller. It takes up a change by itself; `madeira check` tests one.", ""]
-    for section, values in answers.items():
+    for section, values in (*answers.items(), *(("loads", load) for load in loads)):
         if given := {key: value for key, value in values.items() if value is not None}:
-            lines.append(f"[{section}]")
+            lines.append("[[loads]]" if section == "loads" else f"[{section}]")
             for key, value in given.items():
                 remark = _REMARKS.get(f"{section}.{key}")
                 lines.append(f"{key} = {_toml(value)}" + (f"  # {remark}" if remark else ""))

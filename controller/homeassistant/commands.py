@@ -10,6 +10,7 @@ from controller.core.series import HOUR_S
 from controller.core.status import Controls
 from controller.documents import Document
 from controller.homeassistant.knobs import Knob, knobs_for
+from controller.homeassistant.loads import now_key
 from controller.settings import Settings
 from controller.wording.times import parse_time
 from drivers.errors import InputError
@@ -32,6 +33,7 @@ class Commands:
         """A number that the owner has set stays, within its new range."""
         self._zone, self._battery = settings.site.zone, settings.battery.build()
         self._read_only = bool(settings.mqtt and settings.mqtt.read_only)
+        self._loads = {now_key(load): load.name for load in settings.loads if load.switch}
         chosen = {key: value for key, value in self.positions.items() if value != self.knobs[key].default}
         self.knobs = knobs_for(self._battery)
         self.positions = {key: min(chosen.get(key, knob.default), knob.highest) for key, knob in self.knobs.items()}
@@ -54,18 +56,26 @@ class Commands:
             if text.upper() != "PRESS":
                 raise InputError('Send "PRESS".')
             self._controls.request(lambda old, _: old.without_outages())
+        elif key in self._loads:
+            self._run_now(self._loads[key], text)
         elif key in self.knobs:
             self._turn(key, _number(text))
         else:
-            raise InputError(
-                f"The commands are mode, backup_reserve, outage_at, cancel_outages, {', '.join(self.knobs)}."
-            )
+            keys = ["mode", "backup_reserve", "outage_at", "cancel_outages", *self.knobs, *self._loads]
+            raise InputError(f"The commands are {', '.join(keys)}.")
 
     def shown(self, requests: Requests) -> Document:
         """What the controls display."""
         outage = self._shown_outage(requests)
         start = f"{datetime.fromtimestamp(outage.start_s, self._zone):%Y-%m-%d %H:%M}" if outage else ""
         return {**self.positions, "outage_at": start}
+
+    def _run_now(self, load: str, text: str) -> None:
+        """For as long as an override lasts."""
+        if text.upper() not in ("ON", "OFF"):
+            raise InputError('Send "ON" or "OFF".')
+        duration_s = 60 * self.positions["override_duration"] * (text.upper() == "ON")
+        self._controls.request(lambda old, now_s: old.with_run_now(load, duration_s, now_s, [load]))
 
     def _turn(self, key: str, value: float) -> None:
         knob = self.knobs[key]

@@ -9,7 +9,9 @@ from controller.core.status import Controls, Status
 from controller.documents import Document, plan_document, status_document
 from controller.homeassistant.commands import Commands
 from controller.homeassistant.discovery import discovery_documents
+from controller.homeassistant.entities import Entity
 from controller.homeassistant.knobs import load_positions, save_positions
+from controller.homeassistant.loads import load_entities
 from controller.homeassistant.log_limit import LimitedLog
 from controller.homeassistant.topics import BIRTH_TOPIC, Topics
 from controller.settings import Settings
@@ -43,6 +45,7 @@ class Device:
         self._obeyed = LimitedLog(log, logging.INFO, "MQTT commands", clock)
         self._refused = LimitedLog(log, logging.WARNING, "refused MQTT commands", clock)
         self._refusal: str | None = None
+        self._former: dict[str, Entity] = {}  # of loads that may have left the site file
         self._resend = threading.Event()
         self._sent: dict[str, object] = {}  # for each topic, what its last message was made from
         broker.on_connect(self._on_connect)
@@ -51,6 +54,7 @@ class Device:
         broker.start()
 
     def configure(self, settings: Settings) -> None:
+        self._former |= {entity.key: entity for entity in load_entities(self.settings)}
         self.settings = settings
         self._commands.configure(settings)
         self._resend.set()
@@ -85,14 +89,15 @@ class Device:
     def _publish(self, status: Status) -> None:
         topics, identity = self.topics, status.identity
         if self._is_news(topics.discovery, identity and (identity.manufacturer, identity.model)):
-            for document in discovery_documents(self.settings, topics, identity):
+            for document in discovery_documents(self.settings, topics, identity, list(self._former.values())):
                 self._send(topics.discovery, document)
 
         controls = {**self._commands.shown(status.requests), "refusal": self._refusal}
         turn = self._clock.monotonic_s() // STATE_EVERY_S
         events = (status.reason, status.requests, status.backup_soc_percent, status.link_up, list(status.problems))
+        loads = [load.reason for load in status.loads]
         planned_s = status.plan and float(status.plan.starts_s[0])
-        if self._is_news(topics.state, (turn, controls, events, planned_s)):
+        if self._is_news(topics.state, (turn, controls, events, loads, planned_s)):
             self._send(topics.state, {**status_document(status, self.settings), "controls": controls})
         if self._is_news(topics.plan, (planned_s, id(status.plan))):
             self._send(topics.plan, plan_document(status, self.settings))

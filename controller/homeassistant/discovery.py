@@ -1,21 +1,29 @@
 """The one message from which Home Assistant builds the device."""
 
+from collections.abc import Iterable
+
 from controller.documents import Document, software_version
 from controller.homeassistant.entities import Entity, entities
+from controller.homeassistant.loads import load_entities
 from controller.homeassistant.topics import Topics
 from controller.settings import Settings
 from drivers.base import Identity
 
 _EXPIRE_AFTER_S = 120  # covers a broker that lost the last will
-_CONTROLS = ("select", "number", "text", "button")
+_CONTROLS = ("select", "number", "text", "button", "switch")
 _NEED_A_CONTRACT = ("headroom", "reserve_cost", "contract_advice")
 
 
-def discovery_documents(settings: Settings, topics: Topics, identity: Identity | None) -> list[Document]:
-    """To be published in order. Home Assistant removes an entity only if it is first sent with its platform alone."""
-    table = entities(settings)
+def discovery_documents(
+    settings: Settings, topics: Topics, identity: Identity | None, former: Iterable[Entity] = ()
+) -> list[Document]:
+    """To be published in order. Home Assistant removes an entity only if it is first sent with its platform alone.
+
+    `former` are those of earlier settings.
+    """
+    table = entities(settings) + load_entities(settings)
     wanted = {entity.key: _component(entity, topics) for entity in table if _applies(entity, settings)}
-    unwanted = {entity.key: {"platform": entity.platform} for entity in table if entity.key not in wanted}
+    unwanted = {entity.key: {"platform": entity.platform} for entity in (*table, *former) if entity.key not in wanted}
     model = f"{identity.manufacturer} {identity.model}".strip() if identity else ""
     head = {
         "device": {

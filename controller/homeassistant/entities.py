@@ -24,7 +24,7 @@ def _measure(unit: str, digits: int, **more: str) -> dict[str, Any]:
     return {"unit_of_measurement": unit, "state_class": "measurement", "suggested_display_precision": digits, **more}
 
 
-def _one_of(*options: str, icon: str) -> dict[str, Any]:
+def one_of(*options: str, icon: str) -> dict[str, Any]:
     return {"device_class": "enum", "options": list(options), "icon": icon}
 
 
@@ -33,7 +33,7 @@ def _number(knob: Knob, icon: str) -> dict[str, Any]:
     return limits | {"unit_of_measurement": knob.unit, "icon": icon, "mode": "box"}
 
 
-_POWER = _measure("kW", 2, device_class="power")
+POWER = _measure("kW", 2, device_class="power")
 _COUNTER = _measure("kWh", 2, device_class="energy", state_class="total_increasing")
 _TIME = {"device_class": "timestamp"}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
@@ -52,12 +52,12 @@ def entities(settings: Settings) -> list[Entity]:
 
     # fmt: off
     return [
-        Entity("grid_power", "Grid power", "s.grid_kw", _POWER | {"icon": "mdi:transmission-tower"}),
-        Entity("solar_power", "Solar power", "s.pv_kw", _POWER | {"icon": "mdi:solar-power"}),
-        Entity("house_power", "House power", "s.load_kw", _POWER | {"icon": "mdi:home-lightning-bolt"}),
-        Entity("battery_power", "Battery power", "s.battery_kw", _POWER | {"icon": "mdi:home-battery"}),
+        Entity("grid_power", "Grid power", "s.grid_kw", POWER | {"icon": "mdi:transmission-tower"}),
+        Entity("solar_power", "Solar power", "s.pv_kw", POWER | {"icon": "mdi:solar-power"}),
+        Entity("house_power", "House power", "s.load_kw", POWER | {"icon": "mdi:home-lightning-bolt"}),
+        Entity("battery_power", "Battery power", "s.battery_kw", POWER | {"icon": "mdi:home-battery"}),
         # The Energy dashboard counts discharge as positive.
-        Entity("battery_output", "Battery output", "none if s.battery_kw is none else 0 - s.battery_kw", _POWER),
+        Entity("battery_output", "Battery output", "none if s.battery_kw is none else 0 - s.battery_kw", POWER),
         Entity("state_of_charge", "State of charge", "s.soc_percent", _measure("%", 0, device_class="battery")),
         Entity("stored_energy", "Stored energy", "s.stored_kwh", _measure("kWh", 2, device_class="energy_storage")),
 
@@ -69,21 +69,21 @@ def entities(settings: Settings) -> list[Entity]:
         Entity("battery_discharged", "Battery discharged", "s.energy.discharge_kwh", _COUNTER),
 
         Entity("activity", "Activity", "s.activity",
-               _one_of("charging", "discharging", "idle", icon="mdi:battery-sync")),
-        Entity("reason", "Reason", "s.reason", _one_of(*Reason, icon="mdi:lightbulb-on-outline")),
+               one_of("charging", "discharging", "idle", icon="mdi:battery-sync")),
+        Entity("reason", "Reason", "s.reason", one_of(*Reason, icon="mdi:lightbulb-on-outline")),
         Entity("explanation", "Explanation", "s.explanation.en", {"icon": "mdi:text"}, attributes="s.explanation"),
         Entity("next_action", "Next action", "s.next.action or 'no_change'",
-               _one_of("charge", "store_solar", "discharge", "export", "hold", "no_change", icon="mdi:skip-next"),
+               one_of("charge", "store_solar", "discharge", "export", "hold", "no_change", icon="mdi:skip-next"),
                attributes="s.next.explanation"),
         Entity("next_action_at", "Next action at", "s.next.at", _TIME),
         Entity("plan", "Plan", "s.planned_at", _TIME | {"icon": "mdi:chart-timeline-variant"}),
         Entity("price", "Price", "s.price", _measure(f"{currency}/kWh", 4, icon="mdi:cash")),
         Entity("period", "Tariff period", "s.period and s.period[:255]", {"icon": "mdi:clock-outline"}),
-        Entity("headroom", "Contract headroom", "s.headroom_kw", _POWER | {"icon": "mdi:gauge"}),
+        Entity("headroom", "Contract headroom", "s.headroom_kw", POWER | {"icon": "mdi:gauge"}),
         Entity("reserve_cost", "Cost of the guard's reserve", "s.contract_review.reserve_cost_per_month",
                _measure(f"{currency}/month", 2, icon="mdi:cash-lock")),
         Entity("contract_advice", "Contract advice", "s.contract_review.advice",
-               _one_of("fits", "larger_is_cheaper", "cannot_hold", icon="mdi:file-sign"),
+               one_of("fits", "larger_is_cheaper", "cannot_hold", icon="mdi:file-sign"),
                attributes="s.contract_review"),
         Entity("backup_time", "Backup time left", "s.backup_hours", _measure("h", 1, device_class="duration")),
         *(
@@ -103,12 +103,12 @@ def entities(settings: Settings) -> list[Entity]:
         Entity("solver", "Solver", "s.solver", _DIAGNOSTIC | {"icon": "mdi:function-variant"}),
         Entity("planning_time", "Planning time", "s.planning_ms",
                _DIAGNOSTIC | _measure("ms", 0, device_class="duration")),
-        Entity("forecast_error", "Forecast error", "s.forecast_error_kw", _DIAGNOSTIC | _POWER),
+        Entity("forecast_error", "Forecast error", "s.forecast_error_kw", _DIAGNOSTIC | POWER),
         Entity("usable_capacity", "Usable capacity", "s.battery_model.usable_kwh",
                _DIAGNOSTIC | _measure("kWh", 1, device_class="energy_storage"), attributes="s.battery_model"),
         Entity("battery_floor", "Battery floor", "s.battery_model.min_soc_percent",
                _DIAGNOSTIC | _measure("%", 0, icon="mdi:battery-arrow-down-outline")),
-        Entity("most_charging_power", "Most charging power", "s.battery_model.charge_kw", _DIAGNOSTIC | _POWER),
+        Entity("most_charging_power", "Most charging power", "s.battery_model.charge_kw", _DIAGNOSTIC | POWER),
         Entity("round_trip", "Round-trip efficiency", "s.battery_model.round_trip_percent",
                _DIAGNOSTIC | _measure("%", 0, icon="mdi:sync")),
         Entity("writes_today", "Inverter writes today", "s.writes_today",

@@ -7,6 +7,7 @@ fixed limit, so nothing of ours outlives us.
 from typing import Literal
 
 from drivers.errors import DeviceError
+from drivers.language import mark
 from drivers.switches.base import LoadReading, SwitchTraits
 from drivers.switches.registry import Route
 from drivers.switches.settings import SwitchSettings
@@ -15,7 +16,7 @@ from drivers.switches.web import field, number
 _LEAST_CAP_W = 1  # to evcc, 0 means no limit
 _NO_CAP = "none"
 _BY_HAND: dict[str, Literal["on", "off"] | None] = {"now": None, "off": "off"}  # in any other mode evcc decides
-_TWO_MASTERS = "evcc may command the battery too. Turn off its discharge control and its grid charging."
+_TWO_MASTERS = mark("evcc may command the battery too. Turn off its discharge control and its grid charging.")
 
 
 class Evcc:

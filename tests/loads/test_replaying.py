@@ -3,52 +3,19 @@
 import csv
 import json
 from dataclasses import replace
-from datetime import datetime
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
-from controller.cli.main import madeira as command
 from controller.core.loads.scheduling import LoadScheduler
 from controller.core.planning import Planner
 from controller.core.series import Series
 from controller.core.slots import between
 from controller.settings import load_settings
 from controller.studies.backtest import Conditions, run_backtest
-from tests.support.loads import CAR, HEATER, PUMP
-from tests.support.planning import LISBON, hour_of, make_home, situation_at
+from tests.support.loads import HEATER, WITH_COLUMNS, madeira, write_home
+from tests.support.planning import hour_of, situation_at
 from tests.support.rig import write_site
-
-LOADS = [load | {"column": f"{load['name']}_kw"} for load in (HEATER, CAR, PUMP)]
-
-
-def home_with_loads(days, step_s=900):
-    """Baths morning and evening, a car at 18:00, and a pump at 19:00."""
-    house = make_home(days=days, step_s=step_s, seed=3)
-    hours = hour_of(house.starts_s)
-    columns = {
-        "heater": 1.5 * (((hours >= 7) & (hours < 8)) | ((hours >= 20) & (hours < 21))),
-        "car": 3.5 * ((hours >= 18) & (hours < 21)),
-        "pump": 0.8 * ((hours >= 19) & (hours < 21)),
-    }
-    return replace(house, load_kw=house.load_kw + sum(columns.values())), columns
-
-
-def write_home(folder, days, step_s=900, kva=6.9, **sections):
-    samples, columns = home_with_loads(days, step_s)
-    with (folder / "home.csv").open("w") as file:
-        writer = csv.writer(file)
-        writer.writerow(["timestamp", "load_kw", "pv_kw", *(f"{name}_kw" for name in columns)])
-        stamps = [datetime.fromtimestamp(start_s, LISBON).isoformat() for start_s in samples.starts_s]
-        writer.writerows(zip(stamps, samples.load_kw, samples.pv_kw, *columns.values(), strict=True))
-    battery = {"capacity_kwh": 2, "charge_kw": 2, "discharge_kw": 2}
-    sections = {"loads": LOADS, "battery": battery, "grid": {"contract_kva": kva}} | sections
-    return samples, columns, write_site(folder, **sections)
-
-
-def madeira(*arguments):
-    return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
 
 
 def traced(path):
@@ -112,7 +79,7 @@ def test_the_replays_orders_are_the_models(tmp_path, monkeypatch):
 
 
 def test_the_demo_moves_a_files_loads_and_traces_them(tmp_path):
-    samples, columns, site = write_home(tmp_path, 5, loads=LOADS[:2])
+    samples, columns, site = write_home(tmp_path, 5, loads=WITH_COLUMNS[:2])
     flags = ["--config", site, "--from", "2025-05-04", "--trace", tmp_path / "out.csv", "--no-socket", "--json"]
     result = json.loads(madeira("demo", "--data", tmp_path / "home.csv", *flags).stdout)
     trace = traced(tmp_path / "out.csv")

@@ -1,7 +1,15 @@
 """Loads for a site file, and a home that has them."""
 
+import csv
+from dataclasses import replace
+from datetime import datetime
+
+from click.testing import CliRunner
+
+from controller.cli.main import madeira as command
 from simulator.homes import SteadyHome
-from tests.support.rig import NIGHT_S, Rig
+from tests.support.planning import LISBON, hour_of, make_home
+from tests.support.rig import NIGHT_S, Rig, write_site
 
 EVENING_S = NIGHT_S + 17 * 3600  # 19:00, in the dearest period
 HEATER = {"name": "heater", "kind": "water-heater", "power_kw": 1.5, "store_kwh": 4}
@@ -44,3 +52,34 @@ class LoadRig(Rig):
 
     def run_now(self, name, for_s=3600):
         self.daemon.request(lambda requests, now_s: requests.with_run_now(name, for_s, now_s, [name]))
+
+
+WITH_COLUMNS = [load | {"column": f"{load['name']}_kw"} for load in (HEATER, CAR, PUMP)]
+
+
+def home_with_loads(days, step_s=900):
+    """Baths morning and evening, a car at 18:00, and a pump at 19:00."""
+    house = make_home(days=days, step_s=step_s, seed=3)
+    hours = hour_of(house.starts_s)
+    columns = {
+        "heater": 1.5 * (((hours >= 7) & (hours < 8)) | ((hours >= 20) & (hours < 21))),
+        "car": 3.5 * ((hours >= 18) & (hours < 21)),
+        "pump": 0.8 * ((hours >= 19) & (hours < 21)),
+    }
+    return replace(house, load_kw=house.load_kw + sum(columns.values())), columns
+
+
+def write_home(folder, days, step_s=900, kva=6.9, **sections):
+    samples, columns = home_with_loads(days, step_s)
+    with (folder / "home.csv").open("w") as file:
+        writer = csv.writer(file)
+        writer.writerow(["timestamp", "load_kw", "pv_kw", *(f"{name}_kw" for name in columns)])
+        stamps = [datetime.fromtimestamp(start_s, LISBON).isoformat() for start_s in samples.starts_s]
+        writer.writerows(zip(stamps, samples.load_kw, samples.pv_kw, *columns.values(), strict=True))
+    battery = {"capacity_kwh": 2, "charge_kw": 2, "discharge_kw": 2}
+    sections = {"loads": WITH_COLUMNS, "battery": battery, "grid": {"contract_kva": kva}} | sections
+    return samples, columns, write_site(folder, **sections)
+
+
+def madeira(*arguments):
+    return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)

@@ -1,12 +1,13 @@
 """One replay, described so that equal work has an equal description, and what is kept of it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from controller.core.series import DAY_S, Floats, Samples
+from controller.core.series import DAY_S, Floats, Samples, Series
 from controller.core.site import Battery, Limits, Site
 from controller.core.tariff import Tariff
 from controller.core.tariff.local_time import local_time
@@ -15,6 +16,7 @@ from controller.studies.advice.profile import Profile, profile_of
 from controller.studies.advice.sampling import BLOCK_DAYS, DayByDay
 from controller.studies.backtest import Conditions, Replay, run_backtest
 from controller.studies.backtest.billing import metered, statement_of
+from controller.studies.backtest.moving import failures_in
 from controller.studies.backtest.trips import trips_of
 
 DAYS_PER_HARD_DAY = 6  # a look at the hard days must cost much less than the whole replay
@@ -31,11 +33,12 @@ class Job:
     outage_weight: float
     hard_days_only: bool = False
     blocks: tuple[int, ...] = ()  # replay only the blocks that start on these days
+    moved: str | None = None  # the load that is not left alone
     foresight: DayByDay | None = field(default=None, compare=False)  # what blocks are measured against
 
     @property
     def is_whole(self) -> bool:
-        return not (self.hard_days_only or self.blocks)
+        return not (self.hard_days_only or self.blocks or self.moved)
 
     def bound(self) -> Self:
         """The lowest bill comes from a controller that knows the future and cares for nothing else."""
@@ -53,6 +56,7 @@ class Outcome:
     peak_import_kw: float = math.nan
     samples_over_contract: int = 0
     trips: int = 0
+    failed_days: int = 0  # of the moved load
     day_by_day: DayByDay | None = None
     profile: Profile | None = None
     regrets: tuple[float, ...] = ()  # in each block
@@ -69,7 +73,9 @@ class Workshop:
         conditions: Conditions,
         tariffs: list[Tariff],
         policy: str,
+        loads: Mapping[str, Series],
     ) -> None:
+        self.loads = loads
         self.samples, self.site, self.grid, self.conditions = samples, site, grid, conditions
         self.tariffs, self._policy = tariffs, policy
         self._starts_s = samples.starts_s[conditions.scored(samples)]
@@ -86,6 +92,8 @@ class Workshop:
             return Outcome(regrets=tuple(self._regret(job, first_day) for first_day in job.blocks))
         replay = self._replay(job)
         outcome = self.outcome_of(replay)
+        if job.moved:
+            return replace(outcome, failed_days=failures_in(replay))
         if job.policy == "perfect":
             levels_kwh = np.append(replay.initial_kwh, replay.stored_kwh)[[*self._first_rows, -1]]
             costs = np.bincount(self._day_of_row, replay.cost).astype(float)
@@ -118,6 +126,7 @@ class Workshop:
     def _replay(self, job: Job, **changes: float) -> Replay:
         site = replace(self.site, limits=job.limits, tariff=self._tariff(job), outage_weight=job.outage_weight)
         given: dict[str, Any] = {"backup_soc_percent": job.backup_percent, **changes}
+        given["loads"] = {job.moved: self.loads[job.moved]} if job.moved else {}
         return run_backtest(self.samples, site, job.policy, replace(self.conditions, **given))
 
     def _tariff(self, job: Job) -> Tariff:

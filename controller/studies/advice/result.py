@@ -80,6 +80,19 @@ class Backup:
 
 
 @dataclass(frozen=True, slots=True)
+class LoadAdvice:
+    """One load moved, on the best contract and with the site file's battery."""
+
+    name: str
+    kind: str
+    yearly_saving: float
+    failed_days: int  # in the history: with cold water, or not done in time
+    smaller_contract_kva: float | None = None  # that would then hold
+    smaller_contract_saving: float | None = None  # a year, on top
+    smaller_battery_kwh: float | None = None  # that would then cost no more than today's; 0 is none
+
+
+@dataclass(frozen=True, slots=True)
 class Advice:
     policy: str
     currency: str
@@ -99,6 +112,7 @@ class Advice:
     surplus_kwh: float  # likewise, whether it was fed in or not
     profile: Profile = field(repr=False)  # of the best contract
     profile_no_battery: Profile = field(repr=False)
+    loads: tuple[LoadAdvice, ...] = ()  # all else here is with them left alone
 
     @property
     def current(self) -> Bill | None:

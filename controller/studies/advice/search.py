@@ -40,6 +40,7 @@ class Candidate:
 class Search:
     def __init__(self, samples: Samples, settings: Settings, policy: str, conditions: Conditions) -> None:
         self.settings, self.policy, self.site = settings, policy, settings.to_site()
+        loads, conditions = conditions.loads, replace(conditions, loads={})  # contracts are ranked with them left alone
         self.offers = offers_for(settings, samples)
         self.done: Done = {}
         self.rows = run_backtest(samples, self.site, "none", conditions)
@@ -47,7 +48,7 @@ class Search:
         self.days = float(row_seconds(samples)[conditions.scored(samples)].sum()) / DAY_S
         self._peak_kw, self._peak_ever_kw = self.rows.peak_import_kw, float(net_load_kw.max())
         tariffs, self._prices = _distinct_tariffs(self.offers, samples, conditions)
-        self.workshop = Workshop(samples, self.site, settings.grid, conditions, tariffs, policy)
+        self.workshop = Workshop(samples, self.site, settings.grid, conditions, tariffs, policy, loads)
         self._rounds = rounds_of_blocks(self.workshop.day_count) if policy in _SLOW_POLICIES else []
         self._priced_rows = cache(self.workshop.without_battery)
         self._unavoidable = cache(self._overloads_despite)
@@ -62,6 +63,17 @@ class Search:
 
     def with_backup(self, candidate: Candidate, percent: float) -> Candidate:
         return self._candidate(candidate.replay.limits.battery, candidate.offer, candidate.replay.prices, percent)
+
+    def moving(self, candidate: Candidate, load: str, battery: Battery) -> Job:
+        """The whole history on this contract, with one load moved."""
+        backup_percent, limits = self.workshop.conditions.backup_soc_percent, self._limits(candidate.kva, battery)
+        return replace(candidate.replay, policy=self.policy, limits=limits, backup_percent=backup_percent, moved=load)
+
+    def may_hold(self, candidate: Candidate, load: str) -> bool:
+        """Whether the battery's full power would keep the house on this contract, if that load drew nothing."""
+        house_kw = self.rows.load_kw - np.fmax(self.workshop.loads[load].at(self.rows.starts_s), 0.0)
+        help_kw = np.full(len(house_kw), -candidate.replay.limits.battery.ac_discharge_kw)
+        return not self._overloads(replace(self.rows, load_kw=house_kw, battery_kw=help_kw), candidate.kva).trips
 
     def rows_on(self, candidate: Candidate) -> Replay:
         """The home with no battery, on this contract."""

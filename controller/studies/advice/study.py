@@ -13,6 +13,7 @@ from controller.feeds.price_file import check_cover
 from controller.settings import Settings
 from controller.studies.advice import assumptions, caveats
 from controller.studies.advice.jobs import Job
+from controller.studies.advice.loads import LoadStudy
 from controller.studies.advice.profile import Profile, profile_of
 from controller.studies.advice.race import Race
 from controller.studies.advice.result import Advice, Backup, Gains, Size
@@ -62,9 +63,11 @@ def advise(
     )
     while strands := study.close_calls():
         work_through(search.workshop, strands, search.done, workers, None)
+    if loads := study.load_studies():
+        work_through(search.workshop, [one.strand() for one in loads], search.done, workers, None)
     if progress:
         progress(1.0)
-    return study.advice(notes)
+    return replace(study.advice(notes), loads=tuple(one.advice() for one in loads))
 
 
 class _Study:
@@ -105,6 +108,14 @@ class _Study:
                 race.lenient_against = None
                 strands.append(self._best_only(race))
         return strands
+
+    def load_studies(self) -> list[LoadStudy]:
+        """Only a policy that plans can move a load."""
+        search, own = self.search, self.batteries.get(self.own_size)
+        if search.policy in ("none", "self-consumption"):
+            return []
+        loads = (load for load in search.site.loads if load.name in search.workshop.loads)
+        return [LoadStudy(search, load, self.own.leader(), own, list(self.batteries.values())) for load in loads]
 
     def advice(self, notes: list[str]) -> Advice:
         search, rows, settings = self.search, self.search.rows, self.settings

@@ -26,6 +26,8 @@ def show(advice: Advice) -> None:
     console.print(wrapped(words.battery_answer(advice)), style="bold")
     if sentence := words.controller_answer(advice):
         console.print(wrapped(sentence))
+    for sentence in words.load_answers(advice):
+        console.print(sentence)
     notes = Table.grid(padding=(0, 1))
     for mark, sentences in (("-", advice.assumptions), ("!", advice.cautions)):
         for sentence in sentences:

@@ -4,8 +4,9 @@ Each sentence is whole, with only names and figures filled in, so that it can be
 """
 
 import math
+from collections.abc import Iterator
 
-from controller.studies.advice.result import FEWEST_DAYS, Advice, Bill, Size
+from controller.studies.advice.result import FEWEST_DAYS, Advice, Bill, LoadAdvice, Size
 from drivers.language import figure, mark, tr
 
 OPTIONS = {"simple": "simples", "bi": "bi-horária", "tri": "tri-horária", "own": mark("your tariff")}
@@ -271,3 +272,31 @@ def gain_parts(advice: Advice) -> dict[str, float]:
         tr("planning"): gains.battery_by_controller if has_battery and advice.policy != "self-consumption" else None,
     }
     return {name: gain for name, gain in parts.items() if gain is not None}
+
+
+def load_answers(advice: Advice) -> list[str]:
+    return [" ".join(_about_load(load, advice)) for load in advice.loads]
+
+
+def _about_load(load: LoadAdvice, advice: Advice) -> Iterator[str]:
+    saving = money(load.yearly_saving, advice.currency)
+    if round(load.yearly_saving) > 0:
+        yield tr('Moving "{name}" saves about {saving} a year more.', name=load.name, saving=saving)
+    else:
+        yield tr('Moving "{name}" saves nothing on this contract.', name=load.name)
+    if load.failed_days:
+        cold, late = mark("Days with cold water in this history: {days}."), mark("Days late in this history: {days}.")
+        yield tr(cold if load.kind == "water-heater" else late, days=load.failed_days)
+    if load.smaller_contract_kva and load.smaller_contract_saving:
+        further = money(load.smaller_contract_saving, advice.currency)
+        yield tr(
+            "{kva:g} kVA would then hold, and save a further {saving}.", kva=load.smaller_contract_kva, saving=further
+        )
+    if load.smaller_battery_kwh:
+        yield tr(
+            "A battery of {kwh:g} kWh would then give as low a bill as yours does today.", kwh=load.smaller_battery_kwh
+        )
+    elif load.smaller_battery_kwh == 0:
+        yield tr("Even with no battery, the bill would then be as low as it is today.")
+    elif not load.smaller_contract_kva:
+        yield tr("It allows no smaller contract or battery.")

@@ -36,16 +36,26 @@ class Moving:
     loads: tuple[LoadSummary, ...]
 
 
+def _needs_in(replay: Replay) -> list[Need]:
+    assert replay.inputs is not None
+    (samples, conditions), site = replay.inputs, replay.site
+    alone_kw, scored = columns_kw(samples, site, conditions.loads), conditions.scored(samples)
+    return [Need.of(load, kw[scored], replay.starts_s, replay.hours, site) for load, kw in alone_kw.items()]
+
+
+def failures_in(replay: Replay) -> int:
+    """The failed days of all its loads."""
+    rows = replay.starts_s, replay.hours, replay.site
+    return sum(failed_days(need, replay.loads_kw[need.load.name], *rows) for need in _needs_in(replay))
+
+
 def moving_of(replay: Replay, perfect: Replay, spot: Series | None) -> Moving | None:
     """None unless the replay moved a load. The battery is run in the same way in each comparison."""
     if not replay.inputs or not replay.loads_kw or replay.policy in ("none", "self-consumption"):
         return None
     (samples, conditions), site = replay.inputs, replay.site
     scored, fixed = conditions.scored(samples), replace(conditions, loads={})
-    needs = [
-        Need.of(load, kw[scored], replay.starts_s, replay.hours, site)
-        for load, kw in columns_kw(samples, site, conditions.loads).items()
-    ]
+    needs = _needs_in(replay)
     timer_kw = {need.load.name: on_a_timer(need, replay) for need in needs}
     timed_kw = samples.load_kw.copy()
     timed_kw[scored] += sum(timer_kw[need.load.name] - need.alone_kw for need in needs)

@@ -69,10 +69,25 @@ def _moving(moving: Moving, policy: str, currency: str) -> list[str]:
     lines += [f"{'>' if name == own else ' '} {tr(name):<36}{figure(gain, '>z10,.2f')}" for name, gain in gains.items()]
     if (share := moving.share_of_perfect_percent) is not None:
         lines.append("  " + tr("That is {share:z.0f} % of what moving them adds with hindsight.", share=share))
-    return [*lines, *(f"  {about_load(load)}" for load in moving.loads)]
+    return [*lines, *(f"  {_about_load(load)}" for load in moving.loads)]
 
 
-def about_load(load: LoadSummary) -> str:
+def about_moving(summary: Summary) -> list[str]:
+    """In sentences, for a report."""
+    if (moving := summary.moving) is None:
+        return []
+    gains = tr(
+        "Moving the loads saved {gain:z,.2f} {currency} of this. A timer in the cheapest period would have saved "
+        "{timer:z,.2f}, and hindsight {perfect:z,.2f}.",
+        gain=moving.gain,
+        currency=summary.currency,
+        timer=moving.gain_timer,
+        perfect=moving.gain_perfect,
+    )
+    return [gains, *map(_about_load, moving.loads)]
+
+
+def _about_load(load: LoadSummary) -> str:
     sentence = _COLD_DAYS if load.kind == "water-heater" else _LATE_DAYS
     return tr(sentence, name=load.name, kwh=load.kwh, days=load.failed_days, timer_days=load.failed_days_timer)
 

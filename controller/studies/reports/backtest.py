@@ -9,7 +9,7 @@ from controller.studies.advice.caveats import about_peaks
 from controller.studies.advice.profile import profile_of
 from controller.studies.advice.words import length, money
 from controller.studies.backtest import Replay, Summary
-from controller.studies.backtest.text import POLICY_NAMES, remarks
+from controller.studies.backtest.text import POLICY_NAMES, about_moving, remarks
 from controller.studies.reports import charts
 from controller.studies.reports.page import span, write_page
 from drivers.language import tr
@@ -35,7 +35,12 @@ def write_backtest_report(
     policies = sorted(costs, key=list(POLICY_NAMES).index)
     colours = ["battery" if policy == replay.policy else "pale" for policy in policies]
     decimals = 2 if abs(summary.energy_cost_no_battery) < 100 else 0
-    notes = [*remarks(summary), *(about_peaks(3600 * float(replay.hours.max())) if limit_kw else ()), *notes]
+    notes = [
+        *about_moving(summary),
+        *remarks(summary),
+        *(about_peaks(3600 * float(replay.hours.max())) if limit_kw else ()),
+        *notes,
+    ]
     if not replay.has_pv:
         notes.append(tr("The data has grid power alone, so what the house used and the panels made is not known."))
     write_page(

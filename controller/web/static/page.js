@@ -123,6 +123,19 @@ function showContract() {
   write("#contract-review", review.explanation?.[language] ?? "");
 }
 
+function showLoads() {
+  const loads = Object.values(status.loads);
+  const rows = loads.map((load) => {
+    const doing = load.power_kw >= FLOWING_KW ? `${say.kw(load.power_kw)}. ` : "";
+    const [row, name, story] = ["div", "dt", "dd"].map((tag) => document.createElement(tag));
+    [name.textContent, story.textContent] = [load.name, doing + load.explanation[language]];
+    row.append(name, story);
+    return row;
+  });
+  find("#loads").hidden = !loads.length;
+  if (rows.map((row) => row.textContent).join("") !== find("#loads").textContent) find("#loads").replaceChildren(...rows);
+}
+
 function showProblems() {
   const element = (tag, textContent, className = "") => Object.assign(document.createElement(tag), { textContent, className });
   const notices = status.problems.map((problem) => {
@@ -144,6 +157,7 @@ function show() {
   showFlows();
   showSavings();
   showContract();
+  showLoads();
   showLearned();
   showProblems();
   showControls(status, say);

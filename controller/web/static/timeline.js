@@ -7,8 +7,9 @@ const HOUR_MS = 4 * QUARTER_MS;
 const AXIS_WIDTH = 36;
 
 // Each line is [column, word, colour, format, filled].
+const LOADS = ["loads_kw", mark("Moved loads"), "price", "kw", true];
 const PANELS = [
-  { lines: [["load_kw", mark("House"), "house", "kw"], ["pv_kw", mark("Solar"), "solar", "kw", true]], top: 0.5, hasCaptions: true },
+  { lines: [["load_kw", mark("House"), "house", "kw"], ["pv_kw", mark("Solar"), "solar", "kw", true], LOADS], top: 0.5, hasCaptions: true },
   { lines: [["grid_kw", mark("Grid"), "grid", "kw"], ["battery_kw", mark("Battery"), "battery", "kw", true]], hasLimit: true },
   { lines: [["soc_percent", mark("State of charge"), "battery", "percent", true]], top: 100, isLevel: true },
   { lines: [["price", mark("Price per kWh"), "price", "price", true]], hasTimes: true },
@@ -17,6 +18,8 @@ const PANELS = [
 const dark = matchMedia("(prefers-color-scheme: dark)");
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const faded = (name, opacity) => Chart.helpers.color(colour(name)).alpha(opacity).rgbString();
+
+const shown = (lines) => lines.filter((line) => line !== LOADS || Object.keys(view.status.loads).length);
 
 let view = null; // what is on the screen
 let pointedAt = null;
@@ -99,7 +102,7 @@ function drawPanel(panel) {
   const { chart } = panel;
   const { say, from, to, ticks } = view;
   const limit = panel.hasLimit ? view.status.contract_kva : null;
-  chart.data.datasets = panel.lines.map((line) => datasetOf(line, panel));
+  chart.data.datasets = shown(panel.lines).map((line) => datasetOf(line, panel));
   if (limit) {
     const data = [from, to].map((x) => ({ x, y: limit }));
     chart.data.datasets.push({ data, borderColor: colour("limit"), borderWidth: 1.3, borderDash: [5, 4] });
@@ -127,7 +130,7 @@ function drawPanel(panel) {
       ticks: { ...text, padding: 6, maxTicksLimit: panel.hasLimit ? 6 : 4, callback: (value) => say.plain(value) },
     },
   };
-  chart.canvas.setAttribute("aria-label", panel.lines.map(([, word]) => tr(word)).join(", "));
+  chart.canvas.setAttribute("aria-label", shown(panel.lines).map(([, word]) => tr(word)).join(", "));
   chart.resize();
   chart.update();
 }
@@ -191,7 +194,7 @@ function showValues() {
     return item;
   };
   for (const { legend, lines, hasLimit } of PANELS) {
-    legend.replaceChildren(...lines.map(([column, word, tone, format]) => entry(word, tone, slot ? say[format](slot[column]) : units[format])));
+    legend.replaceChildren(...shown(lines).map(([column, word, tone, format]) => entry(word, tone, slot ? say[format](slot[column]) : units[format])));
     if (hasLimit && status.contract_kva) legend.append(entry(mark("Contract"), "limit", say.kva(status.contract_kva)));
   }
   document.querySelector("#pointed").textContent = slot

@@ -1,0 +1,78 @@
+"""What moving each load would add to the best contract, and whether a smaller contract or battery would then do."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
+
+from controller.core.loads.load import Load
+from controller.core.site import Battery
+from controller.core.tariff.taxes import YEAR_DAYS
+from controller.studies.advice.jobs import Job
+from controller.studies.advice.result import LoadAdvice
+from controller.studies.advice.search import Candidate, Search
+from controller.studies.advice.workers import Strand
+
+# The planner needs a battery, so a home with none gets one too small to matter.
+_NO_BATTERY = Battery(0.01, 0.001, 0.001, 0.0, 0.01, 1.0, 1.0)
+
+
+class LoadStudy:
+    """One load is moved, and the others are left alone. `best` is the best contract with all of them left alone."""
+
+    def __init__(
+        self, search: Search, load: Load, best: Candidate, own: Battery | None, sizes: Sequence[Battery]
+    ) -> None:
+        self._search, self._load, self._best = search, load, best
+        self._battery = own or _NO_BATTERY
+        self._moved = search.moving(best, load.name, self._battery)
+        same_kind = (one for one in search.candidates(self._battery) if one.offer.kind == best.offer.kind)
+        lower = (one for one in same_kind if (one.kva or 0.0) < (best.kva or 0.0) and search.may_hold(one, load.name))
+        self._contracts = sorted(lower, key=lambda one: one.kva or 0.0)
+        smaller = (size for size in (_NO_BATTERY, *sizes) if size.capacity_kwh < self._battery.capacity_kwh)
+        self._sizes = sorted(smaller, key=lambda size: (size.capacity_kwh, size.discharge_kw))
+        self._contract: Candidate | None = None
+        self._size: Battery | None = None
+
+    def strand(self) -> Strand:
+        yield [self._moved]
+        jobs = [self._search.moving(one, self._load.name, self._battery) for one in self._contracts]
+        if (found := (yield from _first_that(self._holds, jobs))) is not None:
+            self._contract = self._contracts[found]
+        jobs = [self._search.moving(self._best, self._load.name, size) for size in self._sizes]
+        if (found := (yield from _first_that(self._is_as_cheap, jobs))) is not None:
+            self._size = self._sizes[found]
+
+    def advice(self) -> LoadAdvice:
+        moved_cost = self._yearly_cost(self._moved, self._best)
+        saving = self._yearly_cost(self._best.replay, self._best) - moved_cost
+        advice = LoadAdvice(self._load.name, self._load.kind.value, saving, self._search.done[self._moved].failed_days)
+        if one := self._contract:
+            further = moved_cost - self._yearly_cost(self._search.moving(one, self._load.name, self._battery), one)
+            if further > 0:
+                advice = replace(advice, smaller_contract_kva=one.kva, smaller_contract_saving=further)
+        if size := self._size:
+            advice = replace(advice, smaller_battery_kwh=0.0 if size is _NO_BATTERY else size.capacity_kwh)
+        return advice
+
+    def _yearly_cost(self, job: Job, candidate: Candidate) -> float:
+        outcome, daily_charge = self._search.done[job], candidate.offer.contract.tariff.daily_charge
+        return YEAR_DAYS * ((outcome.energy_cost + outcome.refill_cost) / self._search.days + daily_charge)
+
+    def _holds(self, job: Job) -> bool:
+        """With no trip, and no more cold water or lateness than on the best contract."""
+        outcome = self._search.done[job]
+        return not outcome.trips and outcome.failed_days <= self._search.done[self._moved].failed_days
+
+    def _is_as_cheap(self, job: Job) -> bool:
+        return self._holds(job) and self._yearly_cost(job, self._best) <= self._yearly_cost(
+            self._best.replay, self._best
+        )
+
+
+def _first_that(is_enough: Callable[[Job], bool], jobs: list[Job]) -> Generator[list[Job], None, int | None]:
+    """By halving, since what is enough stays so further on. Each replay takes long."""
+    low, high = 0, len(jobs)
+    while low < high:
+        middle = (low + high) // 2
+        yield [jobs[middle]]
+        low, high = (low, middle) if is_enough(jobs[middle]) else (middle + 1, high)
+    return low if low < len(jobs) else None
