@@ -20,6 +20,7 @@ from controller.settings import Settings
 from controller.wording import PROBLEMS, explain, explain_next
 from controller.wording.contract import explain_contract
 from controller.wording.loads import explain_load
+from controller.wording.phrase import translated
 from controller.wording.times import utc_text
 
 Document = dict[str, Any]
@@ -81,8 +82,8 @@ def status_document(status: Status, settings: Settings) -> Document:
         "problems": [
             {
                 "code": problem.value,
-                "cause": PROBLEMS[problem].cause._asdict(),
-                "cure": PROBLEMS[problem].cure._asdict(),
+                "cause": translated(PROBLEMS[problem].cause)._asdict(),
+                "cure": translated(PROBLEMS[problem].cure)._asdict(),
                 "detail": detail,
             }
             for problem, detail in status.problems.items()

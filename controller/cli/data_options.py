@@ -13,6 +13,7 @@ from controller.history import HomeData, Layout, Role, Unit, read_history
 from controller.history.text import quoted
 from controller.settings import Settings
 from controller.settings.zones import zone_named
+from drivers.language import tr
 
 _ABOVE_RATING = 1.1  # the mains voltage alone makes this much difference
 _MEANINGS = {
@@ -92,7 +93,9 @@ def read_data(path: Path, settings: Settings, layout: Layout | None = None) -> H
     click.echo(data.describe(zone), err=True)
     for load in settings.loads:
         if not load.column:
-            click.echo(f'  "{load.name}" has no column in [[loads]], so it counts as part of the house.', err=True)
+            note = tr('"{name}" has no column in [[loads]], so it counts as part of the house.', name=load.name)
+            click.echo(f"  {note}", err=True)
         elif (too_high := np.mean(data.extra_kw[load.column] > _ABOVE_RATING * load.power_kw)) > 0:
-            click.echo(f'  "{load.name}" draws more than its power_kw in {too_high:.2%} of the rows.', err=True)
+            note = tr('"{name}" draws more than its power_kw in {part:.2%} of the rows.', name=load.name, part=too_high)
+            click.echo(f"  {note}", err=True)
     return data

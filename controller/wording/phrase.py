@@ -5,6 +5,7 @@ from functools import wraps
 from typing import NamedTuple, ParamSpec
 
 from controller.wording.languages import speaking
+from drivers.language import tr
 
 P = ParamSpec("P")
 
@@ -24,3 +25,6 @@ def in_both_languages(say: Callable[P, str]) -> Callable[P, Phrase]:
         return Phrase(*texts)
 
     return both
+
+
+translated = in_both_languages(tr)

@@ -7,6 +7,7 @@ from urllib.request import urlopen
 
 from playwright.sync_api import expect
 
+from tests.support.loads import HEATER, switched
 from tests.support.pages import DESKTOP, answer, setting_up, tab_on
 from tests.support.processes import madeira, running
 from tests.support.rig import write_site
@@ -90,3 +91,14 @@ def test_a_file_that_the_controller_cannot_start_on_is_mended_in_the_page(browse
         expect(tab.locator("#terms")).to_contain_text("An SMA keeps its last command")
         assert status(link)["dry_run"]
     assert tomllib.loads(site.read_text())["advice"] == {"sizes": []}
+
+
+def test_a_load_is_run_now_and_returned_to_the_plan(served, browser):
+    pages = served(loads=[switched(HEATER | {"name": "Termo da água"}), HEATER | {"name": "unswitched"}])
+    with tab_on(browser, pages.link) as tab:
+        expect(tab.locator("#run-now [name=load] option")).to_have_text(["Termo da água"])
+        tab.locator("#run-now [name=for]").select_option("2")
+        tab.get_by_text("Run now").click()
+        expect(tab.locator("#run-now .standing")).to_contain_text("Termo da água, until 14 January at 04:00")
+        tab.locator("#run-now [name=cancel]").click()
+        wait_for(lambda: not pages.rig.daemon.status().requests.run_now)

@@ -7,17 +7,16 @@ import pytest
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Mode, Override, Requests
 from controller.wording import PROBLEMS, REASONS, explain, explain_next
-from controller.wording.phrase import in_both_languages
+from controller.wording.phrase import translated
 from controller.wording.times import parse_time, utc_text
-from drivers.language import tr
 from tests.support.displays import NOW_S, an_evening
 
 ZONE = ZoneInfo("Atlantic/Madeira")
 
 
 def test_every_reason_and_problem_is_worded_in_both_languages():
-    phrases = [in_both_languages(tr)(REASONS[reason]) for reason in Reason]
-    phrases += [phrase for problem in Problem for phrase in PROBLEMS[problem]]
+    phrases = [translated(REASONS[reason]) for reason in Reason]
+    phrases += [translated(phrase) for problem in Problem for phrase in PROBLEMS[problem]]
     assert all(phrase.en != phrase.pt and phrase.en.endswith(".") and phrase.pt.endswith(".") for phrase in phrases)
 
 
