@@ -163,6 +163,10 @@ class ControlledInverter(ReadOnlyInverter, ABC):
             self._clear_leftovers()
             self._cleared_for = battery
 
+    def _dc_w(self, ac_kw: float) -> int:
+        """Drivers written for release 1.0 call this. A new one sets `commands_dc`, which uses the learned losses."""
+        return round(1000 * self._battery.dc_kw(ac_kw))
+
     def _get(self, address: int, number_type: NumberType = "u16", function: int = READ_HOLDING) -> float | None:
         """None if this model or firmware has no such value."""
         try:
