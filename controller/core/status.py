@@ -28,6 +28,9 @@ class Energy:
 class Saving:
     versus_no_battery: float = 0.0
     versus_self_consumption: float = 0.0
+    # The bounds of that estimate, which part while the inverter holds back sun that no meter sees.
+    versus_self_consumption_low: float | None = None
+    versus_self_consumption_high: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,7 +51,7 @@ class Reporter:
             stored_kwh = model.battery.kwh_at(reading.soc_percent)
             if (usual_kw := books.usual_load_kw or load_kw) is not None:
                 backup_hours = model.battery.hours_of(max(usual_kw, _LEAST_BACKUP_LOAD_KW), stored_kwh)
-        today, month, total = books.ledger.savings() if books.is_restored else (None, None, None)
+        today, month, total = books.ledger.savings.shown() if books.is_restored else (None, None, None)
         return Status(
             now_s=now_s,
             reason=decision.reason,

@@ -39,6 +39,9 @@ _TIME = {"device_class": "timestamp"}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
 _FIRST_PROBLEM = "s.problems[0].{}.en if s.problems else 'No problem.'"
 _PERIODS = {"today": "today", "month": "this month", "total": "in total"}
+_SAVING_RANGE = (
+    "{{'low': s.savings.{0}.versus_self_consumption_low, 'high': s.savings.{0}.versus_self_consumption_high}}"
+)
 _BASELINES = {"no_battery": "no battery", "self_consumption": "self-consumption"}
 
 
@@ -89,6 +92,7 @@ def entities(settings: Settings) -> list[Entity]:
         *(
             Entity(f"saved_{period}_vs_{baseline}", f"Saved {period_name} vs {baseline_name}",
                    f"s.savings.{period}.versus_{baseline}", money,
+                   attributes=_SAVING_RANGE.format(period) if baseline == "self_consumption" else "",
                    since="" if period == "total" else f"s.savings.{period}.since")
             for period, period_name in _PERIODS.items()
             for baseline, baseline_name in _BASELINES.items()

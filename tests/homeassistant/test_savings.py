@@ -74,10 +74,11 @@ def test_a_weeks_published_savings_match_the_meter(tmp_path, mosquitto, monkeypa
     savings = state["savings"]
     print(f"published: {savings}\nfrom the meter: week {week}, last day {last_day}")
     assert savings["total"]["versus_no_battery"] == pytest.approx(week[0], rel=0.01)
-    # This one is a small difference of two bills, so it is held to two cents. With zero feed-in it also rests on an
-    # estimate of the sun that the inverter held back.
-    margin = 0.02 if export_price else 0.05 * week[0]
-    assert savings["total"]["versus_self_consumption"] == pytest.approx(week[1], abs=margin)
+    # This one is a small difference of two bills, so it is held to two cents. Zero feed-in leaves only a range.
+    low, estimate, high = (savings["total"][f"versus_self_consumption{end}"] for end in ("_low", "", "_high"))
+    assert low <= estimate <= high
+    assert low - 0.02 <= week[1] <= high + 0.02
+    assert high - low <= (0.02 if export_price else 0.25 * week[0])
     assert savings["today"] == savings["month"]
     assert savings["today"]["versus_no_battery"] == pytest.approx(last_day[0], abs=0.01)
     assert state["energy"]["import_kwh"] == pytest.approx(rig.plant.total.import_kwh, rel=0.01)

@@ -52,7 +52,7 @@ def an_evening():
         contract_review=ContractReview(42, 1.2, "fits"),
         energy=Energy(100, 2, 300, 390, 80, 72),
         saved_today=Saving(0.84, 0.21),
-        saved_month=Saving(12.5, 3.1),
+        saved_month=Saving(12.5, 3.1, 2.5, 4),
         saved_total=Saving(140.2, -0.4),
         forecast_error_kw=0.21,
         planning_ms=31.0,

@@ -48,6 +48,8 @@ def test_a_glance_tells_what_why_what_next_and_what_was_saved(serve, visit, view
     expect(tab.locator("#explanation")).to_contain_text("Powering the house")
     expect(tab.locator("#next")).to_have_text("Charge from the grid tomorrow at 01:30.")
     expect(tab.locator("#saved-today")).to_contain_text("€0.84")
+    expect(tab.locator("#saved-today")).to_contain_text("+€0.21 against plain self-consumption")
+    expect(tab.locator("#saved-month")).to_contain_text("+€2.50 to +€4.00 against plain self-consumption")
     expect(tab.locator("#clock")).to_contain_text("19:30")
     assert fits(tab)
     red = tab.evaluate(r"getComputedStyle(document.body).backgroundColor.match(/\d+/)[0]")

@@ -39,6 +39,8 @@ def test_the_status_is_json_on_loopback(serve):
     assert status["savings"]["month"] == {
         "versus_no_battery": 12.5,
         "versus_self_consumption": 3.1,
+        "versus_self_consumption_low": 2.5,
+        "versus_self_consumption_high": 4,
         "since": "2027-06-30T23:00:00Z",
     }
 

@@ -18,10 +18,11 @@ from controller.core.status import Energy, Slot
 from controller.daemon.jobs import Timetable
 from controller.daemon.logs import log
 from controller.daemon.records import balancing_spells
-from controller.daemon.records.ledger import Ledger, Prices
+from controller.daemon.records.ledger import Ledger
 from controller.daemon.records.load_ledger import LoadLedger, LoadsDrawn
 from controller.daemon.records.past import history_of, outage_probability
 from controller.daemon.records.recorder import KEPT_S, Recorder
+from controller.daemon.records.savings import Prices
 from controller.daemon.sensing.senses import Sensed
 from controller.daemon.slow import outlook
 from drivers.base import Identity
@@ -63,7 +64,7 @@ class Books:
             return False
         self.is_restored, state = True, self._recorder.past.state
         if "ledger" in state:
-            self.ledger.restore(state["ledger"])
+            self.ledger.restore(state["ledger"], state.get("savings_spread"))
         self._balancing_spells = state.get("balancing_spells", [])
         answered, self.identity = self.identity, Identity(**state["identity"]) if "identity" in state else None
         if answered:
@@ -166,7 +167,8 @@ class Books:
 
     def checkpoint(self, review: bool = False) -> None:
         if self.is_restored:
-            self._recorder.waiting.state |= {"ledger": self.ledger.to_json(), **self._further_state()}
+            totals = {"ledger": self.ledger.to_json(), "savings_spread": self.ledger.savings.spread_json()}
+            self._recorder.waiting.state |= totals | self._further_state()
         self._recorder.flush(review)
 
     def energy(self) -> Energy | None:

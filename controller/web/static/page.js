@@ -96,10 +96,16 @@ function showFlows() {
   write("#soc", say.percent(status.soc_percent));
 }
 
+function againstSelfConsumption(saved) {
+  const [low, high] = [saved.versus_self_consumption_low, saved.versus_self_consumption_high].map((amount) => say.gain(amount));
+  if (low !== high) return tr("{low} to {high} against plain self-consumption", { low, high });
+  return tr("{amount} against plain self-consumption", { amount: say.gain(saved.versus_self_consumption) });
+}
+
 function showSavings() {
   for (const [period, saved] of Object.entries(status.savings)) {
     write(`#saved-${period} dd`, say.money(saved.versus_no_battery));
-    write(`#saved-${period} .note`, tr("{amount} against plain self-consumption", { amount: say.gain(saved.versus_self_consumption) }));
+    write(`#saved-${period} .note`, againstSelfConsumption(saved));
     find(`#saved-${period} dd`).classList.toggle("is-gain", saved.versus_no_battery >= 0.005);
   }
 }
