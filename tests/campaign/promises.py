@@ -10,7 +10,7 @@ from tests.campaign.mishaps import MISREAD, RESTARTS, UNREACHABLE
 SILENT = {*UNREACHABLE, *RESTARTS}  # nothing that the daemon says reaches the inverter
 BLIND = {*SILENT, *MISREAD}
 _RECONNECT_S = 20
-_LAG_KWH = 0.02  # what a few seconds of lag and a rounded state of charge can cost
+_LAG_KWH = 0.02  # what a few seconds of lag can cost
 
 
 class Promises:
@@ -21,7 +21,7 @@ class Promises:
         self._confirmed = 0
         self._silent_s = self._slot_good_s = self._slot_start_s = 0
         self._sighted_s = math.inf
-        self._stored_kwh, self._trips = rig.plant.stored_kwh, 0
+        self._soc_percent, self._trips = rig.plant.soc_percent, 0
         self._could_guard = True
         self._since_disk_full_s = math.inf
 
@@ -32,7 +32,7 @@ class Promises:
         self._silent_s = self._silent_s + seconds if active & SILENT else 0
         self._sighted_s = 0 if active & BLIND else self._sighted_s + seconds
         self._since_disk_full_s = 0 if "full-disk" in active else self._since_disk_full_s + seconds
-        self._battery_limits_hold(active)
+        self._battery_limits_hold(seconds)
         self._no_command_outlives_its_controller()
         self._the_breaker_holds()
         self._no_slot_is_lost(seconds, active)
@@ -48,13 +48,16 @@ class Promises:
             query = "SELECT 1 FROM slots WHERE start_s = ? AND NOT imported"
             return [start_s for start_s in self.owed_slots[since:] if not db.execute(query, (start_s,)).fetchone()]
 
-    def _battery_limits_hold(self, active):
+    def _battery_limits_hold(self, seconds):
         """The simulated battery would go further than the site file allows, so only the daemon keeps these limits."""
-        plant, battery, before_kwh = self.rig.plant, self.battery, self._stored_kwh
-        self._stored_kwh = now_kwh = plant.stored_kwh
+        plant, battery, hardware = self.rig.plant, self.battery, self.rig.plant.hardware
+        before_percent, self._soc_percent = self._soc_percent, plant.soc_percent
         if self._was_commanded and plant.commanded and self._sighted_s > _RECONNECT_S:
             assert -battery.ac_discharge_kw - 0.02 <= plant.flows.battery_kw <= battery.ac_charge_kw + 0.02
-            assert min(before_kwh, battery.min_kwh) - _LAG_KWH <= now_kwh <= max(before_kwh, battery.max_kwh) + _LAG_KWH
+            slack_percent = 100 * (_LAG_KWH + hardware.standby_kw * seconds / 3600) / hardware.capacity_kwh
+            slack_percent += hardware.soc_step_percent / 2
+            assert self._soc_percent >= min(before_percent, battery.percent_of(battery.min_kwh)) - slack_percent
+            assert self._soc_percent <= max(before_percent, battery.percent_of(battery.max_kwh)) + slack_percent
 
     def _no_command_outlives_its_controller(self):
         if self._silent_s > self.rig.devices.inverter.traits.timeout_s:
@@ -69,7 +72,8 @@ class Promises:
         flows = plant.flows
         excess_kw = flows.load_kw - flows.pv_kw - self.rig.settings.grid.import_limit_kw
         needed_kwh = max(0, excess_kw) / battery.discharge_efficiency * plant.hardware.trip_after_s / 3600
-        has_charge = plant.stored_kwh - battery.min_kwh >= needed_kwh
+        floor_percent = max(plant.hardware.min_soc_percent, battery.percent_of(battery.min_kwh))
+        has_charge = plant.stored_kwh - plant.hardware.capacity_kwh * floor_percent / 100 >= needed_kwh
         self._could_guard = excess_kw <= 0 or (excess_kw <= battery.ac_discharge_kw and has_charge)
 
     def _no_slot_is_lost(self, seconds, active):

@@ -28,7 +28,24 @@ _EDITS = {
     "tariff": ("option", ("tri", "bi")),
     "inverter": ("accept_weak_failsafe", (False, True)),  # which reopens it
 }
-_MAY_REMAIN = {Problem.CONTRACT_SHORTFALL, Problem.BACKUP_SHORTFALL}
+_MAY_REMAIN = {Problem.CONTRACT_SHORTFALL, Problem.BACKUP_SHORTFALL, Problem.BATTERY_DIFFERS}
+
+
+def imperfect_hardware(dice):
+    """Unlike its site file, and in some ways able to go beyond it."""
+    return {
+        "capacity_kwh": dice.uniform(4, 9),
+        "min_soc_percent": dice.choice([5, dice.uniform(18, 30)]),
+        "max_soc_percent": 100,
+        "charge_kw": dice.choice([4, dice.uniform(1, 2.5)]),
+        "discharge_kw": 4,
+        "taper_from_percent": dice.uniform(75, 100),
+        "standby_kw": dice.uniform(0, 0.05),
+        "meter_lag_s": dice.uniform(0, 6),
+        "inverter_lag_s": dice.uniform(1, 5),
+        "soc_step_percent": dice.choice([0, 0.1, 1]),
+        "reports_limits": dice.random() < 0.5,
+    }
 
 
 class World:
@@ -43,7 +60,7 @@ class World:
             seed=seed,
             past_days=42,
             engine=replace(AT_ONCE, planner=self._planner),
-            hardware={"min_soc_percent": 5, "max_soc_percent": 100, "charge_kw": 4, "discharge_kw": 4},
+            hardware=imperfect_hardware(random.Random(f"hardware {seed}")),
             battery={
                 "capacity_kwh": 6,
                 "charge_kw": 3,

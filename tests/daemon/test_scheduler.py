@@ -203,7 +203,7 @@ def test_the_service_plans_through_apscheduler(tmp_path, monkeypatch, speed):
     monkeypatch.setattr("controller.daemon.service._turn_until", until_planned)
     site, clock = write_site(tmp_path), SystemClock(speed, NIGHT_S)
     with Simulation(load_settings(site), clock) as simulation:
-        serve(site, simulation.serve(free_ports=True), clock, speed, dry_run=False)
+        serve(site, simulation.serve(free_ports=True), clock, speed, dry_run=False, owner_pages=lambda _: None)
     assert set(executed) == {"feeds", "refit", "review", "plan"}
 
 
