@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from controller.core.plan import Situation
-from controller.core.planning.replay import situation_from_json
+from controller.core.planning.situation_json import situation_from_json
 from controller.core.site import Site
 from controller.history.text import decode
 from controller.settings import Settings

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.core.planning.replay import situation_from_json
+from controller.core.planning.situation_json import situation_from_json
 from controller.core.reasons import Problem, Reason
 from controller.daemon.records.store import open_store
 from simulator.faults import Fault

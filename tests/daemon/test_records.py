@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from controller.core.planning import Planner
-from controller.core.planning.replay import situation_from_json
+from controller.core.planning.situation_json import situation_from_json
 from controller.core.reasons import Problem, Reason
 from controller.core.status import Slot
 from controller.daemon.jobs import at_once

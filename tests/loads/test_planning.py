@@ -14,7 +14,7 @@ from controller.core.loads.hot_water import daily_use_kwh
 from controller.core.loads.load import Load, LoadKind, LoadState
 from controller.core.plan import Outage
 from controller.core.planning import Planner
-from controller.core.planning.replay import situation_from_json, situation_to_json
+from controller.core.planning.situation_json import situation_from_json, situation_to_json
 from controller.core.series import HOUR_S, LoadHistory
 from tests.support.planning import hour_of, local, make_home, make_site, situation_at
 

@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from controller.cli.main import madeira
-from controller.core.planning.replay import situation_from_json
+from controller.core.planning.situation_json import situation_from_json
 from controller.daemon.records.store import open_store
 from controller.settings import load_settings
 from controller.studies.lockstep import Lockstep

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from controller.core.plan import Plan, Situation
-from controller.core.planning.replay import situation_from_json, situation_to_json
+from controller.core.planning.situation_json import situation_from_json, situation_to_json
 from controller.core.series import SLOT_S
 from controller.core.status import LoadSlot, Slot
 from controller.daemon.records import schema

@@ -10,8 +10,8 @@ from pytest import approx
 from controller.core.plan import Dispatch, Outage, Situation
 from controller.core.planning import Planner, usual_peak_kw
 from controller.core.planning.model import Model
-from controller.core.planning.replay import situation_from_json, situation_to_json
 from controller.core.planning.setpoint import shortcut
+from controller.core.planning.situation_json import situation_from_json, situation_to_json
 from controller.core.series import DAY_S, HOUR_S, History, Series
 from controller.core.slots import empty_history, to_history
 from tests.support.planning import BATTERY, hour_of, local, make_home, make_site, situation_at

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from controller.core.planning import Planner
-from controller.core.planning.replay import situation_from_json, situation_to_json
+from controller.core.planning.situation_json import situation_from_json, situation_to_json
 from controller.core.series import DAY_S, Samples
 from controller.settings import load_settings
 from controller.studies.backtest import BASELINES, Conditions, run_backtest, summarise
