@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.core.loads.load import Load, LoadKind, LoadPlan, LoadState
-from controller.core.planning.problem import Demand, Problem
+from controller.core.planning.problem import Demand, PlanningProblem
 from controller.core.series import Floats
 
 _SERVED_PRICES = 3.0  # a scheduled kWh is worth this many dearest prices, so only a hard limit displaces it
@@ -15,7 +15,7 @@ _TILT_NOW, _TILT_LATER = 0.02, 0.2
 _ROUNDING = 0.02  # of a load's power
 
 
-def demand_of(load: Load, state: LoadState, plan: LoadPlan, others_kw: Floats, house: Problem) -> Demand:
+def demand_of(load: Load, state: LoadState, plan: LoadPlan, others_kw: Floats, house: PlanningProblem) -> Demand:
     """The schedule says in which slots the load is on. There a charger may take any power that the contract leaves."""
     terms, kw = house.terms, plan.kw
     most_kw, total_kwh = kw, float(kw @ terms.hours)

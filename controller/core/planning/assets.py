@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from controller.core.planning.problem import Problem
+from controller.core.planning.problem import PlanningProblem
 from controller.core.series import Flags, Floats
 
 _LATE_PRICES = 5.0  # of the usual price, for each kWh and slot that a load is owed too much
@@ -32,7 +32,7 @@ class Asset:
     cost: cp.Expression
     limits: list[cp.Constraint]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         """Set the parameters for one solve."""
         raise NotImplementedError
 
@@ -47,7 +47,7 @@ class HomeAsset(Asset):
         self.cost = -self._spill_price @ supplied  # what is spilled, but for a constant
         self.limits = [supplied >= self.net_load]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         self.net_load.value = problem.net_load_kw * problem.terms.hours / scale.kwh
         self._spill_price.value = problem.terms.spill * scale.per_price
 
@@ -69,7 +69,7 @@ class GridAsset(Asset):
             self.cost -= sell @ self.sold
             self.limits += [self.sold >= 0, self.sold <= self.export_limit]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         terms = problem.terms
         amounts_kw = [problem.most_bought_kw, terms.export_kw]
         self._amounts.value = np.array(amounts_kw) * terms.hours / scale.kwh
@@ -100,7 +100,7 @@ class BatteryAsset(Asset):
             stored / 2 <= highest / 2,
         ]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         battery, terms = problem.limits.battery, problem.terms
         powers_kwh = np.maximum([problem.least_kw, problem.most_kw, -problem.least_kw], 0.0) * terms.hours
         drift_kwh = -battery.standby_kw * terms.hours
@@ -122,7 +122,7 @@ class LoadAsset(Asset):
         self.cost = -self._worths @ self.drawn
         self.limits = [self.drawn >= 0, self.drawn <= self._most, cp.sum(self.drawn) <= self._need]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         demand = problem.demands[self._number]
         self._most.value = demand.most_kw * problem.terms.hours / scale.kwh
         self._worths.value = demand.worths * scale.per_price
@@ -141,7 +141,7 @@ class OwedAsset(Asset):
         self.cost = _LATE_PRICES * cp.sum(beyond)
         self.limits = [owed == before + self._asked - load.drawn, owed <= self._may_owe + beyond]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         demand = problem.demands[self._number]
         assert demand.asked_kwh is not None and demand.may_owe_kwh is not None
         self._asked.value, self._may_owe.value = demand.asked_kwh / scale.kwh, demand.may_owe_kwh / scale.kwh
@@ -157,7 +157,7 @@ class WorthAsset(Asset):
         self.cost = -self._worths @ filled
         self.limits = [filled >= 0, filled <= self._sizes, cp.sum(filled) == battery.stored[0]]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         assert problem.worth is not None
         self._sizes.value = problem.worth.sizes_kwh / scale.kwh
         self._worths.value = problem.worth.worths * scale.per_price[0]
@@ -180,5 +180,5 @@ class SideAsset(Asset):
             sold <= battery.discharge[slots] - cp.multiply(net_load, selling),
         ]
 
-    def update(self, problem: Problem, scale: Scale) -> None:
+    def update(self, problem: PlanningProblem, scale: Scale) -> None:
         """It has no parameters of its own."""

@@ -12,7 +12,7 @@ from controller.core.forecast.day import PAST_DAYS, DayForecast
 from controller.core.plan import Dispatch, Situation
 from controller.core.planning.full_charge import is_full_charge_due, with_full_charge
 from controller.core.planning.levels import Valuation, value_storage
-from controller.core.planning.problem import Demand, Problem, pose
+from controller.core.planning.problem import Demand, PlanningProblem, pose
 from controller.core.planning.reserve import GuardReserve, busy_floors_kwh
 from controller.core.planning.setpoint import SHORTEST_SLOT_S
 from controller.core.planning.terms import (
@@ -77,7 +77,9 @@ class PlanningDay:
         vars(part).pop("valuation", None)
         return part
 
-    def problem(self, stored_kwh: float, loads_kw: Floats | float = 0.0, demands: Sequence[Demand] = ()) -> Problem:
+    def problem(
+        self, stored_kwh: float, loads_kw: Floats | float = 0.0, demands: Sequence[Demand] = ()
+    ) -> PlanningProblem:
         """P_madeira on the first instant's forecast. Loads either draw `loads_kw`, or are left to the model."""
         limits, slots = self.site.limits, self.forecast.slots[:, 0]
         first_hours = max(self.ends_s[slots[0]] - self.forecast.nows_s[0], SHORTEST_SLOT_S) / HOUR_S

@@ -9,14 +9,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from controller.core.planning.problem import Problem
+from controller.core.planning.problem import PlanningProblem
 from controller.core.planning.terms import ac_power_kw, cell_power_kw
 from controller.core.series import Floats
 
 _Step = tuple[float, float, bool]  # minus its worth, its size in kWh, and whether it is surplus going into the battery
 
 
-def solve_exactly(problem: Problem) -> Floats:
+def solve_exactly(problem: PlanningProblem) -> Floats:
     """The battery's AC power in each slot."""
     battery, hours = problem.limits.battery, problem.terms.hours
     gains_kwh = problem.changes_kwh(problem.most_kw).tolist()
@@ -58,7 +58,7 @@ def solve_exactly(problem: Problem) -> Floats:
     return ac_power_kw(battery, np.array(changes_kwh) / hours + battery.standby_kw)
 
 
-def _steps(problem: Problem) -> list[list[_Step]]:
+def _steps(problem: PlanningProblem) -> list[list[_Step]]:
     """What each slot gains by storing less than it could, dearest first."""
     battery, terms, net_load_kw = problem.limits.battery, problem.terms, problem.net_load_kw
     least_kw, most_kw, export_kw = problem.least_kw, problem.most_kw, terms.export_kw

@@ -19,7 +19,7 @@ from controller.core.planning.assets import (
     SideAsset,
     WorthAsset,
 )
-from controller.core.planning.problem import Problem
+from controller.core.planning.problem import PlanningProblem
 from controller.core.series import Flags, Floats
 
 # The worth curve already counts all that follows the first slot, over many scenarios. So the single forecast's later
@@ -59,7 +59,7 @@ class Model:
             limits = [self._weighted(limit) for limit in limits]
         self._problem = cp.Problem(cp.Minimize(cost), limits)
 
-    def solve(self, problem: Problem) -> Floats | None:
+    def solve(self, problem: PlanningProblem) -> Floats | None:
         """The battery's AC power in each slot, unchecked, or None if the solver found no answer."""
         battery = problem.limits.battery
         full_slot_kwh = max(battery.charge_kw, battery.discharge_kw) * problem.terms.hours[-1]
@@ -100,7 +100,7 @@ def owing_model(slots: int, exports: bool, loads: int) -> Model:
     return Model([battery, grid, *drawing, *owing], HomeAsset(slots, [battery, grid, *drawing]), battery, "highs")
 
 
-def choose_sides(problem: Problem) -> Flags | None:
+def choose_sides(problem: PlanningProblem) -> Flags | None:
     """The two-sided slots in which to sell, which takes integers. None if HiGHS found no answer."""
     terms, slots = problem.terms, len(problem.net_load_kw)
     battery, grid = BatteryAsset(slots), GridAsset(slots, exports=True)

@@ -13,7 +13,7 @@ from controller.core.loads.load import LoadPlan
 from controller.core.loads.scheduling import LoadScheduler
 from controller.core.plan import Dispatch, Plan, Shortfall, Situation
 from controller.core.planning.dispatching import PlanningDay
-from controller.core.planning.problem import Demand, Problem
+from controller.core.planning.problem import Demand, PlanningProblem
 from controller.core.planning.setpoint import with_setpoint
 from controller.core.planning.worth import PIECES, with_worth
 from controller.core.series import Floats
@@ -89,7 +89,7 @@ class Planner:
             loads=loads,
         )
 
-    def _solve(self, problem: Problem) -> tuple[Floats | None, list[Floats], str]:
+    def _solve(self, problem: PlanningProblem) -> tuple[Floats | None, list[Floats], str]:
         """The battery's AC power in each slot, that of each load, and the solver that found them."""
         # Imported here, so that a replay does not wait for cvxpy.
         from controller.core.planning.model import convex_model
@@ -121,7 +121,7 @@ def _schedule_loads(
     return day, plans, [demand_of(loads[one.name], states[one.name], one, all_kw - one.kw, house) for one in plans]
 
 
-def _choose_sides(day: PlanningDay, problem: Problem) -> None:
+def _choose_sides(day: PlanningDay, problem: PlanningProblem) -> None:
     """If HiGHS fails, every slot keeps its import price, which is safe but earns less."""
     from controller.core.planning.model import choose_sides
 
@@ -134,7 +134,9 @@ def _within(value: float | None, low: float, high: float, otherwise: float) -> f
     return otherwise if value is None or math.isnan(value) else min(max(value, low), high)
 
 
-def _shortfalls(problem: Problem, starts_s: Floats, ends_s: Floats, backup_kwh: Floats) -> tuple[Shortfall, ...]:
+def _shortfalls(
+    problem: PlanningProblem, starts_s: Floats, ends_s: Floats, backup_kwh: Floats
+) -> tuple[Shortfall, ...]:
     """What no schedule can meet. Of each kind, when it first occurs and how large it gets."""
     battery = problem.limits.battery
     outside_kwh = max(battery.min_kwh - problem.stored_kwh, problem.stored_kwh - battery.max_kwh)

@@ -32,7 +32,7 @@ class Demand:
 
 
 @dataclass(frozen=True, slots=True)
-class Problem:
+class PlanningProblem:
     limits: Limits
     terms: Terms
     net_load_kw: Floats
@@ -115,7 +115,7 @@ def pose(
     floor_kwh: float = 0.0,
     pv_kw: Floats | float = 0.0,
     demands: Sequence[Demand] = (),
-) -> Problem:
+) -> PlanningProblem:
     """Soften the limits in a fixed order: the battery's own come first, then the contract, then the target level.
 
     A battery that charges all it can, and discharges only to hold the contract, is as full as any can be in every
@@ -153,4 +153,4 @@ def pose(
     unsold_kw = min(-net_load_kw[0] - terms.export_kw[0], fullest_kw[0])
     if unsold_kw > 0:
         least_kw[0] = unsold_kw
-    return Problem(limits, terms, net_load_kw, stored_kwh, least_kw, most_kw, lowest_kwh, highest_kwh)
+    return PlanningProblem(limits, terms, net_load_kw, stored_kwh, least_kw, most_kw, lowest_kwh, highest_kwh)

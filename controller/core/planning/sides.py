@@ -6,14 +6,14 @@ so its choice is close to the best, but not proven to be.
 
 import numpy as np
 
-from controller.core.planning.problem import Problem
+from controller.core.planning.problem import PlanningProblem
 from controller.core.series import Flags, Floats
 
 _LEVELS, _POWERS = 64, 9  # more of either is closer to the best, and slower
 _SHORTFALL_PRICES = 100  # what each kWh below the lowest level costs, in usual prices
 
 
-def estimate_sides(problem: Problem) -> Flags:
+def estimate_sides(problem: PlanningProblem) -> Flags:
     """The two-sided slots in which to sell."""
     terms, net_load_kw = problem.terms, problem.net_load_kw
     # The powers that are tried, by [power, slot]: those at which a slot's cost bends, and some in between.

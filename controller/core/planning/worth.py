@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.core.planning.levels import Valuation
-from controller.core.planning.problem import Problem, WorthCurve
+from controller.core.planning.problem import PlanningProblem, WorthCurve
 from controller.core.planning.terms import Terms
 
 PIECES = 5  # between empty, the four levels, and full
@@ -15,7 +15,7 @@ _TIE_NOW = 0.01
 _TIE_LATER = 0.1
 
 
-def with_worth(problem: Problem, valuation: Valuation) -> Problem:
+def with_worth(problem: PlanningProblem, valuation: Valuation) -> PlanningProblem:
     """Add the scenarios' curve. It has hundreds of steps, but only those where an action starts to pay matter."""
     battery, terms = problem.limits.battery, _without_ties(problem.terms)
     charge_to, floor, absorb_to, export_to = (float(level[0]) for level in valuation.levels)

@@ -30,7 +30,7 @@ _START = attrgetter("start_s")
 
 
 @dataclass(frozen=True)
-class Past:
+class StoredPast:
     """What the planner needs of the store."""
 
     slots: list[Slot]
@@ -39,7 +39,7 @@ class Past:
     state: dict[str, Any]
 
     @classmethod
-    def read(cls, store: Store, now_s: float) -> "Past":
+    def read(cls, store: Store, now_s: float) -> "StoredPast":
         return cls(store.slots(now_s - KEPT_S, now_s), *store.outages(now_s - 365 * DAY_S), store.state())
 
 
@@ -51,9 +51,9 @@ class _Disk:
         self._store: Store | None = None
         self._inode = self._changes_by_others = 0
         self.replaced_by: Path | None = None
-        self.unwritable_past: Past | None = None
+        self.unwritable_past: StoredPast | None = None
 
-    def write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
+    def write(self, batch: Batch, now_s: float, review: bool) -> StoredPast | None:
         """Write the batch. Return the past when it may differ from what the daemon remembers."""
         try:
             try:
@@ -69,14 +69,14 @@ class _Disk:
     def read_unwritable(self, now_s: float) -> None:
         """A disk that takes no writes still holds the history, the totals and what the owner asked for."""
         with suppress(DiskError), Store(self._state_dir / FILE_NAME, read_only=True) as store:
-            self.unwritable_past = Past.read(store, now_s)
+            self.unwritable_past = StoredPast.read(store, now_s)
 
     def close(self) -> None:
         if self._store is not None:
             self._store.close()
             self._store = None
 
-    def _write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
+    def _write(self, batch: Batch, now_s: float, review: bool) -> StoredPast | None:
         if review or self._inode != self._inode_on_disk():
             self.close()
         is_fresh = self._store is None
@@ -91,7 +91,7 @@ class _Disk:
         if not is_fresh and changes == self._changes_by_others:
             return None
         self._changes_by_others = changes
-        return Past.read(store, now_s)
+        return StoredPast.read(store, now_s)
 
     def _inode_on_disk(self) -> int:
         try:
@@ -104,12 +104,12 @@ class Recorder:
     def __init__(self, state_dir: Path, clock: Clock, runner: Runner, problems: Problems) -> None:
         self._disk, self._clock, self._problems = _Disk(state_dir), clock, problems
         self._line = Line("store", runner)
-        self._pending: Future[Past | None] | None = None
+        self._pending: Future[StoredPast | None] | None = None
         self.waiting, self._writing = Batch(), Batch()
         self._wanted = self._review = False
         self._began_s = self._retry_s = 0.0
         self._written = threading.Condition()
-        self.past: Past | None = None  # until the store has been read
+        self.past: StoredPast | None = None  # until the store has been read
         self.slots: list[Slot] = []  # replaced, never changed, since other threads read it
         self.saved: dict[str, Any] = {}  # the state that is known to be on the disk
         try:
@@ -153,7 +153,7 @@ class Recorder:
                 self._failed(error)
             self._disk.close()
 
-    def _write(self, batch: Batch, now_s: float, review: bool) -> Past | None:
+    def _write(self, batch: Batch, now_s: float, review: bool) -> StoredPast | None:
         try:
             past = self._disk.write(batch, now_s, review)
         except DiskError:
@@ -191,7 +191,7 @@ class Recorder:
         del self.waiting.decisions[:-_MOST_UNWRITTEN_DECISIONS]
         del self.waiting.plans[:-1]
 
-    def _adopt(self, past: Past | None) -> None:
+    def _adopt(self, past: StoredPast | None) -> None:
         if past is None:
             return
         stored = {slot.start_s for slot in past.slots}
