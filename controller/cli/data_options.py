@@ -10,9 +10,9 @@ import click
 import numpy as np
 
 from controller.history import HomeData, Layout, Role, Unit, read_history
-from controller.history.text import quoted
 from controller.settings import Settings
 from controller.settings.zones import zone_named
+from controller.text import quoted
 from drivers.language import tr
 
 _ABOVE_RATING = 1.1  # the mains voltage alone makes this much difference

@@ -12,13 +12,13 @@ from controller.cli.options import config_option
 from controller.cli.questions import Conversation, question_flags
 from controller.commissioning.site_file import site_text
 from controller.daemon.devices import open_devices
-from controller.history.text import quoted
 from controller.outputs import check_outputs, written_whole
 from controller.settings import Settings
 from controller.settings.interview import SET_UP, WEAK_FAILSAFE, set_up_sections
 from controller.settings.interview.loads import LOADS, load_tables
 from controller.settings.interview.questions import preset_of
 from controller.settings.loading import parse_settings
+from controller.text import quoted
 from drivers.clock import SystemClock
 from drivers.errors import DeviceError, InputError
 from drivers.language import tr

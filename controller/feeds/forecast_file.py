@@ -8,8 +8,8 @@ import numpy as np
 
 from controller.core.series import Series
 from controller.feeds.tables import find_columns, read_series, with_own_cures
-from controller.history.numbers import read_numbers
-from controller.history.table import read_table
+from controller.tables.numbers import read_numbers
+from controller.tables.table import read_table
 from drivers.errors import InputError
 from drivers.language import tr
 

@@ -14,7 +14,7 @@ import numpy as np
 from controller.core.series import HOUR_S, SLOT_S, Series
 from controller.feeds.errors import FeedError, NotFoundError
 from controller.feeds.intervals import merged
-from controller.history.text import decode, words
+from controller.text import decode, words
 from drivers.errors import InputError
 from drivers.language import tr
 

@@ -10,7 +10,7 @@ from controller.core.series import DAY_S, SLOT_S, Floats
 from controller.core.tariff.local_time import local_time
 from controller.core.tariff.timetable import DAY_MINUTES
 from controller.feeds.tables import find_columns, read_starts, read_values, with_own_cures
-from controller.history.table import Table, read_table
+from controller.tables.table import Table, read_table
 from drivers.language import tr
 
 _TIME_OF_DAY = re.compile(r"([0-9]{1,2})[:h]([0-5][0-9])(?::00(?:\.0+)?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)

@@ -11,9 +11,9 @@ from controller.core.series import Floats, Series
 from controller.feeds.errors import FeedError
 from controller.feeds.omie_files import COUNTRY_OF_ZONE, is_from_omie, read_omie_files
 from controller.feeds.tables import find_columns, read_series, read_values, with_own_cures
-from controller.history.table import read_table
 from controller.settings import Settings
 from controller.settings.bill import CURRENCIES_WITH_CENTS, HIGHEST_PRICE
+from controller.tables.table import read_table
 from drivers.errors import InputError
 from drivers.language import tr
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.core.series import HOUR_S, Series
 from controller.feeds.intervals import EMPTY, ConflictError, from_starts, merged
-from controller.history.text import quoted
+from controller.text import quoted
 from drivers.language import tr
 
 Scales = Mapping[str, float]

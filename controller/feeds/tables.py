@@ -10,11 +10,11 @@ import numpy as np
 
 from controller.core.series import Floats, Series
 from controller.feeds.intervals import ConflictError, from_starts
-from controller.history.clock_changes import to_utc
-from controller.history.numbers import read_numbers
-from controller.history.stamps import read_stamps
-from controller.history.table import Table, is_stamp
-from controller.history.text import words
+from controller.tables.clock_changes import to_utc
+from controller.tables.numbers import read_numbers
+from controller.tables.stamps import read_stamps
+from controller.tables.table import Table, is_stamp
+from controller.text import words
 from drivers.errors import InputError
 from drivers.language import mark, tr
 

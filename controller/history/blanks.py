@@ -12,7 +12,7 @@ from controller.history.daylight import Daylight
 from controller.history.layout import Role
 from controller.history.names import part_of
 from controller.history.power import Channel
-from controller.history.text import quoted
+from controller.text import quoted
 from drivers.language import tr
 
 _LONGEST_NIGHT_S = 18 * HOUR_S

@@ -7,12 +7,12 @@ from controller.history import vocabulary as v
 from controller.history.balance import stops_for
 from controller.history.layout import Layout, Role
 from controller.history.names import flow_of, is_bare_value, part_of, says, terms, unit_in_name
-from controller.history.numbers import read_numbers
 from controller.history.roles import Candidates, find_candidates
 from controller.history.sources import Source
-from controller.history.table import Table
-from controller.history.text import quoted
 from controller.history.titles import roles_in_titles
+from controller.tables.numbers import read_numbers
+from controller.tables.table import Table
+from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import tr
 

@@ -11,17 +11,17 @@ from controller.history.candidates import candidates_in
 from controller.history.intervals import in_order, regular_intervals, row_intervals, usual_step_s
 from controller.history.layout import Layout, Role, Unit
 from controller.history.names import find_name, part_of
-from controller.history.numbers import read_numbers
 from controller.history.power import Channel, Extra, Measured, counter_kw, unknown_unit
 from controller.history.registers import spread_registers
 from controller.history.roles import Candidates
 from controller.history.sources import Source
 from controller.history.split_stamps import with_date_and_time
-from controller.history.table import Table, holds_numbers
-from controller.history.text import quoted
 from controller.history.time_columns import find_time_columns
 from controller.history.timing import read_timing
 from controller.history.units import Column, find_units
+from controller.tables.numbers import read_numbers
+from controller.tables.table import Table, holds_numbers
+from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import tr
 

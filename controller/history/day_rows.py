@@ -7,10 +7,10 @@ from itertools import chain, groupby, islice
 
 from controller.core.series import DAY_S, HOUR_S
 from controller.history import vocabulary as v
-from controller.history.dates import time_of_day_s
 from controller.history.names import listed, says, unit_in_name
-from controller.history.rows import Row, Sheet
-from controller.history.table import HEADER_WITHIN_ROWS, is_number, is_stamp
+from controller.tables.dates import time_of_day_s
+from controller.tables.rows import Row, Sheet
+from controller.tables.table import HEADER_WITHIN_ROWS, is_number, is_stamp
 from drivers.language import tr
 
 END_OF_INTERVAL = "end of the interval"

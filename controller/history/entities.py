@@ -6,10 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import HOUR_S, Floats
-from controller.history.clock_changes import to_utc
 from controller.history.layout import Layout, Role, Unit
 from controller.history.names import find_name, role_of, says_counter, unit_in_name
-from controller.history.numbers import read_numbers
 from controller.history.power import (
     HOME_MEAN_KW,
     MAX_HOME_KW,
@@ -22,10 +20,12 @@ from controller.history.power import (
     unknown_unit,
 )
 from controller.history.roles import are_parts, find_candidates, several_for
-from controller.history.rows import MAX_ROWS, too_large
-from controller.history.stamps import read_stamps
-from controller.history.table import Table
-from controller.history.text import quoted, words
+from controller.tables.clock_changes import to_utc
+from controller.tables.numbers import read_numbers
+from controller.tables.rows import MAX_ROWS, too_large
+from controller.tables.stamps import read_stamps
+from controller.tables.table import Table
+from controller.text import quoted, words
 from drivers.errors import InputError
 from drivers.language import tr
 

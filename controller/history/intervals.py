@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.core.series import DAY_S, HOUR_S, Floats
-from controller.history.clock_changes import to_utc
-from controller.history.rows import MAX_ROWS, too_large
-from controller.history.stamps import Stamps
-from controller.history.table import Table
+from controller.tables.clock_changes import to_utc
+from controller.tables.rows import MAX_ROWS, too_large
+from controller.tables.stamps import Stamps
+from controller.tables.table import Table
 from drivers.errors import InputError
 from drivers.language import tr, tr_count
 

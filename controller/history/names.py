@@ -7,7 +7,7 @@ from pathlib import Path
 
 from controller.history import vocabulary as v
 from controller.history.layout import Role, Unit
-from controller.history.text import quoted, words
+from controller.text import quoted, words
 from drivers.errors import InputError
 from drivers.language import tr
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
-from controller.history.rows import Row, Sheet
-from controller.history.table import HEADER_WITHIN_ROWS, is_number
-from controller.history.text import quoted
+from controller.tables.rows import Row, Sheet
+from controller.tables.table import HEADER_WITHIN_ROWS, is_number
+from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import tr
 

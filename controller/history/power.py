@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.core.series import HOUR_S, Floats
 from controller.history.layout import Role, Unit
-from controller.history.text import quoted
+from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import mark, tr
 

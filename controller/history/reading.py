@@ -23,8 +23,8 @@ from controller.history.nem12 import unfold_nem12
 from controller.history.power import MAX_HOME_KW, Channel, Extra, Measured, refuse_wrong_unit
 from controller.history.roles import meter_roles, no_consumption, unused_notes
 from controller.history.sources import HOME_ASSISTANT, SHELLY, recognise
-from controller.history.table import read_table
-from controller.history.text import quoted
+from controller.tables.table import read_table
+from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import mark, tr
 

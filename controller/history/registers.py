@@ -11,8 +11,8 @@ from controller.history import vocabulary as v
 from controller.history.layout import Role
 from controller.history.names import is_bare_value, match_name, role_of, says, subject_of, unit_in_name
 from controller.history.nem12 import register_name
-from controller.history.table import Table, Texts, holds_numbers, is_stamp, sample_of
-from controller.history.text import words
+from controller.tables.table import Table, Texts, holds_numbers, is_stamp, sample_of
+from controller.text import words
 
 _MOST_REGISTERS = 24
 _METER_CODE = re.compile(r"[EBQK]\d")

@@ -8,8 +8,8 @@ from controller.history.day_rows import END_OF_INTERVAL
 from controller.history.layout import Role
 from controller.history.names import role_of
 from controller.history.nem12 import MARKET_TIME
-from controller.history.table import Table
-from controller.history.text import words
+from controller.tables.table import Table
+from controller.text import words
 from drivers.language import mark
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from controller.history import vocabulary as v
-from controller.history.table import Table, Texts, is_stamp, sample_of
-from controller.history.text import words
+from controller.tables.table import Table, Texts, is_stamp, sample_of
+from controller.text import words
 
 _DATE_AND_HOUR = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4} \d\d?")
 

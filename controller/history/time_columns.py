@@ -5,8 +5,8 @@ import re
 from controller.history import vocabulary as v
 from controller.history.layout import Layout
 from controller.history.names import find_name, listed
-from controller.history.table import Table, is_stamp, sample_of
-from controller.history.text import words
+from controller.tables.table import Table, is_stamp, sample_of
+from controller.text import words
 from drivers.errors import InputError
 from drivers.language import tr
 

@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import DAY_S, HOUR_S, Floats
-from controller.history.dates import midnight_s
 from controller.history.layout import Layout
 from controller.history.sources import Source
-from controller.history.stamps import Stamps, read_stamps
-from controller.history.table import Table, sample_of
-from controller.history.text import quoted, words
 from controller.history.time_columns import is_time_alone, number_of_interval, says_end
 from controller.history.titles import dates_beside, zone_in_titles
+from controller.tables.dates import midnight_s
+from controller.tables.stamps import Stamps, read_stamps
+from controller.tables.table import Table, sample_of
+from controller.text import quoted, words
 from drivers.errors import InputError
 from drivers.language import tr
 

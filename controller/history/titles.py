@@ -4,11 +4,11 @@ import re
 from zoneinfo import ZoneInfo
 
 from controller.history import vocabulary as v
-from controller.history.dates import midnight_s
 from controller.history.layout import Role, Unit
 from controller.history.names import role_of
-from controller.history.table import Table, is_number
-from controller.history.text import words
+from controller.tables.dates import midnight_s
+from controller.tables.table import Table, is_number
+from controller.text import words
 from drivers.language import tr
 
 _UNIT = re.compile(r"(?:^|[(\[]|\b(?:in|en|em) |: ?)(k?wh?)(?:$|[)\]])", re.IGNORECASE)

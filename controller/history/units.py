@@ -8,13 +8,13 @@ from controller.core.series import HOUR_S, Floats
 from controller.history import vocabulary as v
 from controller.history.layout import Layout, Role, Unit
 from controller.history.names import says, unit_in_name
-from controller.history.numbers import unit_in_cells
 from controller.history.power import HOME_MEAN_KW, MAX_HOME_KW, counting_rises
 from controller.history.registers import unit_column
 from controller.history.sources import Source
-from controller.history.table import Table
-from controller.history.text import quoted
 from controller.history.titles import unit_in_titles
+from controller.tables.numbers import unit_in_cells
+from controller.tables.table import Table
+from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import tr
 

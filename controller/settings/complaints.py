@@ -8,10 +8,10 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
-from controller.history.text import quoted
 from controller.settings.model import Settings
 from controller.settings.site_text import Place
 from controller.settings.spelling import suggestion
+from controller.text import quoted
 from drivers.language import mark, tr
 
 SECRET = re.compile(r"pass(?!word_file)|secret|token|api_?key|url", re.IGNORECASE)

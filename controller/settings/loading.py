@@ -9,11 +9,11 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_settings import SettingsError
 
-from controller.history.text import decode
 from controller.settings.complaints import KNOWN_KEYS, SECRET, dotted, first_complaint, unknown_key
 from controller.settings.model import Settings
 from controller.settings.site_text import Place, line_of, parse_toml
 from controller.settings.spelling import suggestion
+from controller.text import decode
 from drivers.errors import InputError
 from drivers.language import tr
 from drivers.section import site_folder

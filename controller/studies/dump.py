@@ -11,11 +11,11 @@ from pydantic import ValidationError
 from controller.core.plan import Situation
 from controller.core.planning.situation_json import situation_from_json
 from controller.core.site import Site
-from controller.history.text import decode
 from controller.settings import Settings
 from controller.settings.home import BackupSettings, BatterySettings, GridSettings, SiteSettings
 from controller.settings.loads import LoadSettings
 from controller.settings.tariff import TariffSettings
+from controller.text import decode
 from drivers.errors import InputError
 from drivers.section import Section
 

@@ -11,7 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.history import read_history, rows
+from controller.history import read_history
+from controller.tables import rows
 from drivers.errors import InputError
 from tests.support.histories import START, stamps, table, workbook
 

@@ -7,9 +7,9 @@ from typing import Any
 from controller.commissioning.checking import check as check_all
 from controller.commissioning.watching import Session
 from controller.daemon.devices import open_devices
-from controller.history.text import quoted
 from controller.portal.jobs import Tell
 from controller.settings import Settings
+from controller.text import quoted
 from drivers.base import Reading
 from drivers.clock import SystemClock
 from drivers.errors import DeviceError

@@ -4,7 +4,7 @@ import re
 from datetime import date
 
 from controller.core.series import DAY_S, HOUR_S
-from controller.history.text import words
+from controller.text import words
 
 FIRST_YEAR, LAST_YEAR = 1990, 2099
 _MONTHS = (  # how they start in English, Portuguese, Spanish, French, German, Italian and Dutch

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.core.series import DAY_S, Floats
-from controller.history.dates import FIRST_YEAR, LAST_YEAR, midnight_s, time_of_day_s
-from controller.history.table import Table, Texts
-from controller.history.text import quoted
+from controller.tables.dates import FIRST_YEAR, LAST_YEAR, midnight_s, time_of_day_s
+from controller.tables.table import Table, Texts
+from controller.text import quoted
 from drivers.language import mark, tr
 
 _TIME_START = re.compile(r"(?<!\d)\d\d?[:h]\d\d|(?<=[\d,] )\d\d?\.\d\d(?=(\.\d\d)?( ?[AaPp][Mm])?$)")  # also 12.15 AM

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import DAY_S, HOUR_S, Floats
-from controller.history.table import Table
+from controller.tables.table import Table
 from drivers.language import tr
 
 

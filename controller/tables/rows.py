@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller.history.text import STRAY_BYTES, decode, encoding_of
+from controller.text import STRAY_BYTES, decode, encoding_of
 from drivers.errors import InputError
 from drivers.language import mark, tr
 

@@ -9,8 +9,8 @@ from itertools import chain
 import numpy as np
 
 from controller.core.series import Floats
-from controller.history.table import Table
-from controller.history.text import quoted
+from controller.tables.table import Table
+from controller.text import quoted
 from drivers.language import tr
 
 _MISSING = {

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.history.rows import Row, Sheet, open_sheets, too_large
-from controller.history.text import quoted, words
+from controller.tables.rows import Row, Sheet, open_sheets, too_large
+from controller.text import quoted, words
 from drivers.errors import InputError
 from drivers.language import tr
 
