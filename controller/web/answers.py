@@ -9,12 +9,11 @@ from typing import Any
 
 from bottle import HTTPError, HTTPResponse, request
 
+from controller.web.chart_library import CHART_LIBRARY
 from controller.wording.languages import language_named
 
 _OWN = files("controller.web") / "static"
-_FILES = {file.name: file for file in _OWN.iterdir()} | {
-    "chart.js": files("chartkick") / "django" / "static" / "chartkick" / "Chart.bundle.js"
-}
+_FILES = {file.name: file for file in _OWN.iterdir()} | {"chart.js": CHART_LIBRARY}
 _CATALOGUE = "pt.json"
 _TYPES = {
     "html": "text/html",

@@ -2,7 +2,6 @@
 
 from datetime import date, datetime, timedelta
 from functools import partial
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from controller.outputs import written_whole
 from controller.studies.advice import words
+from controller.web.chart_library import CHART_LIBRARY
 from drivers.language import figure, month_name, spoken, tr, weekday_name
 
 
@@ -20,9 +20,8 @@ def write_page(path: Path | str, template: str, currency: str, **values: Any) ->
     environment.filters |= {"money": partial(_money, currency), "number": words.number, "capital": capital, "day": _day}
     environment.filters["figure"] = figure
     environment.globals |= {"tr": tr, "weekday_name": weekday_name, "language": spoken().code}
-    library = files("chartkick") / "django" / "static" / "chartkick" / "Chart.bundle.js"
     page = environment.get_template(template).render(
-        chart_library=library.read_text(encoding="utf-8"), currency=currency, words=words, **values
+        chart_library=CHART_LIBRARY.read_text(encoding="utf-8"), currency=currency, words=words, **values
     )
     with written_whole(Path(path)) as file:
         file.write(page)
