@@ -3,11 +3,21 @@
 python -m benchmarks.curtailment
 """
 
+import argparse
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.homes import HOMES, Home, loss_percent, print_heading, print_row, samples_of, settings_of
+from benchmarks.homes import (
+    HOMES,
+    SOLAR_HOME,
+    loss_percent,
+    print_heading,
+    print_row,
+    read_options,
+    samples_of,
+    settings_of,
+)
 from controller.core.forecast.day import DayForecast
 from controller.core.forecast.fit import fit_arma
 from controller.core.plan import Situation
@@ -21,10 +31,10 @@ from controller.studies.backtest import BASELINES, Conditions, Replay, run_backt
 
 DAYS = 60
 CASES = (  # in the sunny half of the year, when there is most to curtail
-    (HOMES[0]._replace(scored_from="2025-04-01"), "bench-10kwh"),
-    (HOMES[1]._replace(scored_from="2024-08-15"), "bench-10kwh"),
-    (HOMES[1]._replace(scored_from="2024-04-15"), "bench-2kwh"),
-    (Home("solarhome.csv", "Australia/Sydney", "2011-11-29"), "solarhome"),
+    (HOMES[0]._replace(scored_from="2025-04-01"), "large-battery"),
+    (HOMES[1]._replace(scored_from="2024-08-15"), "large-battery"),
+    (HOMES[1]._replace(scored_from="2024-04-15"), "small-battery"),
+    (SOLAR_HOME, "solar-home"),
 )
 
 
@@ -56,6 +66,7 @@ def seeing_curtailed_pv(samples: Samples, site: Site, rows: Replay, flagged: boo
 
 
 def main() -> None:
+    read_options(argparse.ArgumentParser(description=__doc__))
     names = ("self-consumption", "mpc, all PV seen", "mpc, curtailment flagged", "mpc, curtailment unnoticed")
     print_heading("Home", "From", "Battery", *names)
     for home, site_name in CASES:

@@ -1,10 +1,14 @@
-"""The daemon's idle CPU and its writes to the disk: python -m benchmarks.footprint"""
+"""The daemon's memory, idle CPU and writes to the disk: python -m benchmarks.footprint"""
 
 import os
+import re
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
+from benchmarks.emhass.memory import family, resident_mb
 from controller.daemon.records.past import slots_of
 from controller.daemon.records.store import open_store
 from controller.settings import load_settings
@@ -15,7 +19,13 @@ from tests.support.processes import running, wait_for_status
 from tests.support.rig import Rig, write_site
 from tests.support.waiting import free_port
 
-WATCHED_S = 120
+STARTING_S, WATCHED_S = 45, 120
+
+
+class Footprint(NamedTuple):
+    idle_percent: float
+    resting_mb: float
+    peak_mb: float  # the daemon's highest and the refit's highest, as if they came together
 
 
 def written_mb() -> float:
@@ -28,6 +38,25 @@ def cpu_s(pid: int) -> float:
     return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
 
 
+def highest_mb(pid: int) -> float:
+    found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else 0.0
+
+
+def refit_mb(daemon_pid: int) -> float:
+    """The most memory of the fit's own process. The fit at the start is the same job as the nightly one."""
+    most_mb, until_s = 0.0, time.monotonic() + STARTING_S
+    while time.monotonic() < until_s:
+        for child in family(daemon_pid)[1:]:
+            with suppress(OSError):  # it has just ended
+                if "fitting" in Path(f"/proc/{child}/cmdline").read_text():
+                    most_mb = max(most_mb, highest_mb(child))
+        time.sleep(0.05)
+    if not most_mb or family(daemon_pid)[1:]:
+        raise SystemExit(f"The refit did not come and go within {STARTING_S} s.")
+    return most_mb
+
+
 def disk_mb_per_day(folder: Path) -> float:
     with Rig(folder, past_days=42) as rig:
         rig.run(900)
@@ -37,7 +66,7 @@ def disk_mb_per_day(folder: Path) -> float:
         return written_mb() - before_mb
 
 
-def idle_cpu_percent(folder: Path) -> float:
+def footprint(folder: Path) -> Footprint:
     """In real time, over Modbus TCP, with Home Assistant's broker and the status page on."""
     broker = Mosquitto(folder / "mosquitto")
     mqtt, web = {"host": "127.0.0.1", "port": broker.port}, {"enabled": True, "port": 0}
@@ -51,16 +80,22 @@ def idle_cpu_percent(folder: Path) -> float:
             running("sim", "--config", site, log=folder / "log"),
             running("run", "--config", site, log=folder / "log") as daemon,
         ):
+            child_mb = refit_mb(daemon.pid)
             wait_for_status(site, lambda status: status["solver"] and not status["problems"])
-            time.sleep(20)  # the start-up fit
             before_s = cpu_s(daemon.pid)
             time.sleep(WATCHED_S)
-            return 100 * (cpu_s(daemon.pid) - before_s) / WATCHED_S
+            idle_percent = 100 * (cpu_s(daemon.pid) - before_s) / WATCHED_S
+            return Footprint(idle_percent, resident_mb(daemon.pid), highest_mb(daemon.pid) + child_mb)
     finally:
         broker.stop()
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir=".") as scratch:  # /tmp may be in memory, where nothing is counted
-        print(f"Idle: {idle_cpu_percent(Path(scratch, 'idle').absolute()):.2f} % of a core")
+        measured = footprint(Path(scratch, "idle").absolute())
+        print(f"Idle: {measured.idle_percent:.2f} % of a core")
+        print(
+            f"Memory: {measured.resting_mb:.0f} MB at rest, {measured.peak_mb:.0f} MB at the peak of a refit",
+            flush=True,
+        )
         print(f"Written in a day of 2 s turns: {disk_mb_per_day(Path(scratch, 'disk').absolute()):.1f} MB")

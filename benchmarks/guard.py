@@ -3,24 +3,37 @@
 python -m benchmarks.guard
 """
 
+import argparse
 from dataclasses import replace
 
-from benchmarks.homes import HOMES, Home, finish, loss_percent, print_heading, print_row, samples_of, settings_of
+from benchmarks.homes import (
+    AUSTIN,
+    HOMES,
+    IRELAND,
+    PENNSYLVANIA,
+    VERMONT,
+    Home,
+    finish,
+    loss_percent,
+    print_heading,
+    print_row,
+    read_options,
+    samples_of,
+    settings_of,
+)
 from controller.core.planning.reserve import CAUTIONS
 from controller.studies.backtest import Conditions, run_backtest
 from controller.studies.backtest.guarding import verdict_on
 
-SMALL, LARGE = {}, {"capacity_kwh": 10, "charge_kw": 5, "discharge_kw": 5}
-IRELAND = Home("homes/ie_solarman.csv", "Europe/Dublin", "2023-06-16")
-VERMONT = Home("homes/us_vermont.csv", "America/New_York", "2021-06-29")
+SMALL, LARGE = "small-battery", "large-battery"
 CASES = (
     (Home("homes/pt_1min.csv", "Europe/Lisbon", "2021-01-08"), SMALL, 3.45),
-    (Home("homes/us_austin661.csv", "America/Chicago", "2018-02-01"), LARGE, 5.75),
+    (AUSTIN, LARGE, 5.75),
     (HOMES[1], LARGE, 4.6),
     (HOMES[0], LARGE, 6.9),
     (IRELAND, LARGE, 6.9),
     (VERMONT, LARGE, 4.6),
-    (Home("homes/us_pennsylvania.csv", "America/New_York", "2023-07-08"), LARGE, 10.35),
+    (PENNSYLVANIA, LARGE, 10.35),
     (IRELAND, LARGE, 10.35),
     (VERMONT, LARGE, 5.75),
     (HOMES[2], SMALL, 2.3),
@@ -28,10 +41,11 @@ CASES = (
 
 
 def main() -> None:
+    read_options(argparse.ArgumentParser(description=__doc__))
     print_heading("Home", "kVA", "No battery", "Unavoidable", *CAUTIONS, "Reserve, EUR", "Verdict")
     losses, overs, verdicts = {}, {}, {}
     for home, battery, kva in CASES:
-        settings, samples = settings_of("guard", home, battery=battery, grid={"contract_kva": kva}), samples_of(home)
+        settings, samples = settings_of(battery, home, grid={"contract_kva": kva, "margin_kw": 0}), samples_of(home)
         site, conditions = settings.to_site(), Conditions.of(settings, from_s=home.from_s)
         none, perfect = (run_backtest(samples, site, policy, conditions) for policy in ("none", "perfect"))
         replays = {name: run_backtest(samples, replace(site, caution=name), "mpc", conditions) for name in CAUTIONS}

@@ -1,5 +1,6 @@
-"""The measured homes that the savings benchmarks replay. They belong to other people, so they live in ../shared."""
+"""The measured homes that the benchmarks replay. They belong to other people, so they come from a folder: --data."""
 
+import argparse
 import sys
 import tomllib
 from datetime import datetime
@@ -12,9 +13,9 @@ from controller.core.series import Samples
 from controller.history import read_history
 from controller.settings import Settings
 from controller.studies.backtest import Replay
-from drivers.section import site_folder
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+SITES = Path(__file__).resolve().with_name("sites")
+_options = argparse.Namespace(data=SITES.parents[2] / "shared" / "data")
 
 
 class Home(NamedTuple):
@@ -31,30 +32,45 @@ class Home(NamedTuple):
         return datetime.fromisoformat(self.scored_from).replace(tzinfo=ZoneInfo(self.timezone)).timestamp()
 
 
-HOMES = (
+HOMES = (  # those on which the constants of the forecast were chosen
     Home("homes/fr_enphase.csv", "Europe/Paris", "2024-09-29"),
     Home("homes/fr_emhass.csv", "Europe/Paris", "2024-03-29"),
     Home("homes/au_ausgrid12.csv", "Australia/Sydney", "2011-07-29"),
 )
+AUSTIN = Home("homes/us_austin661.csv", "America/Chicago", "2018-02-01")
+IRELAND = Home("homes/ie_solarman.csv", "Europe/Dublin", "2023-06-16")
+VERMONT = Home("homes/us_vermont.csv", "America/New_York", "2021-06-29")
+PENNSYLVANIA = Home("homes/us_pennsylvania.csv", "America/New_York", "2023-07-08")
+SOLAR_HOME = Home("solarhome.csv", "Australia/Sydney", "2011-11-29")
+
+
+def read_options(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """The command line, with --data added to it. `data_file` looks in that folder from then on."""
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="the measurements; see docs/benchmarks.md")
+    return parser.parse_args(namespace=_options)
+
+
+def data_file(name: str) -> Path:
+    path = Path(_options.data, name).absolute()
+    if not path.is_file():
+        sys.exit(f"This benchmark needs {path}. Name another folder with --data; docs/benchmarks.md lists its files.")
+    return path
 
 
 def shared_file(name: str) -> Path:
-    if not (SHARED / name).is_file():
-        sys.exit(f"This benchmark needs {SHARED / name}. docs/benchmarks.md says where the data comes from.")
-    return SHARED / name
+    return SITES.parent / name if name.startswith("sites/") else data_file(name.removeprefix("data/"))
 
 
 @cache
 def samples_of(home: Home) -> Samples:
-    return read_history(shared_file(f"data/{home.file}"), ZoneInfo(home.timezone)).samples
+    return read_history(data_file(home.file), ZoneInfo(home.timezone)).samples
 
 
 def settings_of(site: str, home: Home, **changes: dict[str, Any]) -> Settings:
-    """A shared site file in the home's zone, with these keys laid over it."""
-    sections = tomllib.loads(shared_file(f"sites/{site}.toml").read_text())
+    """A file from benchmarks/sites in the home's zone, with these keys laid over it."""
+    sections = tomllib.loads((SITES / f"{site}.toml").read_text())
     for name, keys in {"site": {"timezone": home.timezone}, **changes}.items():
         sections[name] = sections.get(name, {}) | keys
-    site_folder.set(SHARED / "sites")
     return Settings(**sections)
 
 

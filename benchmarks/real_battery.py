@@ -6,6 +6,7 @@ Both runs are `madeira demo --trace` on the same hardware. Exits with 1 if the m
 if its bill from the third day is more than 1.5 % dearer, or if a true file raises `battery_differs`.
 """
 
+import argparse
 import csv
 import json
 import subprocess
@@ -17,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.homes import SHARED
+from benchmarks.homes import data_file, read_options
 from controller.settings import load_settings
 
 MADEIRA = Path(sys.executable).with_name("madeira")
@@ -83,7 +84,7 @@ def run_week(home: Home, hardware: dict, is_informed: bool, folder: Path) -> Wee
     )
     site_file, trace = folder / f"{is_informed}.toml", folder / f"{is_informed}.csv"
     site_file.write_text(SITE.format(**home._asdict()) + "".join(tables))
-    data = SHARED / "data" / "homes" / f"{home.name}.csv"
+    data = data_file(f"homes/{home.name}.csv")
     flags = ["--config", site_file, "--data", data, "--from", home.first_day, "--days", DAYS, "--trace", trace]
     command = [MADEIRA, "demo", "--json", "--no-socket", *map(str, flags)]
     result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
@@ -96,11 +97,13 @@ def run_week(home: Home, hardware: dict, is_informed: bool, folder: Path) -> Wee
 
 
 def main() -> int:
-    misses = 0
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
+    names, misses = read_options(parser).cases or CASES, 0
     print(
         "| Case | Home | Trips, true file | Trips | Bill, true file | Bill | `battery_differs` |\n" + "|---" * 7 + "|"
     )
-    for name in sys.argv[1:] or CASES:
+    for name in names:
         home, hardware = CASES[name]
         with tempfile.TemporaryDirectory() as folder:
             true, wrong = (run_week(home, hardware, is_informed, Path(folder)) for is_informed in (True, False))

@@ -1,23 +1,35 @@
-"""Loss of opportunity of every policy on three measured homes, and the solar home control benchmark.
+"""Every policy on the three homes that the forecast was tuned on, and the solar home control benchmark.
 
 python -m benchmarks.savings
 """
 
+import argparse
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from benchmarks.homes import HOMES, Home, finish, loss_percent, print_heading, print_row, samples_of, settings_of
+from benchmarks.homes import (
+    HOMES,
+    SOLAR_HOME,
+    Home,
+    finish,
+    loss_percent,
+    print_heading,
+    print_row,
+    read_options,
+    samples_of,
+    settings_of,
+)
 from controller.studies.backtest import POLICIES, Conditions, run_backtest
 from controller.studies.backtest.conditions import synthetic_pv_forecast
 
-SOLAR_HOME = Home("solarhome.csv", "Australia/Sydney", "2011-11-29")
+BATTERIES = {"2 kWh": "small-battery", "10 kWh": "large-battery"}
 COLUMNS = ("none", "self-consumption", "paper", "mpc", "mpc, PV forecast 20 % off", "and its clouds 2 h off", "perfect")
 
 
 def losses(home: Home, battery: str) -> list[float]:
-    settings, samples = settings_of(f"bench-{battery}kwh", home), samples_of(home)
+    settings, samples = settings_of(BATTERIES[battery], home), samples_of(home)
     site, conditions = settings.to_site(), Conditions.of(settings, from_s=home.from_s)
     replays = {policy: run_backtest(samples, site, policy, conditions) for policy in POLICIES}
     for column, timing_h in zip(COLUMNS[4:6], (0, 2), strict=True):
@@ -27,16 +39,17 @@ def losses(home: Home, battery: str) -> list[float]:
 
 
 def main() -> None:
+    read_options(argparse.ArgumentParser(description=__doc__))
     print_heading("Home", "Battery", *COLUMNS)
     table = []
-    for home, battery in product(HOMES, ("2", "10")):
+    for home, battery in product(HOMES, BATTERIES):
         table.append(losses(home, battery))
-        print_row(home.name, f"{battery} kWh", *(f"{loss:.1f} %" for loss in table[-1]))
+        print_row(home.name, battery, *(f"{loss:.1f} %" for loss in table[-1]))
     means = np.mean(table, axis=0)
     print_row("Mean", "", *(f"{loss:.1f} %" for loss in means))
 
     print_heading("Solar home", "EUR/day", "Peak import, kW")
-    settings = settings_of("solarhome", SOLAR_HOME)
+    settings = settings_of("solar-home", SOLAR_HOME)
     conditions = Conditions.of(settings, from_s=SOLAR_HOME.from_s)
     replays = {name: run_backtest(samples_of(SOLAR_HOME), settings.to_site(), name, conditions) for name in POLICIES}
     daily = {name: round(replay.energy_cost / replay.days, 4) for name, replay in replays.items()}

@@ -16,13 +16,14 @@ import numpy as np
 from benchmarks.homes import (
     HOMES,
     Home,
+    data_file,
     finish,
     loss_percent,
     print_heading,
     print_row,
+    read_options,
     samples_of,
     settings_of,
-    shared_file,
 )
 from controller.core.series import DAY_S, Samples
 from controller.core.tariff.local_time import local_time
@@ -48,17 +49,17 @@ def main() -> None:
     parser.add_argument(
         "--markup", type=float, default=0.08, help="EUR per kWh bought, for the network and the supplier"
     )
-    tariff = {"periods": [], "day_ahead": True, "markup_per_kwh": parser.parse_args().markup}
+    tariff = {"periods": [], "day_ahead": True, "markup_per_kwh": read_options(parser).markup}
     print_heading("Prices", "Export", "Home", "No battery", "self-consumption", "mpc", "perfect", "Loss of mpc")
     always_better = True
     for (market, timezone), paid, home in product(MARKETS.items(), (False, True), HOMES):
         scored = Home(home.file, timezone, "2024-01-29")
         settings = settings_of(
-            "bench-10kwh",
+            "large-battery",
             scored,
             tariff=tariff | {"export_price": "day-ahead" if paid else None},
             grid={"export_limit_kw": 5 * paid},
-            prices={"file": shared_file(f"data/prices/{market}.csv")},
+            prices={"file": data_file(f"prices/{market}.csv")},
         )
         site, conditions = settings.to_site(), Conditions.of(settings, from_s=scored.from_s)
         samples = in_2024(home, site.zone)

@@ -35,7 +35,7 @@ web = {{ port = {web_port} }}
 def resident_mb(pid: int) -> float:
     """Of a process and all that descend from it."""
     total_kb = 0
-    for member in _family(pid):
+    for member in family(pid):
         with suppress(OSError):
             if resident := re.search(r"VmRSS:\s+(\d+)", Path(f"/proc/{member}/status").read_text()):
                 total_kb += int(resident[1])
@@ -56,7 +56,7 @@ def daemon_mb() -> tuple[float, float]:
                 if daemon.poll() is not None or time.monotonic() - started_s > _LONGEST_WAIT_S:
                     raise SystemExit("The daemon did not come to rest with a plan.")
                 # The forecast is fitted in a child process, which must have come and gone.
-                if not _has_planned(web_port) or len(_family(daemon.pid)) > 1:
+                if not _has_planned(web_port) or len(family(daemon.pid)) > 1:
                     busy_s = time.monotonic()
                 peak_mb = max(peak_mb, resident_mb(daemon.pid))
                 time.sleep(0.2)
@@ -91,15 +91,15 @@ def _has_planned(web_port: int) -> bool:
     return bool(json.loads(body)["plan"]["start"])
 
 
-def _family(pid: int) -> list[int]:
+def family(pid: int) -> list[int]:
     parents = {}
     for stat in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError):  # it has just ended
             parents[int(stat.parent.name)] = int(stat.read_text().rpartition(")")[2].split()[1])
-    family = [pid]
-    for member in family:
-        family += [child for child, parent in parents.items() if parent == member]
-    return family
+    members = [pid]
+    for member in members:
+        members += [child for child, parent in parents.items() if parent == member]
+    return members
 
 
 def _free_port() -> int:

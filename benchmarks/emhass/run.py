@@ -16,7 +16,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import memory
 import peer
-from homes import HOMES, Home, print_heading, print_row, samples_of, settings_of
+from homes import HOMES, Home, print_heading, print_row, read_options, samples_of, settings_of
 
 from controller.core.plan import Situation
 from controller.core.planning import HISTORY_DAYS, Planner
@@ -77,7 +77,7 @@ def install() -> Path:
 
 
 def compare(python: Path, home: Home, skip_days: int, days: int) -> Result:
-    settings, samples = settings_of("bench-10kwh", home), samples_of(home)
+    settings, samples = settings_of("large-battery", home), samples_of(home)
     site, result, from_s = settings.to_site(), Result(), home.from_s + skip_days * DAY_S
     conditions = Conditions.of(settings, from_s=from_s, to_s=from_s + days * DAY_S)
     for name, policy in {**BASELINES, OURS: "mpc"}.items():
@@ -142,7 +142,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=7, help="days to replay for each home (default: 7)")
     parser.add_argument("--skip-days", type=int, default=0, help="start this much later in each home's year")
-    options = parser.parse_args()
+    options = read_options(parser)
     if options.days < 1 or options.skip_days < 0 or options.skip_days + options.days > SCORED_DAYS:
         parser.error(f"give at least one day, within the first {SCORED_DAYS}")
     for home in HOMES:

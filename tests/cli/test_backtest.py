@@ -7,6 +7,7 @@ import pytest
 from click.testing import CliRunner
 from pytest import approx
 
+from benchmarks.homes import SITES
 from controller.cli.main import madeira
 from tests.support.planning import make_home
 from tests.support.rig import write_site
@@ -111,15 +112,13 @@ def test_the_papers_day_comes_out_as_published(shared, monkeypatch, option, batt
     keys = {"TARIFF__OPTION": option, "BATTERY__CHARGE_KW": battery_kw, "BATTERY__DISCHARGE_KW": battery_kw}
     for key, value in {**keys, "GRID__CONTRACT_KVA": kva}.items():
         monkeypatch.setenv(f"MADEIRA_{key}", str(value))
-    got = figures("--config", shared / "sites/paper.toml", "--policy", "perfect", data=shared / "data/paper_day.csv")
+    got = figures("--config", SITES / "paper.toml", "--policy", "perfect", data=shared / "data/paper_day.csv")
     assert (round(got["energy_cost"], 4), round(got["paper_arbitrage_gain"], 3)) == (cost, gain)
     assert (round(got["self_sufficiency_percent"], 1), got["samples_over_contract"]) == (sufficiency, 0)
 
 
 def test_the_solar_home_comes_out_as_published(shared):
-    got = figures(
-        "--config", shared / "sites/solarhome.toml", "--from", "2011-11-29", data=shared / "data/solarhome.csv"
-    )
+    got = figures("--config", SITES / "solar-home.toml", "--from", "2011-11-29", data=shared / "data/solarhome.csv")
     daily = [round(got[key] / 30, 4) for key in ("energy_cost_self_consumption", "energy_cost_perfect")]
     assert daily == [0.5633, 0.3537]
     assert (got["energy_cost"] / 30 <= 0.515, got["samples_over_contract"]) == (True, 0)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.homes import SITES
 from controller.studies import advise, load_settings, read_history
 from controller.studies.advice import words
 from controller.studies.advice.search import Search
@@ -19,7 +20,7 @@ def names(bill):
 def test_the_papers_batteries_need_the_papers_contracts(shared, monkeypatch, power_kw, smallest_kva):
     monkeypatch.setenv("MADEIRA_BATTERY__CHARGE_KW", str(power_kw))
     monkeypatch.setenv("MADEIRA_BATTERY__DISCHARGE_KW", str(power_kw))
-    settings = load_settings(shared / "sites/paper.toml")
+    settings = load_settings(SITES / "paper.toml")
     advice = advise(read_history(shared / "data/paper_day.csv", settings.site.zone).samples, settings, "perfect")
     assert min(bill.contract_kva for bill in advice.contracts if bill.feasible) == smallest_kva
     assert (advice.gains.starting_kva, advice.sizes[0].contract.contract_kva) == (10.35, 6.9)
