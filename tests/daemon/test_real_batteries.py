@@ -6,6 +6,7 @@ from controller.core.reasons import Problem, Reason
 from controller.core.series import DAY_S, HOUR_S
 from controller.documents import status_document
 from simulator.homes import SteadyHome
+from simulator.instruments import Instruments
 from tests.support.homes import bill, clear_sky, daily, problems_during, reversals, with_peaks
 from tests.support.rig import NIGHT_S, Rig
 
@@ -75,6 +76,59 @@ def test_a_deadline_is_met_on_the_first_night(tmp_path, hardware):
         problems = problems_during(rig, 8 * HOUR_S, step_s=30)
         assert rig.plant.soc_percent >= 98
         assert problems == ({Problem.BATTERY_DIFFERS} if "charge_kw" in hardware else set())
+
+
+def test_a_deadline_is_met_when_a_cold_spell_begins_after_the_request(tmp_path):
+    sections = {"simulator": SILENT, "battery": {"initial_soc_percent": 15}, "grid": ROOMY}
+    with Rig(tmp_path, MIDNIGHT_S - HOUR_S, home=SteadyHome(0.4, 0), inverter=LONG_TIMER, **sections) as rig:
+        ask_for(rig, 100, in_s=8 * HOUR_S)
+        rig.run(600, step_s=60)
+        rig.plant.change_hardware(charge_kw=1.5, taper_from_percent=90)
+        rig.run(8 * HOUR_S - 600, step_s=60)
+        assert rig.plant.soc_percent >= 98
+
+
+@pytest.mark.parametrize(("cold", "ceiling_percent"), [({"charge_kw": 0}, 100), ({"max_soc_percent": 75}, 75)])
+def test_a_ceiling_from_one_frosty_night_is_tried_again_without_any_sun(tmp_path, cold, ceiling_percent):
+    home = {"samples": daily(MIDNIGHT_S, lambda _: 1.0), "past_days": 5, "inverter": LONG_TIMER, "hardware": cold}
+    with Rig(tmp_path, MIDNIGHT_S + 7 * HOUR_S, **home, simulator=SILENT, battery={"initial_soc_percent": 75}) as rig:
+        rig.override("charge", for_s=600)
+        rig.run(600, step_s=60)
+        assert rig.status.battery_model.ceiling_percent == pytest.approx(75, abs=0.1)
+        rig.plant.change_hardware(charge_kw=5)
+        rig.run(2 * HOUR_S, step_s=60)
+        assert rig.status.battery_model.ceiling_percent == pytest.approx(ceiling_percent, abs=0.1)
+
+
+def test_a_floor_that_creeps_with_the_count_is_planned_for_but_not_blamed_on_the_file(tmp_path):
+    sections = {"simulator": SILENT | {"soc_drift_percent_per_day": 12}, "battery": {"initial_soc_percent": 12}}
+    with Rig(tmp_path, home=SteadyHome(1, 0), inverter=LONG_TIMER, **sections) as rig:
+        for mode, hours in [("discharge", 1), ("charge", 0.5), ("hold", 5), ("discharge", 2)]:
+            rig.override(mode, for_s=DAY_S)
+            assert problems_during(rig, hours * HOUR_S, step_s=50) == set()
+        assert rig.status.battery_model.floor_percent == pytest.approx(14, abs=0.5)
+
+
+def test_the_inverters_ac_rating_is_not_blamed_on_the_batterys_power(tmp_path):
+    sections = {"battery": {"ac_limit_kw": 3, "initial_soc_percent": 30}, "simulator": {"ac_limit_kw": 3}}
+    with Rig(tmp_path, home=SteadyHome(4.5, 0), inverter=LONG_TIMER, grid=ROOMY, **sections) as rig:
+        for mode in ("charge", "discharge"):
+            rig.override(mode)
+            assert problems_during(rig, 1800, step_s=20) == set()
+        assert rig.status.battery_model.battery.charge_kw == pytest.approx(2.85, abs=0.02)
+
+
+def test_a_charge_that_is_refreshed_every_ten_minutes_is_no_leap_and_no_floor(tmp_path, monkeypatch):
+    show, held_percent = Instruments.show, {}
+
+    def show_held(self, now_s, soc_percent, *others):
+        return show(self, now_s, held_percent.setdefault(now_s // 600, soc_percent), *others)
+
+    monkeypatch.setattr(Instruments, "show", show_held)
+    with Rig(tmp_path, home=SteadyHome(4.7, 0), simulator=SILENT, inverter=LONG_TIMER, grid=ROOMY) as rig:
+        rig.override("discharge", for_s=DAY_S)
+        assert Problem.IMPLAUSIBLE_READING not in problems_during(rig, 1.2 * HOUR_S, step_s=10)
+        assert (rig.status.battery_model.floor_percent, rig.status.problems) == (10, {})
 
 
 def test_a_deadline_out_of_reach_is_named_within_two_minutes(tmp_path):

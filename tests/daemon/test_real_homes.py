@@ -5,7 +5,7 @@ import pytest
 from controller.core.reasons import Problem, Reason
 from controller.core.series import HOUR_S
 from simulator.homes import SteadyHome
-from tests.support.homes import clear_sky, daily, problems_during, swings
+from tests.support.homes import clear_sky, daily, problems_during, swings, with_peaks
 from tests.support.rig import NIGHT_S, Rig
 
 FLAT = {"preset": None, "option": None, "cycle": None, "price": 0.21, "export_price": 0.05}
@@ -63,6 +63,27 @@ def test_the_guard_does_not_feed_a_charger_that_balances_load(tmp_path, margin_k
         rig.plant.unplug_charger()
         rig.run(1800, step_s=6)
         assert (rig.plant.trips, rig.status.plan.dispatch.reserve_kwh) == (0, 0)
+
+
+@pytest.mark.parametrize("charger_kw", [7.4, 11])
+def test_a_charger_that_the_plan_has_fed_teaches_no_reserve(tmp_path, charger_kw):
+    home = {"samples": daily(NOON_S, with_peaks(13)), "past_days": 10, "battery": {"initial_soc_percent": 80}}
+    with Rig(tmp_path, NOON_S + 4 * HOUR_S, **home, inverter={"revert_after_s": 300}) as rig:
+        rig.run(600, step_s=60)
+        before_kwh = rig.status.plan.dispatch.reserve_kwh
+        rig.plant.plug_in_charger(charger_kw)
+        rig.run(1.75 * HOUR_S, step_s=6)
+        rig.plant.unplug_charger()
+        rig.run(HOUR_S, step_s=60)
+        assert (rig.plant.trips, rig.status.plan.dispatch.reserve_kwh) == (0, pytest.approx(before_kwh))
+
+
+def test_a_real_load_that_rests_just_under_the_contract_is_tried_once_and_guarded(tmp_path):
+    with Rig(tmp_path, home=SteadyHome(4.38, 0), battery={"discharge_kw": 1}) as rig:
+        rig.override("hold")
+        flows = rig.run(600)[5:]
+        assert (rig.plant.trips, flows[-1].battery_kw) == (0, pytest.approx(-0.95, abs=0.01))
+        assert sum(2 for flow in flows if flow.grid_kw > 3.45) <= 24
 
 
 def test_a_load_that_creeps_up_is_not_taken_for_one_that_gives_way(tmp_path):

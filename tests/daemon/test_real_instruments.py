@@ -154,3 +154,12 @@ def test_a_first_plan_in_the_sun_still_has_the_houses_load(tmp_path):
     with Rig(tmp_path, NIGHT_S + 10 * HOUR_S, home=SteadyHome(1.43, 3)) as rig:
         rig.run(4)
         assert rig.status.plan.load_kw.min() == pytest.approx(1.43, abs=0.03)
+
+
+@pytest.mark.parametrize("lag_s", [2, 8])
+def test_a_coarse_meter_in_a_quiet_home_is_not_taken_for_a_stuck_one(tmp_path, lag_s):
+    hardware = {"meter_noise_kw": 0, "meter_lag_s": lag_s, "inverter_lag_s": lag_s}
+    with Rig(tmp_path, home=SteadyHome(0.4, 0), hardware=hardware) as rig:
+        rig.override("charge", 2)
+        assert problems_during(rig, 600) == set()
+        assert rig.plant.total.charge_kwh == pytest.approx(2 / 6, rel=0.05)

@@ -20,6 +20,7 @@ _LEAST_STANDBY_KW = 0.01
 _OTHER_CAPACITY_SHARE, _OTHER_EFFICIENCY, _OTHER_STOP_PERCENT, _OTHER_POWER_SHARE = 0.1, 0.045, 2.5, 0.2
 _SURE_SPANS = 12
 _SURE_BANDS = 3  # a limit that is the same over this many bands is no taper
+_AT_RATING_SHARE = 0.95  # a limit this near to the AC rating is the inverter's, and says nothing of the cells
 # Bounds on what any evidence can make of the battery.
 _MOST_CAPACITY_FACTOR, _LEAST_EFFICIENCY, _MOST_STANDBY_KW, _LEAST_POWER_SHARE = 5.0, 0.6, 0.3, 0.02
 _LEAST_USABLE_PERCENT = 1.0
@@ -62,8 +63,9 @@ class Knowledge:
         battery = self._with_stops(self._with_cells(nameplate, cells), nameplate)
         charge_kw = _within_owners(nameplate.charge_kw, self.charging, self.reported_charging)
         discharge_kw = _within_owners(nameplate.discharge_kw, self.discharging, self.reported_discharging)[::-1]
-        floor_percent = battery.percent_of(battery.min_kwh)
-        usable = slice(band_of(floor_percent), band_of(battery.percent_of(battery.max_kwh)) + 1)
+        floor_percent, ceiling_percent = _stops_percent(battery)
+        least_percent, most_percent = _stops_percent(nameplate)
+        usable = slice(band_of(floor_percent), band_of(ceiling_percent) + 1)
         battery = replace(
             battery,
             charge_kw=_mean_power_kw(charge_kw[usable], nameplate.charge_kw),
@@ -77,9 +79,9 @@ class Knowledge:
             sure_charge_kw=self._sure_charge_kw(charge_kw),
             inverter_lag_s=self.lags.usual_inverter_s,
             meter_lag_s=self.lags.usual_meter_s,
-            sure_floor_percent=self._sure_floor_percent(floor_percent, nameplate),
-            floor_is_in_doubt=self.floor.is_in_doubt(self.run_s)
-            and floor_percent > nameplate.percent_of(nameplate.min_kwh),
+            sure_floor_percent=self._sure_floor_percent(floor_percent, least_percent),
+            floor_is_in_doubt=self.floor.is_in_doubt(self.run_s) and floor_percent > least_percent,
+            ceiling_is_in_doubt=self.ceiling.is_measured and ceiling_percent < most_percent,
             differences=self._differences(nameplate, battery, max(charge_kw), max(discharge_kw)),
         )
 
@@ -104,24 +106,17 @@ class Knowledge:
         )
 
     def _with_stops(self, battery: Battery, nameplate: Battery) -> Battery:
-        least_percent, most_percent = nameplate.percent_of(nameplate.min_kwh), nameplate.percent_of(nameplate.max_kwh)
+        least_percent, most_percent = _stops_percent(nameplate)
         ceiling_percent = _unless_near(min(100 - self.ceiling.percent, most_percent), most_percent, _SAME_STOP_PERCENT)
         floor_percent = _unless_near(max(self.floor.percent, least_percent), least_percent, _SAME_STOP_PERCENT)
         ceiling_percent = min(max(ceiling_percent, least_percent + _LEAST_USABLE_PERCENT), most_percent)
         floor_percent = max(min(floor_percent, ceiling_percent - _LEAST_USABLE_PERCENT), least_percent)
         return replace(battery, min_kwh=battery.kwh_at(floor_percent), max_kwh=battery.kwh_at(ceiling_percent))
 
-    def _sure_floor_percent(self, floor_percent: float, nameplate: Battery) -> float:
-        is_known = (
-            self.run_s > _WARY_S
-            or self.floor.met_s is not None
-            or floor_percent > nameplate.percent_of(nameplate.min_kwh)
-        )
-        return (
-            floor_percent
-            if is_known
-            else max(floor_percent, min(self.floor.reached_percent, _HIGHEST_USUAL_FLOOR_PERCENT))
-        )
+    def _sure_floor_percent(self, floor_percent: float, least_percent: float) -> float:
+        if self.run_s > _WARY_S or self.floor.met_s is not None or floor_percent > least_percent:
+            return floor_percent
+        return max(floor_percent, min(self.floor.reached_percent, _HIGHEST_USUAL_FLOOR_PERCENT))
 
     def _sure_charge_kw(self, charge_kw: tuple[float, ...]) -> tuple[float, ...]:
         sure_kw, proven_kw = [], 0.0
@@ -136,31 +131,46 @@ class Knowledge:
     def _differences(
         self, nameplate: Battery, battery: Battery, charge_kw: float, discharge_kw: float
     ) -> tuple[Difference, ...]:
-        lines = [
-            ("min_soc_percent", nameplate.percent_of(nameplate.min_kwh), battery.percent_of(battery.min_kwh)),
-            ("max_soc_percent", nameplate.percent_of(nameplate.max_kwh), battery.percent_of(battery.max_kwh)),
+        least_percent, most_percent = _stops_percent(nameplate)
+        lines = [  # each with its tolerance
+            (
+                Difference("min_soc_percent", least_percent, max(self.floor.setting_percent, least_percent)),
+                _OTHER_STOP_PERCENT,
+            ),
+            (
+                Difference("max_soc_percent", most_percent, min(100 - self.ceiling.setting_percent, most_percent)),
+                _OTHER_STOP_PERCENT,
+            ),
         ]
-        tolerances = [_OTHER_STOP_PERCENT] * 2
-        for key, found_kw, curves in (
-            ("charge_kw", charge_kw, (self.charging, self.reported_charging)),
-            ("discharge_kw", discharge_kw, (self.discharging, self.reported_discharging)),
+        for key, found_kw, ac_kw, curves in (
+            ("charge_kw", charge_kw, charge_kw / battery.charge_efficiency, (self.charging, self.reported_charging)),
+            (
+                "discharge_kw",
+                discharge_kw,
+                discharge_kw * battery.discharge_efficiency,
+                (self.discharging, self.reported_discharging),
+            ),
         ):
-            if any(_bands_limited_to(curve, found_kw) >= _SURE_BANDS for curve in curves):
-                lines.append((key, getattr(nameplate, key), found_kw))
-                tolerances.append(_OTHER_POWER_SHARE * getattr(nameplate, key))
+            is_the_inverters = ac_kw > _AT_RATING_SHARE * battery.ac_limit_kw
+            if not is_the_inverters and any(_bands_limited_to(curve, found_kw) >= _SURE_BANDS for curve in curves):
+                in_file_kw = getattr(nameplate, key)
+                lines.append((Difference(key, in_file_kw, found_kw), _OTHER_POWER_SHARE * in_file_kw))
         if len(self.spans.closed) >= _SURE_SPANS:
-            for key in ("capacity_kwh", "charge_efficiency", "discharge_efficiency"):
-                lines.append((key, getattr(nameplate, key), getattr(battery, key)))
-            tolerances += [_OTHER_CAPACITY_SHARE * nameplate.capacity_kwh, _OTHER_EFFICIENCY, _OTHER_EFFICIENCY]
-        return tuple(
-            Difference(key, in_file, found)
-            for (key, in_file, found), tolerance in zip(lines, tolerances, strict=True)
-            if abs(found - in_file) > tolerance
-        )
+            for key, tolerance in (
+                ("capacity_kwh", _OTHER_CAPACITY_SHARE * nameplate.capacity_kwh),
+                ("charge_efficiency", _OTHER_EFFICIENCY),
+                ("discharge_efficiency", _OTHER_EFFICIENCY),
+            ):
+                lines.append((Difference(key, getattr(nameplate, key), getattr(battery, key)), tolerance))
+        return tuple(line for line, tolerance in lines if abs(line.found - line.in_file) > tolerance)
 
 
 def unlearned(nameplate: Battery) -> BatteryModel:
     return Knowledge().model(nameplate, None)
+
+
+def _stops_percent(battery: Battery) -> tuple[float, float]:
+    return battery.percent_of(battery.min_kwh), battery.percent_of(battery.max_kwh)
 
 
 def _unless_near(value: float, in_file: float, tolerance: float) -> float:

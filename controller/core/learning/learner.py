@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from controller.core.learning.energy import Cells, Spans
 from controller.core.learning.knowledge import Knowledge
 from controller.core.learning.model import BatteryModel
-from controller.core.learning.power import PowerCurve, band_of
+from controller.core.learning.power import ANOTHER_DAY, PowerCurve, band_of
 from controller.core.learning.sample import FLOWING_KW, Demand, Sample
 from controller.core.learning.steps import Powers, StepTimer
 from controller.core.learning.stops import watch_stops
@@ -137,34 +137,31 @@ class Learner:
             self._review()
 
     def _watch_power(self, sample: Sample) -> bool:
-        """Return whether the battery has done more than the model allows."""
-        battery, battery_kw = self.model.battery, sample.battery_kw
+        """Return whether the battery has done much more or much less than the model says."""
+        battery, battery_kw, soc_percent = self.model.battery, sample.battery_kw, sample.soc_percent
         if abs(battery_kw) < FLOWING_KW:
             return False
         cells_kw = abs(battery.change_kwh(battery_kw, 1.0) if sample.dc_kw is None else sample.dc_kw)
         if battery_kw > 0:
-            curve, band, modelled_kw = self.known.charging, band_of(sample.soc_percent), self.model.charge_kw
+            curve, band, powers_kw = self.known.charging, band_of(soc_percent), self.model.charge_kw
         else:
-            curve, band, modelled_kw = (
-                self.known.discharging,
-                band_of(100 - sample.soc_percent),
-                self.model.discharge_kw,
-            )
+            curve, band, powers_kw = self.known.discharging, band_of(100 - soc_percent), self.model.discharge_kw
+        modelled_kw = powers_kw[band_of(soc_percent)]
         # A battery that ignores its command follows the house, which says nothing of its limits.
         follows_house = abs(sample.grid_kw) < _AT_THE_METER_KW
-        if self.unmet_kw * battery_kw > 0 and not follows_house and self._has_room(sample.soc_percent, battery_kw > 0):
+        if self.unmet_kw * battery_kw > 0 and not follows_house and self._has_room(soc_percent, battery_kw > 0):
             curve.held_back(band, round(cells_kw, 3), sample.at_s)
-            return cells_kw < (1 - _NEWS_SHARE) * modelled_kw[band_of(sample.soc_percent)] and self._may_review()
+            return cells_kw < (1 - _NEWS_SHARE) * modelled_kw and self._may_review()
         curve.gave(band, round(cells_kw, 3), sample.at_s)
-        return cells_kw > (1 + _NEWS_SHARE) * modelled_kw[band_of(sample.soc_percent)] and self._may_review()
+        return cells_kw > (1 + _NEWS_SHARE) * modelled_kw and self._may_review()
 
     def _may_review(self) -> bool:
         return self.known.run_s - self._reviewed_s >= _PATIENCE_S
 
     def _report_power(self, power_kw: float, band: int, reported: PowerCurve, measured: PowerCurve) -> None:
         before = reported.limits[band]
-        if before and power_kw > 1.3 * before[0] and self.known.run_s - before[1] < HOUR_S:
-            measured.limits[:] = [None] * len(measured.limits)  # the device says that what held it back has passed
+        if before and power_kw > ANOTHER_DAY * before[0] and self.known.run_s - before[1] < HOUR_S:
+            measured.forget_limits()  # the device says that what held it back has passed
         reported.held_back(band, round(power_kw, 3), self.known.run_s)
 
     def _has_room(self, soc_percent: float, to_charge: bool) -> bool:

@@ -25,10 +25,9 @@ class BatteryModel:
     sure_charge_kw: tuple[float, ...]  # for a deadline: at levels that were not seen lately, a taper is assumed
     inverter_lag_s: float | None = None
     meter_lag_s: float | None = None
-    sure_floor_percent: float = (
-        0.0  # below this the battery has not been yet, and may have a floor that nothing tells of
-    )
+    sure_floor_percent: float = 0.0  # the battery has not been lower yet, where it may have an unreported floor
     floor_is_in_doubt: bool = False  # it was measured above the owner's, and is due to be tried again
+    ceiling_is_in_doubt: bool = False  # it was measured below the owner's, and the device does not confirm it
     differences: tuple[Difference, ...] = ()
 
     @property

@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass, field
 
-from controller.core.series import DAY_S
+from controller.core.series import DAY_S, HOUR_S
 
 BANDS = 50
 BAND_PERCENT = 100 / BANDS
 TAPER_BAND = 35  # from 70 % on, a limit may be only a taper, and says nothing about the levels before it
 _FORGOTTEN_AFTER_S = 14 * DAY_S
+# Ratios of two powers in one band.
 _CLEARLY_MORE = 1.1
+ANOTHER_DAY = 1.3  # the battery has warmed or cooled
+_BEYOND_ANY_TAPER = 2.0  # the same near the end, where a taper alone changes the power much within a band
 
 
 def band_of(percent: float) -> int:
@@ -45,16 +48,16 @@ class PowerCurve:
             self.proofs[band] = [power_kw, at_s]
             self._forget_colder_days(band, power_kw)
 
+    def forget_limits(self) -> None:
+        self.limits[:] = [None] * BANDS
+
     def forget_old(self, at_s: float) -> None:
         for seen in (self.limits, self.proofs):
             seen[:] = [one if one and at_s - one[1] < _FORGOTTEN_AFTER_S else None for one in seen]
 
     def limits_kw(self) -> list[float]:
         """For every band. Infinite where nothing is known against the battery."""
-        first = next((band for band, limit in enumerate(self.limits) if limit), None)
-        if first is None:
-            return [math.inf] * BANDS
-        first_kw = min(limit[0] for limit in self.limits[first : first + 1] if limit)
+        first, first_kw = next(((band, limit[0]) for band, limit in enumerate(self.limits) if limit), (0, math.inf))
         gave_more = any(proof[0] > _CLEARLY_MORE * first_kw for proof in self.proofs[:first] if proof)
         power_kw, powers_kw = math.inf if first >= TAPER_BAND or gave_more else first_kw, []
         for limit in self.limits:
@@ -65,21 +68,20 @@ class PowerCurve:
     def _forget_warmer_days(self, band: int, power_kw: float, at_s: float) -> None:
         """Where the battery has done much better before, this is no taper: it is cold, and so at every level."""
         known = self.proofs[band] or self.limits[band]
-        if band < TAPER_BAND and (known is None or known[0] > 1.3 * power_kw):
+        if band < TAPER_BAND and (known is None or known[0] > ANOTHER_DAY * power_kw):
             for seen in (self.limits, self.proofs):
                 for earlier, one in enumerate(seen[:band]):
-                    if one and one[0] > 1.3 * power_kw and at_s - one[1] > DAY_S / 24:
+                    if one and one[0] > ANOTHER_DAY * power_kw and at_s - one[1] > HOUR_S:
                         seen[earlier] = None
 
     def _forget_colder_days(self, band: int, power_kw: float) -> None:
         """It does more than it could, so whatever held it back has passed, at the later levels too."""
-        limit = next((limit for limit in self.limits[band:] if limit), None)
+        limit = self.limits[band]
         if limit is None or power_kw <= _CLEARLY_MORE * limit[0]:
             return
-        is_here = self.limits[band] is not None
-        if is_here and band < TAPER_BAND and power_kw > 1.3 * limit[0]:
-            self.limits[:] = [None] * BANDS
-        elif is_here and power_kw > 2 * limit[0]:
+        if band < TAPER_BAND and power_kw > ANOTHER_DAY * limit[0]:
+            self.forget_limits()
+        elif power_kw > _BEYOND_ANY_TAPER * limit[0]:
             self.limits[band:] = [None] * (BANDS - band)
-        elif is_here:
+        else:
             self.limits[band] = None

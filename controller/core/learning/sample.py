@@ -4,6 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 FLOWING_KW = 0.05  # less may be the inverter's own use, or an offset in its reading
+CHARGING_KW = 0.15  # less may be a full battery that trickles, to make up for its standby use
 _LEAST_ASKED_KW = 0.15  # an inverter may ignore less, or keep a little import on purpose
 _SHORT_KW, _SHORT_SHARE = 0.1, 0.05  # how far below what was asked counts as held back
 

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
-from controller.core.learning.sample import FLOWING_KW, Sample
+from controller.core.learning.sample import CHARGING_KW, FLOWING_KW, Sample
 from controller.core.series import DAY_S, HOUR_S
 
 DEEPEST_PERCENT = 60.0  # a stop further than this from its end is a fault, not a setting
 _SAME_PERCENT = 1.0
+_CREEP_PERCENT = 5.0  # a drifting count moves a stop by less than this at a time, and an owner mostly by more
+_CATCH_UP_S = 900.0  # some devices refresh their state of charge only every few minutes
 _ANOTHER_OCCASION_S = 6 * HOUR_S
 _TRUSTED_S = 14 * DAY_S
 
@@ -19,7 +21,18 @@ class Stop:
     reported_percent: float | None = None
     met_s: float | None = None  # when the battery last stopped there; None if only the device says so
     times_met: int = 0
-    reached_percent: float = 100.0  # the nearest to the end that power has flowed
+    found_s: float | None = None  # when it first stopped there
+    reached_percent: float = 100.0  # the nearest to the end that power has flowed, since the stop last leapt
+
+    @property
+    def setting_percent(self) -> float:
+        """Without what it has crept since, which is a drift of the battery's count and no fault of the site file."""
+        return max(min(self.percent, self.reached_percent), self.reported_percent or 0.0) if self.percent else 0.0
+
+    @property
+    def is_measured(self) -> bool:
+        """Nothing but the battery's own behaviour speaks for it, and that may have been a cold night."""
+        return self.percent > (self.reported_percent or 0.0) + _SAME_PERCENT
 
     def report(self, percent: float | None) -> None:
         """A report counts when it changes. Otherwise it would undo what was measured."""
@@ -37,10 +50,17 @@ class Stop:
         if percent > DEEPEST_PERCENT:
             return
         if self.met_s is None or percent > self.percent + _SAME_PERCENT:
-            self.percent, self.times_met = max(self.percent, percent), 1
+            if percent > max(self.percent, self.reached_percent) + _CREEP_PERCENT:
+                self.reached_percent = percent
+            self.percent, self.times_met, self.found_s = max(self.percent, percent), 1, at_s
         elif at_s - self.met_s > _ANOTHER_OCCASION_S:
             self.times_met += 1
         self.met_s = at_s
+
+    def catch_up(self, percent: float, at_s: float) -> None:
+        """The reading at which the battery stopped may have been an old one."""
+        if self.is_measured and self.found_s is not None and at_s - self.found_s < _CATCH_UP_S:
+            self.percent = min(self.percent, percent)
 
     def is_in_doubt(self, at_s: float) -> bool:
         """Met on one occasion only, which may have been a fault; or not for a long time."""
@@ -51,9 +71,12 @@ class Stop:
 
 def watch_stops(floor: Stop, ceiling: Stop, sample: Sample, unmet_kw: float) -> None:
     from_top_percent = 100 - sample.counted_percent
-    if sample.battery_kw < -FLOWING_KW:
+    if abs(sample.battery_kw) < FLOWING_KW:
+        floor.catch_up(sample.counted_percent, sample.at_s)
+        ceiling.catch_up(from_top_percent, sample.at_s)
+    elif sample.battery_kw < 0:
         floor.flowed(sample.counted_percent, sample.soc_step_percent)
-    elif sample.battery_kw > 3 * FLOWING_KW:  # a full battery trickles, to make up for its standby use
+    elif sample.battery_kw > CHARGING_KW:
         ceiling.flowed(from_top_percent, sample.soc_step_percent)
     # At its floor, an inverter draws its own standby power from the grid.
     if unmet_kw < 0 and -FLOWING_KW < sample.battery_kw < 4 * FLOWING_KW:

@@ -15,6 +15,8 @@ _LEAST_RETURNS = 3
 _RETURN_WITHIN_S = 90.0
 _FIRST_STEP_KW, _LARGEST_STEP_KW = 0.1, 0.4
 _GIVES_WAY_WITHIN_S = 20.0  # well inside the time that a breaker allows
+_PARKED_S = 60.0
+_FED_WITHIN_S = 120.0  # before that, for a battery that has just run empty
 _GONE_AFTER_S = 120.0
 _BUSY_SHARE = 0.9
 
@@ -26,15 +28,17 @@ class BalancingLoad:
         self._returns, self._returned_s, self._first_battery_kw, self._last_battery_kw = 0, 0.0, 0.0, 0.0
         self._held_kw: float | None = None  # the guard's power, while it is being withdrawn
         self._step_kw, self._stepped_s = 0.0, 0.0
-        self._above, self._quiet = Debounce(), Debounce()
+        self._above, self._quiet, self._parked = Debounce(), Debounce(), Debounce()
+        self._parked_kw, self._fed_s = math.inf, -math.inf
+        self._tried_kw = math.inf  # where a parked meter was last tried, which is done only once
         self.is_confirmed = False
 
     def guard_load_kw(self, seen: Estimate, is_guarding: bool, reaction_s: float, at_s: float) -> float:
         """The load that the guard should go by."""
         if self._quiet.for_s(seen.grid_kw < _BUSY_SHARE * self._import_kw, at_s) >= _GONE_AFTER_S:
-            self._held_kw, self.is_confirmed = None, False
+            self._held_kw, self._tried_kw, self.is_confirmed = None, math.inf, False
         if self._held_kw is None:
-            if not self._is_swallowing(seen, is_guarding, at_s):
+            if not (self._is_swallowing(seen, is_guarding, at_s) or self._is_parked(seen, at_s)):
                 return seen.guard_load_kw
             self._held_kw, self._step_kw, self._stepped_s = min(seen.battery_kw, 0.0), 0.0, at_s
         if not self._withdraw(seen, reaction_s, at_s):
@@ -56,13 +60,29 @@ class BalancingLoad:
             self._returns, self._returned_s, self._last_battery_kw = self._returns + 1, at_s, seen.battery_kw
         return self._returns > _LEAST_RETURNS and self._first_battery_kw - self._last_battery_kw >= _SWALLOWED_KW
 
+    def _is_parked(self, seen: Estimate, at_s: float) -> bool:
+        """The battery gives all that it can, or has just run empty, and the meter rests just under the contract."""
+        if seen.battery_kw < -_SWALLOWED_KW:
+            self._fed_s = at_s
+        if abs(seen.grid_kw - self._parked_kw) > _SAME_KW:
+            self._parked_kw, self._parked = seen.grid_kw, Debounce()
+        is_past_guard = self._import_kw + _SAME_KW < seen.grid_kw <= self._contract_kva + _NEAR_CONTRACT_KW
+        has_lasted = self._parked.for_s(is_past_guard, at_s) >= _PARKED_S
+        was_tried = abs(self._parked_kw - self._tried_kw) <= _SAME_KW
+        if not has_lasted or was_tried or at_s - self._fed_s > _PARKED_S + _FED_WITHIN_S:
+            return False
+        self._level_kw = self._tried_kw = self._parked_kw
+        return True
+
     def _withdraw(self, seen: Estimate, reaction_s: float, at_s: float) -> bool:
         """Take the guard's power back in small steps. Return False as soon as the load does not give way."""
         assert self._held_kw is not None
         over_kw = seen.grid_kw - self._level_kw - _SAME_KW
         if over_kw > self._step_kw or self._above.for_s(over_kw > 0, at_s) >= _GIVES_WAY_WITHIN_S - reaction_s:
             return False
-        if over_kw <= 0 and at_s - self._stepped_s >= _GIVES_WAY_WITHIN_S + reaction_s:
+        # While the plan lets the battery cover the house, a step changes nothing and so proves nothing.
+        has_followed = seen.battery_kw > self._held_kw - _FIRST_STEP_KW / 2
+        if over_kw <= 0 and has_followed and at_s - self._stepped_s >= _GIVES_WAY_WITHIN_S + reaction_s:
             has_given_way = self._step_kw > 0 and seen.grid_kw > self._level_kw - _SAME_KW
             self.is_confirmed |= has_given_way or self._held_kw == 0
             self._step_kw = min(_LARGEST_STEP_KW, 2 * self._step_kw or _FIRST_STEP_KW)

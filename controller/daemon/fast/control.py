@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from controller.core.follower import BUYING, Decision, Observation, follow
 from controller.core.learning.learner import Learner
 from controller.core.learning.model import as_allowed
-from controller.core.learning.sample import FLOWING_KW
+from controller.core.learning.sample import CHARGING_KW, FLOWING_KW
 from controller.core.plan import Dispatch
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Mode, Override
@@ -32,6 +32,7 @@ STEP_S = 2.0
 _LEAST_APPROACH_S = 15.0  # ease into a level, since meter and inverter lag by some seconds
 _UNDER_LIMIT_KW = 0.1  # at the limit itself the inverter curtails, and no meter shows what that hides
 _AT_STOP_PERCENT = 1.0
+_NUDGE_KW = 0.15  # more than the coarsest meter rounds away
 _FULL_POWER = Override(Mode.CHARGE, None, -math.inf, math.inf)
 
 
@@ -46,6 +47,7 @@ class Orders:
     deadline_percent: float = 0.0  # the highest backup level that is coming
     is_announced: bool = False  # a power cut may come any moment
     why_no_plan: Reason | None = None  # the dispatch then keeps only the reserves
+    deadline_in_s: float = math.inf  # until the first backup level that is coming
 
 
 class Control:
@@ -159,7 +161,9 @@ class Control:
         if orders.override or (decision.is_guarding and estimate.battery_kw < -FLOWING_KW):
             self._held_level.forget()
         if not orders.override and not self._dry_run:
-            decision = self._with_trial(decision, seen, replace(limits, grid_charge_kw=orders.grid_charge_kw), orders)
+            decision = self._with_trial(decision, seen, estimate, limits, orders)
+        if self._senses.meter_needs_nudge and not self._dry_run:
+            decision = _nudged(decision, estimate.battery_kw)
         if self._other_batteries:
             decision = self._other_batteries.confined(decision, estimate, at_s)
         return replace(decision, reason=self._true_reason(decision.reason, sensed.reading, estimate, orders))
@@ -171,21 +175,30 @@ class Control:
             return estimate.net_load_kw
         return min(estimate.net_load_kw, battery.ac_limit_kw - sensed.own_pv_kw - export_kw) - _UNDER_LIMIT_KW
 
-    def _with_trial(self, decision: Decision, seen: Observation, limits: Limits, orders: Orders) -> Decision:
+    def _with_trial(
+        self, decision: Decision, seen: Observation, estimate: Estimate, limits: Limits, orders: Orders
+    ) -> Decision:
         """The plan asks for no more than the battery is believed to take, so by itself it would never find out."""
-        assert decision.command and seen.stored_kwh is not None
-        model, soc_percent = self._learner.model, orders.battery.percent_of(seen.stored_kwh)
+        assert decision.command
+        model, soc_percent = self._learner.model, estimate.soc_percent
         has_deadline = soc_percent < min(orders.deadline_percent, model.ceiling_percent) - 2 * _AT_STOP_PERCENT
         is_buying = decision.reason in BUYING and decision.command.low_kw > FLOWING_KW
         may_have_recovered = is_buying and model.charge_kw[0] < self._limits.battery.charge_kw
+        is_at_ceiling = soc_percent > model.ceiling_percent - _AT_STOP_PERCENT
+        may_go_higher = model.ceiling_is_in_doubt and is_at_ceiling and _is_worth_filling(orders)
         if not self._trial.is_on(
-            has_deadline or may_have_recovered, self._learner.patience_s, self._clock.monotonic_s()
+            is_wanted=has_deadline or may_have_recovered or may_go_higher,
+            goes_on=may_go_higher and estimate.battery_kw > CHARGING_KW,
+            deadline_in_s=orders.deadline_in_s,
+            patience_s=self._learner.patience_s,
+            at_s=self._clock.monotonic_s(),
         ):
             return decision
-        trial = follow(seen, None, limits, _FULL_POWER)
+        trial = follow(seen, None, replace(limits, grid_charge_kw=orders.grid_charge_kw), _FULL_POWER)
         if trial.command is None or trial.command.low_kw <= max(decision.command.low_kw, FLOWING_KW):
             return decision
-        return replace(trial, reason=decision.reason if is_buying else Reason.BACKUP_RESERVE)
+        reason = Reason.BACKUP_RESERVE if has_deadline else Reason.CHEAP_CHARGE
+        return replace(trial, reason=decision.reason if is_buying else reason)
 
     def _true_reason(self, reason: Reason, reading: Reading, estimate: Estimate, orders: Orders) -> Reason:
         """The follower knows only the owner's limits, and the net load."""
@@ -224,6 +237,23 @@ class Control:
             self.curtailing.keep(estimate, own_pv_kw, self._senses.reaction_s, self._clock.monotonic_s(), step_s)
         else:
             self.curtailing.lift()
+
+
+def _nudged(decision: Decision, battery_kw: float) -> Decision:
+    """Charge a little less. A coarse meter in a quiet home then moves, and a stuck one does not."""
+    if decision.command is None:
+        return decision
+    low_kw = min(decision.command.low_kw, max(_NUDGE_KW, battery_kw - _NUDGE_KW))
+    return replace(decision, command=replace(decision.command, low_kw=low_kw))
+
+
+def _is_worth_filling(orders: Orders) -> bool:
+    """Whether the plan would buy more, or a backup level asks for more, if there were room."""
+    dispatch, full_kwh = orders.dispatch, orders.battery.max_kwh - orders.battery.kwh_at(_AT_STOP_PERCENT)
+    return (
+        dispatch is not None
+        and max(dispatch.charge_to_kwh, dispatch.backup_kwh, orders.battery.kwh_at(orders.deadline_percent)) > full_kwh
+    )
 
 
 def _open_ended(orders: Orders) -> Dispatch:

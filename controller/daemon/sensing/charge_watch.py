@@ -22,6 +22,7 @@ class ChargeWatch:
         self._believed_s = self._looked_s = 0.0
         self._doubt = Debounce()
         self._leapt_to_percent = 0.0
+        self._unshown_kwh = 0.0  # has flowed one way since the believed value last changed
         self._kwh_since_it_moved = 0.0
 
     def leap(self, charge: Value, battery_kw: float | None, battery: Battery, at_s: float) -> Fault | None:
@@ -32,6 +33,8 @@ class ChargeWatch:
         else:
             most_kwh = _POWER_FACTOR * max(battery.charge_kw, battery.discharge_kw) * (at_s - self._believed_s) / HOUR_S
             leap_percent = _LEAP_UP_PERCENT if soc_percent > before_percent else _LEAP_DOWN_PERCENT + charge.resolution
+            if self._unshown_kwh * (soc_percent - before_percent) > 0:  # a device may refresh it only now and then
+                most_kwh += abs(self._unshown_kwh)
             has_leapt = abs(soc_percent - before_percent) > leap_percent + battery.percent_of(most_kwh)
         doubted_s = self._doubt.for_s(has_leapt, at_s)
         if doubted_s == 0:
@@ -41,6 +44,9 @@ class ChargeWatch:
         gives_power_from_nothing = soc_percent == 0 and (battery_kw or 0.0) < -_FLOWING_KW
         is_confirmed = doubted_s >= (_LEAST_DOUBT_S if has_moved or is_full else _LONGEST_DOUBT_S)
         if not has_leapt or (is_confirmed and not gives_power_from_nothing):
+            flowed_kwh = (battery_kw or 0.0) * (at_s - self._believed_s) / HOUR_S
+            goes_on = soc_percent == before_percent and flowed_kwh * self._unshown_kwh >= 0
+            self._unshown_kwh = self._unshown_kwh + flowed_kwh if goes_on else 0.0
             self._believed_percent, self._believed_s = soc_percent, at_s
             return None
         if doubted_s > 0:  # the time in doubt must not come to explain the leap

@@ -16,6 +16,7 @@ _BATTERY_MOVED_KW = 0.3
 _FORCED_KW = 0.1
 _UNANSWERED_S = 16.0  # beyond the lags; a charge must be stopped before the breaker trips
 _STILL_WHILE_CHARGING_S = 90.0
+_NUDGE_AFTER_S = 50.0  # longer than a meter holds a value, and early enough for a late inverter to answer
 _IMBALANCE_KW = 0.5
 _IMBALANCE_AFTER_S = 20.0
 _IMBALANCE_HELD_S = 300.0  # handing back hides a reversed meter, so do not try again at once
@@ -30,6 +31,7 @@ class StillMeter:
         self._unanswered, self._charging = Debounce(), Debounce()
         self._battery_kw_when_it_moved = 0.0
         self._is_frozen = False
+        self.needs_nudge = False  # a change of the charging power would show whether it is alive
 
     def check(
         self, seen: Snapshot, window: Command | None, model: BatteryModel, lags: Lags, at_s: float
@@ -48,6 +50,7 @@ class StillMeter:
 
         late_s = lags.longest_meter_s + max(grid.age_s, seen.usual_grid_age_s)
         unanswered_s, charging_s = self._unanswered.for_s(should_move, at_s), self._charging.for_s(is_charging, at_s)
+        self.needs_nudge = charging_s >= _NUDGE_AFTER_S
         self._is_frozen |= unanswered_s >= _UNANSWERED_S + late_s or charging_s >= _STILL_WHILE_CHARGING_S + late_s
         if self._is_frozen:
             return Fault(Problem.STALE_READING, f"The grid meter is stuck at {grid.number:g} kW.", ("grid_kw",))

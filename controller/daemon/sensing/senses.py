@@ -78,6 +78,10 @@ class Senses:
         meter_s = max(0.0, (model.meter_lag_s or 0.0) - 0.75 * age_s)
         return age_s + meter_s + (model.inverter_lag_s or 0.0)
 
+    @property
+    def meter_needs_nudge(self) -> bool:
+        return self._still_meter.needs_nudge
+
     def sense(self, window: Command | None, written: Command | None, may_linger: bool) -> Sensed:
         """`window` is what the battery is being kept in, by way of the command that is `written`.
 

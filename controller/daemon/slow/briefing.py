@@ -103,11 +103,17 @@ class Briefing:
         outages = self._outages(requests)
         announced_percent = [outage.soc_percent for outage in outages if outage.start_s <= now_s < outage.end_s]
         if knows_time and self._situation and (dispatch := self._planning.dispatch(now_s)):
-            deadline_percent = max((outage.soc_percent for outage in deadlines.coming(outages, now_s)), default=0.0)
+            coming = deadlines.coming(outages, now_s)
             battery = self._situation.battery or model.battery
             dispatch = self._floor_watch.applied(dispatch, battery, model)
             return Orders(
-                dispatch, battery, requests.override, grid_charge_kw, deadline_percent, bool(announced_percent)
+                dispatch,
+                battery,
+                requests.override,
+                grid_charge_kw,
+                deadline_percent=max((outage.soc_percent for outage in coming), default=0.0),
+                deadline_in_s=min((outage.start_s - now_s for outage in coming), default=math.inf),
+                is_announced=bool(announced_percent),
             )
         # With no plan the battery follows the house, but the reserves do not depend on one.
         battery, backup_percent = model.battery, max([self.backup_soc_percent(requests), *announced_percent])
