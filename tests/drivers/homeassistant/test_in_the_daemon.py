@@ -16,7 +16,7 @@ from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.home_assistant import INVERTER
 from tests.support.processes import madeira
-from tests.support.rig import write_site
+from tests.support.rig import NIGHT_S, write_site
 from tests.support.trials import rig_of
 
 
@@ -101,6 +101,20 @@ def test_the_hand_back_command_needs_only_home_assistant(bench, site_file):
     site_file.write_text(site_file.read_text().replace("[tariff]", "[tarif]"))
     result = madeira("hand-back", "--config", site_file)
     assert (result.returncode, result.stderr, bench.plant.commanded) == (0, "", False)
+
+
+def test_a_paused_switch_entity_is_on_again_after_a_crash_and_a_hand_back(tmp_path):
+    switch = {"kind": "homeassistant", "entity": "switch.pump", "accept_weak_failsafe": True}
+    pump = {"name": "pump", "kind": "timed", "power_kw": 1, "hours_per_day": 1, "switch": switch}
+    with rig_of("homeassistant", tmp_path, home=SteadyHome(0.5), loads=[pump], start_s=NIGHT_S + 17 * 3600) as rig:
+        rig.stand_in.set("switch.pump", "on")
+        rig.plant.set_soc(10)
+        rig.plant.add_to_home(load_kw=3.5)
+        rig.run(60)
+        assert rig.stand_in.state("switch.pump") == "off"
+        rig.stop(hand_back=False)
+        result = madeira("hand-back", "--config", rig.site_file)
+        assert (result.returncode, rig.stand_in.state("switch.pump")) == (0, "on"), result.stderr
 
 
 def test_the_demo_has_no_way_to_home_assistant(bench, tmp_path):
