@@ -14,7 +14,7 @@ _FEWEST_DAYS = 7
 # Until that many days are known, days that use these shares of the store stand in for the missing ones.
 _ASSUMED_STORES = np.array([1.5, 0.5, 1.0, 2.0, 0.75, 1.25, 1.0])
 _ANY_TIME_SHARE = 0.1  # of each day's use is spread evenly, since a shower can come at an hour that has had none
-_LEVEL_S = 14 * HOUR_S  # how far back the level of use is judged: a day was slower to notice guests
+_LEVEL_S = DAY_S  # how far back the level of use is judged; less would mistake the time of day for a change
 _LEVEL_POWER = 0.8  # only part of a change is expected to last
 _LEVEL_STEP, _LEVELS = 1.4, 3  # up and down
 _STEADY_STORES = 0.1  # added to both days, so that a nearly unused tank does not swing the level
