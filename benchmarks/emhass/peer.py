@@ -25,6 +25,7 @@ class Answer:
     status: str
     wall_s: float
     cpu_s: float
+    loads_kw: list[float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +39,7 @@ class Emhass:
     def __init__(self, process: subprocess.Popen[str], site: Site, samples: Samples) -> None:
         self.process, self.site, self.samples = process, site, samples
 
-    def plan(self, row: int, stored_kwh: float) -> Answer:
+    def plan(self, row: int, stored_kwh: float, **more: Any) -> Answer:
         """The first slot of a day's plan, made from what was known when this row began."""
         battery, samples = self.site.limits.battery, self.samples
         instants_s = samples.starts_s[row] + np.arange(0, DAY_S, samples.step_s)
@@ -50,6 +51,7 @@ class Emhass:
             "prod_price_forecast": self.site.tariff.sell(instants_s).tolist(),
             "soc_init": min(max(stored_kwh, battery.min_kwh), battery.max_kwh) / battery.capacity_kwh,
             "soc_final": battery.min_kwh / battery.capacity_kwh,
+            **more,
         }
         assert self.process.stdin and self.process.stdout
         print(json.dumps(request), file=self.process.stdin, flush=True)
@@ -64,15 +66,20 @@ class Emhass:
         for row, price in zip(rows, self.site.tariff.buy(samples.starts_s[rows]), strict=True):
             answer = self.plan(row, stored_kwh)
             net_load_kw = samples.load_kw[row] - samples.pv_kw[row]
-            wanted_kw = _following(answer, net_load_kw) if follows_load else answer.battery_kw
-            battery_kw = _within(battery, stored_kwh, wanted_kw, hours)
+            wanted_kw = following(answer, net_load_kw) if follows_load else answer.battery_kw
+            battery_kw = within(battery, stored_kwh, wanted_kw, hours)
             stored_kwh += battery.change_kwh(battery_kw, hours)
             yield Step(answer, price * max(0.0, net_load_kw + battery_kw) * hours, stored_kwh)
 
 
 @contextmanager
-def start(python: Path, site: Site, samples: Samples) -> Iterator[Emhass]:
-    command = [str(python), "-I", str(Path(__file__).with_name("worker.py")), json.dumps(_set_up(site, samples))]
+def start(python: Path, site: Site, samples: Samples, **changes: Any) -> Iterator[Emhass]:
+    command = [
+        str(python),
+        "-I",
+        str(Path(__file__).with_name("worker.py")),
+        json.dumps(_set_up(site, samples) | changes),
+    ]
     # Nothing is inherited, so that it cannot find a Home Assistant's token.
     environment = {"OPENBLAS_NUM_THREADS": "1"}
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment) as child:
@@ -112,12 +119,12 @@ def _forecast(samples: Samples, power_kw: Floats, row: int, instants_s: Floats) 
     return np.maximum(means_kw, 0)
 
 
-def _following(answer: Answer, net_load_kw: float) -> float:
+def following(answer: Answer, net_load_kw: float) -> float:
     """Self-consumption, except that where the plan buys, the battery gives no more than planned, or charges."""
     return max(-net_load_kw, answer.battery_kw) if answer.grid_kw > 0.001 else -net_load_kw
 
 
-def _within(battery: Battery, stored_kwh: float, power_kw: float, hours: float) -> float:
+def within(battery: Battery, stored_kwh: float, power_kw: float, hours: float) -> float:
     lowest_kw = max(-battery.ac_discharge_kw, battery.ac_power_kw(battery.min_kwh - stored_kwh, hours))
     highest_kw = min(battery.ac_charge_kw, battery.ac_power_kw(battery.max_kwh - stored_kwh, hours))
     return min(max(power_kw, lowest_kw), highest_kw)

@@ -42,6 +42,9 @@ async def serve(changes: dict[str, Any], data_path: Path) -> None:
             "status": first["optim_status"],
             "battery_kw": -first["P_batt"] / 1000,
             "grid_kw": first["P_grid"] / 1000,
+            "loads_kw": [
+                first[f"P_deferrable{number}"] / 1000 for number in range(changes["number_of_deferrable_loads"])
+            ],
         }
         print(json.dumps(reply), flush=True)
 

@@ -18,6 +18,7 @@ from controller.daemon.logs import log
 
 _BY_HAND_S = 2 * HOUR_S  # long enough to heat a tank; a load that is forgotten then returns to the plan
 _PLAN_GRACE_S = 60.0  # a load stays as it is for this long while its first plan is made
+_NEWS_STORES = 0.2  # a thermometer that has moved by this much sets off a new plan
 
 
 class SwitchedLoad:
@@ -29,6 +30,7 @@ class SwitchedLoad:
         self._run_now: RunNow | None = None
         self._started_for_s: float | None = None  # the request that was last acted on
         self._is_on: bool | None = None
+        self._noted_kwh = 0.0
         self._switched_s, self._unplanned = -math.inf, Debounce()
 
     def to_json(self) -> dict[str, Any]:
@@ -75,9 +77,7 @@ class SwitchedLoad:
             if link.reading.by_hand:
                 link.start()
             self._started_for_s, self._hand_on, self._hand_until_s = run_now.start_s, None, None
-        is_free = (
-            link.reading.is_on and not link.reading.by_hand and not (link.traits.is_variable and link.sent_kw == 0)
-        )
+        is_free = link.reading.is_on and not self.is_off_by_hand and not (link.traits.is_variable and link.sent_kw == 0)
         self.tracker.see(self.load, link.reading, is_free, zone, now_s, at_s)
 
     def draw(self, at_s: float) -> Draw | None:
@@ -115,7 +115,9 @@ class SwitchedLoad:
     def news(self) -> object:
         """When this changes, the plan is out of date."""
         need_kwh = self.tracker.need_kwh or 0.0
-        wants = need_kwh // (self.load.store_kwh / 5) if self.load.kind is LoadKind.HEATER else need_kwh > 0
+        if abs(need_kwh - self._noted_kwh) > _NEWS_STORES * self.load.store_kwh:
+            self._noted_kwh = need_kwh
+        wants = self._noted_kwh if self.load.kind is LoadKind.HEATER else need_kwh > 0
         return self.can_be_switched, self.wish, wants, self.tracker.counts.due_s
 
     def claim(self, order: LoadOrder | None, at_s: float) -> Claim:
@@ -123,7 +125,8 @@ class SwitchedLoad:
         if 0 <= self._unplanned.for_s(order is None, at_s) < _PLAN_GRACE_S:
             order = LoadOrder(self.load.power_kw * is_on)
         is_absent = reading is not None and reading.is_plugged_in is False
-        return Claim(self.load, order, is_on, at_s - self._switched_s, self._is_idle and is_on, is_absent, self.wish)
+        is_idle = is_absent or (is_on and self._is_idle)
+        return Claim(self.load, order, is_on, at_s - self._switched_s, is_idle, is_absent, self.wish)
 
     def allow(self, allowance: Allowance, may_write: bool, at_s: float) -> None:
         if (allowance.kw > 0) != self._was_on():

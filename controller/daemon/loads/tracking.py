@@ -81,7 +81,8 @@ class Tracker:
             is_dead = self.is_full and now_s - (self.counts.last_drew_s or now_s) > _DEAD_HEATER_S
             return "It has drawn nothing for two days. Check its own switch and its element." if is_dead else None
         wants = self.need_kwh if load.kind is LoadKind.TIMED else reading.need_kwh
-        return "It is free to run, but draws nothing." if (wants or 0) > 1 and self.idle_s >= _CAR_RESTS_S else None
+        is_stalled = (wants or 0) > 1 and self.idle_s >= _CAR_RESTS_S and not reading.by_hand
+        return "It is free to run, but draws nothing." if is_stalled else None
 
     def _see_heater(self, load: Load, reading: LoadReading, now_s: float) -> None:
         counts, degrees = self.counts, reading.temperature_c

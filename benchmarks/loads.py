@@ -1,0 +1,57 @@
+"""What moving a water heater and a car saves, through `madeira backtest`, beside a timer and hindsight."""
+
+import json
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+from benchmarks.homes import finish, print_heading, print_row, shared_file
+
+MADEIRA = Path(sys.executable).with_name("madeira")
+# The planner's constants were chosen on the first span of each home alone. The targets are judged on the second.
+HOMES = {
+    "heater": ("us_vermont", 50, [("2021-06-15", "2021-11-30"), ("2021-12-01", "2022-05-31")]),
+    "car": ("us_pennsylvania", 90, [("2023-06-20", "2023-08-31"), ("2023-09-01", "2023-12-31")]),
+}
+MOST_SECONDS = 120
+
+
+def backtest(site: str, home: str, *flags: str) -> tuple[dict[str, Any], float, float]:
+    """What it says of the loads, and its wall and CPU seconds."""
+    files = [shared_file(f"data/homes/{home}.csv"), "--config", shared_file(f"sites/{site}.toml")]
+    began_s, cpu_s = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    done = subprocess.run([MADEIRA, "backtest", *files, *flags, "--json"], capture_output=True, check=True)
+    cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu_s
+    return json.loads(done.stdout)["moving"], time.perf_counter() - began_s, cpu_s
+
+
+def main() -> None:
+    targets = {}
+    print_heading("Load", "Days", "Timer", "Controller", "Hindsight", "Share", "Failed days", "With the timer")
+    for site, (home, least_percent, spans) in HOMES.items():
+        for first, last in spans:
+            moving, _, _ = backtest(site, home, "--from", first, "--to", last)
+            show(site, f"{first} to {last}", moving)
+        (load,) = moving["loads"]
+        targets[f"{site}: at least {least_percent} % of hindsight"] = (
+            moving["share_of_perfect_percent"] >= least_percent
+        )
+        allowed_days = load["failed_days_timer"] if site == "heater" else 0
+        targets[f"{site}: at most {allowed_days} failed days"] = load["failed_days"] <= allowed_days
+    moving, wall_s, cpu_s = backtest("heater", HOMES["heater"][0])
+    show("heater", "the whole year", moving)
+    print(f"\nThe year, with all its comparisons, took {wall_s:.0f} s, and {cpu_s:.0f} s of CPU.")
+    finish(targets | {f"a year within {MOST_SECONDS} s of CPU": cpu_s <= MOST_SECONDS})
+
+
+def show(site: str, span: str, moving: dict[str, Any]) -> None:
+    gains, (load,) = (f"{moving[key]:.2f}" for key in ("gain_timer", "gain", "gain_perfect")), moving["loads"]
+    share = f"{moving['share_of_perfect_percent']:.0f} %"
+    print_row(site, span, *gains, share, load["failed_days"], load["failed_days_timer"])
+
+
+if __name__ == "__main__":
+    main()
