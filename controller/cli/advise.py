@@ -19,7 +19,7 @@ from controller.cli.replaying import prepare_replay, replay_options
 from controller.commissioning.site_file import site_text
 from controller.core.series import Samples
 from controller.history import Layout
-from controller.outputs import check_outputs
+from controller.output_files import check_outputs
 from controller.settings import Settings, load_settings
 from controller.settings.interview import ADVICE, advice_sections
 from controller.settings.loading import parse_settings

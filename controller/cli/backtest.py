@@ -18,7 +18,7 @@ from controller.core.series import Samples
 from controller.feeds.forecast_file import read_pv_forecast
 from controller.feeds.price_file import check_cover
 from controller.history import Layout
-from controller.outputs import written_whole
+from controller.output_files import written_whole
 from controller.settings import Settings, load_settings
 from controller.studies.backtest import BASELINES, Conditions, run_backtest, summarise
 from controller.studies.backtest.billing import knowing_its_use

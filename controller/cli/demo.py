@@ -21,7 +21,7 @@ from controller.core.status import Status
 from controller.daemon.logs import log_to_stderr
 from controller.daemon.records.store import FILE_NAME
 from controller.history import Layout
-from controller.outputs import check_outputs, written_whole
+from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings, load_settings
 from controller.studies.demo import DEMO_SITE, DemoResult, result_of, sandboxed
 from controller.studies.lockstep import Lockstep

@@ -8,7 +8,7 @@ import click
 from controller.cli.options import DATE, FILE, config_option
 from controller.daemon.records.store import FILE_NAME, open_store_to_read
 from controller.history.writing import has_pv, net_load_kw, to_csv
-from controller.outputs import check_outputs, written_whole
+from controller.output_files import check_outputs, written_whole
 from controller.settings import load_settings
 from drivers.errors import InputError
 

@@ -12,7 +12,7 @@ from controller.cli.options import config_option
 from controller.cli.questions import Conversation, question_flags
 from controller.commissioning.site_file import site_text
 from controller.daemon.devices import open_devices
-from controller.outputs import check_outputs, written_whole
+from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings
 from controller.settings.interview import SET_UP, WEAK_FAILSAFE, set_up_sections
 from controller.settings.interview.loads import LOADS, load_tables

@@ -11,7 +11,7 @@ from controller.cli.data_options import read_data
 from controller.cli.options import DATE, FILE
 from controller.core.series import Samples
 from controller.history import HomeData, Layout
-from controller.outputs import check_outputs
+from controller.output_files import check_outputs
 from controller.settings import Settings
 from controller.studies.backtest import POLICIES, Conditions
 from controller.studies.backtest.conditions import loads_in

@@ -13,8 +13,8 @@ from controller.daemon.control_socket import Message
 from controller.daemon.daemon import Daemon
 from controller.daemon.logs import log
 from controller.daemon.requests import granted, requests_to_state
-from controller.documents import status_document
 from controller.homeassistant import HomeAssistant
+from controller.status_json import status_document
 from controller.web import StatusPage
 from drivers.clock import Clock
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.core.series import Series
-from controller.outputs import written_whole
+from controller.output_files import written_whole
 from drivers.errors import InputError
 
 log = logging.getLogger(__name__)

@@ -8,10 +8,10 @@ from controller.core.plan import Outage
 from controller.core.requests import Mode, Requests
 from controller.core.series import HOUR_S
 from controller.core.status import Controls
-from controller.documents import Document
 from controller.homeassistant.knobs import Knob, knobs_for
 from controller.homeassistant.loads import now_key
 from controller.settings import Settings
+from controller.status_json import Document
 from controller.wording.times import parse_time
 from drivers.errors import InputError
 

@@ -6,7 +6,6 @@ import threading
 from datetime import datetime
 
 from controller.core.status import Controls, Status
-from controller.documents import Document, plan_document, status_document
 from controller.homeassistant.commands import Commands
 from controller.homeassistant.discovery import discovery_documents
 from controller.homeassistant.entities import Entity
@@ -15,6 +14,7 @@ from controller.homeassistant.loads import load_entities
 from controller.homeassistant.log_limit import LimitedLog
 from controller.homeassistant.topics import BIRTH_TOPIC, Topics
 from controller.settings import Settings
+from controller.status_json import Document, plan_document, status_document
 from drivers.clock import Clock
 from drivers.errors import InputError
 from drivers.mqtt.broker import Broker, Message

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from controller.documents import Document, software_version
 from controller.homeassistant.entities import Entity, entities
 from controller.homeassistant.loads import load_entities
 from controller.homeassistant.topics import Topics
 from controller.settings import Settings
+from controller.status_json import Document, software_version
 from drivers.base import Identity
 
 _EXPIRE_AFTER_S = 120  # covers a broker that lost the last will

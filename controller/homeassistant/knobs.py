@@ -10,7 +10,7 @@ from typing import NamedTuple
 from controller.core.requests import LONGEST_BACKUP_S, LONGEST_OVERRIDE_S
 from controller.core.series import HOUR_S
 from controller.core.site import Battery
-from controller.outputs import written_whole
+from controller.output_files import written_whole
 from drivers.errors import InputError
 
 log = logging.getLogger(__name__)

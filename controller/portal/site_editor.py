@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.commissioning.site_file import site_text
-from controller.outputs import written_whole
+from controller.output_files import written_whole
 from controller.settings import Settings
 from controller.settings.complaints import KNOWN_KEYS, SECRET
 from controller.settings.loading import parse_settings, read_site_text

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from controller.outputs import check_outputs, written_whole
+from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings
 from controller.studies.simulated import Simulation, devices_of
 from drivers.capture import Capture, as_json, load, record

@@ -10,7 +10,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import Path
 from typing import Any
 
-from controller.outputs import written_whole
+from controller.output_files import written_whole
 from controller.settings.home import WebSettings
 from controller.web.hosts import is_welcome
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Mode
-from controller.documents import Document
+from controller.status_json import Document
 
 _GAUGES = {
     "grid_kw": "Grid power, positive on import.",

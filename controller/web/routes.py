@@ -6,9 +6,9 @@ from bottle import Bottle, HTTPResponse, request
 
 from controller.core.series import SLOT_S
 from controller.core.status import Controls
-from controller.documents import history_document, plan_document, status_document
 from controller.settings import Settings
 from controller.settings.home import WebSettings
+from controller.status_json import history_document, plan_document, status_document
 from controller.web.access import Gate
 from controller.web.answers import answer, json_answer, static_answer
 from controller.web.metrics import metrics_text

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from controller.cli.main import madeira
 from controller.cli.status import _lines
-from controller.documents import status_document
+from controller.status_json import status_document
 from controller.wording import speaking
 from tests.support.displays import an_evening, site
 from tests.support.rig import write_site

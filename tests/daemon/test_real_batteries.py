@@ -4,7 +4,7 @@ import pytest
 
 from controller.core.reasons import Problem, Reason
 from controller.core.series import DAY_S, HOUR_S
-from controller.documents import status_document
+from controller.status_json import status_document
 from simulator.homes import SteadyHome
 from simulator.instruments import Instruments
 from tests.support.homes import bill, clear_sky, daily, problems_during, reversals, with_peaks

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from controller.cli.main import madeira
 from controller.cli.status import _lines
 from controller.core.series import Samples
-from controller.documents import status_document
+from controller.status_json import status_document
 from simulator.homes import SteadyHome
 from tests.support.rig import NIGHT_S, Rig
 

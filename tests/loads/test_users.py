@@ -8,12 +8,12 @@ from controller.commissioning.findings import Level
 from controller.commissioning.loads import check_loads
 from controller.commissioning.watching import Session
 from controller.core.loads.load import LoadReason
-from controller.documents import plan_document, status_document
 from controller.homeassistant.commands import Commands
 from controller.homeassistant.discovery import discovery_documents
 from controller.homeassistant.loads import load_entities
 from controller.homeassistant.topics import Topics
 from controller.settings import load_settings
+from controller.status_json import plan_document, status_document
 from controller.studies.simulated import Simulation
 from controller.web import StatusPage
 from drivers.clock import SystemClock

@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from controller.outputs import written_whole
+from controller.output_files import written_whole
 from controller.studies.advice import words
 from controller.web.chart_library import CHART_LIBRARY
 from drivers.language import figure, month_name, spoken, tr, weekday_name
