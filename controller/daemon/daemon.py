@@ -1,4 +1,4 @@
-"""One turn of the controller: sense, keep the books, plan when due, act, and show the result."""
+"""One turn of the controller: sense, account for the energy, plan when due, act, and show the result."""
 
 import logging
 import math
@@ -17,7 +17,7 @@ from controller.daemon.fast.control import STEP_S, Control
 from controller.daemon.loads.control import LoadControl
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
-from controller.daemon.records.books import Books
+from controller.daemon.records.accounting import Accounting
 from controller.daemon.records.recorder import Recorder
 from controller.daemon.reporting import Reporter
 from controller.daemon.requests import StandingRequests, requests_from_state, requests_to_state
@@ -53,18 +53,18 @@ class Daemon:
         self._learner = Learner(runtime.site.limits)
         self._requests = StandingRequests()
         self._recorder = Recorder(state_dir, clock, engine.runner, problems)
-        self._books = Books(runtime.site, state_dir, self._recorder, self._state_to_store)
-        self._planning = Planning(runtime, Review(self._books, self._learner), clock, engine, problems)
+        self._accounting = Accounting(runtime.site, state_dir, self._recorder, self._state_to_store)
+        self._planning = Planning(runtime, Review(self._accounting, self._learner), clock, engine, problems)
         self._wiring = Wiring(runtime, self._learner, clock, engine, problems, self._admit)
         self._loads = LoadControl(runtime, clock, engine, problems)
-        self._briefing = Briefing(runtime, self._books, self._planning, self._wiring, self._loads, problems)
-        self._reporter = Reporter(runtime, self._books, self._planning, problems)
+        self._briefing = Briefing(runtime, self._accounting, self._planning, self._wiring, self._loads, problems)
+        self._reporter = Reporter(runtime, self._accounting, self._planning, problems)
 
         self.wake = threading.Event()  # set when a request should not wait for the next turn
         self._turned_s = clock.monotonic_s()
         self._sensed_s: float | None = None
         self._restore()
-        self._status = Status(clock.now_s(), identity=self._books.identity, dry_run=self.runtime.is_dry_run)
+        self._status = Status(clock.now_s(), identity=self._accounting.identity, dry_run=self.runtime.is_dry_run)
 
     def step(self, next_in_s: float = STEP_S) -> None:
         """Raises InputError if the device that answers does not belong to this store, and nothing else."""
@@ -83,7 +83,7 @@ class Daemon:
             self._control.hand_back()
             self._loads.hand_back()
             blank = Status(self._clock.now_s(), Reason.INTERNAL_ERROR, problems=self.problems.current())
-            self._status = replace(blank, identity=self._books.identity, dry_run=self.runtime.is_dry_run)
+            self._status = replace(blank, identity=self._accounting.identity, dry_run=self.runtime.is_dry_run)
         self._turned_s = self._clock.monotonic_s()
 
     def prepare(self, settings: Settings) -> Runtime:
@@ -100,7 +100,7 @@ class Daemon:
         self._learner.configure(runtime.site.limits)
         self._loads.configure(runtime)
         self._wiring.configure(runtime)
-        self._books.configure(runtime.site)
+        self._accounting.configure(runtime.site)
         self._planning.configure(runtime)
         self._briefing.configure(runtime)
         self._reporter.configure(runtime)
@@ -125,7 +125,7 @@ class Daemon:
         finally:
             self._planning.close()
             self._take_requests(self._clock.now_s())
-            self._books.checkpoint()
+            self._accounting.checkpoint()
             self._recorder.close()
 
     def status(self) -> Status:
@@ -158,7 +158,7 @@ class Daemon:
         return self._wiring.control
 
     def _turn(self, step_s: float) -> None:
-        control, books, briefing = self._control, self._books, self._briefing
+        control, accounting, briefing = self._control, self._accounting, self._briefing
         sensed = control.sense()
         self._restore()
         self._watch_clock()
@@ -168,15 +168,15 @@ class Daemon:
         requests, model = self._take_requests(now_s), self._learner.model
         drawn = self._loads.sense(sensed, requests)
         if knows_time:
-            books.add(sensed, drawn, model, now_s, elapsed_s, self.runtime.feeds.spot())
+            accounting.add(sensed, drawn, model, now_s, elapsed_s, self.runtime.feeds.spot())
         else:
-            books.add_untimed(sensed, now_s, elapsed_s)
+            accounting.add_untimed(sensed, now_s, elapsed_s)
         if control.balancing_load.is_confirmed:
-            books.note_balancing_load(now_s)
+            accounting.note_balancing_load(now_s)
 
         cap_kw = self._grid_charge_cap_kw()
         if self._loads.take_news():
-            books.checkpoint()
+            accounting.checkpoint()
             self._planning.replan()
         if self._learner.take_news():
             self._planning.replan()
@@ -185,7 +185,7 @@ class Daemon:
         orders = briefing.orders(model, requests, cap_kw, knows_time, now_s)
         decision = control.act(sensed, orders, step_s)
         loads = self._loads.act(sensed, model, orders, None if orders.why_no_plan else self._planning.plan)
-        books.add_decision(decision, now_s, at_s)
+        accounting.add_decision(decision, now_s, at_s)
         self._recorder.tend()
         status = self._reporter.status(sensed, decision, model, requests, orders, now_s)
         self._status = replace(
@@ -197,11 +197,11 @@ class Daemon:
         )
 
     def _admit(self, identity: Identity) -> None:
-        self._control.connected(lambda: self._books.admit(identity))
+        self._control.connected(lambda: self._accounting.admit(identity))
         self._last_admitted = None
 
     def _restore(self) -> None:
-        if self._books.restore():
+        if self._accounting.restore():
             saved = self._recorder.saved
             self._clock.restore(saved.get("clock"))
             self._requests.restore(saved)
@@ -228,7 +228,7 @@ class Daemon:
         if not was_in_doubt:
             self.problems.set(Problem.CLOCK_JUMPED, f"The clock jumped by {jump_s / HOUR_S:+.2f} h.", for_s=15 * 60)
         self._planning.forget()
-        self._books.checkpoint(review=True)
+        self._accounting.checkpoint(review=True)
         self._requests.follow_jump(jump_s)
 
     def _take_requests(self, now_s: float) -> Requests:

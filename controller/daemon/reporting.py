@@ -11,7 +11,7 @@ from controller.core.status import NextAction, Status
 from controller.daemon.fast.control import Orders
 from controller.daemon.jobs import Timetable
 from controller.daemon.problems import Problems
-from controller.daemon.records.books import Books
+from controller.daemon.records.accounting import Accounting
 from controller.daemon.runtime import Runtime
 from controller.daemon.sensing.senses import Sensed
 from controller.daemon.slow.outlook import changes_of_course
@@ -22,8 +22,8 @@ _LEAST_BACKUP_LOAD_KW = 0.05
 
 
 class Reporter:
-    def __init__(self, runtime: Runtime, books: Books, planning: Planning, problems: Problems) -> None:
-        self._runtime, self._books, self._planning, self._problems = runtime, books, planning, problems
+    def __init__(self, runtime: Runtime, accounting: Accounting, planning: Planning, problems: Problems) -> None:
+        self._runtime, self._accounting, self._planning, self._problems = runtime, accounting, planning, problems
         self._midnights, self._writes_at_midnight = Timetable(runtime.site.zone, hour="0"), 0
         self._plan: Plan | None = None
         self._changes: list[NextAction] = []
@@ -37,7 +37,7 @@ class Reporter:
     def status(
         self, sensed: Sensed, decision: Decision, model: BatteryModel, requests: Requests, orders: Orders, now_s: float
     ) -> Status:
-        books, reading, runtime = self._books, sensed.reading, self._runtime
+        accounting, reading, runtime = self._accounting, sensed.reading, self._runtime
         writes, contract_kva = runtime.devices.inverter.writes, runtime.settings.grid.contract_kva
         self._problems.set(Problem.BATTERY_DIFFERS, lines_to_change(model.differences) if model.differences else None)
         if self._midnights.is_due(now_s):
@@ -49,9 +49,9 @@ class Reporter:
             headroom_kw = contract_kva - reading.grid_kw
         if reading.soc_percent is not None:
             stored_kwh = model.battery.kwh_at(reading.soc_percent)
-            if (usual_kw := books.usual_load_kw or load_kw) is not None:
+            if (usual_kw := accounting.usual_load_kw or load_kw) is not None:
                 backup_hours = model.battery.hours_of(max(usual_kw, _LEAST_BACKUP_LOAD_KW), stored_kwh)
-        today, month, total = books.ledger.savings.shown() if books.is_restored else (None, None, None)
+        today, month, total = accounting.ledger.savings.shown() if accounting.is_restored else (None, None, None)
         return Status(
             now_s=now_s,
             reason=decision.reason,
@@ -63,20 +63,20 @@ class Reporter:
             plan=plan,
             plan_capacity_kwh=orders.battery.capacity_kwh,
             next_action=self._next_action(plan, now_s),
-            price=books.prices(now_s, runtime.feeds.spot()).buy,
-            period=books.period,
+            price=accounting.prices(now_s, runtime.feeds.spot()).buy,
+            period=accounting.period,
             headroom_kw=headroom_kw,
             backup_hours=backup_hours,
-            energy=books.energy(),
+            energy=accounting.energy(),
             saved_today=today,
             saved_month=month,
             saved_total=total,
-            forecast_error_kw=books.forecast_error_kw,
+            forecast_error_kw=accounting.forecast_error_kw,
             planning_ms=self._planning.planning_ms,
             link_up=sensed.why_not not in (Reason.LINK_LOST, Reason.STARTING),
             writes_today=writes - self._writes_at_midnight,
             problems=self._problems.current(),
-            identity=books.identity,
+            identity=accounting.identity,
             battery_model=model,
             contract_review=self._planning.review.contract,
             grid_charge_cap_kw=orders.grid_charge_kw if math.isfinite(orders.grid_charge_kw) else None,

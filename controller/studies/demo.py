@@ -97,7 +97,7 @@ def left_alone(
 
 
 def result_of(run: Lockstep, start_s: float, problems: Iterable[Problem] = ()) -> DemoResult:
-    """Every bill comes from the simulator's own meter, not from the daemon's books."""
+    """Every bill comes from the simulator's own meter, not from the daemon's accounting."""
     settings, plant = run.settings, run.plant
     tariff, spot = settings.to_site().tariff, Conditions.of(settings).spot
 

@@ -1,4 +1,4 @@
-"""The loads in one turn: sense before the books are kept, and act once the battery has its orders."""
+"""The loads in one turn: sense before the accounting, and act once the battery has its orders."""
 
 import logging
 from concurrent.futures import Future, wait

@@ -14,7 +14,7 @@ from controller.core.snapshot import Estimate
 from controller.daemon.fast.control import Orders
 from controller.daemon.loads.control import LoadControl
 from controller.daemon.problems import Problems
-from controller.daemon.records.books import Books
+from controller.daemon.records.accounting import Accounting
 from controller.daemon.runtime import Runtime
 from controller.daemon.slow.floor_watch import FloorWatch
 from controller.daemon.slow.planning import Planning
@@ -26,10 +26,16 @@ _OTHER_LOAD_KW = 0.3
 
 class Briefing:
     def __init__(
-        self, runtime: Runtime, books: Books, planning: Planning, wiring: Wiring, loads: LoadControl, problems: Problems
+        self,
+        runtime: Runtime,
+        accounting: Accounting,
+        planning: Planning,
+        wiring: Wiring,
+        loads: LoadControl,
+        problems: Problems,
     ) -> None:
         self._loads = loads
-        self._books, self._planning, self._wiring, self._problems = books, planning, wiring, problems
+        self._accounting, self._planning, self._wiring, self._problems = accounting, planning, wiring, problems
         self.configure(runtime)
         self._situation: Situation | None = None  # of the plan in force
         self._first_plan_s: float | None = None
@@ -66,10 +72,10 @@ class Briefing:
             return Situation(
                 now_s=now_s,
                 stored_kwh=self._wiring.held_level.resting_kwh(battery.kwh_at(estimate.soc_percent), battery),
-                history=self._books.history(now_s),
-                net_load_kw=self._books.load_kw(estimate),
+                history=self._accounting.history(now_s),
+                net_load_kw=self._accounting.load_kw(estimate),
                 outages=outages,
-                outage_probability=self._books.logged_outage_probability() if given is None else given,
+                outage_probability=self._accounting.logged_outage_probability() if given is None else given,
                 backup_soc_percent=self.backup_soc_percent(requests),
                 grid_charge_kw=grid_charge_kw,
                 battery=battery,
@@ -77,17 +83,17 @@ class Briefing:
                 can_curtail=self._wiring.control.curtailing.is_possible,
                 last_full_s=self._last_full_s,
                 loads=self._loads.states(),
-                tax_on_next_kwh=self._books.tax_on_next_kwh,
+                tax_on_next_kwh=self._accounting.tax_on_next_kwh,
             )
 
         if estimate and is_full(model.battery, model.battery.kwh_at(estimate.soc_percent)):
             self._last_full_s = now_s
         if estimate and self._first_look_was_wrong(estimate, now_s):
             self._planning.replan()
-        made = self._planning.tend(lambda: self._books.history(now_s), situation if estimate else None)
+        made = self._planning.tend(lambda: self._accounting.history(now_s), situation if estimate else None)
         if made:
             self._situation, plan = made
-            self._books.add_plan(*made)
+            self._accounting.add_plan(*made)
             self._first_plan_s = self._first_plan_s or now_s
             self._guard_reserve_percent = (self._situation.battery or model.battery).percent_of(
                 plan.dispatch.reserve_kwh
@@ -132,7 +138,7 @@ class Briefing:
         planned = self._situation
         if planned is None or len(planned.history.load_kw) or now_s - (self._first_plan_s or 0.0) > _FIRST_LOOK_S:
             return False
-        return abs(self._books.load_kw(estimate) - (planned.net_load_kw or 0.0)) > _OTHER_LOAD_KW
+        return abs(self._accounting.load_kw(estimate) - (planned.net_load_kw or 0.0)) > _OTHER_LOAD_KW
 
     def _warn_of_a_miss(
         self, outages: tuple[Outage, ...], model: BatteryModel, soc_percent: float, now_s: float

@@ -15,7 +15,7 @@ from controller.core.site import Site
 from controller.core.status import ContractReview, Slot
 from controller.core.tariff.metering import Metered
 from controller.core.tariff.taxes import MONTH_DAYS
-from controller.daemon.records.books import Books
+from controller.daemon.records.accounting import Accounting
 from controller.daemon.runtime import Runtime
 
 _BILL_DAYS = 28  # the shortest month, so that the rows make one bill
@@ -29,13 +29,13 @@ class Findings(NamedTuple):
 
 
 class Review:
-    def __init__(self, books: Books, learner: Learner) -> None:
-        self._books, self._learner = books, learner
+    def __init__(self, accounting: Accounting, learner: Learner) -> None:
+        self._accounting, self._learner = accounting, learner
         self.contract: ContractReview | None = None
 
     def prepare(self, runtime: Runtime, history: History, now_s: float) -> Callable[[], Findings]:
         site = replace(runtime.site, limits=replace(runtime.site.limits, battery=self._learner.model.battery))
-        slots, spot = self._books.slots_since(now_s - _BILL_DAYS * DAY_S), runtime.feeds.spot()
+        slots, spot = self._accounting.slots_since(now_s - _BILL_DAYS * DAY_S), runtime.feeds.spot()
 
         def review() -> Findings:
             tax = _tax_on_next_kwh(site, slots, spot)
@@ -47,7 +47,7 @@ class Review:
     def take(self, findings: Findings) -> bool:
         """Return whether prices have changed."""
         self.contract = findings.contract
-        return self._books.set_tax_on_next_kwh(findings.tax_on_next_kwh)
+        return self._accounting.set_tax_on_next_kwh(findings.tax_on_next_kwh)
 
 
 def _tax_on_next_kwh(site: Site, slots: list[Slot], spot: Series | None) -> tuple[float, float] | None:

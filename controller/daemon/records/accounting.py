@@ -1,4 +1,4 @@
-"""Keeping the books of each turn: slots, totals and decisions, and when they go to the disk."""
+"""Accounting for each turn: slots, totals and decisions, and when they go to the disk."""
 
 import math
 from collections.abc import Callable
@@ -33,7 +33,7 @@ _LEAST_S_BETWEEN_DECISIONS = 30
 _ROUTINE = {Reason.SELF_CONSUMPTION, Reason.STORING_SOLAR, Reason.BATTERY_FULL, Reason.BATTERY_EMPTY}
 
 
-class Books:
+class Accounting:
     def __init__(
         self, site: Site, state_dir: Path, recorder: Recorder, further_state: Callable[[], dict[str, object]]
     ) -> None:
