@@ -12,7 +12,7 @@ from benchmarks.emhass.memory import family, resident_mb
 from controller.daemon.records.past import slots_of
 from controller.daemon.records.store import open_store
 from controller.settings import load_settings
-from controller.studies.simulated import Simulation
+from controller.simulation.simulation import Simulation
 from drivers.clock import SystemClock
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import running, wait_for_status

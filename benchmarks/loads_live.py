@@ -10,8 +10,8 @@ from pathlib import Path
 
 from benchmarks.homes import finish
 from controller.settings import load_settings
-from controller.studies.lockstep import Lockstep
-from controller.studies.simulated import Simulation
+from controller.simulation.lockstep import Lockstep
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from drivers.switches.web import HttpWeb
 from tests.support.loads import CAR, HEATER, switched

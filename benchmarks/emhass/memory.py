@@ -16,7 +16,7 @@ from controller.core.planning import HISTORY_DAYS
 from controller.daemon.records.past import slots_of
 from controller.daemon.records.store import open_store
 from controller.settings import load_settings
-from controller.studies.simulated import Simulation
+from controller.simulation.simulation import Simulation
 from drivers.clock import SystemClock
 
 _MADEIRA = Path(sys.executable).with_name("madeira")

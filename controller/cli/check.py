@@ -15,7 +15,7 @@ from controller.commissioning.checking import check
 from controller.commissioning.watching import Session
 from controller.daemon.devices import open_devices
 from controller.settings import load_settings
-from controller.studies.captures import save_capture
+from controller.simulation.captures import save_capture
 from drivers.clock import SystemClock
 from drivers.language import tr
 

@@ -23,10 +23,13 @@ from controller.daemon.records.store import FILE_NAME
 from controller.history import Layout
 from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings, load_settings
-from controller.studies.demo import DEMO_SITE, DemoResult, result_of, sandboxed
-from controller.studies.lockstep import Lockstep
-from controller.studies.minute_trace import MinuteTrace
-from controller.studies.simulated import Simulation, devices_of, loads_apart, recorded_home
+from controller.simulation.demo import DEMO_SITE, DemoResult, result_of
+from controller.simulation.devices import devices_of
+from controller.simulation.lockstep import Lockstep
+from controller.simulation.minute_trace import MinuteTrace
+from controller.simulation.recordings import loads_apart, recorded_home
+from controller.simulation.sandbox import sandboxed
+from controller.simulation.simulation import Simulation
 from controller.web import StatusPage
 from drivers.clock import ManualClock
 from drivers.errors import InputError

@@ -6,9 +6,9 @@ import click
 
 from controller.cli.options import FILE, config_option
 from controller.daemon.records.store import FILE_NAME, open_store_to_read
+from controller.dumps.dump import dump_text
 from controller.output_files import check_outputs, written_whole
 from controller.settings import load_settings
-from controller.studies.dump import dump_text
 from drivers.errors import InputError
 
 

@@ -7,8 +7,8 @@ import click
 
 from controller.cli.options import FILE, json_option
 from controller.core.planning import Planner
-from controller.studies.dump import read_dump
-from controller.studies.explanation import explain, plan_document
+from controller.dumps.dump import read_dump
+from controller.dumps.explanation import explain, plan_document
 
 
 @click.command()

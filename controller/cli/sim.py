@@ -14,8 +14,10 @@ from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, speed_option
 from controller.history import Layout
 from controller.settings import Settings, load_settings
-from controller.studies.captures import CapturedSimulation
-from controller.studies.simulated import Simulation, devices_of, loads_apart, looped_home
+from controller.simulation.captures import CapturedSimulation
+from controller.simulation.devices import devices_of
+from controller.simulation.recordings import loads_apart, looped_home
+from controller.simulation.simulation import Simulation
 from drivers.clock import SystemClock
 from drivers.errors import InputError
 from simulator.plant import Plant

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from controller.core.planning import Planner
 from controller.core.reasons import Problem
 from controller.homeassistant import HomeAssistant
-from controller.studies.lockstep import AT_ONCE
+from controller.simulation.lockstep import AT_ONCE
 from tests.campaign.mishaps import MISHAPS, RESTARTS
 from tests.campaign.promises import Promises
 from tests.support.mosquitto import Mosquitto

@@ -7,8 +7,8 @@ from click.testing import CliRunner
 
 from controller.cli.main import madeira
 from controller.settings import load_settings
-from controller.studies.captures import save_capture
-from controller.studies.simulated import Simulation
+from controller.simulation.captures import save_capture
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from drivers.registry import open_inverter, open_sensor
 from simulator.faults import Fault

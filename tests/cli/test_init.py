@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from controller.cli.main import madeira
 from controller.settings import load_settings
-from controller.studies.simulated import Simulation
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from tests.support.rig import NIGHT_S, write_site
 from tests.support.waiting import free_port

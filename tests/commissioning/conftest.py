@@ -7,7 +7,7 @@ from controller.commissioning.findings import Level
 from controller.commissioning.watching import Session
 from controller.daemon.devices import open_devices
 from controller.settings import load_settings
-from controller.studies.simulated import Simulation
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from simulator.homes import SteadyHome
 from tests.support.rig import NIGHT_S, write_site

@@ -7,7 +7,7 @@ import pytest
 
 from controller.core.reasons import Problem
 from controller.daemon.jobs import at_once
-from controller.studies.lockstep import AT_ONCE
+from controller.simulation.lockstep import AT_ONCE
 from drivers.errors import DeviceError
 from simulator.faults import Fault
 from simulator.homes import SteadyHome

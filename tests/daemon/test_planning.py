@@ -10,7 +10,7 @@ from controller.core.reasons import Problem, Reason
 from controller.core.slots import to_history
 from controller.daemon.jobs import at_once, in_thread
 from controller.daemon.slow.fitting import fit_apart, fit_here
-from controller.studies.lockstep import AT_ONCE
+from controller.simulation.lockstep import AT_ONCE
 from simulator.homes import SteadyHome
 from tests.support.rig import NIGHT_S, Rig
 from tests.support.waiting import wait_for

@@ -9,8 +9,8 @@ import pytest
 from controller.core.reasons import Problem, Reason
 from controller.core.series import HOUR_S
 from controller.daemon.jobs import at_once, in_thread
+from controller.simulation.lockstep import AT_ONCE
 from controller.status_json import status_document
-from controller.studies.lockstep import AT_ONCE
 from simulator.homes import SteadyHome
 from tests.support.homes import WanderingHome, problems_during
 from tests.support.rig import NIGHT_S, Rig

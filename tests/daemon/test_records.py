@@ -17,7 +17,7 @@ from controller.daemon.jobs import at_once
 from controller.daemon.records import schema
 from controller.daemon.records.past import history_of
 from controller.daemon.records.store import Batch, open_store
-from controller.studies.lockstep import AT_ONCE
+from controller.simulation.lockstep import AT_ONCE
 from drivers.errors import InputError
 from simulator.faults import Fault
 from simulator.homes import SteadyHome

@@ -6,7 +6,7 @@ import pytest
 
 from controller.core.reasons import Problem, Reason
 from controller.daemon.reloading import Reloader
-from controller.studies.lockstep import AT_ONCE
+from controller.simulation.lockstep import AT_ONCE
 from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.listener import Listener

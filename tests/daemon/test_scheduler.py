@@ -21,8 +21,8 @@ from controller.daemon.scheduler import ServiceScheduler
 from controller.daemon.service import serve
 from controller.daemon.slow.planning import Engine
 from controller.settings import load_settings
-from controller.studies.lockstep import AT_ONCE
-from controller.studies.simulated import Simulation
+from controller.simulation.lockstep import AT_ONCE
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock, SystemClock
 from simulator.homes import SteadyHome
 from tests.support.rig import NIGHT_S, Rig, write_site

@@ -6,7 +6,7 @@ import pytest
 
 from controller.core.reasons import Problem, Reason
 from controller.core.series import DAY_S, HOUR_S
-from controller.studies.lockstep import AT_ONCE
+from controller.simulation.lockstep import AT_ONCE
 from simulator.homes import SteadyHome
 from tests.support.rig import NIGHT_S, Rig
 

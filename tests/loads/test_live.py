@@ -12,8 +12,8 @@ from controller.core.planning import Planner
 from controller.core.reasons import Problem, Reason
 from controller.daemon.records.past import history_of
 from controller.daemon.records.store import open_store
-from controller.studies.dump import dump_text, read_dump
-from controller.studies.explanation import explain, is_reproduced
+from controller.dumps.dump import dump_text, read_dump
+from controller.dumps.explanation import explain, is_reproduced
 from drivers.errors import InputError
 from drivers.switches.base import PAUSE_S
 from simulator.faults import Fault

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 from controller.settings import load_settings
-from controller.studies.simulated import Simulation
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from drivers.errors import DeviceError
 from drivers.mqtt.broker import Broker

@@ -13,8 +13,8 @@ from controller.homeassistant.discovery import discovery_documents
 from controller.homeassistant.loads import load_entities
 from controller.homeassistant.topics import Topics
 from controller.settings import load_settings
+from controller.simulation.simulation import Simulation
 from controller.status_json import plan_document, status_document
-from controller.studies.simulated import Simulation
 from controller.web import StatusPage
 from drivers.clock import SystemClock
 from drivers.errors import InputError

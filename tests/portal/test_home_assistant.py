@@ -13,7 +13,7 @@ from controller.portal.entity_questions import sensors_of, typed_sensors
 from controller.portal.jobs import recorder
 from controller.portal.jobs.discovery import discover
 from controller.settings import load_settings
-from controller.studies.simulated import Simulation
+from controller.simulation.simulation import Simulation
 from drivers.clock import SystemClock
 from drivers.homeassistant.settings import HomeAssistantSettings
 from tests.support.home_assistant import INVERTER, StandIn

@@ -14,7 +14,7 @@ from controller.cli.main import madeira
 from controller.daemon.displays import installation_id
 from controller.homeassistant import HomeAssistant
 from controller.settings import load_settings
-from controller.studies.lockstep import Lockstep
+from controller.simulation.lockstep import Lockstep
 from controller.studies.simulated import Simulation
 from drivers.clock import ManualClock
 from tests.support.listener import Listener

@@ -12,7 +12,7 @@ from controller.cli.main import madeira
 from controller.core.planning.situation_json import situation_from_json
 from controller.daemon.records.store import open_store
 from controller.settings import load_settings
-from controller.studies.lockstep import Lockstep
+from controller.simulation.lockstep import Lockstep
 from controller.studies.simulated import Simulation
 from drivers.clock import ManualClock
 

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from controller.core.requests import Mode
 from controller.daemon.records.store import open_store
 from controller.settings import load_settings
-from controller.studies.lockstep import AT_ONCE, Lockstep
-from controller.studies.simulated import Simulation
+from controller.simulation.lockstep import AT_ONCE, Lockstep
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 
 NIGHT_S = datetime(2026, 1, 14, 2, 0, tzinfo=UTC).timestamp()  # the cheap period, with Madeira on UTC

@@ -10,8 +10,8 @@ from controller.commissioning.watching import Session
 from controller.core.reasons import Problem
 from controller.daemon.devices import open_devices
 from controller.settings import load_settings
-from controller.studies.demo import sandboxed
-from controller.studies.simulated import devices_of
+from controller.simulation.devices import devices_of
+from controller.simulation.sandbox import sandboxed
 from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.home_assistant import INVERTER

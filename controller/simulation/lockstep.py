@@ -14,8 +14,9 @@ from controller.daemon.reloading import Reloader
 from controller.daemon.slow.fitting import fit_here
 from controller.daemon.slow.planning import Engine
 from controller.settings import Settings, load_settings
-from controller.studies.simulated import Simulation, devices_of, with_devices
-from controller.studies.simulated_loads import with_switches
+from controller.simulation.devices import devices_of, with_devices
+from controller.simulation.loads import with_switches
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from drivers.errors import InputError
 

@@ -6,9 +6,12 @@ import pytest
 from pytest import approx
 
 from controller.settings import Settings
-from controller.studies.demo import left_alone, sandboxed
-from controller.studies.minute_trace import MinuteTrace
-from controller.studies.simulated import Simulation, devices_of, hardware_of
+from controller.simulation.demo import left_alone
+from controller.simulation.devices import devices_of
+from controller.simulation.hardware import hardware_of
+from controller.simulation.minute_trace import MinuteTrace
+from controller.simulation.sandbox import sandboxed
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from drivers.mqtt.broker import Broker
 from drivers.rating import BatteryRating

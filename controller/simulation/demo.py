@@ -1,4 +1,4 @@
-"""The demo's set-up and its bill."""
+"""The demo's own site, and its bill."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,18 +9,12 @@ import numpy as np
 
 from controller.core.reasons import Problem
 from controller.core.series import DAY_S
-from controller.settings import Settings
-from controller.settings.home import WebSettings
-from controller.settings.loads import LoadSettings
-from controller.studies.backtest import Conditions
-from controller.studies.lockstep import Lockstep
+from controller.feeds.price_file import read_spot
+from controller.simulation.lockstep import Lockstep
 from drivers.clock import ManualClock
-from drivers.settings import InverterSettings, SensorSettings
-from drivers.switches.settings import SwitchSettings
 from simulator.appliances import Appliance
 from simulator.hardware import Hardware
 from simulator.homes import Home
-from simulator.modbus.servers import LOOPBACK
 from simulator.plant import Plant
 
 DEMO_SITE = Path(__file__).with_name("demo.toml")
@@ -45,47 +39,6 @@ class DemoResult:
     problems: list[str]
 
 
-def sandboxed(settings: Settings, state_dir: Path) -> Settings:
-    """The same home with every way out closed: no broker, no internet, no real store, and a page on loopback.
-
-    Every device that is left speaks Modbus, so `Simulation.serve` leads it to a twin.
-    """
-    return settings.model_copy(
-        update={
-            "site": settings.site.model_copy(update={"state_dir": state_dir}),
-            "inverter": _modbus_inverter(settings.inverter),
-            "other_batteries": tuple(map(_modbus_inverter, settings.other_batteries)),
-            "other_pv": tuple(map(_modbus_sensor, settings.other_pv)),
-            "loads": tuple(_with_a_twin(load, number) for number, load in enumerate(settings.loads, 1)),
-            "prices": settings.prices if settings.prices and settings.prices.file else None,
-            "web": WebSettings(enabled=settings.web.enabled, port=0),
-            **dict.fromkeys(("meter", "pv", "mqtt", "homeassistant", "weather")),
-        }
-    )
-
-
-def _modbus_inverter(inverter: InverterSettings | None) -> InverterSettings:
-    if inverter is None or inverter.spec.transport != "modbus":
-        inverter = InverterSettings(host=LOOPBACK, revert_after_s=60)  # several of the demo's long steps
-    return inverter.model_copy(update={"accept_weak_failsafe": True, "invert_grid": False})
-
-
-def _modbus_sensor(sensor: SensorSettings) -> SensorSettings:
-    if sensor.spec.transport != "modbus":
-        return SensorSettings(kind="sunspec", host=LOOPBACK)
-    return sensor.model_copy(update={"invert": False})
-
-
-def _with_a_twin(load: LoadSettings, number: int) -> LoadSettings:
-    """A charger under evcc, or else a relay. The demo reaches them within its own process."""
-    switch = SwitchSettings(kind="shelly", host=LOOPBACK, port=number)
-    if load.build().is_variable:
-        switch = SwitchSettings(kind="evcc", host=LOOPBACK, port=number, topic=f"demo/{number}")
-    elif load.switch and load.switch.thermometer:
-        switch = switch.model_copy(update={"thermometer": "100"})
-    return load.model_copy(update={"switch": switch})
-
-
 def left_alone(
     hardware: Hardware, home: Home, start_s: float, end_s: float, appliances: Sequence[Appliance] = ()
 ) -> Plant:
@@ -99,7 +52,8 @@ def left_alone(
 def result_of(run: Lockstep, start_s: float, problems: Iterable[Problem] = ()) -> DemoResult:
     """Every bill comes from the simulator's own meter, not from the daemon's accounting."""
     settings, plant = run.settings, run.plant
-    tariff, spot = settings.to_site().tariff, Conditions.of(settings).spot
+    tariff = settings.to_site().tariff
+    spot = read_spot(settings, None) if settings.tariff.uses_day_ahead else None
 
     def energy_cost(metered: Plant) -> float:
         quarters = metered.quarters

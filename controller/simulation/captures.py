@@ -5,7 +5,8 @@ from pathlib import Path
 
 from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings
-from controller.studies.simulated import Simulation, devices_of
+from controller.simulation.devices import devices_of
+from controller.simulation.simulation import Simulation
 from drivers.capture import Capture, as_json, load, record
 from drivers.clock import Clock
 from drivers.errors import InputError

@@ -7,7 +7,8 @@ from pytest import approx
 
 from controller.core.series import DAY_S, HOUR_S, Samples
 from controller.settings import Settings
-from controller.studies.simulated import Simulation, looped_home
+from controller.simulation.recordings import looped_home
+from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
 from drivers.errors import InputError
 from drivers.registry import open_inverter, open_sensor

@@ -12,7 +12,7 @@ from controller.core.plan import Plan
 from controller.core.series import DAY_S, HOUR_S
 from controller.core.site import Battery
 from controller.daemon.slow.outlook import action_of
-from controller.studies.dump import Dump
+from controller.dumps.dump import Dump
 
 _SAME = 2e-3  # kW or kWh: another processor rounds differently
 _ACTIONS = {
