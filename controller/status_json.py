@@ -15,7 +15,7 @@ from controller.core.learning.model import BatteryModel
 from controller.core.loads.load import LoadReason
 from controller.core.requests import Mode
 from controller.core.series import DAY_S
-from controller.core.status import ContractReview, Energy, LoadStatus, Saving, Slot, Status
+from controller.core.status import ContractReview, EnergyTotals, LoadStatus, Saving, Slot, Status
 from controller.settings import Settings
 from controller.wording import PROBLEMS, explain, explain_next
 from controller.wording.contract import explain_contract
@@ -71,7 +71,7 @@ def status_document(status: Status, settings: Settings) -> Document:
         "battery_model": _battery_model(status.battery_model or unlearned(settings.battery.build())),
         "grid_charge_cap_kw": _rounded(status.grid_charge_cap_kw),
         "output_limit_kw": _rounded(status.output_limit_kw),
-        "energy": {field.name: _rounded(getattr(status.energy, field.name, None)) for field in fields(Energy)},
+        "energy": {field.name: _rounded(getattr(status.energy, field.name, None)) for field in fields(EnergyTotals)},
         "savings": _savings(status, settings),
         "forecast_error_kw": _rounded(status.forecast_error_kw),
         "planned_at": status.plan and utc_text(status.plan.starts_s[0]),

@@ -11,7 +11,7 @@ from drivers.errors import DeviceError
 
 
 @dataclass(frozen=True, slots=True)
-class Offer:
+class LimitOffer:
     """A device can take a limit that ends by itself, and holds none of the installer's that ours would replace."""
 
     rated_w: float  # what 100 % is
@@ -31,7 +31,7 @@ class TimedLimit(ABC):
     def refresh_s(self) -> float:
         return self.timeout_s / 3
 
-    def survey(self) -> Offer | None:
+    def survey(self) -> LimitOffer | None:
         offer = self._read_offer()
         self.is_offered = offer is not None
         if offer:
@@ -72,7 +72,7 @@ class TimedLimit(ABC):
         self.lift_limit()
 
     @abstractmethod
-    def _read_offer(self) -> Offer | None: ...
+    def _read_offer(self) -> LimitOffer | None: ...
 
     @abstractmethod
     def _send(self, percent: float) -> None:

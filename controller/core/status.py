@@ -13,7 +13,7 @@ from drivers.base import Command, Identity, Reading
 
 
 @dataclass(frozen=True, slots=True)
-class Energy:
+class EnergyTotals:
     """Running totals that never step back."""
 
     import_kwh: float = 0.0
@@ -114,7 +114,7 @@ class Status:
     period: str | None = None
     headroom_kw: float | None = None
     backup_hours: float | None = None
-    energy: Energy | None = None
+    energy: EnergyTotals | None = None
     saved_today: Saving | None = None
     saved_month: Saving | None = None
     saved_total: Saving | None = None

@@ -13,7 +13,7 @@ from controller.daemon.control_socket import Message
 from controller.daemon.daemon import Daemon
 from controller.daemon.logs import log
 from controller.daemon.requests import granted, requests_to_state
-from controller.homeassistant import HomeAssistant
+from controller.homeassistant import HomeAssistantBridge
 from controller.status_json import status_document
 from controller.web import StatusPage
 from drivers.clock import Clock
@@ -30,7 +30,7 @@ class Displays:
         self._daemon, self._settings = daemon, daemon.runtime.settings
         self._owner_pages = owner_pages
         state_dir = self._settings.site.state_dir
-        self.home_assistant = HomeAssistant(self._settings, daemon, installation_id(state_dir), clock)
+        self.home_assistant = HomeAssistantBridge(self._settings, daemon, installation_id(state_dir), clock)
         self.home_assistant.start()
         stack.callback(self.home_assistant.stop)
         try:

@@ -20,7 +20,7 @@ _FIRST_RETRY_S = 60
 _LONGEST_RETRY_S = HOUR_S
 
 
-class Source(Protocol):
+class FeedSource(Protocol):
     """`is_remote` sources are asked less and less often while they fail."""
 
     is_remote: bool
@@ -32,7 +32,7 @@ class Source(Protocol):
 class Feed:
     """One thread refreshes it; any may read `series`, `received_s` and `failure`."""
 
-    def __init__(self, source: Source, clock: Clock, cache: Cache | None) -> None:
+    def __init__(self, source: FeedSource, clock: Clock, cache: Cache | None) -> None:
         self._source, self._clock, self._cache = source, clock, cache
         self.series, self.received_s = (cache.load() if cache else None) or (EMPTY, -np.inf)
         self.failure: str | None = None

@@ -16,7 +16,7 @@ from controller.feeds.price_file import PER_KWH
 from controller.feeds.shapes import PV_KW_SCALES, price_scales, series_in
 from controller.settings.feeds import PriceFeedSettings, WeatherSettings
 from drivers.errors import DeviceError
-from drivers.homeassistant.client import HomeAssistant, Refused
+from drivers.homeassistant.client import HomeAssistant, RequestRefused
 from drivers.homeassistant.states import State
 from drivers.language import tr
 
@@ -29,7 +29,7 @@ _MARKET_ZONE = ZoneInfo("Europe/Madrid")  # OMIE's and Nord Pool's days are Cent
 _CENTS = re.compile(r"(c|ct|¢|p|gr|[oöø]re|.*cents?|c€|€c)", re.IGNORECASE)
 
 
-class Asked:
+class HomeAssistantSource:
     """`check` raises ValueError for converted values that cannot be right."""
 
     is_remote = False  # after a restart of Home Assistant there is no reason to wait for an hour
@@ -109,7 +109,7 @@ def _market_days(of_day: Callable[[date], Series], now_s: float) -> Series:
     series = of_day(today)
     try:
         return merged(series, of_day(today + timedelta(days=1)))
-    except (Refused, ValueError):  # until it is published, one integration refuses and the other gives nothing
+    except (RequestRefused, ValueError):  # until it is published, one integration refuses and the other gives nothing
         return series
 
 

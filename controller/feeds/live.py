@@ -9,9 +9,9 @@ from controller.core.reasons import Problem
 from controller.core.series import DAY_S, HOUR_S, Floats, History, Series
 from controller.feeds.cache import Cache
 from controller.feeds.calibration import calibrated
-from controller.feeds.feed import KEPT_S, Feed, Source
+from controller.feeds.feed import KEPT_S, Feed, FeedSource
 from controller.feeds.forecast_file import MOST_PV_KW
-from controller.feeds.home_assistant import Asked, price_question, pv_question
+from controller.feeds.home_assistant import HomeAssistantSource, price_question, pv_question
 from controller.feeds.intervals import between
 from controller.feeds.omie import Omie
 from controller.feeds.omie_files import COUNTRY_OF_ZONE
@@ -129,7 +129,7 @@ def price_feed(
             Topic(prices.topic, price_scales(PER_KWH[prices.unit]), check, area), broker, "prices.topic"
         )
     elif prices and (prices.entity or prices.integration):
-        source = Asked(price_question(prices, area, required(homeassistant, "[prices]")), check)
+        source = HomeAssistantSource(price_question(prices, area, required(homeassistant, "[prices]")), check)
     elif prices and prices.omie:
         source = Omie(prices, prices.omie)
     if source is None:
@@ -148,7 +148,7 @@ def weather_feed(
     if weather and weather.topic:
         source = _subscribed(Topic(weather.topic, PV_KW_SCALES, _check_pv), broker, "weather.topic")
     elif weather and (weather.entity or weather.integration):
-        source = Asked(pv_question(weather, required(homeassistant, "[weather]")), _check_pv)
+        source = HomeAssistantSource(pv_question(weather, required(homeassistant, "[weather]")), _check_pv)
     elif weather and weather.latitude is not None and weather.longitude is not None:
         source = OpenMeteo(weather, weather.latitude, weather.longitude)
     else:
@@ -174,7 +174,7 @@ def _first_gain(settings: Settings) -> float | None:
     return weather.peak_kw * _SYSTEM_EFFICIENCY if weather and weather.peak_kw else None
 
 
-def _subscribed(topic: Topic, broker: Broker | None, key: str) -> Source:
+def _subscribed(topic: Topic, broker: Broker | None, key: str) -> FeedSource:
     if broker is None:
         raise InputError(tr("{key} needs a broker. Add an [mqtt] section with its host.", key=key))
     broker.subscribe(topic.name, lambda message: topic.receive(message.payload))

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.core.series import DAY_S, SLOT_S, Floats
 from controller.core.tariff.local_time import local_time
-from controller.core.tariff.timetable import DAY_MINUTES
+from controller.core.tariff.time_of_use import DAY_MINUTES
 from controller.feeds.tables import find_columns, read_starts, read_values, with_own_cures
 from controller.tables.table import Table, read_table
 from drivers.language import tr

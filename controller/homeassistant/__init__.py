@@ -1,5 +1,5 @@
 """The controller as a Home Assistant device, over MQTT."""
 
-from controller.homeassistant.bridge import HomeAssistant
+from controller.homeassistant.bridge import HomeAssistantBridge
 
-__all__ = ["HomeAssistant"]
+__all__ = ["HomeAssistantBridge"]

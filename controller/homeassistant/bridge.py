@@ -17,7 +17,7 @@ _LOOK_EVERY_S = 0.4  # real seconds, so that neither a sped-up clock nor a flood
 _REST_S = 0.1
 
 
-class HomeAssistant:
+class HomeAssistantBridge:
     """Publishes from a thread of its own. Raises InputError at once if the password or certificate cannot be read."""
 
     def __init__(self, settings: Settings, controls: Controls, installation_id: str, clock: Clock) -> None:

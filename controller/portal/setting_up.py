@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from controller.portal import entity_questions
 from controller.portal.forms import Form, Typed
-from controller.portal.setup_questions import GROUPS, Asking, sections_of
+from controller.portal.setup_questions import GROUPS, SetUpQuestions, sections_of
 from controller.portal.site_answers import typed_from
 from controller.portal.site_editor import Changes
 from controller.settings.interview import Answers
@@ -22,7 +22,7 @@ class SetUp:
     def __init__(self, portal: "Portal") -> None:
         self._portal, self._editor, self._tasks = portal, portal.editor, portal.tasks
         self._values = portal.editor.values()
-        self._asking = Asking(self._values, self._tasks.state("look").get("result", {}).get("entities"))
+        self._asking = SetUpQuestions(self._values, self._tasks.state("look").get("result", {}).get("entities"))
 
     def opening(self) -> dict[str, Any]:
         fault, typed = self._portal.start_failure, typed_from(self._values)

@@ -40,7 +40,7 @@ _IN_OTHER_MONEY = {
 }
 
 
-class Asking:
+class SetUpQuestions:
     """`values` are the site file's. What it or the environment says in ways that no question can is not asked."""
 
     def __init__(self, values: dict[str, Any], entities: Entities | None) -> None:

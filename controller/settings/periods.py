@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
-from controller.core.tariff.timetable import EVERY_DAY, EVERY_MONTH, Hours
+from controller.core.tariff.time_of_use import EVERY_DAY, EVERY_MONTH, Hours
 from drivers.language import tr
 from drivers.section import Section
 

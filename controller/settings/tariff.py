@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, fi
 
 from controller.core.tariff.retail import Rate, RetailTariff
 from controller.core.tariff.taxes import Taxes
-from controller.core.tariff.timetable import Timetable
+from controller.core.tariff.time_of_use import TimeOfUse
 from controller.settings import taxes as portugal
 from controller.settings.bill import (
     PORTUGUESE_NAMES,
@@ -102,7 +102,7 @@ class TariffSettings(Section):
         if any(period.season for period in periods) and any(period.months for period in periods):
             raise ValueError(tr("some periods have a season and some have months. Use one or the other throughout."))
         if periods:
-            Timetable([period.hours() for period in periods])
+            TimeOfUse([period.hours() for period in periods])
         return periods
 
     @field_validator("export_price", mode="before")
@@ -291,13 +291,13 @@ class TariffSettings(Section):
     def build(self, zone: ZoneInfo, contract_kva: float | None) -> RetailTariff:
         own_export_prices: list[float | None]
         if self.preset:
-            timetable, map_periods = load_map(load_preset(self.preset).map, self.cycle or "daily")
+            time_of_use, map_periods = load_map(load_preset(self.preset).map, self.cycle or "daily")
             names = tuple(BILLED_AS[self.option or "simple"][period] for period in map_periods)
             prices = [self._energy_prices()[name] for name in names]
             own_export_prices = [None] * len(names)
         else:
             periods = self.periods or (PeriodSettings.model_validate({"price": self.price or 0.0}),)
-            timetable = Timetable([period.hours() for period in periods], holiday_dates(self.holidays))
+            time_of_use = TimeOfUse([period.hours() for period in periods], holiday_dates(self.holidays))
             prices = [period.price for period in periods]
             names = tuple(self._name_by_rank(price, prices) for price in prices)
             own_export_prices = [period.export_price for period in periods]
@@ -310,7 +310,7 @@ class TariffSettings(Section):
         export_prices = np.array([fixed_export if price is None else price for price in own_export_prices])
         return RetailTariff(
             zone=zone,
-            timetable=timetable,
+            time_of_use=time_of_use,
             period_names=names,
             buying=Rate(np.array(prices) + added_per_kwh, self.day_ahead * self.day_ahead_factor, self.day_ahead_mean),
             selling=Rate(export_prices - self.export_fee_per_kwh, float(self.export_price == "day-ahead")),

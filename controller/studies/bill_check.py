@@ -20,7 +20,7 @@ _DIFFERENCES = {
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class BillLine:
     key: str
     name: str
     ours: float
@@ -37,7 +37,7 @@ class BillCheck:
     currency: str
     days: float
     agrees: bool
-    lines: tuple[Line, ...]
+    lines: tuple[BillLine, ...]
     findings: tuple[str, ...]  # the verdict first
 
 
@@ -65,10 +65,10 @@ def check_bill(statement: Statement, yours: Mapping[str, float | None], settings
     return BillCheck(currency, statement.days, not (total.differs or wrong), lines, tuple(findings))
 
 
-def _lines(statement: Statement, yours: Mapping[str, float | None]) -> Iterator[Line]:
-    def group(key: str, name: str, ours: float, details: Mapping[str, float]) -> Iterator[Line]:
-        yield Line(key, name, ours, yours.get(key))
-        yield from (Line(key, detail, amount, is_detail=True) for detail, amount in details.items() if amount)
+def _lines(statement: Statement, yours: Mapping[str, float | None]) -> Iterator[BillLine]:
+    def group(key: str, name: str, ours: float, details: Mapping[str, float]) -> Iterator[BillLine]:
+        yield BillLine(key, name, ours, yours.get(key))
+        yield from (BillLine(key, detail, amount, is_detail=True) for detail, amount in details.items() if amount)
 
     taxes = statement.taxes
     periods = {

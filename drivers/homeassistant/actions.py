@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from drivers.errors import DeviceError
-from drivers.homeassistant.client import HomeAssistant, Refused
+from drivers.homeassistant.client import HomeAssistant, RequestRefused
 from drivers.homeassistant.settings import NUMBERS, POWERS, RUN_BY, SELECTS, Step, domain_of
 from drivers.homeassistant.states import States
 from drivers.language import tr
@@ -93,7 +93,7 @@ def run(homeassistant: HomeAssistant, call: Call) -> None:
     # By its own name a script is waited for, and its failure is heard. `script.turn_on` does neither.
     try:
         homeassistant.call(call.entity, call.data, _STEP_WITHIN_S)
-    except Refused as refusal:
+    except RequestRefused as refusal:
         if refusal.code != "not_found":
             raise
         first_name = homeassistant.request("config/entity_registry/get", entity_id=call.entity)["unique_id"]

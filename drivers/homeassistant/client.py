@@ -25,7 +25,7 @@ _REFUSED_RETRY_S = 300.0  # each wrong login raises a notification there, and ma
 _PONG_WITHIN_S = 5.0
 
 
-class Refused(DeviceError):
+class RequestRefused(DeviceError):
     """Home Assistant answered with an error. `code` is its own, such as "not_found"."""
 
     def __init__(self, code: str, message: str) -> None:
@@ -52,7 +52,7 @@ class HomeAssistant:
             what = f"{fields['domain']}.{fields['service']}" if command == "call_service" else command
             cure = tr(" The token must be an administrator's.") if error.get("code") == "unauthorized" else ""
             sentence = " ".join(said.split())[:300].rstrip(".")
-            raise Refused(
+            raise RequestRefused(
                 str(error.get("code")),
                 tr("Home Assistant refused {what}: {sentence}.{cure}", what=what, sentence=sentence, cure=cure),
             )

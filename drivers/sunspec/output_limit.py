@@ -1,7 +1,7 @@
 """An output limit through model 704 or the older 123, in per cent of WMax, under a revert timer."""
 
 from drivers.clock import Clock
-from drivers.curtailing import Offer, TimedLimit
+from drivers.curtailing import LimitOffer, TimedLimit
 from drivers.errors import DeviceError
 from drivers.language import tr
 from drivers.modbus.codec import encode
@@ -19,7 +19,7 @@ class OutputLimit(TimedLimit):
         self._chain, self._revert_after_s = chain, revert_after_s
         self._block = Block({}, [0])  # as last read
 
-    def _read_offer(self) -> Offer | None:
+    def _read_offer(self) -> LimitOffer | None:
         blocks = [block for model_id in OUTPUT_LIMIT if (block := self._chain.read_if_served(model_id))]
         if any(map(self._holds_anothers_limit, blocks)):  # a device may show one limit in both models
             return None
@@ -27,7 +27,7 @@ class OutputLimit(TimedLimit):
             has_controls = None not in (block.value("RvrtTms"), block.value("Ena"), _percent_step(block))
             if has_controls and (rated_w := self._rated_w(block)):
                 self._block = block
-                return Offer(
+                return LimitOffer(
                     rated_w, self._revert_after_s, may_be_ours=self._is_ours(block) and block.value("Ena") == _ON
                 )
         return None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from drivers.base import Command, Identity, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
-from drivers.curtailing import Offer, TimedLimit
+from drivers.curtailing import LimitOffer, TimedLimit
 from drivers.language import mark, tr
 from drivers.modbus.codec import encode
 from drivers.modbus.link import Link
@@ -111,14 +111,14 @@ class _OutputLimit(TimedLimit):
         super().__init__(clock)
         self._link, self._unit, self._shown = link, unit, shown
 
-    def _read_offer(self) -> Offer | None:
+    def _read_offer(self) -> LimitOffer | None:
         self._shown.fetch()
         value = self._shown.value
         rated_w, timeout_s = value(_MOST_OUTPUT_W), value(_TIMEOUT_S)
         ends_in_full_output = value(_AFTER_TIMEOUT) == _FALLS_BACK and (value(_FALLBACK_PERCENT) or 0) >= 100
         if not (ends_in_full_output and value(_LIMIT_SOURCE) == _PLANT_CONTROL and rated_w and timeout_s):
             return None
-        return Offer(rated_w, timeout_s, may_be_ours=True) if timeout_s <= _LONGEST_LIMIT_S else None
+        return LimitOffer(rated_w, timeout_s, may_be_ours=True) if timeout_s <= _LONGEST_LIMIT_S else None
 
     def _send(self, percent: float) -> None:
         self._link.write(self._unit, _OUTPUT_LIMIT, encode(_STEPS_PER_PERCENT * percent, "s16"))

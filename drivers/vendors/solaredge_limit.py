@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from drivers.clock import Clock
-from drivers.curtailing import Offer, TimedLimit
+from drivers.curtailing import LimitOffer, TimedLimit
 from drivers.language import tr
 from drivers.modbus.codec import NumberType
 from drivers.vendors.register_map import Term
@@ -28,7 +28,7 @@ class DynamicLimit(TimedLimit):
         self._shown, self._put, self._store = shown, put, store
         self._our_timeout_s = timeout_s - 1  # an odd figure, which tells our limit from one under the usual 60 s
 
-    def _read_offer(self) -> Offer | None:
+    def _read_offer(self) -> LimitOffer | None:
         self._shown.fetch()
         value = self._shown.value
         rated_w, standing_percent = value(_RATED_W), value(_STANDING_PERCENT)
@@ -39,7 +39,7 @@ class DynamicLimit(TimedLimit):
         is_anothers = is_enabled and not may_be_ours and value(_PERCENT) != 100
         if is_anothers or (standing_percent is not None and standing_percent < 100):
             return None
-        return Offer(rated_w, self._our_timeout_s, may_be_ours)
+        return LimitOffer(rated_w, self._our_timeout_s, may_be_ours)
 
     def _send(self, percent: float) -> None:
         # As delivered, the ramps would take 20 minutes to give the output back.

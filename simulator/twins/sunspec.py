@@ -20,7 +20,9 @@ _MAKER = "Madeira simulator"
 class SunSpecTwin:
     """Each unit is a chain of models, which are rendered only when a request touches them."""
 
-    def __init__(self, plant: Plant, units: dict[int, list[Render]], *writable: Storage | ratings.OutputLimit) -> None:
+    def __init__(
+        self, plant: Plant, units: dict[int, list[Render]], *writable: Storage | ratings.OutputLimitTwin
+    ) -> None:
         self._plant, self.writable = plant, writable
         self._chains: dict[int, list[tuple[range, Render]]] = {}
         for unit, renders in units.items():
@@ -81,7 +83,7 @@ def _hybrid(plant: Plant, maker: str, name: str, unit: int, meter_unit: int | No
         return models.inverter(shown, shown.pv_kw - shown.battery_kw, shown.pv_kw - shown.battery_dc_kw, floats)
 
     is_fronius = maker != _MAKER
-    storage, limit = Storage(plant, has_ramps=not is_fronius), ratings.OutputLimit(plant, is_newer=not is_fronius)
+    storage, limit = Storage(plant, has_ramps=not is_fronius), ratings.OutputLimitTwin(plant, is_newer=not is_fronius)
     units: dict[int, list[Render]] = {
         unit: [_fixed(models.common(maker, name, unit)), inverter, models.mppt, storage.registers]
     }

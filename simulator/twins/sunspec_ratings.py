@@ -58,7 +58,7 @@ def der_storage(plant: Plant) -> list[int]:
     return laid_out(713, _DER_STORAGE, {2: [energy], 5: [100], 7: [factor, 0]})
 
 
-class OutputLimit:
+class OutputLimitTwin:
     """Model 704 if `is_newer`, else 123. The limit is in hundredths of a percent; a write restarts its timer."""
 
     def __init__(self, plant: Plant, is_newer: bool) -> None:

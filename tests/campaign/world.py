@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 
 from controller.core.planning import Planner
 from controller.core.reasons import Problem
-from controller.homeassistant import HomeAssistant
+from controller.homeassistant import HomeAssistantBridge
 from controller.simulation.lockstep import AT_ONCE
 from tests.campaign.mishaps import MISHAPS, RESTARTS
 from tests.campaign.promises import Promises
@@ -189,7 +189,7 @@ class World:
         return planner
 
     def _start_bridge(self):
-        self._bridge = HomeAssistant(self.rig.settings, self.rig.daemon, "campaign", self.rig.clock)
+        self._bridge = HomeAssistantBridge(self.rig.settings, self.rig.daemon, "campaign", self.rig.clock)
         self._bridge.start()
 
     def _close(self):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from controller.core.reasons import Problem, Reason
-from controller.homeassistant import HomeAssistant, bridge
+from controller.homeassistant import HomeAssistantBridge, bridge
 from controller.homeassistant.log_limit import MOST_LINES, WINDOW_S, LimitedLog
 from drivers.base import Identity, Reading
 from drivers.clock import ManualClock
@@ -32,7 +32,7 @@ def connect(mosquitto, clock, monkeypatch):
 
         def connect(daemon, installation_id="abc", **mqtt):
             settings = site(mqtt={"host": "127.0.0.1", "port": mosquitto.port, **mqtt})
-            link = HomeAssistant(settings, daemon, installation_id, clock)
+            link = HomeAssistantBridge(settings, daemon, installation_id, clock)
             link.start()
             running.callback(link.stop)
             return link

@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from controller.homeassistant import HomeAssistant
+from controller.homeassistant import HomeAssistantBridge
 from tests.support.listener import Listener
 from tests.support.rig import Rig
 
@@ -64,7 +64,7 @@ def test_a_weeks_published_savings_match_the_meter(tmp_path, mosquitto, monkeypa
     with Rig(tmp_path, START_S, past_days=14, hardware=HARDWARE, **sections) as rig:
         rig.run(END_S - START_S, STEP_S)
         rig.daemon.step()
-        link = HomeAssistant(rig.settings, rig.daemon, "abc", rig.clock)
+        link = HomeAssistantBridge(rig.settings, rig.daemon, "abc", rig.clock)
         with Listener(mosquitto.port) as listener:
             link.start()
             state = listener.document("madeira/abc-simulated/state")

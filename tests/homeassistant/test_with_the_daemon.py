@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from controller.core.reasons import Reason
-from controller.homeassistant import HomeAssistant
+from controller.homeassistant import HomeAssistantBridge
 from controller.homeassistant.log_limit import MOST_LINES
 from simulator.homes import SteadyHome
 from tests.support.listener import Listener
@@ -22,7 +22,7 @@ LOGIN = ("madeira", "pão & 'queijo'")
 
 @contextmanager
 def linked(rig):
-    link = HomeAssistant(rig.settings, rig.daemon, "abc", rig.clock)
+    link = HomeAssistantBridge(rig.settings, rig.daemon, "abc", rig.clock)
     link.start()
     try:
         yield link

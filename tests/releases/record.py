@@ -17,7 +17,7 @@ from click.testing import CliRunner
 import controller
 from controller.cli.main import madeira
 from controller.daemon import service
-from controller.homeassistant import HomeAssistant
+from controller.homeassistant import HomeAssistantBridge
 from controller.settings import Settings
 from tests.support.listener import Listener
 from tests.support.mosquitto import Mosquitto
@@ -65,7 +65,7 @@ def record_state(folder, broker):
             rig.run(600, 60)
             rig.plant.set_power_cut(False)
             rig.daemon.step()
-            link = HomeAssistant(rig.settings, rig.daemon, installation_id(folder), rig.clock)
+            link = HomeAssistantBridge(rig.settings, rig.daemon, installation_id(folder), rig.clock)
             link.start()
             topic = f"madeira/{installation_id(folder)}-simulated"
             listener.expect(f"{topic}/availability", "online")

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 from controller.cli.main import madeira
 from controller.daemon.displays import installation_id
-from controller.homeassistant import HomeAssistant
+from controller.homeassistant import HomeAssistantBridge
 from controller.settings import load_settings
 from controller.simulation.lockstep import Lockstep
 from controller.studies.simulated import Simulation
@@ -68,7 +68,7 @@ def printed(*arguments):
 def test_home_assistant_sees_the_same_device_with_the_same_values(folder, shown, carried_on, mosquitto):
     stored_id = (folder / "installation-id").read_text()
     with carried_on() as run, Listener(mosquitto.port) as listener:
-        link = HomeAssistant(run.settings, run.daemon, installation_id(folder), run.clock)
+        link = HomeAssistantBridge(run.settings, run.daemon, installation_id(folder), run.clock)
         link.start()
         state = listener.document(f"madeira/{stored_id}-simulated/state")
         link.stop()

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.core.plan import Dispatch, Plan
 from controller.core.reasons import Reason
-from controller.core.status import ContractReview, Energy, NextAction, Saving, Slot, Status
+from controller.core.status import ContractReview, EnergyTotals, NextAction, Saving, Slot, Status
 from controller.settings import Settings
 from drivers.base import Identity, Reading
 
@@ -50,7 +50,7 @@ def an_evening():
         headroom_kw=4.37,
         backup_hours=7.5,
         contract_review=ContractReview(42, 1.2, "fits"),
-        energy=Energy(100, 2, 300, 390, 80, 72),
+        energy=EnergyTotals(100, 2, 300, 390, 80, 72),
         saved_today=Saving(0.84, 0.21),
         saved_month=Saving(12.5, 3.1, 2.5, 4),
         saved_total=Saving(140.2, -0.4),

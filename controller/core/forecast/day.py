@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.core.forecast.arma import UNFITTED, is_stable
 from controller.core.forecast.expected import expect
-from controller.core.forecast.past import Past, Places, Power, possible_kw
+from controller.core.forecast.past import Past, PastPower, Places, possible_kw
 from controller.core.forecast.scenarios import Scenarios, make_scenarios
 from controller.core.plan import Situation
 from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, History
@@ -116,7 +116,7 @@ class DayForecast:
         from_weather_kw = self._pv_forecast_kw[slots]
         return load_kw, np.where(np.isnan(from_weather_kw), pv_kw, from_weather_kw)
 
-    def _usual_kw(self, power: Power) -> Floats:
+    def _usual_kw(self, power: PastPower) -> Floats:
         """Today's usual day, for tomorrow too: tomorrow's own would depend on the instant."""
         places, day = power.places(self.starts_s), self._past.per_day
         usual_kw = power.usual_kw[places[0] // day * day + places % day]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from controller.core.forecast.arma import run_forward
-from controller.core.forecast.past import Past, Power
+from controller.core.forecast.past import Past, PastPower
 from controller.core.series import Floats
 
 _MOST_SUN = 3.0  # times the usual, which also keeps a sunny evening's residual out of the night
@@ -16,7 +16,7 @@ def expect(past: Past, starts_s: Floats, arma: tuple[float, ...], net_loads_kw: 
     """
     day = past.per_day
 
-    def usual_and_expected_kw(power: Power) -> tuple[Floats, Floats]:
+    def usual_and_expected_kw(power: PastPower) -> tuple[Floats, Floats]:
         places = power.places(starts_s)
         origins, leads = places[0], np.maximum(places - places[0], 0)
         usual_kw = power.usual_kw[origins + leads % day]

@@ -22,7 +22,7 @@ _FLANK_FROM = 0.3  # of the AC rating: lower readings lie on the bell's tails, w
 _MOST_OVERSIZING = 1.7  # panels seldom make more than this many times the AC rating
 
 
-class Power:
+class PastPower:
     """Load or PV by place: slots counted on a clock. Each value depends only on what was measured by then."""
 
     def __init__(
@@ -63,8 +63,8 @@ class Past:
     def __init__(self, history: History, zone: ZoneInfo, midnight_s: float, ac_limit_kw: float = math.inf) -> None:
         self.slot_s, self.per_day = history.slot_s, round(DAY_S / history.slot_s)
         offset_s = local_time(np.array([midnight_s]), zone)[0][0] - midnight_s
-        self.load = Power(history, history.load_kw, lambda at_s: local_time(at_s, zone)[0])
-        self.pv = Power(history, history.pv_kw, lambda at_s: at_s + offset_s, history.pv_curtailed, ac_limit_kw)
+        self.load = PastPower(history, history.load_kw, lambda at_s: local_time(at_s, zone)[0])
+        self.pv = PastPower(history, history.pv_kw, lambda at_s: at_s + offset_s, history.pv_curtailed, ac_limit_kw)
 
 
 def _bounded_kw(power_kw: Floats, day: int) -> Floats:

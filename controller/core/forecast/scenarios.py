@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from controller.core.forecast.arma import run_forward
-from controller.core.forecast.past import Past, Places, Power
+from controller.core.forecast.past import Past, PastPower, Places
 from controller.core.series import HOUR_S, Floats
 
 _SCENARIO_DAYS = 35
@@ -54,7 +54,7 @@ def make_scenarios(
         """A day is followed by the one that really followed it. Yesterday's is not over, so yesterday comes twice."""
         return by_day_kw[np.minimum(places[:, None] // day - ages, today - 1), places[:, None] % day]
 
-    def moved_kw(power: Power, places: Places) -> Floats:
+    def moved_kw(power: PastPower, places: Places) -> Floats:
         """From the residual that was expected on the scenario's day to the one that is expected now."""
         residual_kw = run_forward(power.residual_kw, places[firsts] - days_back, arma, day, len(near))
         return residual_kw[:, :1] - residual_kw[:, 1:]
@@ -78,7 +78,7 @@ def make_scenarios(
     return Scenarios(np.subtract(near_load_kw, near_pv_kw, dtype=np.float32), load_kw - pv_kw, weights)
 
 
-def _filled_days_kw(power: Power, day: int, today: int) -> Floats:
+def _filled_days_kw(power: PastPower, day: int, today: int) -> Floats:
     """The days before today, by [day, time of day], with each gap filled by the mean at its time of day."""
     by_day_kw = power.measured_kw.reshape(-1, day)[:today]
     known = ~np.isnan(by_day_kw)

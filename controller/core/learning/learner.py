@@ -10,7 +10,7 @@ from controller.core.learning.energy import Cells, Spans
 from controller.core.learning.knowledge import Knowledge
 from controller.core.learning.model import BatteryModel
 from controller.core.learning.power import ANOTHER_DAY, PowerCurve, band_of
-from controller.core.learning.sample import FLOWING_KW, Demand, Sample
+from controller.core.learning.sample import FLOWING_KW, DeliveryWatch, Sample
 from controller.core.learning.steps import Powers, StepTimer
 from controller.core.learning.stops import watch_stops
 from controller.core.series import HOUR_S
@@ -33,7 +33,7 @@ class Learner:
         self._nameplate, self._export_kw = limits.battery, limits.export_kw
         self.known = Knowledge(file_capacity_kwh=limits.battery.capacity_kwh)
         self.steps = StepTimer()
-        self._demand = Demand()
+        self._delivery = DeliveryWatch()
         self._cells: Cells | None = None
         self._fitted_span: list[float] | None = None
         self._last_s = self._reviewed_s = -math.inf
@@ -125,11 +125,11 @@ class Learner:
 
         lags_s = known.lags.longest_inverter_s + known.lags.longest_meter_s + 2 * seen.usual_grid_age_s
         self.patience_s, self.is_clipping = lags_s + _PATIENCE_S, known.ac_rating.is_near(sample)
-        unmet_kw = self._demand.unmet_kw(sample, self.patience_s)
+        unmet_kw = self._delivery.unmet_kw(sample, self.patience_s)
         if unmet_kw < 0 and self.is_clipping:
             unmet_kw = 0.0
         self.unmet_kw, stops = unmet_kw, (known.floor.percent, known.ceiling.percent, known.floor.times_met)
-        is_awake = self._demand.was_flowing or self._demand.unmet_for_s(sample) >= lags_s + _WAKING_S
+        is_awake = self._delivery.was_flowing or self._delivery.unmet_for_s(sample) >= lags_s + _WAKING_S
         watch_stops(known.floor, known.ceiling, sample, unmet_kw if is_awake else 0.0)
         has_turned = stops != (known.floor.percent, known.ceiling.percent, known.floor.times_met)
         is_surprise = self._watch_power(sample)

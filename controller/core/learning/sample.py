@@ -25,7 +25,7 @@ class Sample(NamedTuple):
     pv_curtailed: bool
 
 
-class Demand:
+class DeliveryWatch:
     """Tells a battery that gives less than it is asked from one that has not answered yet."""
 
     def __init__(self) -> None:

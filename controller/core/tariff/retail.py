@@ -13,7 +13,7 @@ from controller.core.tariff.day_ahead import known_or_estimated, monthly_means
 from controller.core.tariff.metering import Metered
 from controller.core.tariff.statement import Purchase, Statement
 from controller.core.tariff.taxes import MONTH_DAYS, Taxes
-from controller.core.tariff.timetable import Timetable
+from controller.core.tariff.time_of_use import TimeOfUse
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +51,7 @@ class _Priced(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class RetailTariff:
     zone: ZoneInfo
-    timetable: Timetable
+    time_of_use: TimeOfUse
     period_names: tuple[str, ...]  # of each of the timetable's rows
     buying: Rate
     selling: Rate
@@ -75,7 +75,7 @@ class RetailTariff:
         return self._before_tax(self.selling, instants_s, spot)
 
     def period(self, instant_s: float) -> str:
-        return self.period_names[self.timetable.rows(np.array([instant_s], dtype=float), self.zone)[0]]
+        return self.period_names[self.time_of_use.rows(np.array([instant_s], dtype=float), self.zone)[0]]
 
     def given_use(self, metered: Metered, spot: Series | None = None) -> Self:
         if not self.taxes.allowance_kwh_per_day:
@@ -134,11 +134,11 @@ class RetailTariff:
     def _periods(self, instants_s: Floats) -> NDArray[np.intp]:
         """For each instant, the place of its period among the distinct names."""
         names = self._distinct_names
-        return np.array([names.index(name) for name in self.period_names])[self.timetable.rows(instants_s, self.zone)]
+        return np.array([names.index(name) for name in self.period_names])[self.time_of_use.rows(instants_s, self.zone)]
 
     def _before_tax(self, rate: Rate, instants_s: Floats, spot: Series | None) -> Floats:
         flat_s = np.asarray(instants_s, dtype=float).ravel()
-        prices = rate.by_period[self.timetable.rows(flat_s, self.zone)]
+        prices = rate.by_period[self.time_of_use.rows(flat_s, self.zone)]
         if rate.bills_the_mean:
             prices += rate.day_ahead_factor * monthly_means(spot, flat_s, self.zone, self._periods)
         elif rate.day_ahead_factor:

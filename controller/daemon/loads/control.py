@@ -19,7 +19,7 @@ from controller.daemon.fast.control import Orders
 from controller.daemon.lines import Line
 from controller.daemon.loads.house import HouseWatch
 from controller.daemon.loads.link import SwitchLink
-from controller.daemon.loads.switched import SwitchedLoad
+from controller.daemon.loads.switched import ControlledLoad
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.records.ledger import looks_curtailed
@@ -42,7 +42,7 @@ class LoadControl:
 
     def __init__(self, runtime: Runtime, clock: Clock, engine: Engine, problems: Problems) -> None:
         self._clock, self._engine, self._problems = clock, engine, problems
-        self._loads: dict[str, SwitchedLoad] = {}
+        self._loads: dict[str, ControlledLoad] = {}
         self._lines: dict[str, Line] = {}
         self._house, self._blind = HouseWatch(), Debounce()
         self._news: object = None
@@ -61,7 +61,7 @@ class LoadControl:
             line = self._lines.setdefault(settings.switch.address, Line("load", self._engine.runner))
             link, one = SwitchLink(switches[load.name], line, self._engine.speed), before.get(load.name)
             if one is None or one.load.kind is not load.kind:
-                one = SwitchedLoad(load, one.link if one and one.link.switch is link.switch else link)
+                one = ControlledLoad(load, one.link if one and one.link.switch is link.switch else link)
             elif one.link.switch is not link.switch:
                 one.link, one.tracker.has_meter = link, False
             one.load = load
@@ -132,10 +132,10 @@ class LoadControl:
             one.stand_aside(LoadReason.NO_PLAN)
         return _wait_for([one.link.release() for one in self._loads.values()], wait_s)
 
-    def _lets_go(self, one: SwitchedLoad, switch: object) -> bool:
+    def _lets_go(self, one: ControlledLoad, switch: object) -> bool:
         return one.link.switch is not switch or not self._may_write
 
-    def _is_ours(self, one: SwitchedLoad, is_lost: bool) -> bool:
+    def _is_ours(self, one: ControlledLoad, is_lost: bool) -> bool:
         """Otherwise the load is left to itself."""
         if one.link.reading is None:
             one.stand_aside(LoadReason.UNREACHABLE if one.link.silence else LoadReason.NO_PLAN)

@@ -21,7 +21,7 @@ _PLAN_GRACE_S = 60.0  # a load stays as it is for this long while its first plan
 _NEWS_STORES = 0.2  # a thermometer that has moved by this much sets off a new plan
 
 
-class SwitchedLoad:
+class ControlledLoad:
     def __init__(self, load: Load, link: SwitchLink) -> None:
         self.load, self.link, self.tracker = load, link, Tracker()
         self.allowance = Allowance(math.nan, LoadReason.NO_PLAN)

@@ -14,7 +14,7 @@ from controller.core.reasons import Reason
 from controller.core.series import SLOT_S, Floats, History, Series
 from controller.core.site import Site
 from controller.core.snapshot import Estimate
-from controller.core.status import Energy, Slot
+from controller.core.status import EnergyTotals, Slot
 from controller.daemon.jobs import Timetable
 from controller.daemon.logs import log
 from controller.daemon.records import balancing_spells
@@ -171,10 +171,10 @@ class Accounting:
             self._recorder.waiting.state |= totals | self._further_state()
         self._recorder.flush(review)
 
-    def energy(self) -> Energy | None:
+    def energy(self) -> EnergyTotals | None:
         """Only totals that are on the disk are shown, so that no crash can make a counter step back."""
         saved = self._recorder.saved.get("ledger")
-        return Energy(**saved["totals"]["energy_kwh"]) if saved else None
+        return EnergyTotals(**saved["totals"]["energy_kwh"]) if saved else None
 
     def history(self, now_s: float) -> History:
         slots, end_s = self._recorder.slots, now_s // SLOT_S * SLOT_S

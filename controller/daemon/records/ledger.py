@@ -9,7 +9,7 @@ from controller.core.learning.model import BatteryModel
 from controller.core.series import HOUR_S, SLOT_S
 from controller.core.site import Site
 from controller.core.snapshot import Estimate
-from controller.core.status import Energy, Slot
+from controller.core.status import EnergyTotals, Slot
 from controller.daemon.records.savings import Prices, Savings
 from drivers.base import Reading
 
@@ -60,7 +60,7 @@ class Ledger:
     def __init__(self, site: Site) -> None:
         self.configure(site)
         self.savings = Savings()
-        self._energy_kwh: dict[str, float] = asdict(Energy())
+        self._energy_kwh: dict[str, float] = asdict(EnergyTotals())
         self._open: _OpenSlot | None = None
         self._uncurtailed_net_kw = 0.0
 

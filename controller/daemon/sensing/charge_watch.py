@@ -5,7 +5,7 @@ from controller.core.reasons import Problem
 from controller.core.series import HOUR_S
 from controller.core.site import Battery
 from controller.core.snapshot import Value
-from controller.daemon.sensing.screening import Fault
+from controller.daemon.sensing.screening import SensorFault
 
 _LEAP_UP_PERCENT = 15.0
 _LEAP_DOWN_PERCENT = 5.0  # smaller, because a false drop buys energy at any price
@@ -25,7 +25,7 @@ class ChargeWatch:
         self._unshown_kwh = 0.0  # has flowed one way since the believed value last changed
         self._kwh_since_it_moved = 0.0
 
-    def leap(self, charge: Value, battery_kw: float | None, battery: Battery, at_s: float) -> Fault | None:
+    def leap(self, charge: Value, battery_kw: float | None, battery: Battery, at_s: float) -> SensorFault | None:
         """A battery does recalibrate itself. Its new value then goes on moving, as a placeholder never does."""
         soc_percent, before_percent = charge.number, self._believed_percent
         if before_percent is None:
@@ -55,9 +55,9 @@ class ChargeWatch:
         detail = "The charge reads 0 %."
         if before_percent is not None:
             detail = f"The charge leapt from {before_percent:g} % to {soc_percent:g} %."
-        return Fault(Problem.IMPLAUSIBLE_READING, detail, ("soc_percent",))
+        return SensorFault(Problem.IMPLAUSIBLE_READING, detail, ("soc_percent",))
 
-    def stuck(self, charge: Value, battery_kw: float, battery: Battery, seconds: float) -> Fault | None:
+    def stuck(self, charge: Value, battery_kw: float, battery: Battery, seconds: float) -> SensorFault | None:
         if not charge.still_s:
             self._kwh_since_it_moved = 0.0
         # Near full and near empty, a battery's own estimate rests for a long time.
@@ -65,5 +65,5 @@ class ChargeWatch:
             self._kwh_since_it_moved += battery_kw * seconds / HOUR_S
         if abs(self._kwh_since_it_moved) > _STUCK_SHARE * battery.capacity_kwh:
             detail = f"The charge is stuck at {charge.number:g} % while power flows."
-            return Fault(Problem.STALE_READING, detail, ("soc_percent",))
+            return SensorFault(Problem.STALE_READING, detail, ("soc_percent",))
         return None

@@ -8,7 +8,7 @@ from controller.core.learning.model import BatteryModel
 from controller.core.reasons import Problem
 from controller.core.series import DAY_S
 from controller.core.snapshot import Snapshot
-from controller.daemon.sensing.screening import Fault
+from controller.daemon.sensing.screening import SensorFault
 from drivers.base import Command
 
 _HELD_KW = 0.05  # an inverter holds the meter this near to zero, or to the export limit
@@ -35,7 +35,7 @@ class StillMeter:
 
     def check(
         self, seen: Snapshot, window: Command | None, model: BatteryModel, lags: Lags, at_s: float
-    ) -> Fault | None:
+    ) -> SensorFault | None:
         grid, power = seen.grid_kw, seen.battery_kw
         assert grid and power
         if not grid.still_s:
@@ -53,7 +53,7 @@ class StillMeter:
         self.needs_nudge = charging_s >= _NUDGE_AFTER_S
         self._is_frozen |= unanswered_s >= _UNANSWERED_S + late_s or charging_s >= _STILL_WHILE_CHARGING_S + late_s
         if self._is_frozen:
-            return Fault(Problem.STALE_READING, f"The grid meter is stuck at {grid.number:g} kW.", ("grid_kw",))
+            return SensorFault(Problem.STALE_READING, f"The grid meter is stuck at {grid.number:g} kW.", ("grid_kw",))
         return None
 
 
@@ -95,7 +95,7 @@ class Balance:
         model: BatteryModel,
         meter_is_reversed: bool,
         at_s: float,
-    ) -> Fault | None:
+    ) -> SensorFault | None:
         assert seen.grid_kw
         # PV is often measured before the inverter's losses, which only makes the load look higher.
         others_kw = seen.other_batteries_kw.number if seen.other_batteries_kw else 0.0
@@ -113,7 +113,7 @@ class Balance:
                 "The readings say that the house makes power: the grid meter is reversed, stuck or in the wrong unit, "
                 "or a second battery answers ours."
             )
-            return Fault(Problem.IMPLAUSIBLE_READING, detail, ("grid_kw",))
+            return SensorFault(Problem.IMPLAUSIBLE_READING, detail, ("grid_kw",))
         return None
 
     def _inverter_agrees(self, seen: Snapshot, window: Command | None, model: BatteryModel, at_s: float) -> bool:

@@ -13,7 +13,7 @@ _STILL_HOME_S = 2 * HOUR_S
 _NEEDED = {"grid_kw": "grid power", "battery_kw": "battery power", "soc_percent": "charge"}
 
 
-class Fault(NamedTuple):
+class SensorFault(NamedTuple):
     problem: Problem
     detail: str
     values: tuple[str, ...] = ()  # of the snapshot, which are not to be used
@@ -23,7 +23,7 @@ class Fault(NamedTuple):
         return seen._replace(**blanks)
 
 
-def in_range(seen: Snapshot, battery: Battery) -> tuple[Snapshot, Fault | None]:
+def in_range(seen: Snapshot, battery: Battery) -> tuple[Snapshot, SensorFault | None]:
     """The snapshot without its impossible values, and a fault if control needs one of them."""
     most_battery_kw = 3 * max(battery.ac_charge_kw, battery.discharge_kw) + 10
     needed_fault = None
@@ -36,19 +36,21 @@ def in_range(seen: Snapshot, battery: Battery) -> tuple[Snapshot, Fault | None]:
     ):
         value = getattr(seen, name)
         if value is not None and not lowest <= value.number <= highest:
-            fault = Fault(Problem.IMPLAUSIBLE_READING, f"{name} reads {value.number:g}, which is impossible.", (name,))
+            fault = SensorFault(
+                Problem.IMPLAUSIBLE_READING, f"{name} reads {value.number:g}, which is impossible.", (name,)
+            )
             seen, needed_fault = fault.removed_from(seen), fault if name in _NEEDED else needed_fault
     if not all(abs(kw) <= _MOST_HOME_KW for kw in seen.reading.phases_kw):
         seen = seen._replace(reading=replace(seen.reading, phases_kw=()))
     return seen, needed_fault
 
 
-def missing(seen: Snapshot) -> Fault | None:
+def missing(seen: Snapshot) -> SensorFault | None:
     names = [words for name, words in _NEEDED.items() if getattr(seen, name) is None]
-    return Fault(Problem.STALE_READING, f"No fresh value for {' or '.join(names)}.") if names else None
+    return SensorFault(Problem.STALE_READING, f"No fresh value for {' or '.join(names)}.") if names else None
 
 
-def still_home(seen: Snapshot) -> Fault | None:
+def still_home(seen: Snapshot) -> SensorFault | None:
     if all(value.still_s >= _STILL_HOME_S for value in (seen.grid_kw, seen.battery_kw, seen.pv_kw) if value):
-        return Fault(Problem.STALE_READING, "No reading has changed for two hours.", (*_NEEDED, "pv_kw"))
+        return SensorFault(Problem.STALE_READING, "No reading has changed for two hours.", (*_NEEDED, "pv_kw"))
     return None

@@ -17,7 +17,7 @@ from controller.daemon.sensing.gauges import Gauges
 from controller.daemon.sensing.meter_watch import Balance, StillMeter
 from controller.daemon.sensing.observer import Observer
 from controller.daemon.sensing.polling import Polling
-from controller.daemon.sensing.screening import Fault, in_range, missing, still_home
+from controller.daemon.sensing.screening import SensorFault, in_range, missing, still_home
 from controller.daemon.sensing.silence import Silence
 from controller.settings import Settings
 from drivers.base import Command, Reading
@@ -133,7 +133,7 @@ class Senses:
 
     def _screened(
         self, seen: Snapshot, window: Command | None, at_s: float
-    ) -> tuple[Snapshot, Estimate | None, Fault | None]:
+    ) -> tuple[Snapshot, Estimate | None, SensorFault | None]:
         """The snapshot without its bad values, and the estimate or else the fault."""
         model, battery, lags = self._model, self._battery, self._learner.known.lags
         seen, fault = in_range(seen, self._nameplate)
@@ -160,7 +160,7 @@ class Senses:
             seen = seen._replace(pv_kw=None)
         return seen, estimate, None
 
-    def _name_problems(self, seen: Snapshot, fault: Fault | None, is_cut: bool, at_s: float) -> None:
+    def _name_problems(self, seen: Snapshot, fault: SensorFault | None, is_cut: bool, at_s: float) -> None:
         problems, meter = self._problems, self._polling.others.get("meter")
         problems.set(Problem.POWER_CUT, "The grid is down, or has only just returned." if is_cut else None)
         detail = fault and f"{fault.detail} {(meter and meter.failure) or ''}".strip()

@@ -19,7 +19,7 @@ from controller.daemon.problems import Problems
 from controller.daemon.runtime import Runtime
 from controller.daemon.scheduler import LockstepScheduler, Scheduler, ServiceScheduler
 from controller.daemon.slow.fitting import Arma, fit_apart
-from controller.daemon.slow.review import Findings, Review
+from controller.daemon.slow.review import Review, ReviewResult
 from controller.daemon.timekeeper import time_server_has_answered
 from drivers.clock import Clock
 
@@ -124,10 +124,10 @@ class Planning:
     def _take_fit(self, arma: Arma) -> None:
         self._arma = arma
 
-    def _prepare_review(self) -> Callable[[], Findings]:
+    def _prepare_review(self) -> Callable[[], ReviewResult]:
         return self.review.prepare(self._runtime, self._history(), self._clock.now_s())
 
-    def _take_review(self, findings: Findings) -> None:
+    def _take_review(self, findings: ReviewResult) -> None:
         if self.review.take(findings):
             self._scheduler.run_soon("plan")
 

@@ -23,7 +23,7 @@ _LEAST_METERED_SLOTS = 96  # less than a day has only a night or only a noon
 _LEAST_DAYS_TO_JUDGE = 3
 
 
-class Findings(NamedTuple):
+class ReviewResult(NamedTuple):
     tax_on_next_kwh: tuple[float, float] | None
     contract: ContractReview | None
 
@@ -33,18 +33,18 @@ class Review:
         self._accounting, self._learner = accounting, learner
         self.contract: ContractReview | None = None
 
-    def prepare(self, runtime: Runtime, history: History, now_s: float) -> Callable[[], Findings]:
+    def prepare(self, runtime: Runtime, history: History, now_s: float) -> Callable[[], ReviewResult]:
         site = replace(runtime.site, limits=replace(runtime.site.limits, battery=self._learner.model.battery))
         slots, spot = self._accounting.slots_since(now_s - _BILL_DAYS * DAY_S), runtime.feeds.spot()
 
-        def review() -> Findings:
+        def review() -> ReviewResult:
             tax = _tax_on_next_kwh(site, slots, spot)
             taxed = replace(site, tariff=site.tariff.with_tax_on_next_kwh(tax))
-            return Findings(tax, _review_contract(taxed, history, runtime.settings.daily_charges, spot))
+            return ReviewResult(tax, _review_contract(taxed, history, runtime.settings.daily_charges, spot))
 
         return review
 
-    def take(self, findings: Findings) -> bool:
+    def take(self, findings: ReviewResult) -> bool:
         """Return whether prices have changed."""
         self.contract = findings.contract
         return self._accounting.set_tax_on_next_kwh(findings.tax_on_next_kwh)

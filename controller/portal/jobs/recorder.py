@@ -11,7 +11,7 @@ from controller.core.status import Slot
 from controller.portal.jobs import Tell
 from controller.portal.jobs.stored import store_past
 from controller.settings import Settings
-from drivers.homeassistant.client import HomeAssistant, Refused
+from drivers.homeassistant.client import HomeAssistant, RequestRefused
 from drivers.homeassistant.states import entities_in
 
 Curve = dict[int, float]
@@ -31,7 +31,7 @@ def energy_sources(homeassistant: HomeAssistant) -> dict[str, Sources]:
     """By flow. All are empty if the dashboard was never set up."""
     try:
         sources = homeassistant.request("energy/get_prefs").get("energy_sources") or []
-    except Refused:
+    except RequestRefused:
         sources = []
     return {flow: [source for source in sources if source.get("type") == _TYPES[flow]] for flow in FLOWS}
 
@@ -66,7 +66,7 @@ def statistics(
             types=[kind],
             units={"energy": "kWh", "power": "kW"},
         )
-    except Refused as refusal:
+    except RequestRefused as refusal:
         if refusal.code != "unknown_command":  # as it is without a recorder
             raise
         rows = {}

@@ -7,7 +7,7 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from controller.core.tariff.local_time import seasonal_offsets_s
-from controller.core.tariff.timetable import Hours, Timetable
+from controller.core.tariff.time_of_use import Hours, TimeOfUse
 from controller.settings.periods import WhenSettings
 from controller.settings.taxes import Region
 from drivers.language import month_name, tr, tr_count
@@ -91,7 +91,7 @@ def load_preset(name: str) -> Preset:
 
 
 @cache
-def load_map(name: str, cycle: Cycle) -> tuple[Timetable, tuple[str, ...]]:
+def load_map(name: str, cycle: Cycle) -> tuple[TimeOfUse, tuple[str, ...]]:
     """A cycle's timetable, and the period of each of its rows."""
     document = tomllib.loads((files(__name__) / "maps" / f"{name}.toml").read_text(encoding="utf-8"))
     hours: list[Hours] = []
@@ -100,4 +100,4 @@ def load_map(name: str, cycle: Cycle) -> tuple[Timetable, tuple[str, ...]]:
         for period, spans in (("off_peak", day.off_peak), ("shoulder", day.shoulder), ("peak", day.peak)):
             hours += [day.between(*span.split("-")) for span in spans]
             periods += [period] * len(spans)
-    return Timetable(hours), tuple(periods)
+    return TimeOfUse(hours), tuple(periods)

@@ -25,7 +25,7 @@ _CHEAP_QUANTILE = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class ReplayJob:
     policy: str
     limits: Limits
     prices: int  # which of the workshop's tariffs
@@ -62,7 +62,7 @@ class Outcome:
     regrets: tuple[float, ...] = ()  # in each block
 
 
-class Workshop:
+class Replayer:
     """All that jobs have in common. Each worker process gets it once."""
 
     def __init__(
@@ -85,7 +85,7 @@ class Workshop:
         self._unmanaged: dict[Battery, Replay] = {}
         self._for_plans: dict[tuple[Battery, int], Tariff] = {}
 
-    def run(self, job: Job) -> Outcome:
+    def run(self, job: ReplayJob) -> Outcome:
         if job.hard_days_only:
             return self._first_failure(job)
         if job.blocks:
@@ -123,13 +123,13 @@ class Workshop:
     def without_battery(self, prices: int) -> Replay:
         return run_backtest(self.samples, replace(self.site, tariff=self.tariffs[prices]), "none", self.conditions)
 
-    def _replay(self, job: Job, **changes: float) -> Replay:
+    def _replay(self, job: ReplayJob, **changes: float) -> Replay:
         site = replace(self.site, limits=job.limits, tariff=self._tariff(job), outage_weight=job.outage_weight)
         given: dict[str, Any] = {"backup_soc_percent": job.backup_percent, **changes}
         given["loads"] = {job.moved: self.loads[job.moved]} if job.moved else {}
         return run_backtest(self.samples, site, job.policy, replace(self.conditions, **given))
 
-    def _tariff(self, job: Job) -> Tariff:
+    def _tariff(self, job: ReplayJob) -> Tariff:
         """With the price of the next kWh for this battery, as a backtest has it."""
         tariff, key = self.tariffs[job.prices], (_without_wear(job.limits.battery), job.prices)
         if not tariff.taxes.allowance_kwh_per_day:
@@ -138,7 +138,7 @@ class Workshop:
             self._for_plans[key] = tariff.given_use(metered(self.unmanaged(key[0])), self.conditions.spot)
         return self._for_plans[key]
 
-    def _replay_days(self, job: Job, first_day: int, after_day: int, from_kwh: float) -> Replay:
+    def _replay_days(self, job: ReplayJob, first_day: int, after_day: int, from_kwh: float) -> Replay:
         first, after = self._day_of_row.searchsorted([first_day, after_day])
         return self._replay(
             job,
@@ -147,7 +147,7 @@ class Workshop:
             to_s=float(self._starts_s[after - 1]) + 1e-3,
         )
 
-    def _regret(self, job: Job, first_day: int) -> float:
+    def _regret(self, job: ReplayJob, first_day: int) -> float:
         """What one block costs beyond perfect foresight, from the same level and back to the same."""
         assert job.foresight is not None
         after_day, levels_kwh = first_day + BLOCK_DAYS, job.foresight.levels_kwh
@@ -155,7 +155,7 @@ class Workshop:
         refill_cost = (levels_kwh[after_day] - replay.stored_kwh[-1]) * _refill_price(replay.site, replay.price)
         return float(replay.energy_cost + refill_cost - job.foresight.costs[first_day:after_day].sum())
 
-    def _first_failure(self, job: Job) -> Outcome:
+    def _first_failure(self, job: ReplayJob) -> Outcome:
         """Replay the days of most overload, each from a full battery the day before.
 
         The whole replay cannot arrive with more, so a breaker that trips here trips there too.

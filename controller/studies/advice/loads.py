@@ -6,7 +6,7 @@ from dataclasses import replace
 from controller.core.loads.load import Load
 from controller.core.site import Battery
 from controller.core.tariff.taxes import YEAR_DAYS
-from controller.studies.advice.jobs import Job
+from controller.studies.advice.jobs import ReplayJob
 from controller.studies.advice.result import LoadAdvice
 from controller.studies.advice.search import Candidate, Search
 from controller.studies.advice.workers import Strand
@@ -53,22 +53,24 @@ class LoadStudy:
             advice = replace(advice, smaller_battery_kwh=0.0 if size is _NO_BATTERY else size.capacity_kwh)
         return advice
 
-    def _yearly_cost(self, job: Job, candidate: Candidate) -> float:
+    def _yearly_cost(self, job: ReplayJob, candidate: Candidate) -> float:
         outcome, daily_charge = self._search.done[job], candidate.offer.contract.tariff.daily_charge
         return YEAR_DAYS * ((outcome.energy_cost + outcome.refill_cost) / self._search.days + daily_charge)
 
-    def _holds(self, job: Job) -> bool:
+    def _holds(self, job: ReplayJob) -> bool:
         """With no trip, and no more cold water or lateness than on the best contract."""
         outcome = self._search.done[job]
         return not outcome.trips and outcome.failed_days <= self._search.done[self._moved].failed_days
 
-    def _is_as_cheap(self, job: Job) -> bool:
+    def _is_as_cheap(self, job: ReplayJob) -> bool:
         return self._holds(job) and self._yearly_cost(job, self._best) <= self._yearly_cost(
             self._best.replay, self._best
         )
 
 
-def _first_that(is_enough: Callable[[Job], bool], jobs: list[Job]) -> Generator[list[Job], None, int | None]:
+def _first_that(
+    is_enough: Callable[[ReplayJob], bool], jobs: list[ReplayJob]
+) -> Generator[list[ReplayJob], None, int | None]:
     """By halving, since what is enough stays so further on. Each replay takes long."""
     low, high = 0, len(jobs)
     while low < high:

@@ -13,7 +13,7 @@ import numpy as np
 
 from controller.core.series import SLOT_S, Floats
 from controller.core.tariff.taxes import YEAR_DAYS, months_billed
-from controller.studies.advice.jobs import Job, Outcome
+from controller.studies.advice.jobs import Outcome, ReplayJob
 from controller.studies.advice.result import Bill
 from controller.studies.advice.sampling import scaled_up
 from controller.studies.advice.search import Candidate, Search
@@ -33,7 +33,7 @@ class Rank(NamedTuple):
     is_a_change: bool
 
 
-class Estimate(NamedTuple):
+class CostEstimate(NamedTuple):
     energy_cost: float
     margin: float
 
@@ -50,12 +50,12 @@ class Race:
     def leader(self) -> Candidate:
         return self.ranked()[0]
 
-    def jobs(self) -> Iterator[Job]:
+    def jobs(self) -> Iterator[ReplayJob]:
         """What must be run to find the best. Each must be done before the next is asked for."""
         while (leader := self.leader()).replay not in self._done:
             yield self._next_rung(leader)
 
-    def jobs_to_estimate(self, candidate: Candidate, rounds: int) -> Iterator[Job]:
+    def jobs_to_estimate(self, candidate: Candidate, rounds: int) -> Iterator[ReplayJob]:
         """What a contract needs to be set beside the leader: so many rounds of samples, or else its replay."""
         if not candidate.samples:
             yield candidate.replay
@@ -65,7 +65,7 @@ class Race:
             while candidate.replay not in self._done and self._rounds(one) < min(rounds, len(one.samples)):
                 yield self._next_sample(one)
 
-    def next_job_for(self, ranked: list[Candidate]) -> Job | None:
+    def next_job_for(self, ranked: list[Candidate]) -> ReplayJob | None:
         """What the best of these runners-up lacks for a fair figure: its hard days, and one round of samples."""
         best = ranked[0]
         if best.replay in self._done:
@@ -125,10 +125,10 @@ class Race:
             is_current=contract.is_current,
             has_estimated_prices=candidate.offer.has_estimated_prices,
             samples_over_contract=overloads.samples_over_contract,
-            trips=overloads.trips if self.search.workshop.samples.step_s < SLOT_S else None,
+            trips=overloads.trips if self.search.replayer.samples.step_s < SLOT_S else None,
         )
 
-    def _next_rung(self, leader: Candidate) -> Job:
+    def _next_rung(self, leader: Candidate) -> ReplayJob:
         if leader.loose_bound not in self._done:
             return leader.loose_bound
         if not leader.samples and leader.bound not in self._done:
@@ -144,7 +144,7 @@ class Race:
         chosen = leader if anchor.replay in self._done else anchor
         return chosen.hard_days if chosen.hard_days and chosen.hard_days not in self._done else chosen.replay
 
-    def _next_sample(self, candidate: Candidate) -> Job:
+    def _next_sample(self, candidate: Candidate) -> ReplayJob:
         job = candidate.samples[self._rounds(candidate)]
         return replace(job, foresight=self._done[candidate.loose_bound].day_by_day)
 
@@ -165,26 +165,26 @@ class Race:
                 best = one
         return best
 
-    def _gap(self, candidate: Candidate, other: Candidate) -> Estimate:
+    def _gap(self, candidate: Candidate, other: Candidate) -> CostEstimate:
         """How much more energy costs on one sampled contract than on another, by the blocks that both have."""
         rounds = min(self._rounds(candidate), self._rounds(other))
         regrets, other_regrets = (self._regrets(one, rounds) for one in (candidate, other))
-        extra_regret, margin = scaled_up(regrets - other_regrets, rounds, self.search.workshop.day_count)
+        extra_regret, margin = scaled_up(regrets - other_regrets, rounds, self.search.replayer.day_count)
         bounds = [self._done[one.loose_bound].energy_cost for one in (candidate, other)]
-        return Estimate(bounds[0] - bounds[1] + extra_regret, margin)
+        return CostEstimate(bounds[0] - bounds[1] + extra_regret, margin)
 
     def _regrets(self, candidate: Candidate, rounds: int) -> Floats:
         return np.concatenate([self._done[job].regrets for job in candidate.samples[:rounds]])
 
-    def _estimate(self, candidate: Candidate, anchor: Candidate) -> Estimate:
+    def _estimate(self, candidate: Candidate, anchor: Candidate) -> CostEstimate:
         if outcome := self._done.get(anchor.replay):
             anchors_cost = outcome.energy_cost
         else:
             rounds = self._rounds(anchor)
-            regret = scaled_up(self._regrets(anchor, rounds), rounds, self.search.workshop.day_count)[0]
+            regret = scaled_up(self._regrets(anchor, rounds), rounds, self.search.replayer.day_count)[0]
             anchors_cost = self._done[anchor.loose_bound].energy_cost + regret
         gap = self._gap(candidate, anchor)
-        return Estimate(anchors_cost + gap.energy_cost, gap.margin)
+        return CostEstimate(anchors_cost + gap.energy_cost, gap.margin)
 
     def _least_energy_cost(self, candidate: Candidate, anchor: Candidate | None) -> float:
         if outcome := self._done.get(candidate.replay):

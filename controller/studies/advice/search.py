@@ -11,7 +11,7 @@ from controller.core.site import Battery, Limits
 from controller.core.slots import row_seconds
 from controller.core.tariff import Tariff
 from controller.settings import Settings
-from controller.studies.advice.jobs import DAYS_PER_HARD_DAY, Job, Outcome, Workshop
+from controller.studies.advice.jobs import DAYS_PER_HARD_DAY, Outcome, Replayer, ReplayJob
 from controller.studies.advice.offers import Offer, offers_for
 from controller.studies.advice.sampling import rounds_of_blocks
 from controller.studies.advice.workers import Done
@@ -25,11 +25,11 @@ _NEAR_LIMIT = 0.85  # the controller keeps a reserve for a home that comes near 
 @dataclass(frozen=True, slots=True, eq=False)
 class Candidate:
     offer: Offer
-    loose_bound: Job  # perfect foresight with no import limit, which all contracts of the same prices share
-    bound: Job
-    hard_days: Job | None
-    samples: tuple[Job, ...]  # one for each round of blocks
-    replay: Job
+    loose_bound: ReplayJob  # perfect foresight with no import limit, which all contracts of the same prices share
+    bound: ReplayJob
+    hard_days: ReplayJob | None
+    samples: tuple[ReplayJob, ...]  # one for each round of blocks
+    replay: ReplayJob
     unavoidable: Outcome  # the overloads that the battery's full power cannot prevent
 
     @property
@@ -48,30 +48,30 @@ class Search:
         self.days = float(row_seconds(samples)[conditions.scored(samples)].sum()) / DAY_S
         self._peak_kw, self._peak_ever_kw = self.rows.peak_import_kw, float(net_load_kw.max())
         tariffs, self._prices = _distinct_tariffs(self.offers, samples, conditions)
-        self.workshop = Workshop(samples, self.site, settings.grid, conditions, tariffs, policy, loads)
-        self._rounds = rounds_of_blocks(self.workshop.day_count) if policy in _SLOW_POLICIES else []
-        self._priced_rows = cache(self.workshop.without_battery)
+        self.replayer = Replayer(samples, self.site, settings.grid, conditions, tariffs, policy, loads)
+        self._rounds = rounds_of_blocks(self.replayer.day_count) if policy in _SLOW_POLICIES else []
+        self._priced_rows = cache(self.replayer.without_battery)
         self._unavoidable = cache(self._overloads_despite)
 
     def candidates(self, battery: Battery | None) -> list[Candidate]:
         """One for each offer. With no battery there is nothing to search for, so those come with their outcomes."""
         if battery is None:
             return self._judged(self.rows)
-        backup_percent = self.workshop.conditions.backup_soc_percent * (self.policy != "self-consumption")
+        backup_percent = self.replayer.conditions.backup_soc_percent * (self.policy != "self-consumption")
         pairs = zip(self.offers, self._prices, strict=True)
         return [self._candidate(battery, offer, prices, backup_percent) for offer, prices in pairs]
 
     def with_backup(self, candidate: Candidate, percent: float) -> Candidate:
         return self._candidate(candidate.replay.limits.battery, candidate.offer, candidate.replay.prices, percent)
 
-    def moving(self, candidate: Candidate, load: str, battery: Battery) -> Job:
+    def moving(self, candidate: Candidate, load: str, battery: Battery) -> ReplayJob:
         """The whole history on this contract, with one load moved."""
-        backup_percent, limits = self.workshop.conditions.backup_soc_percent, self._limits(candidate.kva, battery)
+        backup_percent, limits = self.replayer.conditions.backup_soc_percent, self._limits(candidate.kva, battery)
         return replace(candidate.replay, policy=self.policy, limits=limits, backup_percent=backup_percent, moved=load)
 
     def may_hold(self, candidate: Candidate, load: str) -> bool:
         """Whether the battery's full power would keep the house on this contract, if that load drew nothing."""
-        house_kw = self.rows.load_kw - np.fmax(self.workshop.loads[load].at(self.rows.starts_s), 0.0)
+        house_kw = self.rows.load_kw - np.fmax(self.replayer.loads[load].at(self.rows.starts_s), 0.0)
         help_kw = np.full(len(house_kw), -candidate.replay.limits.battery.ac_discharge_kw)
         return not self._overloads(replace(self.rows, load_kw=house_kw, battery_kw=help_kw), candidate.kva).trips
 
@@ -82,7 +82,7 @@ class Search:
 
     def unmanaged(self, battery: Battery) -> list[Candidate]:
         """Every offer under plain self-consumption, with its outcome."""
-        return self._judged(self.workshop.unmanaged(battery))
+        return self._judged(self.replayer.unmanaged(battery))
 
     def _judged(self, replay: Replay) -> list[Candidate]:
         """For a policy that heeds neither prices nor limits, one replay serves all contracts."""
@@ -91,7 +91,7 @@ class Search:
         def billed(prices: int) -> Outcome:
             priced = self._priced_rows(prices)
             site = replace(replay.site, tariff=priced.site.tariff)
-            return self.workshop.outcome_of(replace(replay, site=site, price=priced.price))
+            return self.replayer.outcome_of(replace(replay, site=site, price=priced.price))
 
         @cache
         def overloads(kva: float | None) -> Outcome:
@@ -101,7 +101,7 @@ class Search:
         for offer, prices in zip(self.offers, self._prices, strict=True):
             kva = offer.contract.contract_kva
             # Only a key for the outcome. Its policy keeps it apart from the jobs that workers are given.
-            job = Job(f"{replay.policy}, shared", self._limits(kva, replay.site.limits.battery), prices, 0.0, 0.0)
+            job = ReplayJob(f"{replay.policy}, shared", self._limits(kva, replay.site.limits.battery), prices, 0.0, 0.0)
             over = overloads(kva)
             self.done[job] = replace(billed(prices), samples_over_contract=over.samples_over_contract, trips=over.trips)
             candidates.append(Candidate(offer, job, job, None, (), job, over))
@@ -112,8 +112,8 @@ class Search:
         limits = self._limits(kva, battery)
         if max(self._peak_ever_kw + battery.ac_charge_kw, self._peak_ever_kw / _NEAR_LIMIT) <= limits.import_kw:
             limits = _unlimited(limits)
-        weight = 0.0 if self.workshop.conditions.outage_probability is None else self.site.outage_weight
-        replay = Job(self.policy, limits, prices, backup_percent, weight)
+        weight = 0.0 if self.replayer.conditions.outage_probability is None else self.site.outage_weight
+        replay = ReplayJob(self.policy, limits, prices, backup_percent, weight)
         bound = replay.bound()
         may_trip = (
             self.policy in _SLOW_POLICIES and self.days >= DAYS_PER_HARD_DAY and self._peak_kw > (kva or math.inf)

@@ -12,7 +12,7 @@ from controller.core.tariff.taxes import YEAR_DAYS
 from controller.feeds.price_file import check_cover
 from controller.settings import Settings
 from controller.studies.advice import assumptions, caveats
-from controller.studies.advice.jobs import Job
+from controller.studies.advice.jobs import ReplayJob
 from controller.studies.advice.loads import LoadStudy
 from controller.studies.advice.profile import Profile, profile_of
 from controller.studies.advice.race import Race
@@ -59,12 +59,12 @@ def advise(
         notes.append(note)
     study = _Study(search, exhaustive)
     work_through(
-        search.workshop, study.strands(), search.done, workers, progress and (lambda share: progress(0.9 * share))
+        search.replayer, study.strands(), search.done, workers, progress and (lambda share: progress(0.9 * share))
     )
     while strands := study.close_calls():
-        work_through(search.workshop, strands, search.done, workers, None)
+        work_through(search.replayer, strands, search.done, workers, None)
     if loads := study.load_studies():
-        work_through(search.workshop, [one.strand() for one in loads], search.done, workers, None)
+        work_through(search.replayer, [one.strand() for one in loads], search.done, workers, None)
     if progress:
         progress(1.0)
     return replace(study.advice(notes), loads=tuple(one.advice() for one in loads))
@@ -114,16 +114,16 @@ class _Study:
         search, own = self.search, self.batteries.get(self.own_size)
         if search.policy in ("none", "self-consumption"):
             return []
-        loads = (load for load in search.site.loads if load.name in search.workshop.loads)
+        loads = (load for load in search.site.loads if load.name in search.replayer.loads)
         return [LoadStudy(search, load, self.own.leader(), own, list(self.batteries.values())) for load in loads]
 
     def advice(self, notes: list[str]) -> Advice:
         search, rows, settings = self.search, self.search.rows, self.settings
-        samples, ranked = search.workshop.samples, self.own.ranked()
+        samples, ranked = search.replayer.samples, self.own.ranked()
         contracts = tuple(self.own.bills())
         sizes = {size: self._size(size) for size in sorted(self.races)}
         left_out = tuple(assumptions.left_out(settings, contracts))
-        profile_no_battery = profile_of(search.rows_on(ranked[0]), search.workshop.conditions.spot)
+        profile_no_battery = profile_of(search.rows_on(ranked[0]), search.replayer.conditions.spot)
         profile: Profile | None = search.done[ranked[0].replay].profile
         at = partial(datetime.fromtimestamp, tz=rows.site.zone)
         return Advice(
@@ -203,7 +203,7 @@ class _Study:
         option, cycle = (tariff.option, tariff.cycle or "daily") if tariff.option else ("own", "own")
         start = starting_bill(bills, ("own", option, cycle), self.settings.grid.contract_kva, float(rows.load_kw.max()))
         with_pv = self.search.rows_on(self.none.candidates[bills.index(start)])
-        cost_without_pv = statement_of(replace(with_pv, pv_kw=0 * rows.pv_kw), self.search.workshop.conditions.spot)
+        cost_without_pv = statement_of(replace(with_pv, pv_kw=0 * rows.pv_kw), self.search.replayer.conditions.spot)
         pv_gain = (cost_without_pv.energy_cost - start.energy_cost) * self.per_year
         return split_gain(start, bills, none, own, pv_gain if rows.has_pv else None, self.search.days)
 
@@ -222,5 +222,5 @@ class _Study:
                 yield backup_of(percent, self.batteries[self.own_size], cost - costs[0.0], self.search.rows)
 
 
-def _in_turn(jobs: Iterator[Job]) -> Strand:
+def _in_turn(jobs: Iterator[ReplayJob]) -> Strand:
     return ([job] for job in jobs)

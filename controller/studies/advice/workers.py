@@ -10,26 +10,26 @@ from concurrent.futures.process import BrokenProcessPool
 
 import numpy as np
 
-from controller.studies.advice.jobs import Job, Outcome, Workshop
+from controller.studies.advice.jobs import Outcome, Replayer, ReplayJob
 from drivers.errors import InputError
 
-Done = dict[Job, Outcome]
-Strand = Iterator[list[Job]]
+Done = dict[ReplayJob, Outcome]
+Strand = Iterator[list[ReplayJob]]
 """Work whose next jobs depend on the outcomes so far. It is asked for more once all that it gave is done."""
 
 _USUAL_JOBS = 15  # in one strand; how many it will need is not known ahead
 _LARGE_BLOCK_BYTES = 30_000_000  # glibc takes no notice of one above 32 MiB
 
-_workshop: Workshop  # of this worker process
+_replayer: Replayer  # of this worker process
 
 
 class _Agenda:
     def __init__(self, strands: list[Strand], done: Done, progress: Callable[[float], None] | None) -> None:
         self._done, self._progress, self._strand_count = done, progress, len(strands)
-        self._waiting: dict[Strand, list[Job]] = {strand: [] for strand in strands}
+        self._waiting: dict[Strand, list[ReplayJob]] = {strand: [] for strand in strands}
         self._finished_jobs = dict.fromkeys(strands, 0)
 
-    def wanted(self) -> list[Job]:
+    def wanted(self) -> list[ReplayJob]:
         for strand, given in list(self._waiting.items()):
             jobs = self._undone(given)
             self._finished_jobs[strand] += len(given) - len(jobs)
@@ -41,23 +41,23 @@ class _Agenda:
             self._progress(1 - left / max(self._strand_count, 1))
         return list(dict.fromkeys(job for jobs in self._waiting.values() for job in jobs))
 
-    def _undone(self, jobs: list[Job]) -> list[Job]:
+    def _undone(self, jobs: list[ReplayJob]) -> list[ReplayJob]:
         return [job for job in jobs if job not in self._done]
 
 
 def work_through(
-    workshop: Workshop, strands: list[Strand], done: Done, workers: int, progress: Callable[[float], None] | None
+    replayer: Replayer, strands: list[Strand], done: Done, workers: int, progress: Callable[[float], None] | None
 ) -> None:
     """Fill `done` until every strand has ended."""
     _keep_freed_memory()
     agenda = _Agenda(strands, done, progress)
     if workers == 1 or not strands:
         while jobs := agenda.wanted():
-            done[jobs[0]] = workshop.run(jobs[0])
+            done[jobs[0]] = replayer.run(jobs[0])
         return
     # Not forked, since the caller may have threads.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _set_up_worker, (workshop,))
-    running: dict[Future[Outcome], Job] = {}
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _set_up_worker, (replayer,))
+    running: dict[Future[Outcome], ReplayJob] = {}
     try:
         while jobs := agenda.wanted():
             waiting = [job for job in jobs if job not in running.values()]
@@ -78,9 +78,9 @@ def _keep_freed_memory() -> None:
     np.empty(_LARGE_BLOCK_BYTES, dtype=np.uint8)
 
 
-def _set_up_worker(workshop: Workshop) -> None:
-    global _workshop
-    _workshop = workshop
+def _set_up_worker(replayer: Replayer) -> None:
+    global _replayer
+    _replayer = replayer
     _keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback
     threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -92,5 +92,5 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _run(job: Job) -> Outcome:
-    return _workshop.run(job)
+def _run(job: ReplayJob) -> Outcome:
+    return _replayer.run(job)

@@ -23,7 +23,7 @@ class LoadSummary:
 
 
 @dataclass(frozen=True, slots=True)
-class Moving:
+class MovingSummary:
     """Each gain is against the loads left alone, after wear, with what is still owed bought at the lowest price."""
 
     energy_cost_left_alone: float
@@ -49,7 +49,7 @@ def failures_in(replay: Replay) -> int:
     return sum(failed_days(need, replay.loads_kw[need.load.name], *rows) for need in _needs_in(replay))
 
 
-def moving_of(replay: Replay, perfect: Replay, spot: Series | None) -> Moving | None:
+def moving_of(replay: Replay, perfect: Replay, spot: Series | None) -> MovingSummary | None:
     """None unless the replay moved a load. The battery is run in the same way in each comparison."""
     if not replay.inputs or not replay.loads_kw or replay.policy in ("none", "self-consumption"):
         return None
@@ -73,7 +73,7 @@ def moving_of(replay: Replay, perfect: Replay, spot: Series | None) -> Moving | 
         return failed_days(need, kw, replay.starts_s, replay.hours, site)
 
     gain, gain_perfect = cost(alone) - cost(replay), cost(perfect_alone) - cost(perfect)
-    return Moving(
+    return MovingSummary(
         energy_cost_left_alone=statement_of(alone, spot).energy_cost,
         energy_cost_timer=statement_of(timer, spot).energy_cost,
         energy_cost_perfect_left_alone=statement_of(perfect_alone, spot).energy_cost,

@@ -15,7 +15,7 @@ from controller.settings.home import GridSettings
 from controller.studies.backtest.billing import statement_of
 from controller.studies.backtest.conditions import Conditions
 from controller.studies.backtest.guarding import replayed_reserve_cost, verdict_on
-from controller.studies.backtest.moving import Moving, moving_of
+from controller.studies.backtest.moving import MovingSummary, moving_of
 from controller.studies.backtest.policies import hindsight_terms
 from controller.studies.backtest.result import Replay
 from controller.studies.backtest.trips import trips_of
@@ -58,7 +58,7 @@ class Summary:
     paper_arbitrage_gain: float
     paper_peak_gain: float | None  # None without single-rate contracts to compare
     paper_gain_per_cycle: float | None
-    moving: Moving | None = None  # the loads
+    moving: MovingSummary | None = None  # the loads
 
 
 def summarise(

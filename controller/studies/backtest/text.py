@@ -3,7 +3,7 @@
 import math
 import textwrap
 
-from controller.studies.backtest.moving import LoadSummary, Moving
+from controller.studies.backtest.moving import LoadSummary, MovingSummary
 from controller.studies.backtest.result import Replay
 from controller.studies.backtest.summary import Summary
 from drivers.language import figure, mark, tr, tr_count
@@ -62,7 +62,7 @@ def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
     return "\n".join(lines)
 
 
-def _moving(moving: Moving, policy: str, currency: str) -> list[str]:
+def _moving(moving: MovingSummary, policy: str, currency: str) -> list[str]:
     own = POLICY_NAMES[policy]
     gains = {_TIMER: moving.gain_timer, own: moving.gain, POLICY_NAMES["perfect"]: moving.gain_perfect}
     lines = [f"  {tr('Moving the loads, in {currency}', currency=currency):<36}{tr('Saved'):>10}"]

@@ -7,7 +7,7 @@ import pytest
 
 from drivers.errors import DeviceError
 from drivers.homeassistant import client
-from drivers.homeassistant.client import HomeAssistant, Refused
+from drivers.homeassistant.client import HomeAssistant, RequestRefused
 from drivers.homeassistant.settings import HomeAssistantSettings
 from tests.support.home_assistant.server import Failure
 from tests.support.waiting import free_port, wait_for
@@ -95,7 +95,7 @@ def test_the_token_is_in_no_log_or_error(bench, caplog):
     caplog.set_level(logging.DEBUG)
     caplog.set_level(logging.WARNING, "websockets.server")
     caplog.handler.setLevel(logging.DEBUG)
-    with pytest.raises(Refused, match="administrator") as refusal:
+    with pytest.raises(RequestRefused, match="administrator") as refusal:
         bench.homeassistant.request("get_config")
     assert "T0KEN" not in f"{refusal.value} {bench.homeassistant.settings!r}"
     assert [record for record in caplog.records if record.name.startswith("websockets")] == []

@@ -38,7 +38,7 @@ class Hours:
         return (self.start_minute + np.arange(length)) % DAY_MINUTES
 
 
-class Timetable:
+class TimeOfUse:
     """Raises ValueError, with the cure, unless every minute of the year belongs to exactly one period.
 
     A holiday has the periods of a Sunday.
