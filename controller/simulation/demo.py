@@ -53,7 +53,7 @@ def result_of(run: Lockstep, start_s: float, problems: Iterable[Problem] = ()) -
     """Every bill comes from the simulator's own meter, not from the daemon's accounting."""
     settings, plant = run.settings, run.plant
     tariff = settings.to_site().tariff
-    spot = read_spot(settings, None) if settings.tariff.uses_day_ahead else None
+    spot = read_spot(settings) if settings.tariff.uses_day_ahead else None
 
     def energy_cost(metered: Plant) -> float:
         quarters = metered.quarters

@@ -42,7 +42,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-class Model:
+class OptimisationModel:
     """Compiled at the first solve, and then solved again with new parameters."""
 
     def __init__(self, assets: Sequence[Asset], home: HomeAsset, battery: BatteryAsset, solver: str) -> None:
@@ -84,20 +84,22 @@ class Model:
         return excess == 0 if isinstance(limit, cp.constraints.Equality) else excess <= 0
 
 
-def convex_model(slots: int, exports: bool, solver: str, pieces: int = 0, loads: int = 0) -> Model:
+def convex_model(slots: int, exports: bool, solver: str, pieces: int = 0, loads: int = 0) -> OptimisationModel:
     """The model that sets the battery's power. With `pieces`, its problems carry a worth curve of that many."""
     battery, grid = BatteryAsset(slots), GridAsset(slots, exports)
     worth = [WorthAsset(battery, pieces)] if pieces else []
     on_the_bus = [battery, grid, *(LoadAsset(slots, number) for number in range(loads))]
-    return Model([*on_the_bus, *worth], HomeAsset(slots, on_the_bus), battery, solver)
+    return OptimisationModel([*on_the_bus, *worth], HomeAsset(slots, on_the_bus), battery, solver)
 
 
-def owing_model(slots: int, exports: bool, loads: int) -> Model:
+def owing_model(slots: int, exports: bool, loads: int) -> OptimisationModel:
     """For hindsight, which knows what each load asks for in every slot."""
     battery, grid = BatteryAsset(slots), GridAsset(slots, exports)
     drawing = [LoadAsset(slots, number) for number in range(loads)]
     owing = [OwedAsset(load, number) for number, load in enumerate(drawing)]
-    return Model([battery, grid, *drawing, *owing], HomeAsset(slots, [battery, grid, *drawing]), battery, "highs")
+    return OptimisationModel(
+        [battery, grid, *drawing, *owing], HomeAsset(slots, [battery, grid, *drawing]), battery, "highs"
+    )
 
 
 def choose_sides(problem: PlanningProblem) -> Flags | None:
@@ -106,6 +108,6 @@ def choose_sides(problem: PlanningProblem) -> Flags | None:
     battery, grid = BatteryAsset(slots), GridAsset(slots, exports=True)
     home = HomeAsset(slots, [battery, grid])
     sides = SideAsset(terms.is_two_sided, home, grid, battery)
-    model = Model([battery, grid, sides], home, battery, "highs")
+    model = OptimisationModel([battery, grid, sides], home, battery, "highs")
     battery_kw = model.solve(replace(problem, terms=replace(terms, sell=terms.offered)))
     return None if battery_kw is None else problem.selling(battery_kw)

@@ -20,7 +20,7 @@ from controller.core.series import Floats
 from controller.core.site import Site
 
 if TYPE_CHECKING:
-    from controller.core.planning.model import Model
+    from controller.core.planning.model import OptimisationModel
 
 _SOLVERS = ("osqp", "highs")
 _ALLOWED_BREACH = 0.01  # of the capacity: the solver's rounding, which is then taken out
@@ -30,7 +30,7 @@ _WORTH_REPORTING = 0.01  # kW or kWh
 class Planner:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._models: dict[tuple[int, str, int], Model] = {}
+        self._models: dict[tuple[int, str, int], OptimisationModel] = {}
 
     def plan(self, situation: Situation) -> Plan:
         """Always answers. What cannot be met is named in the plan's shortfalls."""

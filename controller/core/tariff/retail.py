@@ -52,7 +52,7 @@ class _Priced(NamedTuple):
 class RetailTariff:
     zone: ZoneInfo
     time_of_use: TimeOfUse
-    period_names: tuple[str, ...]  # of each of the timetable's rows
+    period_names: tuple[str, ...]  # of each of the rows of `time_of_use`
     buying: Rate
     selling: Rate
     power_per_day: float = 0.0  # before tax

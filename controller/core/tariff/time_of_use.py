@@ -58,7 +58,7 @@ class TimeOfUse:
         self._days = np.array(days)
 
     def rows(self, instants_s: Floats, zone: ZoneInfo) -> NDArray[np.int16]:
-        """For each instant, the position of its period in the list that this timetable was made from."""
+        """For each instant, the position of its period in the list that this was made from."""
         local_s, summer = local_time(instants_s, zone)
         days, seconds = np.divmod(np.floor(local_s).astype(np.int64), DAY_S)
         months = days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) % 12

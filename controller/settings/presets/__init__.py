@@ -92,7 +92,7 @@ def load_preset(name: str) -> Preset:
 
 @cache
 def load_map(name: str, cycle: Cycle) -> tuple[TimeOfUse, tuple[str, ...]]:
-    """A cycle's timetable, and the period of each of its rows."""
+    """A cycle's time of use, and the period of each of its rows."""
     document = tomllib.loads((files(__name__) / "maps" / f"{name}.toml").read_text(encoding="utf-8"))
     hours: list[Hours] = []
     periods: list[str] = []

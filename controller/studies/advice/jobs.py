@@ -28,7 +28,7 @@ _CHEAP_QUANTILE = 0.1
 class ReplayJob:
     policy: str
     limits: Limits
-    prices: int  # which of the workshop's tariffs
+    prices: int  # which of the replayer's tariffs
     backup_percent: float
     outage_weight: float
     hard_days_only: bool = False

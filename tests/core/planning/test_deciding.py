@@ -6,7 +6,7 @@ from pytest import approx
 
 from controller.core.follower import Observation, follow
 from controller.core.plan import Dispatch
-from controller.core.planning.model import Model
+from controller.core.planning.model import OptimisationModel
 from controller.core.reasons import Problem, Reason
 from controller.core.site import Limits
 from simulator.homes import SteadyHome
@@ -22,7 +22,7 @@ def answer_with(monkeypatch, first_kw):
     def solve(model, problem):
         return np.append(first_kw, np.zeros(len(problem.net_load_kw) - 1))
 
-    monkeypatch.setattr(Model, "solve", solve)
+    monkeypatch.setattr(OptimisationModel, "solve", solve)
 
 
 def settled_kw(folder, **sections):
@@ -56,7 +56,7 @@ def test_the_guard_and_the_export_limit_still_clamp_the_setpoint(setpoint_kw, ne
 
 
 def test_when_every_solver_fails_self_consumption_remains_and_the_owner_is_told(tmp_path, monkeypatch):
-    monkeypatch.setattr(Model, "solve", lambda *_: None)
+    monkeypatch.setattr(OptimisationModel, "solve", lambda *_: None)
     with Rig(tmp_path, home=SteadyHome(1.0, 0)) as rig:
         assert rig.run(30)[-1].grid_kw == approx(0, abs=0.02)
         assert (rig.status.reason, list(rig.status.problems)) == (Reason.SELF_CONSUMPTION, [Problem.SOLVER_FAILED])

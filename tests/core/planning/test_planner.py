@@ -9,7 +9,7 @@ from pytest import approx
 
 from controller.core.plan import Dispatch, Outage, Situation
 from controller.core.planning import Planner, usual_peak_kw
-from controller.core.planning.model import Model
+from controller.core.planning.model import OptimisationModel
 from controller.core.planning.setpoint import shortcut
 from controller.core.planning.situation_json import situation_from_json, situation_to_json
 from controller.core.series import DAY_S, HOUR_S, History, Series
@@ -170,7 +170,7 @@ def test_one_percent_more_charge_gives_nearly_the_same_plan():
 
 
 def break_solvers(monkeypatch, broken, answer_kw):
-    solve = Model.solve
+    solve = OptimisationModel.solve
 
     def badly(model, problem):
         if model.solver not in broken:
@@ -179,7 +179,7 @@ def break_solvers(monkeypatch, broken, answer_kw):
             raise ValueError("Cannot unpack invalid solution")
         return None if answer_kw is None else np.full(len(problem.net_load_kw), answer_kw)
 
-    monkeypatch.setattr(Model, "solve", badly)
+    monkeypatch.setattr(OptimisationModel, "solve", badly)
 
 
 @pytest.mark.parametrize("answer_kw", [None, np.nan, 50.0, -1.0, "raises"])
@@ -204,7 +204,7 @@ def test_without_any_solver_the_plan_is_self_consumption_with_its_reserves(monke
 def test_a_battery_that_is_learned_anew_is_planned_with_but_compiles_nothing(monkeypatch):
     situation = situation_at(local("2025-05-10 07:45"), DARK, stored_kwh=1)
     PLAIN.plan(situation)
-    monkeypatch.setattr(Model, "__init__", None)
+    monkeypatch.setattr(OptimisationModel, "__init__", None)
     plan = PLAIN.plan(replace(situation, battery=replace(BATTERY, charge_kw=2.0, charge_efficiency=0.9)))
     assert (plan.solver, plan.dispatch.setpoint_kw) == ("osqp", approx(2.0 / 0.9, abs=0.01))
 
