@@ -66,7 +66,8 @@ class DayForecast:
     @cached_property
     def first_net_load_kw(self) -> Floats:
         """Each instant's own slot alone, which is far less work."""
-        return np.asarray(np.subtract(*self._expected_kw(self.firsts[None]))[0])
+        load_kw, pv_kw = self._expected_kw(self.firsts[None])
+        return np.asarray(load_kw[0] - pv_kw[0])
 
     @cached_property
     def scenarios(self) -> Scenarios:
@@ -118,8 +119,9 @@ class DayForecast:
 
     def _usual_kw(self, power: PastPower) -> Floats:
         """Today's usual day, for tomorrow too: tomorrow's own would depend on the instant."""
-        places, day = power.places(self.starts_s), self._past.per_day
-        usual_kw = power.usual_kw[places[0] // day * day + places % day]
+        places, per_day = power.places(self.starts_s), self._past.per_day
+        midnight = places[0] // per_day * per_day
+        usual_kw = power.usual_kw[midnight + places % per_day]
         return np.where(np.isnan(usual_kw), 0.0, usual_kw)
 
 

@@ -14,24 +14,30 @@ def expect(past: Past, starts_s: Floats, arma: tuple[float, ...], net_loads_kw: 
 
     A time of day never seen yet gets no PV, and the last day's mean load or else the instant's own `net_loads_kw`.
     """
-    day = past.per_day
+    per_day = past.per_day
 
     def usual_and_expected_kw(power: PastPower) -> tuple[Floats, Floats]:
         places = power.places(starts_s)
         origins, leads = places[0], np.maximum(places - places[0], 0)
-        usual_kw = power.usual_kw[origins + leads % day]
-        ahead_kw = run_forward(power.residual_kw, origins, arma, day, min(day, leads.max() + 1))
-        residual_kw = np.take_along_axis(ahead_kw, leads % day, axis=0)
-        return usual_kw, usual_kw + residual_kw * (leads < day)
+        usual_kw = power.usual_kw[origins + leads % per_day]
+        slots_ahead = min(per_day, leads.max() + 1)
+        ahead_kw = run_forward(power.residual_kw, origins, arma, per_day, slots_ahead)
+        residual_kw = np.take_along_axis(ahead_kw, leads % per_day, axis=0)
+        return usual_kw, usual_kw + residual_kw * (leads < per_day)
 
-    last_day_kw = past.load.measured_kw[past.load.places(starts_s[0]) - np.arange(1, day + 1)[:, None]]
-    seen = (~np.isnan(last_day_kw)).sum(axis=0)
-    flat_kw = np.where(seen > 0, np.nansum(last_day_kw, axis=0) / np.maximum(seen, 1), net_loads_kw)
     usual_load_kw, load_kw = usual_and_expected_kw(past.load)
     # Only a meter's net load, with the PV inside it, can be negative.
     load_kw = np.where(usual_load_kw > 0, np.maximum(load_kw, 0.0), load_kw)
+    flat_kw = _last_day_mean_kw(past, starts_s[0], otherwise_kw=net_loads_kw)
+    load_kw = np.where(np.isnan(load_kw), np.maximum(flat_kw, 0.0), load_kw)
+
     usual_pv_kw, pv_kw = np.nan_to_num(usual_and_expected_kw(past.pv))
-    return (
-        np.where(np.isnan(load_kw), np.maximum(flat_kw, 0.0), load_kw),
-        np.clip(pv_kw, 0.0, _MOST_SUN * np.maximum(usual_pv_kw, 0.0)),
-    )
+    return load_kw, np.clip(pv_kw, 0.0, _MOST_SUN * np.maximum(usual_pv_kw, 0.0))
+
+
+def _last_day_mean_kw(past: Past, until_s: Floats, otherwise_kw: Floats) -> Floats:
+    """The mean load over the 24 hours before each instant."""
+    slots_back = np.arange(1, past.per_day + 1)[:, None]
+    last_day_kw = past.load.measured_kw[past.load.places(until_s) - slots_back]  # [slot, instant]
+    seen = (~np.isnan(last_day_kw)).sum(axis=0)
+    return np.where(seen > 0, np.nansum(last_day_kw, axis=0) / np.maximum(seen, 1), otherwise_kw)

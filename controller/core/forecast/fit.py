@@ -9,19 +9,23 @@ from controller.core.forecast.arma import LAGS, is_stable
 from controller.core.forecast.past import Past
 from controller.core.series import History
 
-_FITTED_DAYS = 28
-_FEWEST_ROWS = 48
+_FITTED_DAYS = 28  # more would steady the coefficients, and follow a change of habits later
+_FEWEST_ROWS = 48  # eight for each coefficient
 
 
 def fit_arma(history: History, zone: ZoneInfo) -> tuple[float, ...] | None:
     """The six coefficients, or None if the history is too short or the fit is unstable."""
     past = Past(history, zone, history.start_s)
-    residual_kw = past.load.residual_kw - past.load.laid_out(past.pv.residual_kw[past.pv.slot_places])
-    lags = np.arange(1, LAGS + 1)
+    pv_residual_kw = past.load.laid_out(past.pv.residual_kw[past.pv.slot_places])  # moved to the load's clock
+    residual_kw = past.load.residual_kw - pv_residual_kw
     places = np.flatnonzero(~np.isnan(residual_kw))[-_FITTED_DAYS * past.per_day :]
-    earlier_kw = residual_kw[np.maximum(places[:, None] - np.concatenate([lags, lags * past.per_day]), 0)]
+
+    lags = np.arange(1, LAGS + 1)
+    slots_back = np.concatenate([lags, lags * past.per_day])
+    earlier_kw = residual_kw[np.maximum(places[:, None] - slots_back, 0)]  # [place, coefficient]
     complete = ~np.isnan(earlier_kw).any(axis=1)
-    if complete.sum() < _FEWEST_ROWS or np.linalg.matrix_rank(earlier_kw[complete], tol=1e-6) < 2 * LAGS:
+    outcomes_kw, regressors_kw = residual_kw[places[complete]], earlier_kw[complete]
+    if len(outcomes_kw) < _FEWEST_ROWS or np.linalg.matrix_rank(regressors_kw, tol=1e-6) < 2 * LAGS:
         return None
-    arma = tuple(float(value) for value in OLS(residual_kw[places[complete]], earlier_kw[complete]).fit().params)
+    arma = tuple(float(value) for value in OLS(outcomes_kw, regressors_kw).fit().params)
     return arma if is_stable(arma) else None

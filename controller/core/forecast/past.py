@@ -11,12 +11,12 @@ from controller.core.series import DAY_S, Flags, Floats, History
 from controller.core.tariff.local_time import local_time
 
 Places = NDArray[np.intp]
-Clock = Callable[[Floats], Floats]
+_ClockTime = Callable[[Floats], Floats]  # from UTC instants to what some clock shows at them
 
 _MEAN_DAYS = 14  # the paper's D
 _SPARE_DAYS = 2  # room on either side, so that no look back or ahead leaves the arrays
-_LARGEST_JUMP_KW = 10.0
-_IMPOSSIBLE_KW = 1000.0
+_LARGEST_JUMP_KW = 10.0  # a car that starts to charge gets through, and a wild sample is cut short
+_IMPOSSIBLE_KW = 1000.0  # far beyond any home
 _CLIPPED_FROM = 0.95  # of the AC rating: a curtailed reading this high was cut by the rating
 _FLANK_FROM = 0.3  # of the AC rating: lower readings lie on the bell's tails, which a parabola does not fit
 _MOST_OVERSIZING = 1.7  # panels seldom make more than this many times the AC rating
@@ -29,21 +29,23 @@ class PastPower:
         self,
         history: History,
         by_slot_kw: Floats,
-        clock: Clock,
+        clock: _ClockTime,
         curtailed: Flags | None = None,
         ac_limit_kw: float = math.inf,
     ) -> None:
         self._clock, self._slot_s = clock, history.slot_s
         self._origin_s = (history.start_s // DAY_S - _SPARE_DAYS) * DAY_S
-        day = round(DAY_S / history.slot_s)
-        self._size = (len(by_slot_kw) // day + 2 * _SPARE_DAYS + 2) * day
+        per_day = round(DAY_S / history.slot_s)
+        self._size = (len(by_slot_kw) // per_day + 2 * _SPARE_DAYS + 2) * per_day
         self.slot_places = self.places(history.start_s + history.slot_s * np.arange(len(by_slot_kw)))
-        self.measured_kw = _bounded_kw(self.laid_out(possible_kw(by_slot_kw)), day)  # NaN where missing
+        self.measured_kw = _bounded_kw(self.laid_out(possible_kw(by_slot_kw)), per_day)  # NaN where missing
         if curtailed is not None and curtailed.any():
             is_cut = self.laid_out(curtailed) == 1
-            peaks_kw = _with_clipped_peaks(self.measured_kw.reshape(-1, day), is_cut.reshape(-1, day), ac_limit_kw)
-            self.measured_kw = np.fmax(_with_lost_sun(self.measured_kw, is_cut, day), peaks_kw.ravel())
-        self.usual_kw = _usual_kw(self.measured_kw.reshape(-1, day))
+            peaks_kw = _with_clipped_peaks(
+                self.measured_kw.reshape(-1, per_day), is_cut.reshape(-1, per_day), ac_limit_kw
+            )
+            self.measured_kw = np.fmax(_with_lost_sun(self.measured_kw, is_cut, per_day), peaks_kw.ravel())
+        self.usual_kw = _usual_kw(self.measured_kw.reshape(-1, per_day))
         self.residual_kw = self.measured_kw - self.usual_kw
 
     def places(self, instants_s: Floats) -> Places:
@@ -67,10 +69,10 @@ class Past:
         self.pv = PastPower(history, history.pv_kw, lambda at_s: at_s + offset_s, history.pv_curtailed, ac_limit_kw)
 
 
-def _bounded_kw(power_kw: Floats, day: int) -> Floats:
+def _bounded_kw(power_kw: Floats, per_day: int) -> Floats:
     """Bound what one wild sample can do: a slot may go only so far beyond the last one, or yesterday's."""
     size_kw = np.fmax(np.abs(power_kw), 0.0)
-    bound_kw = _LARGEST_JUMP_KW + 2 * np.maximum(np.roll(size_kw, 1), np.roll(size_kw, day))
+    bound_kw = _LARGEST_JUMP_KW + 2 * np.maximum(np.roll(size_kw, 1), np.roll(size_kw, per_day))
     return np.clip(power_kw, -bound_kw, bound_kw)
 
 
@@ -78,9 +80,10 @@ def _usual_kw(by_day_kw: Floats) -> Floats:
     """The mean at each time of day over the days before. NaN where there were none."""
     known, days = ~np.isnan(by_day_kw), np.arange(len(by_day_kw))
     days_back = np.subtract.outer(days, days)
-    recent = ((days_back >= 1) & (days_back <= _MEAN_DAYS)).astype(float)
-    counts = recent @ known
-    return (recent @ np.where(known, by_day_kw, 0.0) / np.where(counts > 0, counts, np.nan)).ravel()
+    is_recent = ((days_back >= 1) & (days_back <= _MEAN_DAYS)).astype(float)  # [day, earlier day]
+    sums_kw = is_recent @ np.where(known, by_day_kw, 0.0)  # [day, time of day]
+    counts = is_recent @ known
+    return (sums_kw / np.where(counts > 0, counts, np.nan)).ravel()
 
 
 def possible_kw(power_kw: Floats) -> Floats:
@@ -96,10 +99,13 @@ def _with_lost_sun(pv_kw: Floats, curtailed: Flags, per_day: int) -> Floats:
     places = np.arange(len(pv_kw))
     bridged_kw = np.interp(places, places[free], pv_kw[free])
     # The mean of the free readings at this time of day that were at least as high.
-    by_day, free_by_day = pv_kw.reshape(-1, per_day), np.where(free, pv_kw, -np.inf).reshape(-1, per_day)
-    higher = free_by_day[None] >= by_day[:, None]
-    alike_kw = np.where(higher, free_by_day[None], 0.0).sum(axis=1) / np.maximum(higher.sum(axis=1), 1)
-    return np.where(curtailed, np.maximum(pv_kw, np.maximum(bridged_kw, alike_kw.ravel())), pv_kw)
+    by_day_kw = pv_kw.reshape(-1, per_day)
+    free_by_day_kw = np.where(free, pv_kw, -np.inf).reshape(-1, per_day)
+    is_higher = free_by_day_kw[None] >= by_day_kw[:, None]  # [day, other day, time of day]
+    higher_sums_kw = np.where(is_higher, free_by_day_kw[None], 0.0).sum(axis=1)
+    alike_kw = higher_sums_kw / np.maximum(is_higher.sum(axis=1), 1)
+    suggested_kw = np.maximum(bridged_kw, alike_kw.ravel())
+    return np.where(curtailed, np.maximum(pv_kw, suggested_kw), pv_kw)
 
 
 def _with_clipped_peaks(by_day_kw: Floats, curtailed: Flags, ac_limit_kw: float) -> Floats:
