@@ -15,8 +15,8 @@ from controller.daemon.devices import open_devices
 from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings
 from controller.settings.interview import SET_UP, WEAK_FAILSAFE, set_up_sections
+from controller.settings.interview.bill import preset_of
 from controller.settings.interview.loads import LOADS, load_tables
-from controller.settings.interview.questions import preset_of
 from controller.settings.loading import parse_settings
 from controller.text import quoted
 from drivers.clock import SystemClock

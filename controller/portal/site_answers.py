@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.portal.entity_questions import typed_sensors
 from controller.settings.bill import name_prices
-from controller.settings.interview.questions import PRICE_KEYS
+from controller.settings.interview.bill import PRICE_KEYS
 from controller.settings.spelling import plainly
 from controller.settings.tariff import SPELLINGS
 

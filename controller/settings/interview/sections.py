@@ -4,8 +4,8 @@ from typing import Any
 
 from controller.settings.bill import PORTUGUESE_NAMES
 from controller.settings.home import BatterySettings
+from controller.settings.interview.bill import PRICE_KEYS
 from controller.settings.interview.question import Answers
-from controller.settings.interview.questions import PRICE_KEYS
 
 Sections = dict[str, dict[str, Any]]
 
