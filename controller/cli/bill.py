@@ -25,7 +25,7 @@ from controller.feeds.price_file import check_cover, read_spot
 from controller.history import Layout
 from controller.settings import Settings, load_settings
 from controller.settings.bill import PORTUGUESE_NAMES, name_prices
-from controller.studies.advice.words import number
+from controller.studies.amounts import number
 from controller.studies.bill_check import BillCheck, check_bill
 from drivers.errors import InputError
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from controller.core.tariff.statement import Statement
 from controller.settings import Settings
 from controller.settings.bill import PORTUGUESE_NAMES
-from controller.studies.advice.words import money
+from controller.studies.amounts import money
 
 # Suppliers round each line, and the allowance to whole kWh; a meter is read at some hour of the last day.
 _CLOSE_SHARE, _CLOSE_AMOUNT = 0.005, 0.05

@@ -6,7 +6,8 @@ from controller.settings import Settings
 from controller.settings.presets import BILLED_AS, REGULATED, load_preset
 from controller.studies.advice import offers
 from controller.studies.advice.result import Bill, Size
-from controller.studies.advice.words import OPTIONS, money
+from controller.studies.advice.words import OPTIONS
+from controller.studies.amounts import money
 from controller.studies.backtest import Replay
 from drivers.language import tr
 

@@ -7,7 +7,7 @@ import numpy as np
 from controller.core.series import DAY_S, SLOT_S, Samples
 from controller.settings import Settings
 from controller.studies.advice.result import FEWEST_DAYS, Bill, Size
-from controller.studies.advice.words import length, money
+from controller.studies.amounts import length, money
 from controller.studies.backtest import Replay
 from drivers.language import tr
 

@@ -6,6 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from controller.studies import amounts
 from controller.studies.advice import words
 from controller.studies.advice.result import Advice
 from drivers.language import tr
@@ -37,11 +38,11 @@ def show(advice: Advice) -> None:
         console.print(tr("* Part of the price is an estimate."))
     if len(advice.sizes) > 1:
         console.print("", _sizes(advice))
-    parts = [f"{name} {words.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items()]
+    parts = [f"{name} {amounts.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items()]
     if len(parts) > 1:
         console.print(tr("Saved a year by: {parts}.", parts="; ".join(parts)))
     for level in advice.backup:
-        cost, lasts = words.money(level.yearly_cost, advice.currency), words.duration(level.typical_hours)
+        cost, lasts = amounts.money(level.yearly_cost, advice.currency), amounts.duration(level.typical_hours)
         console.print(
             tr(
                 "Keeping {reserve_percent:g} % for power cuts costs {cost} a year and lasts about {lasts}.",
@@ -77,11 +78,11 @@ def _sizes(advice: Advice) -> Table:
             words.size_name(size)
             + f" ({tr('yours')})" * size.is_own
             + f" ({tr('trips')})" * (not size.contract.feasible),
-            words.number(size.price),
-            words.number(size.yearly_saving),
-            words.number(size.yearly_saving_controller),
+            amounts.number(size.price),
+            amounts.number(size.yearly_saving),
+            amounts.number(size.yearly_saving_controller),
             words.payback(size).replace(f" {tr('years')}", f" {tr('y')}"),
-            f"{words.number(size.life_years)} {tr('y')}",
-            words.number(size.net_present_value),
+            f"{amounts.number(size.life_years)} {tr('y')}",
+            amounts.number(size.net_present_value),
         )
     return table

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator
 
 from controller.studies.advice.result import FEWEST_DAYS, Advice, Bill, LoadAdvice, Size
+from controller.studies.amounts import length, money, number
 from drivers.language import figure, mark, tr
 
 OPTIONS = {"simple": "simples", "bi": "bi-horária", "tri": "tri-horária", "own": mark("your tariff")}
@@ -67,25 +68,6 @@ _VERDICTS = {
         mark("With no battery, change to {best}, and save about {saving} a year."),
     ),
 }
-
-
-def money(amount: float, currency: str, decimals: int = 0) -> str:
-    return f"{number(amount, decimals)}\N{NO-BREAK SPACE}{'€' if currency == 'EUR' else currency}"
-
-
-def number(value: float | None, decimals: int = 0) -> str:
-    # Adding zero turns -0.0 into 0.0.
-    return "–" if value is None else figure(round(value, decimals) + 0.0, f",.{decimals}f")
-
-
-def length(days: float) -> str:
-    return tr("{days:.0f} days", days=days) if days >= 2 else tr("{hours:.3g} hours", hours=24 * days)
-
-
-def duration(hours: float) -> str:
-    if hours < 1:
-        return f"{60 * hours:.0f} min"
-    return f"{figure(hours, '.1f')} h" if hours < 48 else length(hours / 24)
 
 
 def option_name(bill: Bill) -> str:

@@ -7,7 +7,7 @@ from controller.core.series import Series
 from controller.settings import Settings
 from controller.studies.advice.caveats import about_peaks
 from controller.studies.advice.profile import profile_of
-from controller.studies.advice.words import length, money
+from controller.studies.amounts import length, money
 from controller.studies.backtest import Replay, Summary
 from controller.studies.backtest.text import POLICY_NAMES, about_moving, remarks
 from controller.studies.reports import charts

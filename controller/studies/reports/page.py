@@ -8,6 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from controller.output_files import written_whole
+from controller.studies import amounts
 from controller.studies.advice import words
 from controller.web.chart_library import CHART_LIBRARY
 from drivers.language import figure, month_name, spoken, tr, weekday_name
@@ -17,11 +18,20 @@ def write_page(path: Path | str, template: str, currency: str, **values: Any) ->
     environment = Environment(
         loader=PackageLoader("controller.studies.reports"), autoescape=True, undefined=StrictUndefined
     )
-    environment.filters |= {"money": partial(_money, currency), "number": words.number, "capital": capital, "day": _day}
+    environment.filters |= {
+        "money": partial(_money, currency),
+        "number": amounts.number,
+        "capital": capital,
+        "day": _day,
+    }
     environment.filters["figure"] = figure
     environment.globals |= {"tr": tr, "weekday_name": weekday_name, "language": spoken().code}
     page = environment.get_template(template).render(
-        chart_library=CHART_LIBRARY.read_text(encoding="utf-8"), currency=currency, words=words, **values
+        chart_library=CHART_LIBRARY.read_text(encoding="utf-8"),
+        currency=currency,
+        amounts=amounts,
+        words=words,
+        **values,
     )
     with written_whole(Path(path)) as file:
         file.write(page)
@@ -42,4 +52,4 @@ def _day(day: date) -> str:
 
 
 def _money(currency: str, amount: float, decimals: int = 0) -> str:
-    return words.money(amount, currency, decimals)
+    return amounts.money(amount, currency, decimals)

@@ -1,0 +1,22 @@
+"""Money, numbers and lengths of time, as the studies write them."""
+
+from drivers.language import figure, tr
+
+
+def money(amount: float, currency: str, decimals: int = 0) -> str:
+    return f"{number(amount, decimals)}\N{NO-BREAK SPACE}{'€' if currency == 'EUR' else currency}"
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    # Adding zero turns -0.0 into 0.0.
+    return "–" if value is None else figure(round(value, decimals) + 0.0, f",.{decimals}f")
+
+
+def length(days: float) -> str:
+    return tr("{days:.0f} days", days=days) if days >= 2 else tr("{hours:.3g} hours", hours=24 * days)
+
+
+def duration(hours: float) -> str:
+    if hours < 1:
+        return f"{60 * hours:.0f} min"
+    return f"{figure(hours, '.1f')} h" if hours < 48 else length(hours / 24)
