@@ -117,7 +117,6 @@ class Energy:
     other_pv_kwh: float = 0.0
     other_charge_kwh: float = 0.0
     other_discharge_kwh: float = 0.0
-    charger_kwh: float = 0.0
 
     def add(self, flows: Flows, hours: float) -> None:
         load_kw, pv_kw, battery_kw, grid_kw, curtailed_kw, unserved_kw = flows[:6]
@@ -134,7 +133,6 @@ class Energy:
         else:
             self.discharge_kwh -= battery_kw * hours
         self.other_pv_kwh += flows.other_pv_kw * hours
-        self.charger_kwh += flows.charger_kw * hours
         if flows.other_battery_kw > 0:
             self.other_charge_kwh += flows.other_battery_kw * hours
         else:

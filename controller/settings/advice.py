@@ -2,6 +2,7 @@
 
 from pydantic import Field, field_validator
 
+from controller.settings.percentages import not_a_fraction
 from drivers.language import tr
 from drivers.section import Section
 
@@ -44,15 +45,7 @@ class AdviceSettings(Section):
     @field_validator("discount_percent")
     @classmethod
     def _is_a_percentage(cls, percent: float) -> float:
-        if 0 < percent < 0.2:
-            raise ValueError(
-                tr(
-                    "is {percent}. That looks like a fraction; did you mean {meant}?",
-                    percent=f"{percent:g}",
-                    meant=f"{percent * 100:g}",
-                )
-            )
-        return percent
+        return not_a_fraction(percent, least_likely=0.2)
 
     def quote_for(self, capacity_kwh: float, power_kw: float) -> float | None:
         same = [size for size in self.sizes if (size.capacity_kwh, size.power_kw) == (capacity_kwh, power_kw)]

@@ -10,22 +10,15 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.core.site import Battery
+from controller.settings.percentages import not_a_fraction
 from controller.settings.zones import ZoneName
 from drivers.language import tr
 from drivers.rating import BatteryRating
 from drivers.section import Section, SitePath
 
 
-def _not_a_fraction(percent: float) -> float:
-    if 0 < percent < 1:
-        raise ValueError(
-            tr(
-                "is {percent}. That looks like a fraction; did you mean {meant}?",
-                percent=f"{percent:g}",
-                meant=f"{100 * percent:g}",
-            )
-        )
-    return percent
+def _is_a_percentage(percent: float) -> float:
+    return not_a_fraction(percent, least_likely=1)
 
 
 def _not_wh(kwh: float) -> float:
@@ -50,7 +43,7 @@ def _a_fraction(share: float) -> float:
     return share
 
 
-Percent = Annotated[float, Field(ge=0, le=100), AfterValidator(_not_a_fraction)]
+Percent = Annotated[float, Field(ge=0, le=100), AfterValidator(_is_a_percentage)]
 CapacityKwh = Annotated[float, AfterValidator(_not_wh)]
 PowerKw = Annotated[float, AfterValidator(lambda kw: _kilo(kw, "W"))]
 Efficiency = Annotated[float, AfterValidator(_a_fraction)]

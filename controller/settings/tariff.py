@@ -22,6 +22,7 @@ from controller.settings.bill import (
     name_prices,
 )
 from controller.settings.holidays import Holiday, holiday_dates
+from controller.settings.percentages import not_a_fraction
 from controller.settings.periods import PeriodSettings
 from controller.settings.presets import BILLED_AS, CYCLES, Cycle, Option, load_map, load_preset, preset_names
 from controller.settings.spelling import plainly, suggestion
@@ -123,15 +124,7 @@ class TariffSettings(Section):
     @field_validator("tax_percent")
     @classmethod
     def _is_a_percentage(cls, percent: float) -> float:
-        if 0 < percent < 0.5:
-            raise ValueError(
-                tr(
-                    "is {percent}. That looks like a fraction; did you mean {meant}?",
-                    percent=f"{percent:g}",
-                    meant=f"{percent * 100:g}",
-                )
-            )
-        return percent
+        return not_a_fraction(percent, least_likely=0.5)
 
     @field_validator("currency")
     @classmethod
