@@ -52,7 +52,8 @@ class PlanningDay:
         reserve = GuardReserve(site, history, starts_s[0])
         planned_kwh = reserve.planned_kwh(starts_s)
         self._reserves_kwh = np.maximum(planned_kwh[firsts], reserve.after_todays_peaks_kwh(firsts))
-        self._busy_floors_kwh = busy_floors_kwh(site, history)[firsts - firsts[-1] - 1]
+        last_finished = firsts - firsts[-1] - 1  # the slot before each instant, counted back from the history's end
+        self._busy_floors_kwh = busy_floors_kwh(site, history)[last_finished]
 
         terms = self._priced(situation, target_kwh=np.maximum(battery.min_kwh + planned_kwh, self._due_kwh))
         if reserve.insured_kwh:
@@ -108,20 +109,21 @@ class PlanningDay:
         """The room for each instant. It does not depend on the state of charge, as the setpoint does."""
         levels, firsts = self.valuation.levels, self.forecast.firsts
         can_sell, never = self._terms.export_kw[firsts] > 0, np.zeros(len(firsts), dtype=bool)
-        fields = (  # in the order of Dispatch
-            self.ends_s[firsts],
-            np.zeros(len(firsts)),
+        reserve_kwh = self.site.limits.battery.min_kwh + self._reserves_kwh
+        columns = (  # in the order of Dispatch's fields
+            self.ends_s[firsts],  # until_s
+            np.zeros(len(firsts)),  # setpoint_kw
             levels.charge_to_kwh,
             np.maximum(levels.floor_kwh, self._busy_floors_kwh),
-            np.where(self._reserves_kwh > 0, self.site.limits.battery.min_kwh + self._reserves_kwh, 0.0),
+            np.where(self._reserves_kwh > 0, reserve_kwh, 0.0),
             self._backups_due_kwh,
             np.where(can_sell, levels.absorb_to_kwh, math.inf),
             np.where(can_sell, levels.export_to_kwh, math.inf),
-            never,
-            never,
+            never,  # fixed
+            never,  # trades
             self._terms.is_curtailed[firsts],
         )
-        return list(map(Dispatch, *(field.tolist() for field in fields)))
+        return list(map(Dispatch, *(column.tolist() for column in columns)))
 
     def limits_at(self, instant: int) -> Limits:
         """With the export limit that the plan counts on in that instant's slot."""
@@ -143,10 +145,11 @@ class PlanningDay:
     def _backups_due_kwh(self) -> Floats:
         """The level that each first slot must reach for every later backup level to stay within reach."""
         limits, slots = self.site.limits, self.forecast.slots
-        backup_kwh = self._due_kwh[slots]
+        backup_kwh = self._due_kwh[slots]  # [slot, instant]
         if (backup_kwh <= backup_kwh[0]).all():
             return np.asarray(backup_kwh[0])
         headroom_kw = limits.import_kw - self.forecast.net_load_kw
         charge_kw = np.clip(_PACE * headroom_kw, 0.0, self._terms.grid_charge_kw[slots])
         gains_kwh = (cell_power_kw(limits.battery, charge_kw) - limits.battery.standby_kw) * self._hours[0]
-        return np.asarray((backup_kwh - np.cumsum(gains_kwh, axis=0) + gains_kwh[0]).max(axis=0))
+        after_first_slot_kwh = backup_kwh - np.cumsum(gains_kwh, axis=0) + gains_kwh[0]  # for each later level
+        return np.asarray(after_first_slot_kwh.max(axis=0))

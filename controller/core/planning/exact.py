@@ -19,14 +19,27 @@ _Step = tuple[float, float, bool]  # minus its worth, its size in kWh, and wheth
 def solve_exactly(problem: PlanningProblem) -> Floats:
     """The battery's AC power in each slot."""
     battery, hours = problem.limits.battery, problem.terms.hours
-    gains_kwh = problem.changes_kwh(problem.most_kw).tolist()
+    level_kwh, changes_kwh = problem.stored_kwh, []
+    most_changes_kwh = problem.changes_kwh(problem.most_kw).tolist()
+    for change_kwh, steps in zip(most_changes_kwh, _placed_steps(problem, most_changes_kwh), strict=True):
+        # Store all that the slot can, less each step that the level has passed.
+        for from_kwh, size_kwh in steps:
+            if level_kwh > from_kwh:
+                change_kwh -= min(level_kwh - from_kwh, size_kwh)
+        level_kwh += change_kwh
+        changes_kwh.append(change_kwh)
+    return ac_power_kw(battery, np.array(changes_kwh) / hours + battery.standby_kw)
+
+
+def _placed_steps(problem: PlanningProblem, gains_kwh: list[float]) -> list[list[tuple[float, float]]]:
+    """The backward pass. For each slot's own steps: the level from which each is taken, and its size."""
     own_steps = _steps(problem)
     lowest_kwh, highest_kwh = problem.lowest_kwh.tolist(), problem.highest_kwh.tolist()
 
     bottom_kwh, top_kwh = lowest_kwh[-1], highest_kwh[-1]
     keys, sizes_kwh = [-float(problem.terms.keep_with_leftover.sum())], [top_kwh - bottom_kwh]  # a key is minus a worth
     placed: list[list[tuple[float, float]]] = []
-    for slot in reversed(range(len(hours))):
+    for slot in reversed(range(len(gains_kwh))):
         if bottom_kwh < lowest_kwh[slot]:
             _trim(keys, sizes_kwh, lowest_kwh[slot] - bottom_kwh, 0)
             bottom_kwh = lowest_kwh[slot]
@@ -47,21 +60,14 @@ def solve_exactly(problem: PlanningProblem) -> Floats:
                 keys.insert(first, key)
                 sizes_kwh.insert(first, size_kwh)
         placed.append(steps)
-
-    level_kwh, changes_kwh = problem.stored_kwh, []
-    for change_kwh, steps in zip(gains_kwh, reversed(placed), strict=True):
-        for from_kwh, size_kwh in steps:
-            if level_kwh > from_kwh:
-                change_kwh -= min(level_kwh - from_kwh, size_kwh)
-        level_kwh += change_kwh
-        changes_kwh.append(change_kwh)
-    return ac_power_kw(battery, np.array(changes_kwh) / hours + battery.standby_kw)
+    return placed[::-1]
 
 
 def _steps(problem: PlanningProblem) -> list[list[_Step]]:
     """What each slot gains by storing less than it could, dearest first."""
     battery, terms, net_load_kw = problem.limits.battery, problem.terms, problem.net_load_kw
     least_kw, most_kw, export_kw = problem.least_kw, problem.most_kw, terms.export_kw
+    # The battery's powers at which a slot's cost bends, by [corner, slot].
     corners_kw = np.sort([most_kw, 0 * net_load_kw, -net_load_kw, -net_load_kw - export_kw, least_kw], axis=0)
     kept_so_far = np.cumsum(terms.keep) - terms.keep
     steps: list[list[_Step]] = [[] for _ in net_load_kw]
@@ -70,7 +76,8 @@ def _steps(problem: PlanningProblem) -> list[list[_Step]]:
         grid_kw = net_load_kw + power_kw
         price = np.select([grid_kw > 0, grid_kw > -export_kw], [terms.buy, terms.sell], terms.spill)
         discharged = price * battery.discharge_efficiency - terms.wear
-        keys = np.round(-kept_so_far - np.where(power_kw > 0, price / battery.charge_efficiency, discharged), 11)
+        worths = np.where(power_kw > 0, price / battery.charge_efficiency, discharged)
+        keys = np.round(-kept_so_far - worths, 11)  # rounded, so that equal worths merge
         sizes_kwh = (cell_power_kw(battery, upper_kw) - cell_power_kw(battery, lower_kw)) * terms.hours
         slots = np.flatnonzero(sizes_kwh > 1e-12)
         is_surplus = (power_kw > 0) & (grid_kw < 0)

@@ -17,7 +17,7 @@ from controller.core.site import Limits
 
 Singles = NDArray[np.float32]
 
-_TIE = 1e-9
+_TIE = 1e-9  # per kWh: only decides between equal choices
 _MOST_WORTHS = 24  # with several scenarios; day-ahead prices would otherwise need hundreds
 _SHORTFALL_PRICES = 20  # energy that the contract or a backup needs is worth this many times the dearest price
 _PREMIUM = 0.05  # of the usual price: insured energy is bought early and used late, but hardly ever bought dear
@@ -50,34 +50,31 @@ class Valuation(NamedTuple):
 
 def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Places) -> Valuation:
     """`firsts` says in which of the terms' slots each instant lies."""
-    near = firsts + np.arange(len(scenarios.near_kw))[:, None]
+    near = firsts + np.arange(len(scenarios.near_kw))[:, None]  # [near slot, instant]
     lasts = near[-1] if scenarios.far_kw is None else np.array([len(terms.hours) - 1])
     worths = _Worths(limits, terms, lasts, exact=len(scenarios.weights) == 1)
-    levels_kwh = worths.at_horizon()
-    if scenarios.far_kw is not None:
-        far = np.arange(near[-1, 0], len(terms.hours))[:, None]
-        by_slot_kwh = np.array(worths.go_back(levels_kwh, far, scenarios.far_kw[far[:, 0], :, None]))
-        levels_kwh = by_slot_kwh[lasts - near[-1], :, :, 0].transpose(1, 2, 0)
-    levels_kwh = worths.go_back(levels_kwh, near, scenarios.near_kw)[-1]
 
-    instants = np.arange(len(firsts))
-    levels_kwh = levels_kwh.reshape(-1, len(firsts)).T
-    steps = (worths.rises[:, None, None] * (scenarios.weights / scenarios.weights.sum(axis=0))).reshape(-1, len(firsts))
-    order = np.argsort(-np.ascontiguousarray(levels_kwh), axis=1)
-    mean_worth = worths.lowest + np.cumsum(steps[order, instants[:, None]], axis=1)
-    steps_kwh = np.take_along_axis(levels_kwh, order, axis=1)
+    # Go back from the horizon: through the far slots once for all instants, and then through each one's near slots.
+    levels_kwh = worths.at_horizon()  # [worth, scenario, instant]
+    if scenarios.far_kw is not None:
+        far = np.arange(near[-1, 0], len(terms.hours))
+        passed = worths.go_back(levels_kwh, far[:, None], scenarios.far_kw[far, :, None])
+        by_slots_left_kwh = np.array(passed)[..., 0]  # [slots before the horizon, worth, scenario]
+        levels_kwh = by_slots_left_kwh[lasts - near[-1]].transpose(1, 2, 0)
+    levels_kwh = worths.go_back(levels_kwh, near, scenarios.near_kw)[-1]
+    steps_kwh, mean_worth = _mean_staircase(levels_kwh, worths, scenarios.weights)
 
     def level_at(worth: Floats) -> Floats:
-        found_kwh = steps_kwh[instants, np.argmax(mean_worth > worth[:, None], axis=1)]
+        first_above = np.argmax(mean_worth > worth[:, None], axis=1)
+        found_kwh = steps_kwh[np.arange(len(firsts)), first_above]
         full_kwh = limits.battery.max_kwh
         return np.where(worths.lowest > worth, full_kwh, np.minimum(found_kwh.astype(float).round(5), full_kwh))
 
     def level_worth_more_than(worth: Floats) -> Floats:
         if not terms.insured_kwh:
             return level_at(worth)
-        return np.maximum(
-            level_at(worth), np.minimum(level_at(worth - _PREMIUM * terms.usual_price), terms.insured_kwh)
-        )
+        with_premium_kwh = level_at(worth - _PREMIUM * terms.usual_price)
+        return np.maximum(level_at(worth), np.minimum(with_premium_kwh, terms.insured_kwh))
 
     # Of equal choices, buy late, discharge early, and keep energy at home.
     levels = Levels(
@@ -87,6 +84,18 @@ def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Pl
         export_to_kwh=level_worth_more_than(worths.to_hold_sellable[firsts] - _TIE),
     )
     return Valuation(steps_kwh, mean_worth, worths.lowest, float(terms.keep[: firsts[0] + 1].sum()), levels)
+
+
+def _mean_staircase(levels_kwh: Singles, worths: "_Worths", weights: Floats) -> tuple[Singles, Floats]:
+    """All the scenarios' levels, falling, and the mean worth below each. Both are by [instant, step]."""
+    instants = weights.shape[1]
+    shares = weights / weights.sum(axis=0)  # [scenario, instant]
+    rises = worths.rises[:, None, None] * shares  # [worth, scenario, instant], like the levels
+    # Each worth in each scenario is one step.
+    step_levels_kwh, step_rises = levels_kwh.reshape(-1, instants).T, rises.reshape(-1, instants).T
+    from_full = np.argsort(-np.ascontiguousarray(step_levels_kwh), axis=1)
+    mean_worth = worths.lowest + np.cumsum(np.take_along_axis(step_rises, from_full, axis=1), axis=1)
+    return np.take_along_axis(step_levels_kwh, from_full, axis=1), mean_worth
 
 
 class _Worths:
@@ -100,7 +109,7 @@ class _Worths:
         charging = np.array([terms.buy, terms.sell, terms.spill]) / battery.charge_efficiency
         sell = terms.sell if limits.export_kw > 0 else terms.buy
         discharging = np.array([terms.buy, sell]) * battery.discharge_efficiency - terms.wear
-        thresholds = np.concatenate([charging, discharging]) + kept - terms.keep
+        thresholds = np.concatenate([charging, discharging]) + kept - terms.keep  # [action, slot]
         leftovers = kept[lasts] + terms.leftover
         edges = _edges(np.append(thresholds, leftovers), exact)
         # One worth between each pair of edges stands for all of them. The last is what a shortfall would cost.
@@ -133,9 +142,13 @@ class _Worths:
         for after in range(len(slots), 1, -at_once):
             first = max(1, after - at_once)
             changes_kwh = self._changes_kwh(slots[first:after], single_kw[first:after])
-            for change_kwh, target_kwh in zip(changes_kwh[::-1], targets_kwh[first - 1 : after - 1][::-1], strict=True):
-                np.subtract(passed[-1], change_kwh, out=change_kwh)
-                passed.append(np.minimum(np.maximum(change_kwh, target_kwh, out=change_kwh), full_kwh, out=change_kwh))
+            earlier_targets_kwh = targets_kwh[first - 1 : after - 1]
+            for change_kwh, target_kwh in zip(changes_kwh[::-1], earlier_targets_kwh[::-1], strict=True):
+                # Each change is overwritten with the level before it, which spares a new array for every slot.
+                before_kwh = np.subtract(passed[-1], change_kwh, out=change_kwh)
+                np.maximum(before_kwh, target_kwh, out=before_kwh)
+                np.minimum(before_kwh, full_kwh, out=before_kwh)
+                passed.append(before_kwh)
         return passed
 
     def _changes_kwh(self, slots: Places, net_load_kw: Singles) -> Singles:
@@ -143,11 +156,15 @@ class _Worths:
         battery, hours = self._battery, float(self._terms.hours[-1])
 
         def until(grid_kw: Floats, kwh_per_kw: float) -> Singles:
-            wanted_kwh = (grid_kw[slots] * kwh_per_kw).transpose(0, 2, 1).astype(np.float32, order="C")
-            return wanted_kwh[:, :, None] - (net_load_kw * kwh_per_kw)[:, None]
+            """The change that brings the grid power to `grid_kw`, whatever the battery can do."""
+            grid_kwh = grid_kw[slots] * kwh_per_kw  # [slot, instant, worth]
+            grid_by_worth_kwh = grid_kwh.transpose(0, 2, 1).astype(np.float32, order="C")
+            net_load_kwh = net_load_kw * kwh_per_kw  # [slot, scenario, instant]
+            return grid_by_worth_kwh[:, :, None] - net_load_kwh[:, None]
 
         kwh_per_kw = hours * battery.charge_efficiency
-        most_kw = np.maximum(self._terms.grid_charge_kw[slots].astype(np.float32)[:, None], -net_load_kw)
+        from_grid_kw = self._terms.grid_charge_kw[slots].astype(np.float32)
+        most_kw = np.maximum(from_grid_kw[:, None], -net_load_kw)
         charge_kwh = until(self._charge_until_kw, kwh_per_kw)
         np.minimum(charge_kwh, (most_kw * kwh_per_kw)[:, None], out=charge_kwh)
         charge_kwh.clip(0.0, hours * battery.charge_kw, out=charge_kwh)

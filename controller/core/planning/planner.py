@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _SOLVERS = ("osqp", "highs")
 _ALLOWED_BREACH = 0.01  # of the capacity: the solver's rounding, which is then taken out
 _WORTH_REPORTING = 0.01  # kW or kWh
+_LARGEST_NET_LOAD_KW = 100.0  # beyond any home
 
 
 class Planner:
@@ -34,17 +35,10 @@ class Planner:
 
     def plan(self, situation: Situation) -> Plan:
         """Always answers. What cannot be met is named in the plan's shortfalls."""
-        battery = situation.battery or self._site.limits.battery
-        limits = replace(
-            self._site.limits,
-            battery=battery,
-            grid_charge_kw=min(self._site.limits.grid_charge_kw, situation.grid_charge_kw),
-            can_curtail=self._site.limits.can_curtail or situation.can_curtail,
-        )
-        tariff = self._site.tariff.with_tax_on_next_kwh(situation.tax_on_next_kwh)
-        site = replace(self._site, limits=limits, tariff=tariff)
+        site = _as_it_is_now(self._site, situation)
+        battery = site.limits.battery
         stored_kwh = _within(situation.stored_kwh, 0.0, battery.capacity_kwh, otherwise=battery.min_kwh)
-        net_load_now_kw = _within(situation.net_load_kw, -100.0, 100.0, otherwise=0.0)
+        net_load_now_kw = _within(situation.net_load_kw, -_LARGEST_NET_LOAD_KW, _LARGEST_NET_LOAD_KW, otherwise=0.0)
         forecast = DayForecast(site, situation, np.array([situation.now_s], dtype=float), np.array([net_load_now_kw]))
         day, slots = PlanningDay(site, situation, forecast), forecast.slots[:, 0]
         starts_s, ends_s = np.maximum(forecast.starts_s[slots], situation.now_s), day.ends_s[slots]
@@ -69,8 +63,17 @@ class Planner:
             dispatch = Dispatch(dispatch.until_s, reserve_kwh=dispatch.reserve_kwh, backup_kwh=dispatch.backup_kwh)
         else:
             battery_kw = problem.tidied_kw(battery_kw)
-            step = (stored_kwh, float(problem.terms.hours[0]), float(problem.net_load_kw[0]))
-            dispatch = with_setpoint(dispatch, battery, float(battery_kw[0]), *step, fixed=site.policy == "paper")
+            dispatch = with_setpoint(
+                dispatch,
+                battery,
+                setpoint_kw=float(battery_kw[0]),
+                stored_kwh=stored_kwh,
+                hours=float(problem.terms.hours[0]),
+                net_load_kw=float(problem.net_load_kw[0]),
+                fixed=site.policy == "paper",
+            )
+        # A load gives way, so only the house can make the plan fall short.
+        house = day.problem(stored_kwh) if loads else problem
         return Plan(
             dispatch=dispatch,
             starts_s=starts_s,
@@ -82,10 +85,7 @@ class Planner:
             grid_kw=problem.net_load_kw + battery_kw,
             stored_kwh=problem.levels_kwh(battery_kw),
             solver=solver,
-            # A load gives way, so only the house can make the plan fall short.
-            shortfalls=_shortfalls(
-                day.problem(stored_kwh) if loads else problem, starts_s, ends_s, day.backup_kwh[slots]
-            ),
+            shortfalls=_shortfalls(house, starts_s, ends_s, day.backup_kwh[slots]),
             loads=loads,
         )
 
@@ -95,15 +95,28 @@ class Planner:
         from controller.core.planning.model import convex_model
 
         slots, allowed_kwh = len(problem.net_load_kw), _ALLOWED_BREACH * problem.limits.battery.capacity_kwh
+        loads, exports = len(problem.demands), problem.limits.export_kw > 0
         for solver in _SOLVERS:
             # Whatever a solver raises, there is a next one to try, and Plan.solver tells which answered.
             with suppress(Exception):
-                if (shape := (slots, solver, len(problem.demands))) not in self._models:
-                    self._models[shape] = convex_model(slots, problem.limits.export_kw > 0, solver, PIECES, shape[2])
-                battery_kw = self._models[shape].solve(problem)
+                if (shape := (slots, solver, loads)) not in self._models:
+                    self._models[shape] = convex_model(slots, exports, solver, PIECES, loads)
+                model = self._models[shape]
+                battery_kw = model.solve(problem)
                 if battery_kw is not None and problem.breach_kwh(battery_kw) < allowed_kwh:
-                    return battery_kw, self._models[shape].loads_kw, solver
+                    return battery_kw, model.loads_kw, solver
         return None, [], "fallback"
+
+
+def _as_it_is_now(site: Site, situation: Situation) -> Site:
+    """With the battery as it has been learned, what the inverter can do, and the tax that the next kWh bears."""
+    limits = replace(
+        site.limits,
+        battery=situation.battery or site.limits.battery,
+        grid_charge_kw=min(site.limits.grid_charge_kw, situation.grid_charge_kw),
+        can_curtail=site.limits.can_curtail or situation.can_curtail,
+    )
+    return replace(site, limits=limits, tariff=site.tariff.with_tax_on_next_kwh(situation.tax_on_next_kwh))
 
 
 def _schedule_loads(

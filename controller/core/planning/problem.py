@@ -83,7 +83,9 @@ class PlanningProblem:
 
         # The level from which every later one can still be reached.
         gained_kwh = np.cumsum(self.changes_kwh(self.most_kw))
-        needed_kwh = gained_kwh + np.maximum.accumulate((self.lowest_kwh - gained_kwh)[::-1])[::-1]
+        at_start_kwh = self.lowest_kwh - gained_kwh
+        for_all_later_kwh = np.maximum.accumulate(at_start_kwh[::-1])[::-1]
+        needed_kwh = gained_kwh + for_all_later_kwh
         levels_kwh = [self.stored_kwh]
         for change_kwh, low_kwh, high_kwh in np.transpose([changes_kwh, needed_kwh, self.highest_kwh]).tolist():
             levels_kwh.append(min(max(levels_kwh[-1] + change_kwh, low_kwh), high_kwh))
@@ -140,12 +142,8 @@ def pose(
     covering_kwh = cell_power_kw(battery, covering_kw) * hours - standby_kwh
     highest_kwh = np.maximum(battery.max_kwh, stored_kwh + np.cumsum(covering_kwh))
 
-    level_kwh, fullest = stored_kwh, []
     gains_kwh = cell_power_kw(battery, most_kw) * hours - standby_kwh
-    for gain_kwh, ceiling_kwh in zip(gains_kwh.tolist(), highest_kwh.tolist(), strict=True):
-        level_kwh = min(ceiling_kwh, max(level_kwh + gain_kwh, min(level_kwh, battery.min_kwh)))
-        fullest.append(level_kwh)
-    fullest_kwh = np.array(fullest)
+    fullest_kwh = _fullest_kwh(stored_kwh, gains_kwh, battery.min_kwh, highest_kwh)
     fullest_kw = ac_power_kw(battery, (np.diff(fullest_kwh, prepend=stored_kwh) + standby_kwh) / hours)
     most_kw = np.maximum(most_kw, fullest_kw)
     lowest_kwh = np.minimum(terms.target_kwh, fullest_kwh)
@@ -154,3 +152,13 @@ def pose(
     if unsold_kw > 0:
         least_kw[0] = unsold_kw
     return PlanningProblem(limits, terms, net_load_kw, stored_kwh, least_kw, most_kw, lowest_kwh, highest_kwh)
+
+
+def _fullest_kwh(stored_kwh: float, gains_kwh: Floats, min_kwh: float, highest_kwh: Floats) -> Floats:
+    """The level after each slot of a battery that gains all it can. It gives nothing from below its minimum."""
+    level_kwh, levels_kwh = stored_kwh, []
+    for gain_kwh, ceiling_kwh in zip(gains_kwh.tolist(), highest_kwh.tolist(), strict=True):
+        bottom_kwh = min(level_kwh, min_kwh)
+        level_kwh = min(ceiling_kwh, max(level_kwh + gain_kwh, bottom_kwh))
+        levels_kwh.append(level_kwh)
+    return np.array(levels_kwh)

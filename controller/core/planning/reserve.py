@@ -11,7 +11,7 @@ from controller.core.site import Limits, Site
 from controller.core.tariff.local_time import local_time
 
 _REFILL_SHARE = 0.5  # of a slot's mean headroom, since its peaks take some of it
-_NEAR_LIMIT = 0.9
+_NEAR_LIMIT = 0.9  # of the import limit: lower takes warning sooner, and holds energy back in more homes
 _SHORT_PEAK_S = 120  # a home whose short peaks near its limit keeps this much time at the limit's power
 _LARGEST_SHARE = 0.75  # of the usable energy, so that the battery can still store some sun
 _INSURED_RESERVES = 2.0  # half as much let more long runs trip; twice as much cost up to two points of savings
@@ -47,7 +47,8 @@ class GuardReserve:
         peaks = np.flatnonzero(needed_kwh)
         worst_kwh = np.zeros(round(DAY_S / history.slot_s))
         np.maximum.at(worst_kwh, self._times_of_day(history.start_s + history.slot_s * peaks), needed_kwh[peaks])
-        nearby_kwh = worst_kwh.take(np.arange(-spread, spread + 1)[:, None] + np.arange(len(worst_kwh)), mode="wrap")
+        around = np.arange(-spread, spread + 1)[:, None] + np.arange(len(worst_kwh))  # [shift, time of day]
+        nearby_kwh = worst_kwh.take(around, mode="wrap")
         quiet_kwh = caution.quiet_share * worst_kwh.max()
         self._by_time_of_day_kwh = np.maximum(nearby_kwh.max(axis=0), quiet_kwh).clip(max=self._largest_kwh)
         # Kept wherever that costs next to nothing.
@@ -60,7 +61,8 @@ class GuardReserve:
     def after_todays_peaks_kwh(self, slots: Places) -> Floats:
         """What today's finished slots ask of these slots, which are counted from midnight."""
         padded_kwh = np.append(np.zeros(self._spread + 1), self._today_kwh)
-        recent_kwh = padded_kwh[slots + np.arange(self._spread + 1)[:, None]].max(axis=0)
+        just_before = slots + np.arange(self._spread + 1)[:, None]  # [earlier slot, slot], in the padded array
+        recent_kwh = padded_kwh[just_before].max(axis=0)
         so_far_kwh = np.maximum.accumulate(padded_kwh)[slots + self._spread]
         return np.asarray(np.maximum(recent_kwh, self._caution.quiet_share * so_far_kwh).clip(max=self._largest_kwh))
 
@@ -84,6 +86,7 @@ def _needed_kwh(history: History, limits: Limits, safety: float, today: int) -> 
     # What is beyond the battery's power, no reserve could cover.
     used_kwh = np.minimum(excess_kwh(history, limits), battery.ac_discharge_kw * hours) / battery.discharge_efficiency
     refilled_kwh = _REFILL_SHARE * np.clip(headroom_kw, 0.0, battery.charge_kw) * hours
+    # With time reversed, what a run has taken so far is what it still has to take.
     still_to_take_kwh = taken_kwh(used_kwh[:today][::-1], refilled_kwh[:today][::-1])[::-1]
     run_kwh = np.append(still_to_take_kwh, taken_kwh(used_kwh, refilled_kwh)[today:])
 
@@ -95,8 +98,10 @@ def _needed_kwh(history: History, limits: Limits, safety: float, today: int) -> 
 def taken_kwh(used_kwh: Floats, refilled_kwh: Floats) -> Floats:
     """At each peak, what its run has taken from the battery so far, refilling in between. Elsewhere 0."""
     balance_kwh = np.cumsum(used_kwh - refilled_kwh)
-    owed_kwh = np.append(0.0, balance_kwh - np.minimum.accumulate(np.minimum(balance_kwh, 0.0)))[:-1]
-    return np.asarray((owed_kwh + used_kwh) * (used_kwh > 0))
+    overflowed_kwh = np.minimum.accumulate(np.minimum(balance_kwh, 0.0))  # negative: a full battery takes no more
+    owed_after_kwh = balance_kwh - overflowed_kwh
+    owed_before_kwh = np.append(0.0, owed_after_kwh)[:-1]
+    return np.asarray((owed_before_kwh + used_kwh) * (used_kwh > 0))
 
 
 def busy_floors_kwh(site: Site, history: History) -> Floats:

@@ -25,12 +25,13 @@ def with_setpoint(
     # Making up for standby alone is no purchase: the follower does that within its band.
     buys = grid_kw > _TRADING_KW and setpoint_kw > _TRADING_KW + battery.standby_kw / battery.charge_efficiency
     sells = grid_kw < -_TRADING_KW and setpoint_kw < -_TRADING_KW
+    higher_kwh, lower_kwh = max(reached_kwh, stored_kwh), min(reached_kwh, stored_kwh)
     return replace(
         dispatch,
-        setpoint_kw=setpoint_kw + 0.0,
-        charge_to_kwh=(max if buys else min)(dispatch.charge_to_kwh, max(reached_kwh, stored_kwh)),
+        setpoint_kw=setpoint_kw + 0.0,  # never -0.0
+        charge_to_kwh=max(dispatch.charge_to_kwh, higher_kwh) if buys else min(dispatch.charge_to_kwh, higher_kwh),
         floor_kwh=min(dispatch.floor_kwh, reached_kwh) if sells else dispatch.floor_kwh,
-        export_to_kwh=(min if sells else max)(dispatch.export_to_kwh, min(reached_kwh, stored_kwh)),
+        export_to_kwh=min(dispatch.export_to_kwh, lower_kwh) if sells else max(dispatch.export_to_kwh, lower_kwh),
         fixed=fixed,
         trades=buys or sells,
     )

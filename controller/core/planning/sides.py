@@ -22,8 +22,8 @@ def estimate_sides(problem: PlanningProblem) -> Flags:
     powers_kw = np.clip(np.sort([*corners_kw, *between_kw], axis=0), problem.least_kw, problem.most_kw)
     changes_kwh, costs = problem.changes_kwh(powers_kw).T.copy(), problem.slot_costs(powers_kw).T.copy()
     keep, shortfall_price = terms.keep_with_leftover, _SHORTFALL_PRICES * terms.usual_price
-    grid_kwh = np.linspace(problem.lowest_kwh.min(), problem.highest_kwh.max(), _LEVELS)
-    to_go = np.zeros((len(keep) + 1, _LEVELS))
+    rounded_kwh = np.linspace(problem.lowest_kwh.min(), problem.highest_kwh.max(), _LEVELS)
+    to_go = np.zeros((len(keep) + 1, _LEVELS))  # the least cost from here on, by [slot, level]
 
     def choices(slot: int, from_kwh: Floats) -> tuple[Floats, Floats]:
         """The level that each power leads to, and all that it costs from here on. [power, level]"""
@@ -31,10 +31,10 @@ def estimate_sides(problem: PlanningProblem) -> Flags:
         to_kwh = np.minimum(np.maximum(wanted_kwh, problem.lowest_kwh[slot]), problem.highest_kwh[slot])
         now = np.interp(to_kwh - from_kwh, changes_kwh[slot], costs[slot])
         short = shortfall_price * np.maximum(problem.lowest_kwh[slot] - wanted_kwh[-1], 0.0)
-        return to_kwh, now + short + np.interp(to_kwh, grid_kwh, to_go[slot + 1] - keep[slot] * grid_kwh)
+        return to_kwh, now + short + np.interp(to_kwh, rounded_kwh, to_go[slot + 1] - keep[slot] * rounded_kwh)
 
     for slot in reversed(range(len(keep))):
-        to_go[slot] = choices(slot, grid_kwh)[1].min(axis=0)
+        to_go[slot] = choices(slot, rounded_kwh)[1].min(axis=0)
     levels_kwh = [np.array([problem.stored_kwh])]
     for slot in range(len(keep)):
         to_kwh, totals = choices(slot, levels_kwh[-1])

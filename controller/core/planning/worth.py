@@ -30,8 +30,9 @@ def with_worth(problem: PlanningProblem, valuation: Valuation) -> PlanningProble
     # The scenarios' worths are rounded, so each piece is kept well between the prices that bound it.
     bounds = np.array([falling[0] + terms.usual_price, *falling, falling[-1] - terms.usual_price])
     margins = -np.diff(bounds) / 4
-    worths = valuation.worth_at((edges_kwh[:-1] + edges_kwh[1:]) / 2)
-    curve = WorthCurve(np.diff(edges_kwh), np.clip(worths, bounds[1:] + margins, bounds[:-1] - margins))
+    least, most = bounds[1:] + margins, bounds[:-1] - margins
+    middles_kwh = (edges_kwh[:-1] + edges_kwh[1:]) / 2
+    curve = WorthCurve(np.diff(edges_kwh), np.clip(valuation.worth_at(middles_kwh), least, most))
     return replace(problem, terms=terms, worth=curve)
 
 
