@@ -12,7 +12,7 @@ from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, Series
 
 NOTICE_S = 1.5 * DAY_S  # as far as any plan looks
 _PACE = 0.8  # the share of its power that the battery is counted on for
-_NEAR_ENOUGH_PERCENT = 2.0
+_NEAR_ENOUGH_PERCENT = 2.0  # a smaller miss is not worth a warning
 _EDGES_PERCENT = BAND_PERCENT * np.arange(BANDS + 1)
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from controller.core.learning.sample import Sample
 
-_LEAST_KW = 1.0
+_LEAST_KW = 1.0  # less sun says nothing of the rating
 _FLAT_SHARE, _BEYOND_SHARE = 0.003, 0.03
 _HELD_KW = 0.2  # this near to zero or to the export limit, it is the meter that holds the output still
 _BATTERY_MOVED_KW = 0.3
 _WITH_A_SIGN_S = 600
 _WITHOUT_A_SIGN_S = 5400  # a clear noon stays this flat for some 40 minutes
-_BEYOND_S = 120
+_BEYOND_S = 120  # output above the measured rating for this long disproves it
 
 
 @dataclass

@@ -14,11 +14,11 @@ from controller.core.series import HOUR_S
 _SPAN_PERCENT = 6.0  # a span is long enough to outweigh rounding, and short enough that a day gives dozens
 _RESTING_SPAN_H, _LONGEST_SPAN_H = 1.5, 6.0
 _KEPT_SPANS = 150  # about five days, so that one bad day is outvoted
-_LEAST_SPANS = 4
+_LEAST_SPANS = 4  # fewer would give a first fit sooner, and a worse one
 _NEAR_END_PERCENT = 1.0  # at either end, standby use is made up from the grid, and the battery resets its count
-_NOISE_PERCENT = 0.1
+_NOISE_PERCENT = 0.1  # the least that is assumed, so that a perfect fit gets no endless weight
 _WILD_SHARE = 0.3  # no loss or standby use moves a span this far from the others
-_ROUNDS = 8
+_ROUNDS = 8  # of reweighting, with each of the two kinds of weights
 _OUTLIER_NOISES = 4.7  # Tukey's usual constant
 _PRIOR_LOSS, _PRIOR_STANDBY_PERCENT_PER_H = 0.05, 1.0  # how far each may be expected to stray
 _LEAST_DC_KW = 0.5  # below this an inverter's fixed losses swamp the share that is wanted

@@ -15,15 +15,15 @@ from controller.core.site import Battery
 
 # Closer to the site file than this, a measurement is no better than the file.
 _SAME_CAPACITY_SHARE, _SAME_EFFICIENCY, _SAME_STOP_PERCENT, _SAME_POWER_SHARE = 0.02, 0.01, 1.0, 0.03
-_LEAST_STANDBY_KW = 0.01
+_LEAST_STANDBY_KW = 0.01  # less counts as none
 # Further from it than this, the owner is told.
 _OTHER_CAPACITY_SHARE, _OTHER_EFFICIENCY, _OTHER_STOP_PERCENT, _OTHER_POWER_SHARE = 0.1, 0.045, 2.5, 0.2
-_SURE_SPANS = 12
+_SURE_SPANS = 12  # with fewer, the owner is not told that the site file seems wrong
 _SURE_BANDS = 3  # a limit that is the same over this many bands is no taper
 _AT_RATING_SHARE = 0.95  # a limit this near to the AC rating is the inverter's, and says nothing of the cells
 # Bounds on what any evidence can make of the battery.
 _MOST_CAPACITY_FACTOR, _LEAST_EFFICIENCY, _MOST_STANDBY_KW, _LEAST_POWER_SHARE = 5.0, 0.6, 0.3, 0.02
-_LEAST_USABLE_PERCENT = 1.0
+_LEAST_USABLE_PERCENT = 1.0  # keeps the floor below the ceiling, whatever was learned
 # An unreported floor is allowed for up to this level, and for this long: the caution costs a few cents a day.
 _HIGHEST_USUAL_FLOOR_PERCENT, _WARY_S = 40.0, 14 * DAY_S
 # The worst taper that a deadline allows for.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from statistics import median_high
 
 LONGEST_LAG_S = 32.0  # of either, and what is assumed until the first step has been timed
-_KEPT_STEPS = 9
+_KEPT_STEPS = 9  # more outvote a bad timing, and follow a real change later
 
 
 @dataclass

@@ -23,7 +23,7 @@ _PATIENCE_S = 10.0  # beyond the lags; the guard must find a floor before the br
 _WAKING_S = 75.0  # an inverter that has rested may take a minute to start
 _REVIEW_EVERY_S = 300.0
 _DARK_KW = 0.01
-_AT_THE_METER_KW = 0.1
+_AT_THE_METER_KW = 0.1  # with less at the meter, the battery may just be following the house
 _FROM_STOP_PERCENT = 1.0
 _NEWS_SHARE = 0.2  # a change of the model by this much is worth a new plan
 

@@ -8,7 +8,7 @@ from controller.core.series import DAY_S, HOUR_S
 BANDS = 50
 BAND_PERCENT = 100 / BANDS
 TAPER_BAND = 35  # from 70 % on, a limit may be only a taper, and says nothing about the levels before it
-_FORGOTTEN_AFTER_S = 14 * DAY_S
+_FORGOTTEN_AFTER_S = 14 * DAY_S  # shorter follows the seasons sooner, and has to learn again more often
 # Ratios of two powers in one band.
 _CLEARLY_MORE = 1.1
 ANOTHER_DAY = 1.3  # the battery has warmed or cooled

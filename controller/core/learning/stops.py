@@ -9,8 +9,8 @@ DEEPEST_PERCENT = 60.0  # a stop further than this from its end is a fault, not 
 _SAME_PERCENT = 1.0
 _CREEP_PERCENT = 5.0  # a drifting count moves a stop by less than this at a time, and an owner mostly by more
 _CATCH_UP_S = 900.0  # some devices refresh their state of charge only every few minutes
-_ANOTHER_OCCASION_S = 6 * HOUR_S
-_TRUSTED_S = 14 * DAY_S
+_ANOTHER_OCCASION_S = 6 * HOUR_S  # meeting a stop again sooner is no new evidence
+_TRUSTED_S = 14 * DAY_S  # how long a stop that was met twice is believed without meeting it again
 
 
 @dataclass

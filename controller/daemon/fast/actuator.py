@@ -12,7 +12,7 @@ from controller.daemon.fast.setpoints import Pinning, SparingPv
 from drivers.base import Command, Reading, Traits
 
 _UNBOUNDED = Command(-math.inf, math.inf)
-_BEYOND_RATING = 1.05
+_BEYOND_RATING = 1.05  # more than this share of the site file's power is no error of measurement
 _INSIDE_RATING = 0.99
 _MOVED_KW = 0.03
 

@@ -11,12 +11,12 @@ from drivers.base import BatteryControl, Command
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 
-_DEADBAND_KW = 0.05
-_GUARD_DEADBAND_KW = 0.015
+_DEADBAND_KW = 0.05  # wider saves writes, and follows the plan less closely
+_GUARD_DEADBAND_KW = 0.015  # narrower, for a change that keeps the home under its contract
 _NO_POWER_KW = 0.01
 BURST_CHANGES = 240
 SECONDS_PER_CHANGE = 10.0
-_RESUME_CHANGES = 30
+_RESUME_CHANGES = 30  # a spent budget must regain this many, so that commands do not stop and start
 _LONGEST_RETRY_S = 16.0
 WAIT_S = 0.5  # of real time. A slower answer is collected in a later turn
 

@@ -17,7 +17,7 @@ from drivers.errors import DeviceError
 
 _KEPT_EXPORT_KW = 0.05  # so that the meter tells a house that has enough from one that is starved
 _WORTH_CURTAILING_KW = 0.15
-_STARVED_KW = 0.02
+_STARVED_KW = 0.02  # a home that imports this much needs its PV back
 _SETTLED_S = 10.0  # beyond the lags: the battery gets the first go at a surplus
 _RETRY_S = 60.0
 _SHOWN_FOR_S = 15 * 60

@@ -6,7 +6,7 @@ from dataclasses import replace
 from controller.core.plan import Dispatch
 from controller.core.site import Battery
 
-_BAND_PERCENT = 1.5
+_BAND_PERCENT = 1.5  # wider tops up less often, and lets the level sag further
 _ANNOUNCED_BAND_PERCENT = 0.4  # with a power cut announced, every kWh counts
 _RESERVE_SHARE = 0.15  # the guard's reserve has a quarter in hand, and the band must stay inside that
 _GENTLE_SHARE = 0.1  # of the charging power, for a top-up that nothing waits for

@@ -6,9 +6,9 @@ from controller.core.learning.sample import FLOWING_KW
 from controller.core.snapshot import Estimate
 from drivers.base import Command
 
-_PATIENCE_S = 90
+_PATIENCE_S = 90  # shorter warns sooner, but also of an inverter that is only slow
 _FORGIVEN_AFTER_S = 60
-_FADES_WITHIN_PERCENT = 5
+_FADES_WITHIN_PERCENT = 5  # this near its floor or ceiling, a battery may do less than it is told
 _FOLLOWING_KW = 0.1
 
 

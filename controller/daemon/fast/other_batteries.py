@@ -7,7 +7,7 @@ from controller.core.snapshot import Estimate
 from drivers.base import Command
 
 _FLOWING_KW = 0.08
-_SPENT_AFTER_S = 30.0
+_SPENT_AFTER_S = 30.0  # batteries that rest this long while the meter runs are empty or full
 
 
 class OtherBatteries:

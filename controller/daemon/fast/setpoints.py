@@ -9,7 +9,7 @@ import math
 from controller.core.snapshot import Estimate
 from drivers.base import Command, Reading
 
-_NARROW_KW = 0.1
+_NARROW_KW = 0.1  # a narrower window counts as a setpoint
 _OUTSIDE_KW = 0.1
 _INSIDE_KW = 0.04  # an inverter under zero feed-in keeps a little import, so "no import" must allow for it
 _LEAST_PINNED_S = 20
