@@ -5,6 +5,7 @@ from functools import partial
 
 from simulator.faults import Fault
 from tests.support.full_disk import full_disk
+from tests.support.listener import Listener
 
 
 @contextmanager
@@ -50,6 +51,24 @@ def broker_restart(world):
 
 
 @contextmanager
+def home_assistant_restart(world):
+    """When it is back, it asks for every entity again."""
+    if world.broker.process:
+        with Listener(world.broker.port) as home_assistant:
+            home_assistant.send("homeassistant/status", "offline")
+            home_assistant.send("homeassistant/status", "online")
+    yield
+
+
+@contextmanager
+def mute_load(world):
+    (appliance,) = world.rig.plant.advance().appliances.values()
+    appliance.trouble = "silent"
+    yield
+    appliance.trouble = None
+
+
+@contextmanager
 def downtime(hand_back, world):
     world.stop_daemon(hand_back)
     yield
@@ -72,4 +91,6 @@ MISHAPS = {
     "full-disk": disk_full,
     "solver-failure": solver_failure,
     "broker-restart": broker_restart,
+    "home-assistant-restart": home_assistant_restart,
+    "mute-load": mute_load,
 }

@@ -5,6 +5,7 @@ import sqlite3
 from array import array
 from contextlib import closing
 
+from drivers.switches.base import PAUSE_S
 from tests.campaign.mishaps import MISREAD, RESTARTS, UNREACHABLE
 
 SILENT = {*UNREACHABLE, *RESTARTS}  # nothing that the daemon says reaches the inverter
@@ -19,7 +20,7 @@ class Promises:
         self.owed_slots = array("q")
         self.excused_trips = 0
         self._confirmed = 0
-        self._silent_s = self._slot_good_s = self._slot_start_s = 0
+        self._silent_s = self._gone_s = self._slot_good_s = self._slot_start_s = 0
         self._sighted_s = math.inf
         self._soc_percent, self._trips = rig.plant.soc_percent, 0
         self._could_guard = True
@@ -30,6 +31,7 @@ class Promises:
 
     def after_step(self, seconds, active):
         self._silent_s = self._silent_s + seconds if active & SILENT else 0
+        self._gone_s = self._gone_s + seconds if active & RESTARTS.keys() else 0
         self._sighted_s = 0 if active & BLIND else self._sighted_s + seconds
         self._since_disk_full_s = 0 if "full-disk" in active else self._since_disk_full_s + seconds
         self._battery_limits_hold(seconds)
@@ -62,6 +64,12 @@ class Promises:
     def _no_command_outlives_its_controller(self):
         if self._silent_s > self.rig.devices.inverter.traits.timeout_s:
             assert not self.rig.plant.commanded, "a command outlived its controller"
+        if self._gone_s > PAUSE_S:
+            allowed = [
+                appliance.allowed_kw is None or appliance.allowed_kw >= appliance.power_kw
+                for appliance in self.rig.plant.advance().appliances.values()
+            ]
+            assert all(allowed), "a pause outlived its controller"
 
     def _the_breaker_holds(self):
         plant, battery = self.rig.plant, self.battery

@@ -12,12 +12,13 @@ from controller.homeassistant import HomeAssistantBridge
 from controller.simulation.lockstep import AT_ONCE
 from tests.campaign.mishaps import MISHAPS, RESTARTS
 from tests.campaign.promises import Promises
+from tests.support.loads import CAR, HEATER, PUMP, switched
 from tests.support.mosquitto import Mosquitto
 from tests.support.rig import Rig
 from tests.support.waiting import wait_for
 
 DAY_S = 86400
-_COARSE_S = 180
+_COARSE_S = 150  # a paused load must be told again within 180 s
 _FINE_S = 2
 _FINE_FOR_S = 20  # after a fault starts or ends
 _CALM_S = 2400  # at the end, to recover in
@@ -28,7 +29,8 @@ _EDITS = {
     "tariff": ("option", ("tri", "bi")),
     "inverter": ("accept_weak_failsafe", (False, True)),  # which reopens it
 }
-_MAY_REMAIN = {Problem.CONTRACT_SHORTFALL, Problem.BACKUP_SHORTFALL, Problem.BATTERY_DIFFERS}
+_LOADS = (PUMP, HEATER, CAR | {"power_kw": 2.3})
+_MAY_REMAIN = {Problem.CONTRACT_SHORTFALL, Problem.BACKUP_SHORTFALL, Problem.LOAD_SHORTFALL, Problem.BATTERY_DIFFERS}
 
 
 def imperfect_hardware(dice):
@@ -68,6 +70,7 @@ class World:
                 "min_soc_percent": 15,
                 "max_soc_percent": 95,
             },
+            loads=[switched(_LOADS[seed % len(_LOADS)])],
             inverter={"revert_after_s": 300},  # longer than a coarse step
             mqtt={"host": "127.0.0.1", "port": self.broker.port},
         )
@@ -175,6 +178,7 @@ class World:
         now_s = at_s = rig.plant.now_s
         while command and at_s < now_s + within_s:
             load_kw, pv_kw, until_s = rig.plant.home.at(at_s)
+            load_kw += sum(rig.plant.flows.appliances_kw)
             if load_kw - pv_kw + max(0, command.low_kw) > rig.settings.grid.contract_kva and at_s > now_s:
                 return at_s - now_s + _FINE_S
             if load_kw - pv_kw + command.low_kw > rig.settings.grid.contract_kva:
