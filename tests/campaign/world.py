@@ -167,24 +167,19 @@ class World:
         if not self._active.keys() & RESTARTS.keys():
             rig.daemon.step(seconds)
         self.promises.before_step()
-        seconds = min(seconds, self._until_the_house_needs_guarding_s(seconds))
-        rig.clock.advance(seconds)
+        seconds = self._pass_until_the_house_needs_guarding(seconds)
         self.steps += 1
         self.promises.after_step(seconds, set(self._active))
 
-    def _until_the_house_needs_guarding_s(self, within_s):
+    def _pass_until_the_house_needs_guarding(self, most_s):
         """A coarse step ends where a daemon that looked every 2 s would have seen the contract exceeded."""
-        rig, command = self.rig, self.rig.status.command
-        now_s = at_s = rig.plant.now_s
-        while command and at_s < now_s + within_s:
-            load_kw, pv_kw, until_s = rig.plant.home.at(at_s)
-            load_kw += sum(rig.plant.flows.appliances_kw)
-            if load_kw - pv_kw + max(0, command.low_kw) > rig.settings.grid.contract_kva and at_s > now_s:
-                return at_s - now_s + _FINE_S
-            if load_kw - pv_kw + command.low_kw > rig.settings.grid.contract_kva:
-                return _FINE_S
-            at_s = until_s
-        return within_s
+        rig, passed_s = self.rig, 0
+        while passed_s < most_s:
+            rig.clock.advance(slice_s := min(_FINE_S, most_s - passed_s))
+            passed_s += slice_s
+            if rig.plant.flows.grid_kw > rig.settings.grid.contract_kva:
+                break
+        return passed_s
 
     def _planner(self, site):
         planner = Planner(site)
