@@ -19,6 +19,7 @@ from tests.support.waiting import wait_for
 
 DAY_S = 86400
 _COARSE_S = 150  # a paused load must be told again within 180 s
+_CAR_S = 50  # and a charger within 60 s
 _FINE_S = 2
 _FINE_FOR_S = 20  # after a fault starts or ends
 _CALM_S = 2400  # at the end, to recover in
@@ -163,13 +164,17 @@ class World:
             rig.clock.monotonic_s() < self._fine_until_s or rig.plant.flows.grid_kw > rig.settings.grid.contract_kva
         )
         is_near = rig.plant.flows.load_kw - rig.plant.flows.pv_kw > rig.settings.grid.import_limit_kw
-        seconds = min(longest_s, _FINE_S if is_fine else 10 if is_near else _COARSE_S)
+        seconds = min(longest_s, _FINE_S if is_fine else 10 if is_near else _CAR_S if self._has_car() else _COARSE_S)
         if not self._active.keys() & RESTARTS.keys():
             rig.daemon.step(seconds)
         self.promises.before_step()
         seconds = self._pass_until_the_house_needs_guarding(seconds)
         self.steps += 1
         self.promises.after_step(seconds, set(self._active))
+
+    def _has_car(self):
+        car = self.rig.plant.advance().appliances.get("car")
+        return car is not None and car.is_plugged_in
 
     def _pass_until_the_house_needs_guarding(self, most_s):
         """A coarse step ends where a daemon that looked every 2 s would have seen the contract exceeded."""
