@@ -257,3 +257,10 @@ def test_a_battery_at_the_inverters_own_floor_is_called_empty(tmp_path):
     with Rig(tmp_path, NIGHT_S + 9 * HOUR_S, home=SteadyHome(0.8, 0), battery=battery, simulator=simulator) as rig:
         rig.run(300)
         assert (rig.status.reason, set(rig.status.problems)) == (Reason.BATTERY_EMPTY, {Problem.BATTERY_DIFFERS})
+
+
+def test_a_regular_full_charge_goes_on_until_a_drifted_count_is_right_again(tmp_path):
+    sections = {"battery": {"full_every_days": 7, "initial_soc_percent": 80}, "inverter": LONG_TIMER, "grid": ROOMY}
+    with Rig(tmp_path, home=SteadyHome(0.1, 0), hardware={"soc_drift_percent_per_day": 20}, **sections) as rig:
+        fullest_percent = max(rig.step(30) or rig.plant.soc_percent for _ in range(8 * 120))
+        assert fullest_percent > 99.99

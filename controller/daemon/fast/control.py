@@ -22,6 +22,7 @@ from controller.daemon.fast.curtailing import Curtailing
 from controller.daemon.fast.held_level import HeldLevel
 from controller.daemon.fast.obedience import Obedience
 from controller.daemon.fast.other_batteries import OtherBatteries
+from controller.daemon.fast.topping_off import ToppingOff
 from controller.daemon.problems import Problems
 from controller.daemon.sensing.senses import Sensed, Senses
 from controller.settings import Settings
@@ -70,6 +71,7 @@ class Control:
         self.may_command = not dry_run  # also in a dry run, until the last command is known to have ended
         self._obedience, self._actuator = Obedience(), Actuator(traits, commander, senses.expect)
         self._trial, self._other_batteries = ChargeTrial(), OtherBatteries() if settings.other_batteries else None
+        self._topping_off, self._full_every_days = ToppingOff(), settings.battery.full_every_days
         self.curtailing = curtailing
         self._held_level = held_level
         self.balancing_load = BalancingLoad(limits.import_kw, settings.grid.contract_kva or math.inf)
@@ -81,6 +83,7 @@ class Control:
     def configure(self, settings: Settings, dry_run: bool) -> None:
         before, limits = self._limits, settings.to_site().limits
         self._limits, self._allowed = limits, as_allowed(self._planned_for, limits.battery)
+        self._full_every_days = settings.battery.full_every_days
         self._other_batteries = (self._other_batteries or OtherBatteries()) if settings.other_batteries else None
         if (limits.import_kw, limits.margin_kw) != (before.import_kw, before.margin_kw):
             self.balancing_load = BalancingLoad(limits.import_kw, settings.grid.contract_kva or math.inf)
@@ -162,6 +165,8 @@ class Control:
             self._held_level.forget()
         if not orders.override and not self._dry_run:
             decision = self._with_trial(decision, seen, estimate, limits, orders)
+            if every_days := self._full_every_days:
+                decision = self._topping_off.applied(decision, seen, estimate, limits, every_days, at_s)
         if self._senses.meter_needs_nudge and not self._dry_run:
             decision = _nudged(decision, estimate.battery_kw)
         if self._other_batteries:

@@ -23,6 +23,7 @@ from controller.daemon.slow.review import Review, ReviewResult
 from controller.daemon.timekeeper import time_server_has_answered
 from drivers.clock import Clock
 
+_NEAR_ENOUGH_PERCENT = 0.5  # of a backup level; the state of charge is known no better
 _GRACE_S = 60  # the last dispatch stands this long past its slot, while the next is worked out
 _RETRY_S = 60
 _HUNG_S = 120
@@ -150,6 +151,9 @@ class Planning:
             self.usual_peak_kw = usual_peak_kw(situation.history)
         self._problems.set(Problem.SOLVER_FAILED, "No solver gave a sound plan." if plan.solver == "fallback" else None)
         short = {shortfall.kind: shortfall for shortfall in reversed(plan.shortfalls)}
+        battery = situation.battery or self._runtime.site.limits.battery
+        if "backup" in short and short["backup"].amount < battery.kwh_at(_NEAR_ENOUGH_PERCENT):
+            del short["backup"]
         for problem, kind, words in (
             (Problem.CONTRACT_SHORTFALL, "contract", "kW over the contract"),
             (Problem.BACKUP_SHORTFALL, "backup", "kWh short of the backup level"),
