@@ -28,6 +28,8 @@ def test_the_campaign_catches_a_follower_without_a_guard(tmp_path, monkeypatch):
 
     monkeypatch.setattr("controller.daemon.fast.control.follow", unguarded)
     world = World(tmp_path, 1, SPRING_S + 7 * 3600)
+    world.rig.plant.change_hardware(charge_kw=4, taper_from_percent=100)
+    world.rig.plant.add_to_home(load_kw=1)
     world.rig.override("charge")
     with pytest.raises(AssertionError, match="a trip") as caught:
         world.live(days=1, faults=0)
