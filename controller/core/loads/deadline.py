@@ -11,7 +11,7 @@ from controller.core.series import DAY_S, HOUR_S, Flags, Floats
 _CAR_PACE = 0.85  # later slots are counted on for this share of their power, since the guard may take some
 _CAR_STEPS = 3  # of power, so that a charger can follow the sun; more gained nothing
 _CRUMB_KWH = 1e-6
-_HELD_PRICES = 10.0
+_HELD_PRICES = 10.0  # of the dearest price: enough that no saving switches a load that must stay as it is
 
 
 def plan_by_deadline(load: Load, state: LoadState, outlook: Outlook, most_kw: float) -> LoadPlan:

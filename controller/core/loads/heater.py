@@ -44,11 +44,14 @@ class HeaterDay:
         self._run_kwh = _PACE * load.power_kw * supply.hours
 
         # Each learned day stands for today, between the days that were around it. Boundary 0 is a day in.
-        around = np.arange(len(use_kwh))[:, None] + np.arange(-1, 4)
-        by_slot_kwh = use_kwh[around % len(use_kwh)].reshape(len(use_kwh), -1)
-        self._used_kwh = np.hstack([np.zeros((len(use_kwh), 1)), by_slot_kwh.cumsum(axis=1)])
+        days = len(use_kwh)
+        around = (np.arange(days)[:, None] + np.arange(-1, 4)) % days  # [day, from the day before to three days on]
+        by_slot_kwh = use_kwh[around].reshape(days, -1)
+        self._used_kwh = np.hstack([np.zeros((days, 1)), by_slot_kwh.cumsum(axis=1)])  # so far, by [day, boundary]
         self._mean_kwh = self._used_kwh.mean(axis=0)[self._per_day :]
-        self._lead_kwh = np.maximum.accumulate(self._run_kwh * np.arange(len(self._mean_kwh)) - self._mean_kwh)
+        # How far a heater that ran from midnight would be ahead of the use. A run ends when it has caught up.
+        heated_kwh = self._run_kwh * np.arange(len(self._mean_kwh))
+        self._lead_kwh = np.maximum.accumulate(heated_kwh - self._mean_kwh)
         self._go_back(first)
 
     def plan(self, state: LoadState, outlook: Outlook) -> LoadPlan:
@@ -78,14 +81,17 @@ class HeaterDay:
         """For a tank that is full at each boundary: the cost from there on, and the next run."""
         supply, longest = self._supply, self._longest
         fulls = np.arange(first, self._slots)
-        starts = fulls[:, None] + np.arange(longest)
-        prices = self._prices(supply.outlook(first, np.ones(supply.net_load_kw.shape[1]), supply.starts_s[first]))
+        waits = np.arange(longest)
+        starts = fulls[:, None] + waits  # [full, wait], like the costs and the ends
+        equal_weights = np.ones(supply.net_load_kw.shape[1])
+        prices = self._prices(supply.outlook(first, equal_weights, supply.starts_s[first]))
         costs, ends = self._runs(prices, starts, self._mean_kwh[fulls, None])
         ahead_kwh = self._used_kwh[:, self._per_day + first : self._per_day + self._slots + longest - 1]
-        windows_kwh: Floats = sliding_window_view(ahead_kwh.astype(np.float32), longest, axis=1)
+        windows_kwh: Floats = sliding_window_view(ahead_kwh.astype(np.float32), longest, axis=1)  # [day, full, wait]
         costs += self._risk(windows_kwh - windows_kwh[:, :, :1])
-        costs += TIE * supply.dearest * self._run_kwh * np.arange(longest) ** 2 / longest
-        costs[:, 1:][ends[:, 1:] - fulls[:, None] > longest] = np.inf
+        costs += TIE * supply.dearest * self._run_kwh * waits**2 / longest
+        is_too_late = (ends - fulls[:, None] > longest) & (waits > 0)  # starting at once is always allowed
+        costs[is_too_late] = np.inf
 
         self._to_go = np.zeros(len(self._mean_kwh))
         self._next: dict[int, tuple[int, int]] = {}

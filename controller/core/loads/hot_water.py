@@ -45,7 +45,8 @@ def level_of(history: LoadHistory | None, now: int, slot_s: float, use_kwh: Floa
         return 1.0
     steady_kwh = _STEADY_STORES * store_kwh
     ratio = (max(0.0, 24 * recent_kw.mean()) + steady_kwh) / (use_kwh.sum() / len(use_kwh) + steady_kwh)
-    return float(_LEVEL_STEP ** min(max(round(_LEVEL_POWER * math.log(ratio, _LEVEL_STEP)), -_LEVELS), _LEVELS))
+    steps = round(_LEVEL_POWER * math.log(ratio, _LEVEL_STEP))
+    return float(_LEVEL_STEP ** min(max(steps, -_LEVELS), _LEVELS))
 
 
 def _use_kwh(history: LoadHistory, slot_s: float) -> Floats:

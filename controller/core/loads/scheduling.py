@@ -21,7 +21,6 @@ from controller.core.slots import between
 _SLOW_S = 20.0  # a load that gives way later than this could outlast the breaker, so the battery must bridge it
 _DELAYS_COVERED = 2.0  # a second peak may come before the reserve is refilled
 _BUSY_SHARE = 0.25  # a relay that is expected to be closed for this share of a slot gets room for its whole power
-_CHEAP_QUANTILE = 0.1
 
 
 class LoadScheduler:
@@ -33,8 +32,7 @@ class LoadScheduler:
         if net_load_kw is None:
             slots = np.arange(len(forecast.starts_s)) - forecast.firsts[0]
             net_load_kw = forecast.net_load_kw[slots % (len(forecast.slots) - 1), :1]
-        cheap = float(np.sort(terms.buy)[int(_CHEAP_QUANTILE * len(terms.buy))])
-        self._supply = Supply(site.limits, forecast.starts_s, terms.buy, terms.sell, net_load_kw, cheap)
+        self._supply = Supply(site.limits, forecast.starts_s, terms.buy, terms.sell, net_load_kw, terms.cheap_price)
         midnight_s = float(forecast.starts_s[0])
         self._past = between(history, midnight_s - LEARNED_DAYS * DAY_S, midnight_s)
         self._usual_peak_kw = usual_peak_kw(self._past) if math.isfinite(site.limits.import_kw) else 0.0

@@ -83,9 +83,11 @@ class Outlook:
         """The expected price of a kWh between each of these rising powers and the one before. [step, slot]"""
         supply, first = self.supply, self.first
         edges_kw = np.vstack([np.zeros(len(self.taken_kw)), steps_kw]) + self.taken_kw
-        sun_kw = np.minimum((supply.topped_up_kw if is_topped_up else supply.surplus_kw)[first:], edges_kw[:, :, None])
+        offered_kw = supply.topped_up_kw if is_topped_up else supply.surplus_kw
+        sun_kw = np.minimum(offered_kw[first:], edges_kw[:, :, None])  # [edge, slot, scenario]
         gains = (sun_kw * supply.sun_gain[first:]) @ self.weights
-        return np.asarray(supply.buy[first:] - np.diff(gains, axis=0) / np.maximum(np.diff(edges_kw, axis=0), 1e-9))
+        gains_per_kwh = np.diff(gains, axis=0) / np.maximum(np.diff(edges_kw, axis=0), 1e-9)
+        return np.asarray(supply.buy[first:] - gains_per_kwh)
 
     def sun_needed_kw(self, load: Load, worth: float) -> tuple[float, float]:
         """The surplus on which running now costs at most `worth` a kWh: as things stand, and with a full battery."""

@@ -30,7 +30,6 @@ from controller.core.tariff.local_time import local_time
 
 HISTORY_DAYS = PAST_DAYS + 2
 _PACE = 0.8  # later slots are counted on for this share of their charging power, which leaves time in hand
-_LEFTOVER_QUANTILE = 0.1  # energy left at the horizon saves at least a cheap kWh later
 
 
 class PlanningDay:
@@ -137,8 +136,8 @@ class PlanningDay:
         keep = outage_reward(site, starts_s, self._hours, situation.outage_probability)
         export_kw = export_room_kw(site.limits, self.forecast.usual_load_kw)
         terms = make_terms(site.limits, self._hours, buy, sell, keep, target_kwh, export_kw)
-        cheap = np.sort(buy)[int(_LEFTOVER_QUANTILE * len(buy))]
-        leftover = max(0.0, float(cheap) * battery.discharge_efficiency - battery.wear_per_kwh)
+        # Energy that is left at the horizon saves at least a cheap kWh later.
+        leftover = max(0.0, terms.cheap_price * battery.discharge_efficiency - battery.wear_per_kwh)
         return replace(terms, grid_charge_kw=_PACE * terms.grid_charge_kw, leftover=leftover)
 
     @cached_property

@@ -11,6 +11,8 @@ from controller.core.series import DAY_S, HOUR_S, SLOT_S, Flags, Floats
 from controller.core.site import Battery, Limits, Site
 from controller.core.tariff.local_time import local_time
 
+_CHEAP_QUANTILE = 0.1  # a low price, but not one that a single odd slot sets
+
 
 @dataclass(frozen=True, slots=True)
 class Terms:
@@ -39,6 +41,11 @@ class Terms:
         """A positive price of the size of the others, to scale by."""
         sizes = np.maximum(np.abs(self.buy), np.abs(self.sell))
         return max(float(sizes.mean()), float(sizes.max()) / 5) or 1.0
+
+    @property
+    def cheap_price(self) -> float:
+        """What a kWh costs to something that can wait for it."""
+        return float(np.sort(self.buy)[int(_CHEAP_QUANTILE * len(self.buy))])
 
     @property
     def is_two_sided(self) -> Flags:
