@@ -9,7 +9,7 @@ import argparse
 import sys
 from dataclasses import replace
 from datetime import datetime, timedelta
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -108,12 +108,16 @@ def own_home(file: str, zone: ZoneInfo) -> Home:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--timezone", type=ZoneInfo, metavar="ZONE", help="the zone of your own homes")
+    parser.add_argument("--timezone", metavar="ZONE", help="the zone of your own homes")
     options = read_options(parser)
     homes = [PORTUGAL, AUSTIN, IRELAND, VERMONT, PENNSYLVANIA, *HOMES]
     if options.timezone:
+        if options.timezone not in available_timezones():
+            parser.error(f"{options.timezone} is no time zone. Give one such as Europe/Lisbon.")
         files = sorted(path.name for path in options.data.glob("*") if path.suffix.lower() in (".csv", ".xlsx"))
-        homes = [own_home(file, options.timezone) for file in files] or sys.exit(f"{options.data} holds no history.")
+        if not files:
+            parser.error(f"{options.data} holds no .csv or .xlsx file.")
+        homes = [own_home(file, ZoneInfo(options.timezone)) for file in files]
     gains = ("Self-consumption saves", "Controller adds", "With a contract", "kVA", "Rows over", "With 2 kWh")
     print_heading("Home", "Days", *gains, "Self-consumption's share", "Controller's share")
     for home in homes:

@@ -13,6 +13,7 @@ from controller.core.series import Samples
 from controller.history import read_history
 from controller.settings import Settings
 from controller.studies.backtest import Replay
+from drivers.errors import InputError
 
 SITES = Path(__file__).resolve().with_name("sites")
 _options = argparse.Namespace(data=SITES.parents[2] / "shared" / "data")
@@ -57,13 +58,12 @@ def data_file(name: str) -> Path:
     return path
 
 
-def shared_file(name: str) -> Path:
-    return SITES.parent / name if name.startswith("sites/") else data_file(name.removeprefix("data/"))
-
-
 @cache
 def samples_of(home: Home) -> Samples:
-    return read_history(data_file(home.file), ZoneInfo(home.timezone)).samples
+    try:
+        return read_history(data_file(home.file), ZoneInfo(home.timezone)).samples
+    except InputError as error:
+        sys.exit(str(error))
 
 
 def settings_of(site: str, home: Home, **changes: dict[str, Any]) -> Settings:

@@ -1,5 +1,6 @@
 """What moving a water heater and a car saves, through `madeira backtest`, beside a timer and hindsight."""
 
+import argparse
 import json
 import resource
 import subprocess
@@ -8,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.homes import finish, print_heading, print_row, shared_file
+from benchmarks.homes import SITES, data_file, finish, print_heading, print_row, read_options
 
 MADEIRA = Path(sys.executable).with_name("madeira")
 # The planner's constants were chosen on the first span of each home alone. The targets are judged on the second.
@@ -21,7 +22,7 @@ MOST_SECONDS = 120
 
 def backtest(site: str, home: str, *flags: str) -> tuple[dict[str, Any], float, float]:
     """What it says of the loads, and its wall and CPU seconds."""
-    files = [shared_file(f"data/homes/{home}.csv"), "--config", shared_file(f"sites/{site}.toml")]
+    files = [data_file(f"homes/{home}.csv"), "--config", SITES / f"{site}.toml"]
     began_s, cpu_s = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     done = subprocess.run([MADEIRA, "backtest", *files, *flags, "--json"], capture_output=True, check=True)
     cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu_s
@@ -29,6 +30,7 @@ def backtest(site: str, home: str, *flags: str) -> tuple[dict[str, Any], float, 
 
 
 def main() -> None:
+    read_options(argparse.ArgumentParser(description=__doc__))
     targets = {}
     print_heading("Load", "Days", "Timer", "Controller", "Hindsight", "Share", "Failed days", "With the timer")
     for site, (home, least_percent, spans) in HOMES.items():

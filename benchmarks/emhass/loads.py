@@ -18,7 +18,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import numpy as np
 import peer
-from homes import finish, print_heading, print_row, shared_file
+from homes import SITES, data_file, finish, print_heading, print_row, read_options
 from run import install
 
 from controller.core.loads.left_alone import house_history
@@ -41,10 +41,10 @@ HEATED_BY = time_of_day(9)  # the end of the cheap period
 
 def home() -> tuple[Site, Samples, dict[Load, Floats]]:
     """The car's home, with the other home's heater added."""
-    heater, car = (tomllib.loads(shared_file(f"sites/{name}.toml").read_text()) for name in ("heater", "car"))
+    heater, car = (tomllib.loads((SITES / f"{name}.toml").read_text()) for name in ("heater", "car"))
     site = Settings(**car | {"loads": heater["loads"] + car["loads"]}).to_site()
-    own = read_history(shared_file("data/homes/us_pennsylvania.csv"), site.zone, extra_columns=["car_kw"])
-    other = read_history(shared_file("data/homes/us_vermont.csv"), site.zone, extra_columns=["water_heater_kw"])
+    own = read_history(data_file("homes/us_pennsylvania.csv"), site.zone, extra_columns=["car_kw"])
+    other = read_history(data_file("homes/us_vermont.csv"), site.zone, extra_columns=["water_heater_kw"])
     earlier_s = other.samples.starts_s + HEATER_EARLIER_S
     heater_kw = np.fmax(
         Series(earlier_s, earlier_s + SLOT_S, other.extra_kw["water_heater_kw"]).at(own.samples.starts_s), 0
@@ -110,7 +110,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=7, help="days to replay (default: 7)")
     parser.add_argument("--from", dest="first", default="2023-10-01", help="the first day (default: 2023-10-01)")
-    options = parser.parse_args()
+    options = read_options(parser)
     site, samples, alone_kw = home()
     from_s = datetime.fromisoformat(options.first).replace(hour=12, tzinfo=site.zone).timestamp()
     columns = {load.name: Series(samples.starts_s, samples.starts_s + SLOT_S, kw) for load, kw in alone_kw.items()}
