@@ -104,11 +104,12 @@ def _sentence(place: Place, error: ErrorDetails) -> str:
     if kind == "missing":
         if len(place) == 1:
             return tr("the section {name} is missing. Add it; `madeira init` writes a whole site file.", name=name)
+        section = dotted(tuple(part for part in place[:-1] if not isinstance(part, int)))
         return tr(
             "{name} is missing. Add {key} = ... under [{section}].",
             name=name,
             key=place[-1],
-            section=dotted(place[:-1]),
+            section=f"[{section}]" if isinstance(place[-2], int) else section,
         )
     if kind == "value_error":
         said = str(context["error"])

@@ -27,6 +27,7 @@ from tests.support.waiting import free_port
     ("loads", "words"),
     [
         ([HEATER | {"store_kwh": None}], "needs store_kwh"),
+        ([HEATER | {"power_kw": None}], r"Add power_kw = ... under \[\[loads"),
         ([HEATER | {"power_kw": 1500}], "did you mean 1.5"),
         ([HEATER | {"ready_by": "07:00"}], "does not use"),
         ([HEATER | {"kind": "boiler"}], "water-heater"),
