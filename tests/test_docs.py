@@ -68,3 +68,25 @@ def test_every_command_reason_and_problem_is_described():
 def test_every_link_leads_somewhere():
     links = [(path, link) for path, text in PAGES.items() for link in re.findall(r"\]\((?!https?:)([^)#]+)", text)]
     assert [f"{path.name}: {link}" for path, link in links if not (path.parent / link).exists()] == []
+
+
+def anchors_of(text):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"```.*?```", "", text, flags=re.DOTALL), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_to_a_heading_finds_it():
+    lost = [
+        f"{path.name}: {page}#{anchor}"
+        for path, text in PAGES.items()
+        for page, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", text)
+        if anchor not in anchors_of((path.parent / (page or path.name)).read_text())
+    ]
+    assert lost == []
+
+
+def test_the_architecture_names_only_modules_that_exist():
+    folders = ("controller", "drivers", "simulator", "tests")
+    modules = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", PAGES[ROOT / "docs" / "architecture.md"])
+    assert named and [name for name in named if not any(module.endswith(f"/{name}") for module in modules)] == []
