@@ -42,6 +42,16 @@ def test_the_range_is_the_worth_of_the_plain_batterys_room_and_outlives_a_restar
     assert restored.versus_self_consumption_high == pytest.approx(saved.versus_self_consumption_high)
 
 
+def test_a_moment_of_curtailment_while_the_battery_answers_opens_no_range(tmp_path):
+    with Rig(tmp_path, battery={"initial_soc_percent": 10}, inverter={"revert_after_s": 300}) as rig:
+        rig.override("self-consumption")
+        for load_kw in (2, 0.2) * 10 + (3,) * 20:
+            rig.plant.set_home(load_kw=load_kw, pv_kw=1)
+            rig.run(60, 15)
+        saved = rig.status.saved_total
+    assert saved.versus_self_consumption_low == saved.versus_self_consumption_high
+
+
 def test_a_home_that_exports_its_surplus_has_one_figure(tmp_path):
     with small_home(tmp_path, export_limit_kw=3) as rig:
         saved = range_after_a_sunny_spell(rig)

@@ -14,6 +14,7 @@ from controller.daemon.records.savings import Prices, Savings
 from drivers.base import Reading
 
 _LEAST_MEASURED_S = SLOT_S / 3 - 30  # less says too little about a quarter hour
+_MOMENT_S = 4.0
 _CURTAILED_SHARE = 0.1
 
 
@@ -62,7 +63,7 @@ class Ledger:
         self.savings = Savings()
         self._energy_kwh: dict[str, float] = asdict(EnergyTotals())
         self._open: _OpenSlot | None = None
-        self._uncurtailed_net_kw = 0.0
+        self._uncurtailed_net_kw = self._flagged_s = 0.0
 
     def configure(self, site: Site) -> None:
         self._limits, self._zone = site.limits, site.zone
@@ -113,7 +114,10 @@ class Ledger:
             slot.pv_s += seconds
             slot.pv_kws += reading.pv_kw * seconds
         net_kw, held_back_kw, export_kw = grid_kw - battery_kw, None, self._limits.export_kw
-        if reading.pv_curtailed or looks_curtailed(reading, estimate, model, export_kw):
+        # After a drop in load, an inverter holds back the sun for the moment until the battery takes it.
+        has_lasted = self._flagged_s > (model.inverter_lag_s or 0.0) + _MOMENT_S
+        self._flagged_s = self._flagged_s + seconds if reading.pv_curtailed else 0.0
+        if (reading.pv_curtailed and has_lasted) or looks_curtailed(reading, estimate, model, export_kw):
             slot.curtailed_s += seconds
             held_back_kw = max(0.0, net_kw - self._uncurtailed_net_kw)  # take the last surplus seen to go on
         else:
