@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo app test lint messages test-ha test-systemd clean
+.PHONY: demo app test lint messages mutants test-ha test-systemd clean
 
 demo: .venv/.runtime
 	$(BIN)/madeira demo
@@ -25,6 +25,10 @@ lint: .venv/.tests
 # Brings controller/wording/pt.po up to date with the source.
 messages: .venv/.tests
 	$(BIN)/python -m tests.wording.catalogue
+
+# Takes some ten minutes. For less, or for another sample: make mutants ARGS="follower --each 200 --seed 2"
+mutants: .venv/.mutants
+	$(BIN)/python -m benchmarks.mutants $(ARGS)
 
 test-ha: .venv/.tests
 	bash tests/real_home_assistant/run.sh
@@ -49,3 +53,7 @@ $(BIN)/pip:
 	@echo "Installing into .venv; this takes a minute or a few."
 	@$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[test]'
 	@touch $@ .venv/.runtime
+
+.venv/.mutants: .venv/.tests
+	@$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[mutants]'
+	@touch $@
