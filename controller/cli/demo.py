@@ -38,6 +38,7 @@ _STEP_S = 15.0  # with the lags, still well inside the 30 s that the breaker all
 _CLOUDY_DAY = datetime.fromisoformat("2026-01-14")  # on a sunny one there is little to do but store the sun
 _WATCHED_DAY_S = 24.0  # in a terminal, slow enough to follow
 _STAYING_SPEED = 60
+_WORTH_TELLING_KWH = 0.1
 _HEADING = "            house   solar  battery    grid  price  charge           why"
 
 
@@ -180,6 +181,13 @@ def _summary(result: DemoResult) -> str:
         trips += f", which left {result.unserved_kwh:.1f} kWh unserved and off the bill"
     problems = f"\nProblems raised: {', '.join(result.problems)}." if result.problems else ""
 
+    put_off = ""
+    if result.put_off_kwh >= _WORTH_TELLING_KWH:
+        put_off = (
+            f"\nThe loads put {result.put_off_kwh:.1f} kWh off until after the run. Buying that at the lowest price "
+            f"takes {result.put_off_cost:.2f} {result.currency} off the saving."
+        )
+
     def money(amount: float) -> str:
         return f"{amount:7.2f} {result.currency}"
 
@@ -189,5 +197,6 @@ def _summary(result: DemoResult) -> str:
         f"  plain self-consumption   {money(result.energy_cost_self_consumption)}\n"
         f"  with this controller     {money(result.energy_cost)}\n"
         f"Saved {result.saved:.2f} {result.currency} against no battery. The battery went from "
-        f"{result.initial_soc_percent:.0f} % to {result.final_soc_percent:.0f} %. Breaker trips: {trips}.{problems}"
+        f"{result.initial_soc_percent:.0f} % to {result.final_soc_percent:.0f} %. Breaker trips: {trips}."
+        f"{put_off}{problems}"
     )

@@ -37,6 +37,8 @@ class DemoResult:
     modbus_writes: int
     unserved_kwh: float
     problems: list[str]
+    put_off_kwh: float  # what the loads still need at the end, beyond what they would if left alone
+    put_off_cost: float  # that, at the run's lowest price
 
 
 def left_alone(
@@ -62,18 +64,21 @@ def result_of(run: Lockstep, start_s: float, problems: Iterable[Problem] = ()) -
         sold_kwh = np.array([quarter.export_kwh for quarter in quarters.values()])
         return float(bought_kwh @ tariff.buy(starts_s, spot) - sold_kwh @ tariff.sell(starts_s, spot))
 
-    def cost_left_alone(hardware: Hardware) -> float:
-        return energy_cost(left_alone(hardware, plant.home, start_s, plant.now_s, run.simulation.new_appliances()))
+    def uncontrolled(hardware: Hardware) -> Plant:
+        return left_alone(hardware, plant.home, start_s, plant.now_s, run.simulation.new_appliances())
 
     without_battery = replace(plant.hardware, charge_kw=0.0, discharge_kw=0.0, standby_kw=0.0)
     controlled_cost = energy_cost(plant)
-    no_battery_cost = cost_left_alone(without_battery)
+    bare = uncontrolled(without_battery)
+    no_battery_cost = energy_cost(bare)
+    put_off_kwh = _owed_kwh(plant) - _owed_kwh(bare)
+    lowest_price = float(tariff.buy(np.array(list(plant.quarters)), spot).min())
     return DemoResult(
         days=(plant.now_s - start_s) / DAY_S,
         currency=tariff.currency,
         energy_cost=controlled_cost,
         energy_cost_no_battery=no_battery_cost,
-        energy_cost_self_consumption=cost_left_alone(plant.hardware),
+        energy_cost_self_consumption=energy_cost(uncontrolled(plant.hardware)),
         saved=no_battery_cost - controlled_cost,
         load_kwh=plant.total.load_kwh,
         pv_kwh=plant.total.pv_kwh + plant.total.curtailed_kwh,
@@ -84,4 +89,10 @@ def result_of(run: Lockstep, start_s: float, problems: Iterable[Problem] = ()) -
         modbus_writes=run.devices.inverter.writes,
         unserved_kwh=plant.total.unserved_kwh,
         problems=[problem.value for problem in problems],
+        put_off_kwh=put_off_kwh,
+        put_off_cost=put_off_kwh * lowest_price,
     )
+
+
+def _owed_kwh(plant: Plant) -> float:
+    return float(sum(appliance.owed_kwh for appliance in plant.appliances.values()))

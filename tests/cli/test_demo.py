@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from tests.support.loads import CAR, switched
 from tests.support.processes import madeira
 from tests.support.rig import write_site
 from tests.support.waiting import free_port
@@ -24,3 +25,15 @@ def test_the_demo_through_modbus_gives_the_backtests_bill_and_touches_nothing_re
     assert result["energy_cost"] < result["energy_cost_self_consumption"] < result["energy_cost_no_battery"]
     assert "cheap charge" in demo.stderr
     assert not (tmp_path / "state").exists()
+
+
+def test_what_a_car_puts_off_until_after_the_run_is_told_with_its_cost(tmp_path):
+    rows = [f"2026-01-14T{hour}:00:00Z,{0.3 + kw},0,{kw}" for hour, kw in ((18, 0), (19, 3), (20, 0))]
+    (data := tmp_path / "home.csv").write_text("\n".join(["timestamp,load_kw,pv_kw,car_kw", *rows]))
+    site = write_site(tmp_path, loads=[switched(CAR | {"column": "car_kw"})])
+    demo = ("demo", "--config", site, "--data", data, "--no-socket")
+    result = json.loads(madeira(*demo, "--json").stdout)
+    assert result["put_off_kwh"] > 2
+    assert result["load_kwh"] + result["put_off_kwh"] == pytest.approx(3.9, abs=0.01)
+    assert 0 < result["put_off_cost"] < result["saved"]
+    assert f"put {result['put_off_kwh']:.1f} kWh off" in madeira(*demo).stdout
