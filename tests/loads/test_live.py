@@ -208,6 +208,12 @@ def test_sun_that_is_curtailed_goes_to_the_heater(tmp_path):
         assert (flows[-1].appliances_kw, round(flows[-1].grid_kw, 2)) == ((1.5,), 0)
 
 
+def test_a_new_heater_whose_tank_is_already_hot_is_not_called_urgent(tmp_path):
+    with LoadRig(tmp_path, switched(HEATER)) as rig:
+        rig.run(70, 2)
+        assert (rig.relays["heater"].is_on, rig.load("heater").reason) == (True, LoadReason.NOTHING_NEEDED)
+
+
 def test_a_thermometer_that_shows_cold_water_starts_the_heater(tmp_path):
     with LoadRig(tmp_path, switched(HEATER, thermometer="100")) as rig:
         rig.owe("heater", 0.2)

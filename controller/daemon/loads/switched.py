@@ -145,6 +145,8 @@ class ControlledLoad:
         reading, (allowed_kw, reason) = self.link.reading, self.allowance
         if self.link.refusal:
             allowed_kw, reason = math.nan, LoadReason.UNREACHABLE
+        elif reason is LoadReason.URGENT and self.load.kind is LoadKind.HEATER and self.tracker.is_full:
+            reason = LoadReason.NOTHING_NEEDED  # the order stands until the next plan
         is_owners = reason in (LoadReason.RUN_NOW, LoadReason.ON_BY_HAND, LoadReason.OFF_BY_HAND)
         status = LoadStatus(
             name=self.load.name,
