@@ -40,7 +40,7 @@ _SCENARIO_LIST = "\b\nScenarios:\n" + "\n".join(f"  {name:18} {one.description}"
     multiple=True,
     help="A trouble from the list below. May be given more than once.",
 )
-@click.option("--publish", is_flag=True, help="Publish the meter, the PV and any MQTT inverter to the broker.")
+@click.option("--publish", is_flag=True, help="Play the meter, the PV and any MQTT inverter or switch on the broker.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="Another number gives another generated home.")
 @click.option("--capture", type=FILE, help="Serve these registers, saved by `check --capture`, in place of a home.")
 @data_options
@@ -125,12 +125,14 @@ def _announce(asked: Settings, served: Settings, publish: bool) -> None:
             click.echo(f"[{section}] {device.spec.label}: simulated on the topic {device.topic}")
         else:
             click.echo(f"[{section}] {device.spec.label}: not simulated. Add --publish to send it to the broker.")
-    for load in served.loads:
+    for load, as_asked in zip(served.loads, asked.loads, strict=True):
         if switch := load.switch:
             where = f"simulated at {switch.address}"
             if switch.entity or (switch.topic and not publish):
                 where = "not simulated" if switch.entity else "it needs the broker, so add --publish"
             click.echo(f"[[loads]] {load.name}, {switch.spec.label}: {where}")
+            if as_asked.switch and (host := as_asked.switch.host) not in (switch.host, "localhost"):
+                click.echo(f"  The site file says {host}. To reach the simulator, set host to {switch.host}.")
     if publish and asked.mqtt:
         click.echo(f"Publishing simulated values to the broker at {asked.mqtt.address}")
 

@@ -78,6 +78,24 @@ def test_sim_serves_a_recording_publishes_only_when_asked_and_stops_cleanly(
     assert {message.topic for message in heard} == ({"grid", "madeira-sim/pv_w"} if flags else set())
 
 
+def test_sim_says_when_the_site_file_would_lead_to_a_real_relay(tmp_path, start_sim):
+    port, relay_port = free_port(), free_port()
+    config = site_file(
+        tmp_path,
+        f"""inverter = {{ host = "127.0.0.1", port = {port} }}
+        [[loads]]
+        name = "pump"
+        kind = "timed"
+        power_kw = 1
+        hours_per_day = 2
+        switch = {{ kind = "shelly", host = "127.0.0.2", port = {relay_port} }}""",
+    )
+    process = start_sim("--config", config)
+    wait_for(lambda: is_listening(relay_port))
+    process.terminate()
+    assert b"says 127.0.0.2. To reach the simulator, set host to 127.0.0.1" in process.communicate(timeout=30)[0]
+
+
 @pytest.mark.parametrize(
     ("devices", "flags", "cure"),
     [
