@@ -63,5 +63,6 @@ class Form:
                 joined.append((option, label))
                 continue
             for value, cycle_label in self._choices(cycle):
-                joined.append((f"{option} {value}", f"{label.partition(':')[0]}, {cycle_label.lower()}"))
+                mid_sentence = cycle_label[0].lower() + cycle_label[1:]
+                joined.append((f"{option} {value}", f"{label.partition(':')[0]}, {mid_sentence}"))
         return joined

@@ -50,10 +50,12 @@ class LoadSettings(Section):
     @classmethod
     def _is_a_plain_name(cls, typed: str) -> str:
         name = unicodedata.normalize("NFC", typed.strip())
-        if not re.fullmatch(r"[^\W\d_][\w -]{0,29}", name) or not key_of(name):
+        if not re.fullmatch(r"[^\W\d_][\w -]{0,29}", name):
             raise ValueError(
                 tr('must start with a letter, and hold at most 30 letters, digits and spaces, like "heater".')
             )
+        if not key_of(name):
+            raise ValueError(tr('needs a letter from a to z, or a digit, to make its ids from. Add one, such as "1".'))
         if key_of(name) in _TAKEN_NAMES:
             raise ValueError(
                 tr('is "{name}", which already names a part of the home. Choose another, like "heater".', name=name)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from drivers.clock import Clock
 from drivers.errors import DeviceError, InputError
 from drivers.homeassistant.client import HomeAssistant, required
+from drivers.language import tr
 from drivers.switches.base import SwitchedLoad
 from drivers.switches.settings import SwitchSettings
 from drivers.switches.web import HttpWeb, Web
@@ -47,9 +48,11 @@ def open_switch(
     """`route` stands in for the connections that the settings describe."""
     if route is None:
         if settings.topic and broker is None:
-            raise InputError(f'A switch of kind "{settings.kind}" needs a broker. Add an [mqtt] section with its host.')
+            raise InputError(
+                tr('A switch of kind "{kind}" needs a broker. Add an [mqtt] section with its host.', kind=settings.kind)
+            )
         if settings.entity:
-            required(homeassistant, f'A switch of kind "{settings.kind}"')
+            required(homeassistant, tr('A switch of kind "{kind}"', kind=settings.kind))
         web = HttpWeb(settings.host, settings.tcp_port) if settings.host else None
         route = Route(clock, web, broker.publish if broker else None, broker, homeassistant)
     switch: SwitchedLoad = resolve_name(settings.spec.driver)(settings, route)

@@ -32,6 +32,7 @@ from tests.support.waiting import free_port
         ([HEATER | {"ready_by": "07:00"}], "does not use"),
         ([HEATER | {"kind": "boiler"}], "water-heater"),
         ([HEATER | {"name": "=cmd()"}], "must start with a letter"),
+        ([HEATER | {"name": "Бойлер"}], "from a to z, or a digit"),
         ([HEATER | {"name": "Grid"}], "already names"),
         ([HEATER, PUMP | {"name": "Heater"}], "name of its own"),
         ([CAR | {"ready_by": "7 pm"}], "24-hour clock"),

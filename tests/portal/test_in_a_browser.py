@@ -34,6 +34,7 @@ def test_a_phone_sets_up_a_modbus_inverter_takes_control_and_gives_it_back(brows
             expect(tab.locator("#first-readings")).to_contain_text("%")
 
             answer(tab, contract_kva="10,35", tariff="madeira", option="bi daily", price_off_peak="11")
+            expect(tab.locator("#ask-option")).to_contain_text("ciclo semanal: other hours on Saturday")
             tab.locator("#check").click()
             expect(tab.locator("#complaint-price_off_peak")).to_contain_text("0.11")
             answer(tab, price_off_peak="0,11", price_standard="0.21")

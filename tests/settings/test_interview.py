@@ -1,6 +1,7 @@
 from controller.settings import Settings
 from controller.settings.interview import ADVICE, SET_UP, advice_sections, read_answers
 from controller.settings.presets import preset_names
+from controller.wording import speaking
 
 
 def test_a_form_gets_all_its_complaints_at_once_and_only_for_what_applies():
@@ -33,6 +34,8 @@ def test_a_few_answers_are_enough_for_advice():
     settings = Settings(**{name: {k: v for k, v in keys.items() if v is not None} for name, keys in sections.items()})
     assert (complaints, settings.tariff.taxes, settings.site.timezone) == ({}, "mainland", "Europe/Lisbon")
     assert (settings.grid.export_limit_kw, settings.advice.has_battery) == (6.9, False)
+    with speaking("pt"):
+        assert advice_sections(answers)["site"]["name"] == "A sua casa"
 
 
 def test_every_preset_is_offered_and_explained():

@@ -6,6 +6,7 @@ from controller.settings.bill import PORTUGUESE_NAMES
 from controller.settings.home import BatterySettings
 from controller.settings.interview.bill import PRICE_KEYS
 from controller.settings.interview.question import Answers
+from drivers.language import tr
 
 Sections = dict[str, dict[str, Any]]
 
@@ -32,7 +33,7 @@ def advice_sections(answers: Answers) -> Sections:
     own_battery = {"capacity_kwh": capacity_kwh, "charge_kw": power_kw, "discharge_kw": power_kw}
     export_limit_kw = (kva or _LARGEST_HOUSEHOLD_KW) if answers["export_price"] else 0.0
     return {
-        "site": {"timezone": answers["timezone"], "name": "Your home"},
+        "site": {"timezone": answers["timezone"], "name": tr("Your home")},
         "battery": own_battery if capacity_kwh else dict(_STAND_IN_BATTERY),
         "tariff": _tariff(answers),
         "grid": {"contract_kva": kva, "export_limit_kw": export_limit_kw},

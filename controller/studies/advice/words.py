@@ -244,7 +244,7 @@ def _nearest_to_paying(advice: Advice) -> Size:
 
 
 def gain_parts(advice: Advice) -> dict[str, float]:
-    """Those that this data and this tariff can show."""
+    """Those that this data and this tariff can show, or none if nothing is gained at all."""
     gains, bills, has_battery = advice.gains, advice.contracts, advice.own_size.capacity_kwh > 0
     parts = {
         tr("solar panels"): gains.pv,
@@ -253,7 +253,8 @@ def gain_parts(advice: Advice) -> dict[str, float]:
         tr("battery alone"): gains.battery - gains.battery_by_controller if has_battery else None,
         tr("planning"): gains.battery_by_controller if has_battery and advice.policy != "self-consumption" else None,
     }
-    return {name: gain for name, gain in parts.items() if gain is not None}
+    known = {name: gain for name, gain in parts.items() if gain is not None}
+    return known if any(round(gain) for gain in known.values()) else {}
 
 
 def load_answers(advice: Advice) -> list[str]:

@@ -24,7 +24,7 @@ function offer(select, choices, first) {
 }
 
 function showStanding(panel, sentences) {
-  const text = sentences.join(" ");
+  const text = sentences.join("\n");
   if (find(`${panel} .standing`).textContent !== text) find(`${panel} .standing`).textContent = text;
   field(panel, "cancel").hidden = !text;
 }

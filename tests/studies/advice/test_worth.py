@@ -62,6 +62,12 @@ def test_the_gain_is_split_so_that_the_battery_gets_only_its_own():
     assert none.yearly_cost - gains.battery == pytest.approx(advice.contracts[0].yearly_cost)
 
 
+def test_a_saving_of_nothing_is_not_split_into_parts():
+    settings = site({"price": 0.2}, None, LOSSLESS)
+    assert words.gain_parts(advise(steady(1, has_pv=False), settings, "perfect")) == {}
+    assert max(words.gain_parts(on_two_rates()).values()) == pytest.approx(292)
+
+
 def test_grid_power_alone_gives_no_figure_for_pv_and_says_so():
     advice = on_two_rates(steady(1, has_pv=False))
     assert advice.gains.pv is None
