@@ -1,6 +1,8 @@
 """The time of day, and whether to believe it. A Raspberry Pi has no clock of its own to start from."""
 
+import ctypes
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ from controller.core.series import DAY_S, HOUR_S
 from drivers.clock import Clock
 
 _TIME_SERVICE = Path("/run/systemd/timesync")
+_TIMEX_BYTES, _TIME_ERROR = 512, 5  # see adjtimex(2)
 _JUMP_S = 30
 _BEHIND_S = 120
 _LONG_ABSENCE_S = 35 * DAY_S
@@ -15,11 +18,20 @@ _WAIT_AFTER_ABSENCE_S = 15 * 60  # a time server would have answered by then
 
 
 def time_server_has_answered() -> bool | None:
-    """Since this machine started. None where it has no systemd-timesyncd to ask."""
+    """Since this machine started. None where that cannot be told."""
+    with suppress(OSError):
+        if _TIME_SERVICE.exists():
+            return (_TIME_SERVICE / "synchronized").exists()
+    return True if _kernel_is_synchronised() else None
+
+
+def _kernel_is_synchronised() -> bool:
+    """For a container, or another time service. With a record of zeros the call only reads."""
     try:
-        return (_TIME_SERVICE / "synchronized").exists() if _TIME_SERVICE.exists() else None
-    except OSError:
-        return None
+        state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(_TIMEX_BYTES))
+    except (OSError, AttributeError):
+        return False
+    return bool(0 <= state < _TIME_ERROR)
 
 
 class Timekeeper:
