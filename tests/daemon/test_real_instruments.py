@@ -11,6 +11,7 @@ from controller.core.series import HOUR_S
 from controller.daemon.jobs import at_once, in_thread
 from controller.simulation.lockstep import AT_ONCE
 from controller.status_json import status_document
+from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.homes import WanderingHome, problems_during
 from tests.support.rig import NIGHT_S, Rig
@@ -163,3 +164,15 @@ def test_a_coarse_meter_in_a_quiet_home_is_not_taken_for_a_stuck_one(tmp_path, l
         rig.override("charge", 2)
         assert problems_during(rig, 600) == set()
         assert rig.plant.total.charge_kwh == pytest.approx(2 / 6, rel=0.05)
+
+
+def test_the_charge_may_have_moved_while_every_reading_was_frozen(tmp_path):
+    sections = {"battery": {"initial_soc_percent": 25}, "inverter": {"revert_after_s": 300}}
+    with Rig(tmp_path, home=SteadyHome(2, 0), **sections) as rig:
+        rig.override("charge", 0.5, for_s=1800)
+        rig.run(60, step_s=10)
+        rig.plant.set_fault(Fault.FROZEN)
+        rig.run(HOUR_S, step_s=60)
+        rig.plant.set_fault(Fault.FROZEN, on=False)
+        rig.run(10)
+        assert (rig.status.reading.soc_percent, rig.status.problems) == (pytest.approx(10, abs=0.2), {})

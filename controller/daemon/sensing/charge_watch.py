@@ -19,19 +19,26 @@ _STUCK_SHARE = 0.15
 class ChargeWatch:
     def __init__(self) -> None:
         self._believed_percent: float | None = None
-        self._believed_s = self._looked_s = 0.0
+        self._believed_s = self._looked_s = self._still_s = 0.0
         self._doubt = Debounce()
         self._leapt_to_percent = 0.0
         self._unshown_kwh = 0.0  # has flowed one way since the believed value last changed
         self._kwh_since_it_moved = 0.0
 
-    def leap(self, charge: Value, battery_kw: float | None, battery: Battery, at_s: float) -> SensorFault | None:
-        """A battery does recalibrate itself. Its new value then goes on moving, as a placeholder never does."""
+    def leap(
+        self, charge: Value, battery_kw: float | None, still_s: float, battery: Battery, at_s: float
+    ) -> SensorFault | None:
+        """A battery does recalibrate itself. Its new value then goes on moving, as a placeholder never does.
+
+        `still_s` is how long all of the readings have stood still. If they were frozen, the charge moved unseen.
+        """
+        frozen_s, self._still_s = self._still_s if charge.number > 0 else 0.0, still_s
         soc_percent, before_percent = charge.number, self._believed_percent
         if before_percent is None:
             has_leapt = soc_percent == 0 and battery.min_kwh > 0
         else:
-            most_kwh = _POWER_FACTOR * max(battery.charge_kw, battery.discharge_kw) * (at_s - self._believed_s) / HOUR_S
+            unseen_h = (at_s - self._believed_s + frozen_s) / HOUR_S
+            most_kwh = _POWER_FACTOR * max(battery.charge_kw, battery.discharge_kw) * unseen_h
             leap_percent = _LEAP_UP_PERCENT if soc_percent > before_percent else _LEAP_DOWN_PERCENT + charge.resolution
             if self._unshown_kwh * (soc_percent - before_percent) > 0:  # a device may refresh it only now and then
                 most_kwh += abs(self._unshown_kwh)

@@ -139,7 +139,8 @@ class Senses:
         seen, fault = in_range(seen, self._nameplate)
         if seen.soc_percent:
             battery_kw = seen.battery_kw and seen.battery_kw.number
-            fault = self._charge.leap(seen.soc_percent, battery_kw, battery, at_s) or fault
+            still_s = min(value.still_s for value in (seen.soc_percent, seen.battery_kw, seen.grid_kw) if value)
+            fault = self._charge.leap(seen.soc_percent, battery_kw, still_s, battery, at_s) or fault
         fault = fault or missing(seen)
         if fault is None and seen.reading.grid_up is not False:
             assert seen.soc_percent and seen.battery_kw
