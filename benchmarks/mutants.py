@@ -43,7 +43,7 @@ AREAS = {
     "follower": Area("core/follower.py core/room.py core/plan_window.py", "core/test_follower.py core/test_windows.py"),
     "bill": Area(
         "core/tariff/taxes.py core/tariff/statement.py",
-        "core/tariff/test_statement.py settings/test_tariff_taxes.py",
+        "core/tariff/test_monthly_fees.py core/tariff/test_statement.py settings/test_tariff_taxes.py",
     ),
     "hand-back": Area(
         "daemon/hand_back.py",

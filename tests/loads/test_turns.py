@@ -128,12 +128,16 @@ def test_a_load_that_is_running_is_not_interrupted_by_a_start(tmp_path, load):
 
 
 def test_the_planner_is_told_what_has_run_and_for_how_long_a_load_must_stay_as_it_is(tmp_path):
-    house, _ = under_orders(tmp_path, PUMP, WAIT)
+    house, _ = under_orders(tmp_path, PUMP | {"min_on_minutes": 1}, WAIT)
     house.clock.advance(80)
     need_kwh = pytest.approx(1.6, abs=0.001)
     assert house.control.states() == (LoadState("pump", need_kwh, MIDNIGHT_S, None, 0, False, EVENING_S + 302, 4),)
     house.clock.advance(400)
     assert house.control.states()[0].held_until_s == EVENING_S + 500
+    house.order(RUN)
+    house.run(20)
+    (state,) = house.control.states()
+    assert (state.is_on, state.held_until_s, state.heated_kwh) == (True, EVENING_S + 562, 0)
 
 
 def test_a_heater_tells_of_its_heat_and_of_its_thermostat(tmp_path):
@@ -241,12 +245,12 @@ def test_a_car_that_is_away_is_allowed_nothing(tmp_path):
     assert (house.run(4).reason, switch.allowed_kw) == (LoadReason.NOTHING_NEEDED, 0)
 
 
-@pytest.mark.parametrize(("wanted_kw", "reason"), [(0, LoadReason.PLANNED), (1.5, LoadReason.CONTRACT_GUARD)])
-def test_the_guard_pauses_only_a_load_that_draws(tmp_path, wanted_kw, reason):
+@pytest.mark.parametrize(("idle_s", "reason"), [(6, LoadReason.PLANNED), (4, LoadReason.CONTRACT_GUARD)])
+def test_the_guard_spares_a_load_that_has_drawn_nothing_for_longer_than_its_lag(tmp_path, idle_s, reason):
     house, switch = under_orders(tmp_path, HEATER, RUN)
-    switch.wanted_kw = wanted_kw
-    house.run(20)
-    house.house_kw = 6
+    switch.wanted_kw = 0
+    house.run(idle_s)
+    house.house_kw = 8
     assert house.run(2).reason is reason
 
 
