@@ -105,9 +105,18 @@ def test_pv_that_is_missing_is_not_taken_for_zero(ledger, pv_s, pv_and_load_kw):
 
 @pytest.mark.parametrize(("seconds", "is_flagged"), [(45, False), (46, True)])
 def test_a_slot_is_flagged_if_over_a_tenth_of_it_was_curtailed(ledger, seconds, is_flagged):
-    add(ledger, 900 - 2 * seconds, grid_kw=1)
+    add(ledger, 900 - 2 * seconds, grid_kw=1, pv_curtailed=True)  # its first report alone counts for nothing
     add(ledger, seconds, grid_kw=1, pv_curtailed=True)
     add(ledger, seconds, grid_kw=0, soc_percent=100)
+    assert finished(ledger).pv_curtailed is is_flagged
+
+
+@pytest.mark.parametrize(("readings", "is_flagged"), [(3, False), (4, True)])
+def test_curtailing_that_lasts_only_until_the_battery_answers_is_not_counted(ledger, readings, is_flagged):
+    for _ in range(80):
+        add(ledger, 2, grid_kw=1)
+        for _ in range(readings):
+            add(ledger, 2, grid_kw=1, pv_curtailed=True)
     assert finished(ledger).pv_curtailed is is_flagged
 
 
@@ -138,7 +147,8 @@ def test_the_day_is_the_homes_own(ledger):
 
 @pytest.mark.parametrize(("seen_kw", "taken_kw"), [(0.5, 2), (2.5, 2.5)])
 def test_the_last_surplus_that_was_seen_is_taken_to_go_on_while_curtailed(ledger, seen_kw, taken_kw):
-    add(ledger, 900, grid_kw=0, battery_kw=2, pv_kw=3)
+    add(ledger, 890, grid_kw=0, battery_kw=2, pv_kw=3)
+    add(ledger, 10, grid_kw=0, battery_kw=2, pv_kw=3, pv_curtailed=True)
     add(ledger, 900, grid_kw=0, battery_kw=seen_kw, pv_kw=1 + seen_kw, pv_curtailed=True)
     assert ledger.to_json()["totals"]["unmanaged_kwh"] == pytest.approx(5 + (2 + taken_kw) / 4)
 
