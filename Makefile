@@ -26,7 +26,7 @@ lint: .venv/.tests
 messages: .venv/.tests
 	$(BIN)/python -m tests.wording.catalogue
 
-# Takes some ten minutes. For less, or for another sample: make mutants ARGS="follower --each 200 --seed 2"
+# Takes about five minutes of CPU. For one area, or another sample: make mutants ARGS="follower --each 200 --seed 2"
 mutants: .venv/.mutants
 	$(BIN)/python -m benchmarks.mutants $(ARGS)
 
