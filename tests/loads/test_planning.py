@@ -90,6 +90,30 @@ def test_a_heater_reaches_its_thermostat_within_a_day_whatever_the_price():
     assert (order(1).kw, order(23).kw, order(23).is_urgent) == (0, 1.5, True)
 
 
+def order_of_a_full_heater(hour, daily_kwh, home, tariff=None):
+    heater, now_s = replace(HEATER, power_kw=4.5, least_kw=4.5, store_kwh=8.0), local(f"2025-05-09T{hour:02}:00")
+    situation = situation_at(now_s, home, 10.0, loads=(LoadState("heater", last_full_s=now_s),))
+    slots = len(situation.history.load_kw)
+    past = LoadHistory("heater", np.full(slots, daily_kwh / 24), np.ones(slots, dtype=bool))
+    situation = replace(situation, history=replace(situation.history, loads=(past,)))
+    return Planner(replace(make_site(tariff=tariff), loads=(heater,))).plan(situation).loads[0].order
+
+
+@pytest.mark.parametrize("hour", [9, 11, 13, 15])
+def test_a_heater_never_turns_down_sun_that_would_be_curtailed(hour):
+    assert order_of_a_full_heater(hour, 20.0, SUNNY).spare_sun_kw <= 4.5
+
+
+def test_a_full_heater_waits_out_the_dearest_hours():
+    edges, prices = ["22:00", "08:00", "11:00", "13:00", "22:00"], [0.10, 0.17, 0.22, 0.17]
+    periods = [{"from": edges[number], "to": edges[number + 1], "price": price} for number, price in enumerate(prices)]
+    assert order_of_a_full_heater(12, 16.0, DARK, {"periods": periods}).kw == 0
+
+
+def test_a_busy_heater_is_kept_full_until_the_dearest_hours_begin():
+    assert order_of_a_full_heater(17, 32.0, DARK).kw == 4.5
+
+
 def test_draws_are_learned_from_reheating_alone():
     day_kw, day_full = np.zeros(96), np.ones(96, dtype=bool)
     day_full[68:92] = False  # off from 17:00, and reheating 3 kWh from 22:00

@@ -360,6 +360,7 @@ def test_a_load_of_another_kind_starts_afresh_and_its_pause_is_still_ours_to_end
 
 
 def test_loads_that_could_pass_the_contract_by_themselves_are_logged(tmp_path, caplog):
+    caplog.set_level("WARNING", logger="madeira")  # a demo in an earlier test leaves it higher
     House(tmp_path, HEATER, CAR)
     assert not caplog.records
     House(tmp_path, HEATER, CAR | {"power_kw": 7.4})

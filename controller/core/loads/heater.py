@@ -13,15 +13,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from controller.core.forecast.past import Places
 from controller.core.loads.load import Load, LoadOrder, LoadPlan, LoadState
 from controller.core.loads.supply import TIE, Outlook, Supply
-from controller.core.series import HOUR_S, Floats
+from controller.core.series import HOUR_S, Flags, Floats
 
 _LONGEST_WAIT_S = 22 * HOUR_S  # from one thermostat to the next, by the forecast; the rest of the day is in hand
 _PACE = 0.6  # of its power is counted on, since a run that turns out long would spill into dearer hours
 _STILL_OWED_SHARE = 0.25  # a heater that has taken more than was expected may want this share of that again
 # Waiting is charged from these shares of the store on. With the whole store owed, it costs this many stores at the
 # dearest price: a little where that happens on a rare day, and much where it is to be expected.
-_RARE_FROM, _RARE_STORES = 0.5, 0.03
+_RARE_FROM, _RARE_STORES = 0.5, 0.06
 _EXPECTED_FROM, _EXPECTED_STORES = 0.8, 0.5
+_BEST_HOURS = 2.0  # about a day's heating. More would take weak sun, and buy the rest, before strong sun comes
 
 
 class _Prices(NamedTuple):
@@ -71,11 +72,28 @@ class HeaterDay:
         crowding = float(outlook.crowding(load.power_kw)[0])
         price = prices.plain[first] - prices.top_up[first] + self._supply.cheap - crowding
         worth = math.inf if is_urgent else float(price + gain)
-        runs = bool(outlook.buy_now <= worth + TIE * self._supply.dearest)
-        sun_kw, spare_sun_kw = outlook.sun_needed_kw(load, worth)
+        # That takes each run to be a whole one. But a run on sun may stop at any time, and a dear one can often wait.
+        sun_kw, spare_sun_kw = outlook.sun_needed_kw(load, max(worth, self._best_later_price(prices, outlook)))
+        is_safe = allowed & (owed_kwh.mean(axis=0) <= _EXPECTED_FROM * load.store_kwh)
+        grid_worth = worth if is_urgent else min(worth, self._safe_later_price(outlook, ends, is_safe))
+        runs = bool(outlook.buy_now <= grid_worth + TIE * self._supply.dearest)
         order = LoadOrder(load.power_kw * runs, load.power_kw, sun_kw, spare_sun_kw, bool(is_urgent), crowding > 0)
-        start = first if runs or gain >= 0 else first + 1 + int(later.argmin())
+        start = first if runs or (gain >= 0 and grid_worth == worth) else first + 1 + int(later.argmin())
         return LoadPlan(load.name, order, self._schedule_kw(start, int(ends[start - first]), base_kwh)[first:], worth)
+
+    def _best_later_price(self, prices: _Prices, outlook: Outlook) -> float:
+        """What a kWh is expected to cost in the best hours to come. Heat that is stored now saves at least that."""
+        supply, crowding = self._supply, outlook.crowding(self._load.power_kw)
+        ahead = (prices.plain - prices.top_up)[outlook.first : self._slots] + supply.cheap - crowding
+        return float(np.sort(ahead[1 : self._longest])[: math.ceil(_BEST_HOURS / supply.hours)].mean())
+
+    def _safe_later_price(self, outlook: Outlook, ends: Places, is_safe: Flags) -> float:
+        """The price of the cheapest later run that the tank can wait for. A cheap end excuses no dear start."""
+        buy = self._supply.buy[outlook.first :] + outlook.crowding(self._load.power_kw)
+        sums, stops = np.append(0.0, buy.cumsum()), ends - outlook.first
+        starts = 1 + np.flatnonzero((is_safe & (stops <= len(buy)))[1:])
+        means = (sums[stops[starts]] - sums[starts]) / (stops[starts] - starts)
+        return float(np.maximum(means, buy[starts]).min(initial=np.inf))
 
     def _go_back(self, first: int) -> None:
         """For a tank that is full at each boundary: the cost from there on, and the next run."""
@@ -143,7 +161,7 @@ class HeaterDay:
         now_kwh = np.maximum(since_kwh - state.heated_kwh, min(_STILL_OWED_SHARE * state.heated_kwh, store_kwh))
         return np.asarray(ahead_kwh + now_kwh[:, None])
 
-    def _allowed(self, state: LoadState, outlook: Outlook, ends: Places) -> np.ndarray:
+    def _allowed(self, state: LoadState, outlook: Outlook, ends: Places) -> Flags:
         """The starts that reach the thermostat in time, and keep a least time or the owner's wish."""
         if state.last_full_s is None:
             return np.zeros(len(ends), dtype=bool)
