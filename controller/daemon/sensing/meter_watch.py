@@ -17,6 +17,7 @@ _FORCED_KW = 0.1
 _UNANSWERED_S = 16.0  # beyond the lags; a charge must be stopped before the breaker trips
 _STILL_WHILE_CHARGING_S = 90.0
 _NUDGE_AFTER_S = 50.0  # longer than a meter holds a value, and early enough for a late inverter to answer
+_PROMPT_METER_S = 10.0
 _IMBALANCE_KW = 0.5
 _IMBALANCE_AFTER_S = 20.0
 _IMBALANCE_HELD_S = 300.0  # handing back hides a reversed meter, so do not try again at once
@@ -50,7 +51,8 @@ class StillMeter:
 
         late_s = lags.longest_meter_s + max(grid.age_s, seen.usual_grid_age_s)
         unanswered_s, charging_s = self._unanswered.for_s(should_move, at_s), self._charging.for_s(is_charging, at_s)
-        self.needs_nudge = charging_s >= _NUDGE_AFTER_S
+        # On a meter that is seldom refreshed, a nudge would take long to show, and hide a rise in load meanwhile.
+        self.needs_nudge = charging_s >= _NUDGE_AFTER_S and seen.usual_grid_age_s < _PROMPT_METER_S
         self._is_frozen |= unanswered_s >= _UNANSWERED_S + late_s or charging_s >= _STILL_WHILE_CHARGING_S + late_s
         if self._is_frozen:
             return SensorFault(Problem.STALE_READING, f"The grid meter is stuck at {grid.number:g} kW.", ("grid_kw",))
