@@ -16,6 +16,7 @@ from controller.settings import load_settings
 from controller.simulation.simulation import Simulation
 from drivers.clock import SystemClock
 from drivers.homeassistant.settings import HomeAssistantSettings
+from simulator.homes import SteadyHome
 from tests.support.home_assistant import INVERTER, StandIn
 from tests.support.home_assistant.entities import MODE, POWER, PREFS
 from tests.support.pages import answer, setting_up, tab_on
@@ -26,9 +27,9 @@ HOUR_S = 3600
 
 
 @pytest.fixture
-def home(tmp_path):
+def home(tmp_path, request):
     settings = load_settings(write_site(tmp_path / "simulated", grid={"contract_kva": 10.35}))
-    with Simulation(settings, SystemClock()) as simulation:
+    with Simulation(settings, SystemClock(), home=getattr(request, "param", None)) as simulation:
         simulation.serve(free_ports=True)
         with StandIn(simulation.plant, history_days=12) as home:
             yield home
@@ -38,6 +39,7 @@ def found_in(home):
     return discover(lambda **_: None, HomeAssistantSettings(**home.section), time.time())["found"]
 
 
+@pytest.mark.parametrize("home", [SteadyHome(0.5, 0)], indirect=True, ids=["no sun, so control saves on any date"])
 def test_five_answers_give_a_dry_run_with_history_and_then_control(browser, tmp_path, home):
     given = {f"MADEIRA_HOMEASSISTANT__{key.upper()}": value for key, value in home.section.items()}
     with setting_up(tmp_path, **given) as (_, link), tab_on(browser, link) as tab:

@@ -6,9 +6,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from drivers.clock import ManualClock
+from simulator.appliances import Pump
 from simulator.faults import Fault
 from simulator.generated import GeneratedHome
 from simulator.hardware import Hardware
+from simulator.homes import SteadyHome
 from simulator.plant import Plant
 from simulator.rules import setpoint, window
 from simulator.scenarios import SCENARIOS
@@ -142,10 +144,15 @@ def test_frozen_instruments_stand_still_while_the_plant_moves(clock):
 def test_every_scenario_begins_and_only_mistakes_stay(clock, name):
     plant, scenario, events = prompt_plant(clock, contract_kva=3.45), SCENARIOS[name], []
 
-    def is_calm():
-        return (plant.flows, plant.faults, plant.hardware) == calm
+    def state():
+        return plant.flows, plant.faults, plant.hardware, plant.advance().appliances["pump"].trouble
 
-    calm = (plant.flows, plant.faults, plant.hardware)
+    def is_calm():
+        return state() == calm
+
+    plant.appliances["pump"] = Pump("pump", 1.0, SteadyHome(0.0))
+    plant.set_soc(plant.soc_percent)  # which takes the pump into the flows
+    calm = state()
     scenario.schedule(plant, events.append)
     clock.advance(scenario.first_s + 6)
     assert not is_calm()

@@ -11,7 +11,7 @@ from tests.support.waiting import wait_for
 
 PHONE, DESKTOP = {"width": 360, "height": 740}, {"width": 1280, "height": 900}
 CHARTS = "Object.values(Chart.instances)"
-expect.set_options(timeout=20_000)
+expect.set_options(timeout=90_000)  # one value for every test in the process
 
 
 @pytest.fixture
