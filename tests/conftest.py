@@ -29,6 +29,7 @@ def _own_environment(monkeypatch, tmp_path):
 def _own_log_levels():
     """A command that runs inside this process sets them for good."""
     yield
+    logging.getLogger().setLevel(logging.WARNING)
     for name in ("madeira", "controller", "drivers"):
         logging.getLogger(name).setLevel(logging.NOTSET)
 
