@@ -46,10 +46,9 @@ class HeldLevel:
             self._is_topping_up |= short_kwh > band_kwh
 
         if kept_kwh > battery.min_kwh and -battery.kwh_at(_REACHED_PERCENT) <= short_kwh < 0:  # it has arrived
-            is_backup = dispatch.backup_kwh > dispatch.reserve_kwh
-            return replace(dispatch, backup_kwh=stored_kwh) if is_backup else replace(
-                dispatch, reserve_kwh=stored_kwh
-            ), math.inf
+            if dispatch.backup_kwh > dispatch.reserve_kwh:
+                return replace(dispatch, backup_kwh=stored_kwh), math.inf
+            return replace(dispatch, reserve_kwh=stored_kwh), math.inf
         plan_buys_more = dispatch.charge_to_kwh > kept_kwh + battery.kwh_at(_REACHED_PERCENT)
         if self._reached_percent is None or short_kwh <= 0 or plan_buys_more:
             return dispatch, math.inf
