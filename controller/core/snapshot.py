@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from drivers.base import Reading
 
+LONGEST_TURN_S = 330.0  # beyond this a reading says nothing about the time before it
+
 
 class Value(NamedTuple):
     number: float

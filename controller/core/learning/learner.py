@@ -15,10 +15,9 @@ from controller.core.learning.steps import Powers, StepTimer
 from controller.core.learning.stops import watch_stops
 from controller.core.series import HOUR_S
 from controller.core.site import Limits
-from controller.core.snapshot import Estimate, Snapshot
+from controller.core.snapshot import LONGEST_TURN_S, Estimate, Snapshot
 from drivers.base import Command, ReportedLimits
 
-_LONGEST_STEP_S = 330  # beyond this a reading says nothing about the time before it
 _PATIENCE_S = 10.0  # beyond the lags; the guard must find a floor before the breaker trips
 _WAKING_S = 75.0  # an inverter that has rested may take a minute to start
 _REVIEW_EVERY_S = 300.0
@@ -96,7 +95,7 @@ class Learner:
     def learn(self, seen: Snapshot, estimate: Estimate, in_force: Command | None, at_s: float) -> None:
         assert seen.grid_kw and seen.battery_kw and seen.soc_percent
         known, reading, grid = self.known, seen.reading, seen.grid_kw
-        seconds = at_s - self._last_s if at_s - self._last_s <= _LONGEST_STEP_S else 0.0
+        seconds = at_s - self._last_s if at_s - self._last_s <= LONGEST_TURN_S else 0.0
         self._last_s = at_s
         known.run_s += seconds
         known.measures_dc = reading.battery_dc_kw is not None

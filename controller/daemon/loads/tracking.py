@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from controller.core.debounce import Debounce
 from controller.core.loads.load import Load, LoadKind
 from controller.core.series import DAY_S, HOUR_S
+from controller.core.snapshot import LONGEST_TURN_S
 from drivers.switches.base import LoadReading
 
 _IDLE_SHARE = 0.05  # of the least power
@@ -17,7 +18,6 @@ _LATE_FOR_S = 12 * HOUR_S  # after that a late car waits for its next deadline
 _COLD_C = 40.0
 _LEAST_HOT_C = 45.0
 _DEAD_HEATER_S = 2 * DAY_S  # any tank loses more heat than its thermostat lets pass by then
-_LONGEST_STEP_S = 330.0
 _CRUMB_KWH = 1e-3
 
 
@@ -58,7 +58,7 @@ class Tracker:
             self.interrupt(at_s)
             return
         kw = drawing_kw(load, reading)
-        counts.drawn_kwh += kw * seconds / HOUR_S if seconds <= _LONGEST_STEP_S else 0.0
+        counts.drawn_kwh += kw * seconds / HOUR_S if seconds <= LONGEST_TURN_S else 0.0
         draws = kw >= _IDLE_SHARE * load.least_kw
         self.idle_s = self._idle.for_s(is_free and not draws and reading.is_plugged_in is not False, at_s)
         if draws or counts.last_drew_s is None or counts.last_drew_s > now_s:

@@ -13,7 +13,7 @@ from controller.core.plan import Plan, Situation
 from controller.core.reasons import Reason
 from controller.core.series import SLOT_S, Floats, History, Series
 from controller.core.site import Site
-from controller.core.snapshot import Estimate
+from controller.core.snapshot import LONGEST_TURN_S, Estimate
 from controller.core.status import EnergyTotals, Slot
 from controller.daemon.jobs import Timetable
 from controller.daemon.logs import log
@@ -28,7 +28,6 @@ from controller.daemon.slow import outlook
 from drivers.base import Identity
 from drivers.errors import InputError
 
-_LONGEST_STEP_S = 330  # beyond this a reading says nothing about the time before it
 _LEAST_S_BETWEEN_DECISIONS = 30
 _ROUTINE = {Reason.SELF_CONSUMPTION, Reason.STORING_SOLAR, Reason.BATTERY_FULL, Reason.BATTERY_EMPTY}
 
@@ -115,7 +114,7 @@ class Accounting:
         spot: Series | None,
     ) -> None:
         """Count the time since the last turn, which what was just sensed is the best evidence of."""
-        from_s = now_s - elapsed_s if elapsed_s <= _LONGEST_STEP_S else now_s
+        from_s = now_s - elapsed_s if elapsed_s <= LONGEST_TURN_S else now_s
         self._pv_kw, self._loads_kw = sensed.reading.pv_kw, sum(load.kw for load in drawn.loads)
         while from_s < now_s:
             self._turn_to(from_s)
@@ -133,7 +132,7 @@ class Accounting:
 
     def add_untimed(self, sensed: Sensed, now_s: float, elapsed_s: float) -> None:
         """With the time of day in doubt, energy is counted, but belongs to no slot and has no price."""
-        if sensed.estimate is not None and elapsed_s <= _LONGEST_STEP_S:
+        if sensed.estimate is not None and elapsed_s <= LONGEST_TURN_S:
             self.ledger.count(sensed.reading, sensed.estimate.other_batteries_kw, elapsed_s)
         self._checkpoint_if_due(now_s)
 
