@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import nullcontext
+from dataclasses import replace
 
 from controller.commissioning.cures import enable_control
 from controller.commissioning.diagnosis import diagnose
@@ -28,7 +29,7 @@ _BROKER_WAIT_S = 8
 
 def check(session: Session, write: bool) -> Report:
     """Nothing is written to a device unless `write` is set, and then only if reading found no fault."""
-    settings, devices = session.settings, session.devices
+    settings = session.settings
     state_dir = settings.site.state_dir
     daemon_runs = is_running(state_dir)
     if write:
@@ -47,30 +48,37 @@ def check(session: Session, write: bool) -> Report:
             *check_loads(session),
         ]
         feeds = FeedTrial(session)
-        identity, reading, findings, meter_age_s = _devices(session)
-        traits = devices.inverter.traits  # only now: some inverters show their timer when they are identified
-        others = devices.sensor.readings  # as of that reading
-        findings.append(_fail_safe(settings, traits))
-        if write and traits.controllable and not has_fault(findings):
-            tried = Trial(session, meter_age_s).run()
-            if any(it.check == "meter_response" and it.level is not Level.NOTE for it in tried):
-                findings = [it for it in findings if (it.check, it.level) != ("signs", Level.NOTE)]  # now settled
-            findings += tried
-        elif write:
-            findings.append(
-                Finding("trial", Level.FAULT, tr("Nothing was written."), tr("It needs control, and no fault above."))
-            )
+        report = check_devices(session, write)
     surroundings += feeds.findings()
     if daemon_runs:
         surroundings.append(
             Finding("daemon", Level.NOTE, tr("The controller is running; some inverters serve one client only."))
         )
-    return Report(
-        settings, identity, reading, others, findings + surroundings, devices.inverter.writes, is_for_sharing=write
-    )
+    return replace(report, findings=report.findings + surroundings)
 
 
-def _devices(session: Session) -> tuple[Identity | None, Reading, list[Finding], float]:
+def check_devices(session: Session, write: bool) -> Report:
+    """The inverter and the meters alone. With `write`, nothing else may be using them."""
+    settings, devices = session.settings, session.devices
+    earlier_writes = devices.inverter.writes
+    identity, reading, findings, meter_age_s = _read_devices(session)
+    traits = devices.inverter.traits  # only now: some inverters show their timer when they are identified
+    others = devices.sensor.readings  # as of that reading
+    findings.append(_fail_safe(settings, traits))
+    if write and traits.controllable and not has_fault(findings):
+        tried = Trial(session, meter_age_s).run()
+        if any(it.check == "meter_response" and it.level is not Level.NOTE for it in tried):
+            findings = [it for it in findings if (it.check, it.level) != ("signs", Level.NOTE)]  # now settled
+        findings += tried
+    elif write:
+        findings.append(
+            Finding("trial", Level.FAULT, tr("Nothing was written."), tr("It needs control, and no fault above."))
+        )
+    writes = devices.inverter.writes - earlier_writes
+    return Report(settings, identity, reading, others, findings, writes, is_for_sharing=write)
+
+
+def _read_devices(session: Session) -> tuple[Identity | None, Reading, list[Finding], float]:
     devices = session.devices
     is_pushed = session.settings.inverter and session.settings.inverter.topic
     seen = watch(session) if is_pushed else None  # it cannot be identified before its first message

@@ -18,6 +18,7 @@ class Reason(StrEnum):
     BACKUP_RESERVE = "backup_reserve"
     OTHER_BATTERY = "other_battery"
     OVERRIDE = "override"
+    TRYING_COMMANDS = "trying_commands"
     POWER_CUT = "power_cut"
     NO_PLAN = "no_plan"
     BAD_READING = "bad_reading"

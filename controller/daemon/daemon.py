@@ -15,6 +15,7 @@ from controller.daemon.devices import Devices
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
 from controller.daemon.fast.control import STEP_S, Control
 from controller.daemon.loads.control import LoadControl
+from controller.daemon.loan import Loan
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.records.accounting import Accounting
@@ -32,9 +33,10 @@ from drivers.base import Identity
 from drivers.clock import Clock
 from drivers.errors import InputError
 
-_ALIVE_S = 60
+_ALIVE_S = 60  # without a turn for this long, the displays say that the loop has stalled
 _LAST_HAND_BACK_S = 25.0  # of real time; only the exit waits this long for the inverter
-_LAST_RELEASE_S = 4.0
+_LAST_RELEASE_S = 4.0  # and this long for the loads, which their own timers free too
+_RECALL_S = 10.0  # and this long for a trial to end
 
 
 class Daemon:
@@ -63,6 +65,9 @@ class Daemon:
         self.wake = threading.Event()  # set when a request should not wait for the next turn
         self._turned_s = clock.monotonic_s()
         self._sensed_s: float | None = None
+        self._loan: Loan | None = None  # that has begun
+        self._asked_loan: Loan | None = None
+        self._writes_before_loan = 0
         self._restore()
         self._status = Status(clock.now_s(), identity=self._accounting.identity, dry_run=self.runtime.is_dry_run)
 
@@ -114,10 +119,29 @@ class Daemon:
     @property
     def may_command(self) -> bool:
         """Whether the inverter may hold a command of ours."""
-        return self._control.may_command
+        return self._control.may_command or self.has_lent_devices
+
+    @property
+    def has_lent_devices(self) -> bool:
+        """Nothing may be swapped meanwhile."""
+        return self._loan is not None
+
+    @property
+    def clock(self) -> Clock:
+        return self._clock
+
+    @property
+    def speed(self) -> float:
+        """How many of the clock's seconds pass in a real one."""
+        return self._engine.speed
+
+    def lend_devices(self, loan: Loan) -> None:
+        """A later turn grants the loan, but only in a dry run that has no command left in the inverter."""
+        self._asked_loan = loan
 
     def close(self) -> None:
         try:
+            self._recall_loan()
             if not self._control.hand_back(_LAST_HAND_BACK_S):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
             if not self._loads.hand_back(_LAST_RELEASE_S):
@@ -159,7 +183,8 @@ class Daemon:
 
     def _turn(self, step_s: float) -> None:
         control, accounting, briefing = self._control, self._accounting, self._briefing
-        sensed = control.sense()
+        self._tend_loan()
+        sensed = control.stand_aside() if self.has_lent_devices else control.sense()
         self._restore()
         self._watch_clock()
         now_s, at_s, knows_time = self._clock.now_s(), self._clock.monotonic_s(), not self._clock.doubt
@@ -195,6 +220,26 @@ class Daemon:
             loads=loads,
             output_limit_kw=control.curtailing.limit_kw,
         )
+
+    def _tend_loan(self) -> None:
+        if self._loan and self._loan.returned.is_set():
+            self._end_loan()
+        asked, is_free = self._asked_loan, self.runtime.is_dry_run and not self.may_command
+        if asked and is_free and not asked.returned.is_set():
+            self._loan, self._writes_before_loan = asked, self.runtime.devices.inverter.writes
+        if self._loan:
+            self._loan.advance(self._wiring.lines().values())
+
+    def _recall_loan(self) -> None:
+        if self._loan:
+            self._loan.recalled.set()
+            self._loan.returned.wait(_RECALL_S)
+            self._end_loan()
+
+    def _end_loan(self) -> None:
+        self._loan = None
+        if self.runtime.devices.inverter.writes != self._writes_before_loan:
+            self._control.suspect_command()
 
     def _admit(self, identity: Identity) -> None:
         self._control.connected(lambda: self._accounting.admit(identity))

@@ -60,7 +60,7 @@ class Reloader:
 
     def apply(self) -> None:
         """Between turns."""
-        if self._offer is None:
+        if self._offer is None or self._daemon.has_lent_devices:
             return
         replaced, offered = self._offer
         try:

@@ -1,4 +1,4 @@
-"""What the owner can ask of a running controller: a request, control itself, and the way back to a dry run."""
+"""What the owner can ask of a running controller: a request, a trial, control itself, and the way back to a dry run."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -7,6 +7,7 @@ from controller.core.requests import Mode
 from controller.daemon.requests import granted
 from controller.portal.entity_questions import actions_of, command_questions, mix_up_in
 from controller.portal.forms import Form, Typed
+from controller.portal.trying import PageTrial
 from controller.settings.interview import WEAK_FAILSAFE, Answers
 from drivers.errors import InputError
 from drivers.homeassistant.inverter import CAVEAT as ENTITY_CAVEAT
@@ -87,7 +88,47 @@ def terms(portal: "Portal", typed: Typed) -> dict[str, Any]:
     }
 
 
+def try_commands(portal: "Portal", typed: Typed) -> dict[str, Any]:
+    """It saves what taking control would, and stays in the dry run."""
+    daemon = running(portal)
+    with portal.trial_lock:
+        _refuse_during_trial(portal)
+        changes = {"inverter": _needed_to_command(portal, typed)}
+        if not daemon.runtime.is_dry_run:
+            raise InputError(tr("The controller would fight the trial. Go back to a dry run first."))
+        inverter = portal.editor.preview(changes).inverter
+        if inverter != daemon.runtime.settings.inverter:
+            portal.editor.save(changes)
+        portal.trial = PageTrial(daemon, inverter, portal.pause)
+    return trial_state(portal)
+
+
+def trial_state(portal: "Portal") -> dict[str, Any]:
+    """The result is kept for a page that is loaded again, but says nothing of another inverter or other actions."""
+    trial = portal.trial
+    if trial and ("result" not in trial.state or trial.inverter == running(portal).runtime.settings.inverter):
+        return trial.state
+    return {"is_running": False}
+
+
+def stop_trying(portal: "Portal") -> dict[str, Any]:
+    if portal.trial:
+        portal.trial.stop()
+    return {}
+
+
+def _refuse_during_trial(portal: "Portal") -> None:
+    if trial_state(portal)["is_running"]:
+        raise InputError(tr("The commands are being tried. Wait for the result, or stop the trial."))
+
+
 def take(portal: "Portal", typed: Typed) -> dict[str, Any]:
+    _refuse_during_trial(portal)
+    return _switch(portal, {"site": {"dry_run": False}, "inverter": _needed_to_command(portal, typed)})
+
+
+def _needed_to_command(portal: "Portal", typed: Typed) -> dict[str, Any]:
+    """The keys to set under [inverter]. Raises InputError until the owner has answered, and accepted any risk."""
     needed = terms(portal, typed)
     inverter: dict[str, Any] = {}
     if needed["obstacle"]:
@@ -98,7 +139,7 @@ def take(portal: "Portal", typed: Typed) -> dict[str, Any]:
         if not Form.filled([WEAK_FAILSAFE], typed).whole()[WEAK_FAILSAFE.key]:
             raise InputError(tr("This inverter is commanded only if you accept that risk."))
         inverter[WEAK_FAILSAFE.key] = True
-    return _switch(portal, {"site": {"dry_run": False}, "inverter": inverter})
+    return inverter
 
 
 def _commands(portal: "Portal", typed: Typed) -> Form | None:

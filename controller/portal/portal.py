@@ -1,10 +1,12 @@
 """What the owner's pages share, from the first question until the controller stops."""
 
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from controller.portal.site_editor import SiteEditor
 from controller.portal.tasks import Tasks
+from controller.portal.trying import PageTrial, Pause
 from controller.portal.uploads import Uploads
 from controller.web.access import Gate
 
@@ -13,13 +15,20 @@ if TYPE_CHECKING:
 
 
 class Portal:
-    """`first_web` goes under [web] with the first save, so that the controller listens where the set-up did."""
+    """`first_web` goes under [web] with the first save, so that the controller listens where the set-up did.
 
-    def __init__(self, config: Path, gate: Gate, first_web: dict[str, Any] | None = None) -> None:
-        self.gate, self.first_web = gate, first_web or {}
+    `pause` is for a daemon whose clock does not move by itself.
+    """
+
+    def __init__(
+        self, config: Path, gate: Gate, first_web: dict[str, Any] | None = None, pause: Pause | None = None
+    ) -> None:
+        self.gate, self.first_web, self.pause = gate, first_web or {}, pause
         self.editor, self.tasks, self.uploads = SiteEditor(config), Tasks(), Uploads()
         self.daemon: Daemon | None = None
         self.start_failure: str | None = None
+        self.trial: PageTrial | None = None  # the latest
+        self.trial_lock = threading.Lock()
 
     def attach(self, daemon: "Daemon") -> Self:
         self.daemon, self.start_failure = daemon, None
@@ -31,5 +40,7 @@ class Portal:
         add_routes(app, self)
 
     def close(self) -> None:
+        if self.trial:
+            self.trial.stop()
         self.tasks.close()
         self.uploads.close()

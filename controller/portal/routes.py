@@ -45,6 +45,7 @@ def add_routes(app: Bottle, portal: "Portal") -> None:
         return answer(path.read_bytes(), "text/html", Content_Security_Policy=_REPORT_POLICY)
 
     routes: dict[str, Route] = {
+        "GET tasks/trial": lambda: controls.trial_state(portal),
         "GET tasks/<name>": portal.tasks.state,
         "GET setup": lambda: SetUp(portal).opening(),
         "POST setup/form": lambda: SetUp(portal).form(_typed()),
@@ -56,6 +57,8 @@ def add_routes(app: Bottle, portal: "Portal") -> None:
         "POST request": lambda: controls.ask(portal, _message()),
         "POST would-have-saved": lambda: controls.would_have_saved(portal),
         "POST control/form": lambda: controls.terms(portal, _typed()),
+        "POST control/try": lambda: controls.try_commands(portal, _typed()),
+        "POST control/stop-trying": lambda: controls.stop_trying(portal),
         "POST control/take": lambda: controls.take(portal, _typed()),
         "POST control/leave": lambda: controls.leave(portal),
         "POST upload": lambda: _upload(portal),

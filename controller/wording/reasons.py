@@ -24,6 +24,7 @@ REASONS = {
     Reason.BACKUP_RESERVE: mark("Keeping charge ready for a power cut."),
     Reason.OTHER_BATTERY: mark("Waiting for the other battery, so that energy does not go from one into the other."),
     Reason.OVERRIDE: mark("Doing what you asked instead of the plan."),
+    Reason.TRYING_COMMANDS: mark("Trying the commands, with a small charge and a small discharge."),
     Reason.POWER_CUT: mark("The grid is down. The inverter runs the house by itself."),
     Reason.NO_PLAN: mark("There is no plan just now, so the battery follows the house."),
     Reason.BAD_READING: mark("The readings cannot be trusted, so the inverter is left to run the battery."),
@@ -60,7 +61,7 @@ def explain(status: Status, zone: ZoneInfo) -> str:
     sentence = tr(REASONS[status.reason])
     if status.reason is Reason.OVERRIDE and (override := status.requests.override):
         sentence = tr(_OVERRIDE, mode=tr(_MODES[override.mode]), time=when(override.until_s, status.now_s, zone))
-    if status.reason in (Reason.STARTING, Reason.LINK_LOST, Reason.POWER_CUT):
+    if status.reason in (Reason.STARTING, Reason.TRYING_COMMANDS, Reason.LINK_LOST, Reason.POWER_CUT):
         return sentence
     if status.dry_run:
         return tr(_DRY_RUN, reason=sentence)

@@ -15,10 +15,10 @@ from tests.support.waiting import wait_for
 class Served:
     """The real daemon on the simulator, with its pages on loopback."""
 
-    def __init__(self, rig, folder, ingress_peer):
+    def __init__(self, rig, folder, ingress_peer, pause):
         self.rig, self.site, settings = rig, folder / "site.toml", rig.daemon.runtime.settings
         self.secret = new_secret(settings.site.state_dir)
-        self.portal = Portal(self.site, Gate(settings.site.state_dir, ingress_peer)).attach(rig.daemon)
+        self.portal = Portal(self.site, Gate(settings.site.state_dir, ingress_peer), pause=pause).attach(rig.daemon)
         self.page = StatusPage(settings, rig.daemon, owner_pages=self.portal)
         self.page.start()
         self.url = wait_for(lambda: self.page.url)
@@ -41,10 +41,10 @@ class Served:
 
 @pytest.fixture
 def served(tmp_path, request):
-    def served(ingress_peer=None, **sections):
+    def served(ingress_peer=None, pause=None, **sections):
         rig = Rig(tmp_path, web={"enabled": True, "port": 0}, **sections).__enter__()
         request.addfinalizer(lambda: rig.__exit__(None, None, None))
-        pages = Served(rig, tmp_path, ingress_peer)
+        pages = Served(rig, tmp_path, ingress_peer, pause)
         request.addfinalizer(pages.portal.close)
         request.addfinalizer(pages.page.stop)
         return pages

@@ -108,6 +108,16 @@ class Control:
             return sensed
         return replace(sensed, reading=replace(sensed.reading, pv_curtailed=True))
 
+    def stand_aside(self) -> Sensed:
+        """In place of `sense`, while a trial has the devices. It asks them nothing, since the trial needs silence."""
+        self._learner.interrupt()
+        return Sensed(why_not=Reason.TRYING_COMMANDS)
+
+    def suspect_command(self) -> None:
+        """A trial may have left a command behind, so hand back until that is known to have ended."""
+        self.may_command = True
+        self._commander.forget()
+
     def connected(self, admit: Callable[[], None]) -> None:
         """Someone answers on a new connection. Nothing is written to a device that `admit` refuses."""
         self._is_admitted = False

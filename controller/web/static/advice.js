@@ -1,7 +1,7 @@
 // The advice page: a file or the stored history goes in, and the controller's computer does the work.
 
 import { Form } from "./form.js";
-import { attempt, call, element, find, follow, unlocked } from "./owner.js";
+import { attempt, busy, call, element, find, follow, unlocked } from "./owner.js";
 import { followLanguage, tr } from "./words.js";
 
 const PIECE_BYTES = 256000;
@@ -25,7 +25,7 @@ const isStored = () => find("#source").value === "stored";
 const items = (texts) => texts.map((text) => element("li", {}, text));
 
 function showProgress(message, share) {
-  if (outcome.textContent !== message) outcome.replaceChildren(element("p", { className: "busy" }, message));
+  if (outcome.textContent !== message) outcome.replaceChildren(busy(message));
   progress.hidden = share === undefined;
   progress.value = share ?? 0;
 }

@@ -1,7 +1,8 @@
 // The owner's part of the status page: requests, and the way from a dry run to control and back.
 
+import { hasLevel, listed, mostSeriousFirst } from "./findings.js";
 import { Form } from "./form.js";
-import { attempt, call, element, find, follow, pause, unlocked } from "./owner.js";
+import { attempt, busy, call, element, find, follow, pause, unlocked } from "./owner.js";
 import { language, tr } from "./words.js";
 
 const HOURS = [0.5, 1, 2, 4, 8, 12, 24];
@@ -11,7 +12,7 @@ const LONGEST_SWITCH_MS = 30000;
 const form = new Form(askForTerms);
 let view = null; // the status, and how to say its numbers
 let switchedLoads = null; // known only to the owner
-let trialShownFor = null;
+let dryRunShownIn = null; // a language
 
 const field = (panel, name) => find(`${panel} [name=${name}]`);
 const seconds = (panel) => Number(field(panel, "for").value) * 3600;
@@ -48,10 +49,10 @@ export function showControls(status, say) {
   showStanding("#run-now", loads.filter((load) => load.run_now_until).map((load) => until(load.name, load.run_now_until)));
 
   find("#controls").hidden = false;
-  find("#withheld").hidden = find("#trial").hidden = !status.dry_run;
+  find("#withheld").hidden = find("#watching").hidden = !status.dry_run;
   find("#leave").hidden = status.dry_run;
-  if (status.dry_run && trialShownFor !== language) showTrial();
-  trialShownFor = status.dry_run ? language : null;
+  if (status.dry_run && dryRunShownIn !== language) showDryRun();
+  dryRunShownIn = status.dry_run ? language : null;
 }
 
 async function historyNews() {
@@ -60,7 +61,7 @@ async function historyNews() {
   return result?.days >= 1 ? tr("Days added to the history: {days}.", { days: Math.round(result.days) }) : "";
 }
 
-async function showTrial() {
+async function showDryRun() {
   const [figure, note] = [find("#would-have"), find("#would-have-note")];
   find("#news").textContent = await historyNews();
   figure.textContent = tr("The controller is watching, and sends the inverter nothing.");
@@ -86,16 +87,57 @@ async function askForTerms(typed) {
   const { obstacle, risk, rows } = await call("control/form", { typed });
   return () => {
     find("#terms").replaceChildren(...[obstacle, risk].filter(Boolean).map((text) => element("p", { className: "notice" }, text)));
-    form.show(find("#trial .questions"), rows, "", () => true);
+    form.show(find("#watching .questions"), rows, "", () => true);
     find("#consent").hidden = !risk;
-    find("#take").hidden = Boolean(obstacle);
+    find("#ways-on").hidden = Boolean(obstacle);
   };
+}
+
+/** What the owner has answered about commanding the inverter, or null while an answer is missing. */
+async function answers() {
+  if (!(await form.isWhole(find("#watching .questions")))) return null;
+  return { ...form.typed, accept_weak_failsafe: find("#consent input").checked ? "yes" : "no" };
+}
+
+async function followTrial(outcome, first) {
+  const showRunning = (isRunning) => {
+    find("#stop-trying").hidden = !isRunning;
+    find("#take").hidden = isRunning;
+  };
+  const showNews = ({ news = tr("Getting ready…") }) => outcome.textContent === news || outcome.replaceChildren(busy(news));
+  showRunning(true);
+  try {
+    showVerdict(outcome, await follow("trial", first, showNews));
+  } finally {
+    showRunning(false);
+  }
+}
+
+function showVerdict(outcome, { findings, report }) {
+  const [hasFault, hasWarning] = [hasLevel(findings, "fault"), hasLevel(findings, "warning")];
+  let verdict = tr("No fault found.");
+  if (hasFault) verdict = tr("Mend this before you take control, and try again.");
+  else if (hasWarning) verdict = tr("No fault found, but read the warnings.");
+  outcome.replaceChildren(
+    element("p", { className: hasFault || hasWarning ? "lead" : "lead is-good" }, verdict),
+    ...mostSeriousFirst(findings),
+    ...listed(findings, "ok", "remark"),
+    element("details", {}, element("summary", {}, tr("The report, to copy for someone who helps you")), element("pre", {}, report)),
+  );
+  find("#try").className = hasFault ? "primary" : "";
+  find("#take").className = hasFault ? "" : "primary";
+}
+
+/** A trial goes on without the page, which a phone may have closed meanwhile. */
+async function showEarlierTrial() {
+  const state = await call("tasks/trial");
+  if (state.is_running || state.result) await attempt(find("#try"), find("#trial-outcome"), () => followTrial(find("#trial-outcome"), state));
 }
 
 /** The site file is changed, and the controller takes that up within seconds. */
 async function switchTo(isDryRun, outcome, path, message) {
   await call(path, message);
-  outcome.replaceChildren(element("p", { className: "busy" }, tr("Saved. The controller is taking it up…")));
+  outcome.replaceChildren(busy(tr("Saved. The controller is taking it up…")));
   for (const began = Date.now(); view.status.dry_run !== isDryRun; await pause(250)) {
     if (Date.now() - began > LONGEST_SWITCH_MS) throw new Error(tr("The controller has not taken that up. The top of this page says why."));
   }
@@ -133,10 +175,15 @@ export async function offerControls() {
   );
   onClick(find("#leave"), find("#leave-outcome"), (outcome) => switchTo(true, outcome, "control/leave", {}));
   onClick(find("#take"), find("#take-outcome"), async (outcome) => {
-    if (!(await form.isWhole(find("#trial .questions")))) return;
-    const typed = { ...form.typed, accept_weak_failsafe: find("#consent input").checked ? "yes" : "no" };
-    await switchTo(false, outcome, "control/take", { typed });
+    const typed = await answers();
+    if (typed) await switchTo(false, outcome, "control/take", { typed });
   });
+  onClick(find("#try"), find("#trial-outcome"), async (outcome) => {
+    const typed = await answers();
+    if (typed) await followTrial(outcome, await call("control/try", { typed }));
+  });
+  onClick(find("#stop-trying"), find("#take-outcome"), () => call("control/stop-trying", {}));
   switchedLoads = await call("switched-loads");
   if (view) showControls(view.status, view.say);
+  await showEarlierTrial();
 }

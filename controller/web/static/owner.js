@@ -16,6 +16,8 @@ export function element(tag, properties = {}, ...children) {
   return made;
 }
 
+export const busy = (message) => element("p", { className: "busy" }, message);
+
 // Inside another page's frame the secret is not remembered, since that page could steer a click.
 function remembered(secret) {
   try {

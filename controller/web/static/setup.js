@@ -1,7 +1,8 @@
 // The set-up page: questions, a look at the inverter, a check, and the start of the dry run.
 
+import { hasLevel, listed, mostSeriousFirst } from "./findings.js";
 import { Form } from "./form.js";
-import { attempt, call, element, find, follow, pause, unlocked } from "./owner.js";
+import { attempt, busy, call, element, find, follow, pause, unlocked } from "./owner.js";
 import { followLanguage, mark, speaker, tr } from "./words.js";
 
 const GROUPS = {
@@ -52,8 +53,6 @@ function showReadings(list, readings) {
   list.replaceChildren(...facts.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
 }
 
-const busy = (message) => element("p", { className: "busy" }, message);
-
 function look() {
   const outcome = find("#look-outcome");
   return attempt(find("#look"), outcome, async () => {
@@ -84,14 +83,10 @@ function check() {
 }
 
 function showFindings(findings) {
-  const listed = (level, className) =>
-    findings
-      .filter((finding) => finding.level === level)
-      .map(({ message, cure }) => element("div", { className }, element("p", {}, message), element("p", { className: "note" }, cure)));
-  const notes = listed("note", "remark");
+  const notes = listed(findings, "note", "remark");
   const folded = element("details", { hidden: !notes.length }, element("summary", {}, tr("What could not be checked")), ...notes);
-  const shown = [...listed("fault", "notice serious"), ...listed("warning", "notice"), folded];
-  const hasFault = findings.some((finding) => finding.level === "fault");
+  const shown = [...mostSeriousFirst(findings), folded];
+  const hasFault = hasLevel(findings, "fault");
   const verdict = hasFault ? tr("Something needs mending. A dry run is safe even so.") : tr("No fault found.");
   find("#findings").replaceChildren(element("p", { className: hasFault ? "lead" : "lead is-good" }, verdict), ...shown);
   find("#start").className = hasFault ? "" : "primary";

@@ -1,0 +1,184 @@
+"""The trial from the page, on the real daemon. The trial's own waiting turns the daemon and moves the clock."""
+
+import threading
+import tomllib
+
+import pytest
+from playwright.sync_api import expect
+
+from controller.core.reasons import Reason
+from controller.daemon.reloading import Reloader
+from simulator.faults import Fault
+from simulator.homes import SteadyHome
+from tests.support.pages import tab_on
+from tests.support.waiting import wait_for
+
+
+class Trying:
+    def __init__(self, served, **sections):
+        sections = {"site": {"dry_run": True}, "grid": {"contract_kva": 6.9}, "home": SteadyHome(2.0, 0)} | sections
+        self.pages = served(pause=self._pause, **sections)
+        self.rig, self.plant = self.pages.rig, self.pages.rig.plant
+        self.plant.set_soc(50)
+        self.rig.run(20)
+        self.while_charging = lambda recalled: None
+        self.turns = []
+
+    def _pause(self, seconds, recalled):
+        if not self.rig.daemon.has_lent_devices:
+            self.rig.reload()
+        if self.plant.flows.battery_kw > 0.5:
+            action, self.while_charging = self.while_charging, lambda recalled: None
+            action(recalled)
+        while seconds > 0 and not recalled.is_set():
+            self.rig.step(min(seconds, 2))
+            seconds -= 2
+            self.turns.append((self.rig.status, self.plant.commanded, self.rig.daemon.may_command))
+
+    def start(self, **typed):
+        return self.pages.ask("/api/control/try", {"typed": typed})
+
+    def outcome(self):
+        return wait_for(lambda: not (state := self.pages.ask("/api/tasks/trial")[1])["is_running"] and state, 60)
+
+    def levels(self):
+        return [(finding["check"], finding["level"]) for finding in self.outcome()["result"]["findings"]]
+
+    def is_a_quiet_dry_run_again(self):
+        self.rig.run(20)
+        writes = self.rig.devices.inverter.writes
+        self.rig.run(120)
+        status = self.rig.status
+        assert (status.dry_run, status.problems, status.reading.grid_kw is None) == (True, {}, False)
+        return not (self.plant.commanded or self.rig.daemon.may_command) and self.rig.devices.inverter.writes == writes
+
+
+def test_a_sound_inverter_passes_and_the_dry_run_goes_on(served):
+    trying = Trying(served)
+    before = trying.pages.site.read_bytes()
+    assert trying.start() == (200, {"is_running": True})
+    one_way = [("meter_response", "ok"), ("timer", "ok")]
+    assert trying.levels()[-7:] == [("charge", "ok"), *one_way, ("discharge", "ok"), *one_way, ("hand_back", "ok")]
+    commanded = [(status, would_hand_back) for status, is_commanded, would_hand_back in trying.turns if is_commanded]
+    assert commanded
+    for status, would_hand_back in commanded:
+        assert (status.reason, status.reading.grid_kw, would_hand_back) == (Reason.TRYING_COMMANDS, None, True)
+    assert trying.is_a_quiet_dry_run_again() and trying.pages.site.read_bytes() == before
+
+
+def test_the_controller_reads_nothing_while_the_trial_waits_for_the_timer(served, monkeypatch):
+    trying, readers = Trying(served), set()
+    monkeypatch.setattr(
+        "controller.daemon.sensing.polling.Polling.poll", lambda _: readers.add(trying.rig.daemon.has_lent_devices)
+    )
+    trying.start()
+    assert ("timer", "ok") in trying.levels() and True not in readers
+
+
+@pytest.mark.parametrize(
+    ("fault", "found"), [(Fault.IGNORES_COMMANDS, "charge"), (Fault.CONTROL_DISABLED, "control")], ids=str
+)
+def test_an_inverter_that_does_not_obey_is_found_out(served, fault, found):
+    trying = Trying(served)
+    trying.plant.set_fault(fault)
+    trying.start()
+    assert (found, "fault") in trying.levels()
+    trying.plant.set_fault(fault, on=False)
+    assert trying.is_a_quiet_dry_run_again()
+
+
+def test_nothing_is_written_to_an_inverter_whose_readings_have_a_fault(served):
+    trying = Trying(served)
+    trying.plant.set_fault(Fault.LOST_METER)
+    trying.start()
+    assert ("trial", "fault") in trying.levels()
+    trying.plant.set_fault(Fault.LOST_METER, on=False)
+    assert trying.is_a_quiet_dry_run_again() and trying.rig.devices.inverter.writes == 0
+
+
+def test_a_weak_fail_safe_needs_the_tick_which_is_saved_without_taking_control(served):
+    trying = Trying(served, inverter={"kind": "sma"})
+    status, answer = trying.start()
+    assert status == 422 and "accept that risk" in answer["error"]
+    trying.start(accept_weak_failsafe="yes")
+    assert {("charge", "ok"), ("timer", "warning")} <= set(trying.levels())
+    saved = tomllib.loads(trying.pages.site.read_text())
+    assert saved["inverter"]["accept_weak_failsafe"] and saved["site"]["dry_run"]
+    trying.rig.run(4)
+    trying.rig.reload(inverter={"unit_id": 4})
+    assert trying.outcome() == {"is_running": False}
+
+
+def test_a_controller_in_control_refuses_it(served):
+    trying = Trying(served, site={})
+    status, answer = trying.start()
+    assert status == 422 and "Go back to a dry run" in answer["error"]
+
+
+def test_stopping_it_hands_back_and_nothing_else_may_start_meanwhile(served):
+    trying, refusals = Trying(served), []
+
+    def interfere(_):
+        refusals.extend(trying.pages.ask(f"/api/control/{path}", {})[0] for path in ("try", "take"))
+        trying.pages.ask("/api/control/stop-trying", {})
+
+    trying.while_charging = interfere
+    trying.start()
+    assert trying.levels()[-2:] == [("trial", "fault"), ("hand_back", "ok")]
+    assert refusals == [422, 422] and not trying.plant.commanded
+    assert trying.is_a_quiet_dry_run_again()
+
+
+def test_a_hand_back_that_failed_in_the_trial_is_made_when_the_link_returns(served):
+    trying = Trying(served, inverter={"kind": "sma", "accept_weak_failsafe": True})
+    trying.while_charging = lambda _: trying.plant.set_fault(Fault.LOST_LINK)
+    trying.start(accept_weak_failsafe="yes")
+    assert ("hand_back", "fault") in trying.levels()
+    trying.rig.run(30)
+    assert trying.plant.commanded and trying.rig.daemon.may_command
+    trying.plant.set_fault(Fault.LOST_LINK, on=False)
+    trying.rig.run(30)
+    assert not trying.rig.daemon.may_command and trying.plant.flows.battery_kw < -1.5
+
+
+def test_a_controller_that_is_stopped_ends_the_trial_first(served):
+    trying, is_charging = Trying(served), threading.Event()
+    trying.while_charging = lambda recalled: (is_charging.set(), recalled.wait(60))
+    trying.start()
+    assert is_charging.wait(60)
+    trying.rig.stop()
+    assert not trying.plant.commanded
+    assert trying.levels()[-2:] == [("trial", "fault"), ("hand_back", "ok")]
+
+
+def test_an_edit_that_takes_control_waits_for_the_end_of_the_trial(served):
+    trying = Trying(served)
+    site, reloader = trying.pages.site, Reloader(trying.pages.site, trying.rig.daemon)
+
+    def take_control(_):
+        site.write_text(site.read_text().replace("dry_run = true", "dry_run = false"))
+        reloader.read()
+        reloader.apply()
+
+    trying.while_charging = take_control
+    trying.start()
+    assert ("discharge", "ok") in trying.levels() and trying.rig.status.dry_run
+    trying.rig.step(2)
+    reloader.apply()
+    assert not trying.rig.daemon.runtime.is_dry_run
+
+
+def test_the_page_runs_it_and_shows_the_result_again_after_a_reload(served, browser):
+    trying, may_go_on = Trying(served), threading.Event()
+    trying.while_charging = lambda _: may_go_on.wait(60)
+    with tab_on(browser, trying.pages.link) as tab:
+        tab.locator("#try").click()
+        expect(tab.locator("#trial-outcome")).to_contain_text("Trying a charge of 1 kW")
+        tab.reload()
+        expect(tab.locator("#explanation")).to_contain_text("Trying the commands")
+        expect(tab.locator("#stop-trying")).to_be_visible()
+        expect(tab.locator("#take")).to_be_hidden()
+        may_go_on.set()
+        expect(tab.locator("#trial-outcome")).to_contain_text("its timer ended the discharge")
+        expect(tab.locator("#trial-outcome .lead")).to_have_text("No fault found.")
+        expect(tab.locator("#take")).to_have_class("primary")
