@@ -17,6 +17,8 @@ from drivers.errors import InputError
 
 SITES = Path(__file__).resolve().with_name("sites")
 _options = argparse.Namespace(data=SITES.parents[2] / "shared" / "data")
+_left_out: set[str] = set()
+_CURE = "`python -m benchmarks.datasets SOURCES DATA` fills a folder, which you then name with --data."
 
 
 class Home(NamedTuple):
@@ -48,13 +50,25 @@ SOLAR_HOME = Home("solarhome.csv", "Australia/Sydney", "2011-11-29")
 def read_options(parser: argparse.ArgumentParser) -> argparse.Namespace:
     """The command line, with --data added to it. `data_file` looks in that folder from then on."""
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="the measurements; see docs/benchmarks.md")
-    return parser.parse_args(namespace=_options)
+    options = parser.parse_args(namespace=_options)
+    if not options.data.is_dir():
+        sys.exit(f"This benchmark needs measurements, and {options.data} is not a folder. {_CURE}")
+    return options
+
+
+def is_there(name: str) -> bool:
+    """For a benchmark that can do without this file. It says once that the file is missing."""
+    path = Path(_options.data, name)
+    if not path.is_file() and name not in _left_out:
+        _left_out.add(name)
+        print(f"{path} is missing, so its rows are left out. {_CURE}", file=sys.stderr)
+    return path.is_file()
 
 
 def data_file(name: str) -> Path:
     path = Path(_options.data, name).absolute()
     if not path.is_file():
-        sys.exit(f"This benchmark needs {path}. Name another folder with --data; docs/benchmarks.md lists its files.")
+        sys.exit(f"This benchmark needs {path}. {_CURE}")
     return path
 
 
@@ -92,4 +106,6 @@ def finish(targets: dict[str, bool]) -> None:
     print()
     for target, is_met in targets.items():
         print(f"{'met' if is_met else 'MISSED'}: {target}")
-    sys.exit(not all(targets.values()))
+    if _left_out:
+        print(f"NOT JUDGED: the targets that need {', '.join(sorted(_left_out))}")
+    sys.exit(bool(_left_out) or not all(targets.values()))
