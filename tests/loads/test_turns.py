@@ -284,6 +284,45 @@ def test_a_paused_load_is_released_after_a_minute_with_no_reading_of_the_home(tm
     assert (house.run(2, BLIND).reason, switch.kw) == (LoadReason.NO_PLAN, 1.5)
 
 
+@pytest.mark.parametrize("load", [HEATER, CAR])
+def test_a_release_that_fails_is_named_and_repeated(tmp_path, load):
+    house, switch = under_orders(tmp_path, load, WAIT)
+    switch.is_stuck = True
+    house.run(300, BLIND)
+    assert house.problems.current() == {Problem.LOAD_REFUSED: f"{load['name']}: Refused."}
+    assert not house.control.hand_back()
+    switch.is_stuck = False
+    house.run(6, BLIND)
+    assert (switch.kw, house.problems.current()) == (load["power_kw"], {})
+
+
+def test_a_switch_is_still_heard_while_the_home_cannot_be_read(tmp_path):
+    exchanges = []
+    house = House(tmp_path, HEATER, engine=replace(AT_ONCE, runner=lambda _, work: exchanges.append(work)))
+
+    def run_answering_between_turns(seconds):
+        for _ in range(seconds // 2):
+            status = house.run(2, BLIND)
+            while exchanges:
+                exchanges.pop()()
+        return status
+
+    run_answering_between_turns(80)
+    house.switches["heater"].wanted_kw = 0
+    assert run_answering_between_turns(6).power_kw == 0
+    house.switches["heater"].is_mute = True
+    run_answering_between_turns(40)
+    assert Problem.LOAD_SILENT in house.problems
+
+
+def test_a_removed_load_that_cannot_be_released_is_logged(tmp_path, caplog):
+    house, switch = under_orders(tmp_path, HEATER, WAIT)
+    switch.is_stuck = True
+    house.switches.clear()
+    house.control.configure(house.runtime())
+    assert "hand_back_failed" in caplog.messages
+
+
 @pytest.mark.parametrize("is_stuck", [False, True])
 def test_a_hand_back_tells_whether_the_loads_are_free(tmp_path, is_stuck):
     house, switch = under_orders(tmp_path, HEATER, WAIT)

@@ -54,7 +54,9 @@ class LoadControl:
         """Releases the switches that are no longer ours, so it comes before their broker is stopped."""
         self._site, self._may_write, switches = runtime.site, not runtime.is_dry_run, runtime.devices.switches
         before, self._loads = self._loads, {}
-        _wait_for([one.link.release() for name, one in before.items() if self._lets_go(one, switches.get(name))])
+        let_go = [one for name, one in before.items() if self._lets_go(one, switches.get(name))]
+        if not _wait_for([one.link.release() for one in let_go]):
+            log("hand_back_failed", logging.WARNING, detail="A load could not be released. Check that it runs.")
         for load, settings in zip(runtime.site.loads, runtime.settings.loads, strict=True):
             if settings.switch is None:
                 continue

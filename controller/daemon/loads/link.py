@@ -28,6 +28,12 @@ class _Outcome(NamedTuple):
     refusal: str | None = None
 
 
+class _Exchange(NamedTuple):
+    answer: Future[_Outcome]
+    asked_s: float
+    writes: bool
+
+
 class SwitchLink:
     """A relay is given 0, or any other power for "on"."""
 
@@ -38,7 +44,8 @@ class SwitchLink:
         self.delays_s: deque[float] = deque(maxlen=_DELAYS_KEPT)
         self.sent_kw: float | None = None  # the limit of ours that the device may hold
         self.changed_s = -math.inf  # when that last changed
-        self._pending: deque[tuple[Future[_Outcome], float, bool]] = deque()  # asked when, and whether it writes
+        self._pending: deque[_Exchange] = deque()
+        self._releasing: Future[None] | None = None  # until it is known to have worked
         self._polled_s = self._tried_s = self._sent_s = -math.inf
         self._tried_kw: float | None = None
         self._wants_on: bool | None = None
@@ -66,14 +73,15 @@ class SwitchLink:
         by_hand = self._collect(at_s)
         if not self._pending and at_s - self._polled_s >= self.traits.poll_s:
             self._submit(lambda: _Outcome(self.switch.read()), at_s, writes=False)
-        if self._pending and at_s - self._pending[0][1] > _HUNG_S * self._speed:
+        if self._pending and at_s - self._pending[0].asked_s > _HUNG_S * self._speed:
             self._fail("It has stopped answering.", at_s)
         just_now = self._collect(at_s)
         return by_hand if just_now is None else just_now
 
     def command(self, kw: float, at_s: float) -> None:
-        if self.reading is None or any(writes for _, _, writes in self._pending):
+        if self.reading is None or any(exchange.writes for exchange in self._pending):
             return
+        self._releasing = None
         if not self.traits.is_variable and self._wants_on != (kw > 0):
             self._wants_on, self._is_settled = kw > 0, False
         is_repeat = self._tried_kw is not None and (kw > 0) == (self._tried_kw > 0) and kw > self._tried_kw - _LOWER_KW
@@ -84,7 +92,7 @@ class SwitchLink:
     def leave_alone(self) -> None:
         """The relay is as its owner wants it."""
         assert self.reading is not None
-        self._wants_on, self._is_settled = self.reading.is_on, True
+        self._wants_on, self._is_settled, self._releasing = self.reading.is_on, True, None
         self.sent_kw, self._refusal = self.sent_kw if self.traits.is_variable else None, ""
 
     def start(self) -> None:
@@ -92,13 +100,24 @@ class SwitchLink:
         self._line.submit(self.switch.start)
 
     def release(self) -> Future[None] | None:
-        """End any limit of ours. A load that we do not hold back is not touched."""
+        """End any limit of ours. A load that we do not hold back is not touched.
+
+        If the last release has failed, it is tried again: a switch with no timer would otherwise stay off.
+        """
         limits_kw = [kw for kw in (self.sent_kw, self._tried_kw) if kw is not None]
         holds_back = bool(limits_kw) if self.traits.is_variable else self._wants_on is False and 0 in limits_kw
         self.sent_kw = self._tried_kw = self._wants_on = None
-        self._is_settled, self._disobeyed_s, self._refusal = False, -1.0, ""
-        self._pending.clear()
-        return self._line.submit(self.switch.release) if holds_back else None
+        self._is_settled = False
+        # The answer to an earlier write would record its limit as still in force.
+        self._pending = deque(exchange for exchange in self._pending if not exchange.writes)
+        if self._releasing is None or self._releasing.done():
+            if error := self._releasing and self._releasing.exception():
+                holds_back, self._refusal = True, _described(error)
+            else:
+                self._releasing, self._disobeyed_s, self._refusal = None, -1.0, ""
+        if holds_back:
+            self._releasing = self._line.submit(self.switch.release)
+        return self._releasing
 
     def doubt(self) -> None:
         """After a power cut a relay may be in any state, through nobody's doing."""
@@ -125,15 +144,15 @@ class SwitchLink:
         return _Outcome(reading, kw)
 
     def _submit(self, exchange: Callable[[], _Outcome], at_s: float, writes: bool) -> None:
-        self._pending.append((self._line.submit(exchange), at_s, writes))
+        self._pending.append(_Exchange(self._line.submit(exchange), at_s, writes))
         self._polled_s = -math.inf if writes and not self.traits.is_variable else at_s
 
     def _collect(self, at_s: float) -> bool | None:
         by_hand = None
-        while self._pending and self._pending[0][0].done():
+        while self._pending and self._pending[0].answer.done():
             answer, asked_s, _ = self._pending.popleft()
             if error := answer.exception():
-                self._fail(str(error) if isinstance(error, DeviceError) else f"{type(error).__name__}: {error}", at_s)
+                self._fail(_described(error), at_s)
                 continue
             outcome = answer.result()
             if self._was_moved_by_hand(outcome.reading, asked_s):
@@ -167,3 +186,7 @@ class SwitchLink:
         if self._failing.for_s(True, at_s) >= max(_SILENT_S, _ROUND_TRIPS_S * self._speed):
             self.reading, self.silence, self._is_settled = None, failure, False
             self._disobeyed_s = self._disobeying.for_s(False, at_s)
+
+
+def _described(error: BaseException) -> str:
+    return str(error) if isinstance(error, DeviceError) else f"{type(error).__name__}: {error}"
