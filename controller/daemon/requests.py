@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from controller.core.debounce import Debounce
 from controller.core.plan import Outage
@@ -14,6 +14,7 @@ from controller.wording.times import parse_time
 from drivers.errors import InputError
 
 _REAL_CUT_S = 600  # a flicker, or a breaker that trips and is reset, is not the cut that was announced
+_Lasting = TypeVar("_Lasting", Override, RunNow)
 
 
 class StandingRequests:
@@ -42,15 +43,14 @@ class StandingRequests:
                 self.current = self.current.without_outages(due_by_s=now_s)
 
     def follow_jump(self, jump_s: float) -> None:
-        """A clock that is set back stretches no override, and brings back what a wrong jump forward had ended."""
+        """A clock that is set back stretches no request, and brings back what a wrong jump forward had ended."""
         with self._lock:
             if jump_s > 0:
                 self._before_jump = self._acted_on if self.current == self._acted_on else None
             elif self._before_jump is not None:
                 self.current, self._before_jump = self._before_jump, None
-            elif (override := self.current.override) and override == self._acted_on.override:
-                moved = replace(override, start_s=override.start_s + jump_s, until_s=override.until_s + jump_s)
-                self.current = replace(self.current, override=moved)
+            else:
+                self.current = _moved(self.current, self._acted_on, jump_s)
 
     def take(self, now_s: float) -> tuple[Requests, bool]:
         """The requests to act on, and whether they differ from the last time."""
@@ -58,6 +58,18 @@ class StandingRequests:
             self.current = requests = self.current.unexpired(now_s)
         are_new, self._acted_on = requests != self._acted_on, requests
         return requests, are_new
+
+
+def _moved(requests: Requests, before_jump: Requests, jump_s: float) -> Requests:
+    """What was asked for a length of time moves with the clock, unless it was asked after the jump."""
+
+    def moved(request: _Lasting) -> _Lasting:
+        if request != before_jump.override and request not in before_jump.run_now:
+            return request
+        return replace(request, start_s=request.start_s + jump_s, until_s=request.until_s + jump_s)
+
+    override = requests.override and moved(requests.override)
+    return replace(requests, override=override, run_now=tuple(moved(run) for run in requests.run_now))
 
 
 def requests_to_json(requests: Requests) -> dict[str, Any]:

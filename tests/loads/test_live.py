@@ -327,3 +327,26 @@ def test_a_dump_replays_a_plan_with_loads_exactly_and_names_no_switch(tmp_path):
     ]
     assert "car waits" in explain(dump, plan)
     assert "127.0.0.1" not in text and "evcc/cap" not in text
+
+
+def test_what_a_load_drew_in_a_quarter_hour_that_is_not_stored_counts_for_no_other(tmp_path):
+    with LoadRig(tmp_path, switched(HEATER), start_s=EVENING_S - 200) as rig:
+        rig.run_now("heater")
+        rig.owe("heater", 1)
+        rig.run(150, step_s=10)
+        assert rig.load("heater").power_kw == pytest.approx(1.5)
+        rig.owe("heater", 0)
+        rig.run(970, step_s=10)
+        (slot,) = rig.stored_slots()
+        assert (slot.start_s, slot.loads[0].kw) == (EVENING_S, 0)
+
+
+def test_a_clock_that_is_set_back_neither_ends_nor_stretches_a_run_that_was_asked_for(tmp_path):
+    with LoadRig(tmp_path, switched(PUMP)) as rig:
+        rig.run_now("pump", for_s=300)
+        rig.run(100, step_s=10)
+        rig.clock.jump(-3600)
+        rig.run(190, step_s=10)
+        assert rig.load("pump").reason is LoadReason.RUN_NOW
+        rig.run(30, step_s=10)
+        assert rig.status.requests.run_now == ()

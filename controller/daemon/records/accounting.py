@@ -192,8 +192,11 @@ class Accounting:
             self.checkpoint(review=self._reviews.is_due(now_s))
 
     def _turn_to(self, now_s: float) -> None:
+        if self.ledger.is_open(now_s):
+            return
+        loads = self._load_ledger.finish()  # also where the slot is not stored, or they would count for the next
         if slot := self.ledger.turn_to(now_s):
-            self._recorder.add_slot(replace(slot, loads=self._load_ledger.finish()))
+            self._recorder.add_slot(replace(slot, loads=loads))
             self._sum_up()
             self.checkpoint(review=slot.outage)  # a review counts the outages again
 

@@ -78,11 +78,15 @@ class Ledger:
         totals = {"energy_kwh": dict(self._energy_kwh), **self.savings.totals_json()}
         return {"totals": totals, "open": asdict(self._open) if self._open else None}
 
+    def is_open(self, now_s: float) -> bool:
+        """Whether the open slot is the one that holds `now_s`."""
+        return self._open is not None and 0 <= now_s - self._open.start_s < SLOT_S
+
     def turn_to(self, now_s: float) -> Slot | None:
         """Open the slot that holds `now_s`, and return the one that this finishes."""
-        start_s = int(now_s // SLOT_S * SLOT_S)
-        if self._open is not None and self._open.start_s == start_s:
+        if self.is_open(now_s):
             return None
+        start_s = int(now_s // SLOT_S * SLOT_S)
         before, self._open = self._open, _OpenSlot(start_s)
         self.savings.turn_to(datetime.fromtimestamp(start_s, self._zone).date().isoformat())
         return before.finished() if before else None
