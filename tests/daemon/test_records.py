@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from controller.core.planning import Planner
+from controller.core.planning import HISTORY_DAYS, Planner
 from controller.core.planning.situation_json import situation_from_json
 from controller.core.reasons import Problem, Reason
 from controller.core.status import Slot
@@ -172,6 +172,23 @@ def test_a_running_daemon_learns_from_an_import(rig):
     rig.import_past(3)
     rig.run(300, step_s=60)
     assert len(rig.daemon.recent_slots()) > 180
+
+
+def test_a_running_daemon_brings_back_no_import_that_was_replaced(rig):
+    rig.import_past(1)
+    rig.run(360, step_s=60)
+    kept = Slot(int(NIGHT_S) - 900, load_kw=1)
+    with open_store(rig.settings.site.state_dir) as store:
+        store.import_slots([kept], replacing_s=(0, kept.start_s))
+    rig.run(360, step_s=60)
+    assert rig.stored_slots() == [kept]
+
+
+def test_an_import_that_leaves_the_recent_weeks_is_not_stored_again_as_measured(tmp_path):
+    with Rig(tmp_path, NIGHT_S + 3540, home=SteadyHome(0.4, 0), past_days=HISTORY_DAYS) as rig:
+        rig.run(140, step_s=7)  # through the nightly review of the store
+        with open_store(rig.settings.site.state_dir) as store:
+            assert store.outages(since_s=0) == ([], 0)
 
 
 def test_a_measurement_replaces_an_import_and_never_the_reverse(tmp_path):

@@ -22,6 +22,7 @@ from controller.daemon.records.store import FILE_NAME, Batch, DamagedError, Disk
 from drivers.clock import Clock
 
 KEPT_S = HISTORY_DAYS * DAY_S
+_OUTAGES_OF_S = 365 * DAY_S  # the odds of a power cut are taken from this long
 _MOST_UNWRITTEN_SLOTS = 366 * 96
 _MOST_UNWRITTEN_DECISIONS = 500
 _RETRY_S = 60
@@ -37,10 +38,21 @@ class StoredPast:
     cuts_s: list[int]
     measured_slots: int
     state: dict[str, Any]
+    read_s: float
+    is_reopened: bool  # otherwise it is the same file, which another process has changed
 
     @classmethod
-    def read(cls, store: Store, now_s: float) -> "StoredPast":
-        return cls(store.slots(now_s - KEPT_S, now_s), *store.outages(now_s - 365 * DAY_S), store.state())
+    def read(cls, store: Store, now_s: float, is_reopened: bool = True) -> "StoredPast":
+        cuts_s, measured_slots = store.outages(since_s=now_s - _OUTAGES_OF_S)
+        return cls(store.slots(now_s - KEPT_S, now_s), cuts_s, measured_slots, store.state(), now_s, is_reopened)
+
+    def lost(self, remembered: list[Slot]) -> list[Slot]:
+        """Those that the file should hold, and does not. What an import has removed is not lost."""
+        if not self.is_reopened:
+            return []
+        stored_s = {slot.start_s for slot in self.slots}
+        expected = (slot for slot in remembered if self.read_s - KEPT_S <= slot.start_s < self.read_s)
+        return [slot for slot in expected if slot.start_s not in stored_s]
 
 
 class _Disk:
@@ -79,7 +91,7 @@ class _Disk:
     def _write(self, batch: Batch, now_s: float, review: bool) -> StoredPast | None:
         if review or self._inode != self._inode_on_disk():
             self.close()
-        is_fresh = self._store is None
+        is_reopened = self._store is None
         if self._store is None:
             self._store = open_store(self._state_dir)
             self._inode = self._inode_on_disk()
@@ -88,10 +100,10 @@ class _Disk:
         store = self._store
         store.write(batch)
         changes = store.changes_by_others()
-        if not is_fresh and changes == self._changes_by_others:
+        if not is_reopened and changes == self._changes_by_others:
             return None
         self._changes_by_others = changes
-        return StoredPast.read(store, now_s)
+        return StoredPast.read(store, now_s, is_reopened)
 
     def _inode_on_disk(self) -> int:
         try:
@@ -194,10 +206,8 @@ class Recorder:
     def _adopt(self, past: StoredPast | None) -> None:
         if past is None:
             return
-        stored = {slot.start_s for slot in past.slots}
-        missing = [slot for slot in self.slots if slot.start_s not in stored]
-        if missing:  # the file was damaged or deleted, and memory still has the recent weeks
-            self.waiting.slots[:0] = missing
+        if lost := past.lost(self.slots):  # the file was damaged or deleted, and memory still has the recent weeks
+            self.waiting.slots[:0] = lost
             self.waiting.state = self.saved | self.waiting.state
             self._wanted = True
         self.past, self.slots, self.saved = past, past.slots, self.saved | past.state
