@@ -8,6 +8,7 @@ import pytest
 from controller.core.planning.situation_json import situation_from_json
 from controller.core.reasons import Problem, Reason
 from controller.daemon.records.store import open_store
+from controller.simulation.lockstep import AT_ONCE
 from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.rig import Rig
@@ -62,6 +63,19 @@ def test_a_battery_that_ignores_its_command_raises_an_alert(charging):
     assert_recovers(charging, 80)
 
 
+@pytest.mark.parametrize("meter_period_s", [0, 180])
+def test_a_battery_whose_power_is_seldom_refreshed_is_judged_only_by_a_new_reading(tmp_path, meter_period_s):
+    hardware = {"meter_period_s": meter_period_s, "battery_period_s": 180}
+    with Rig(tmp_path, home=SteadyHome(0.5, 0), hardware=hardware, inverter={"revert_after_s": 60}) as rig:
+        rig.override("hold")
+        for _ in range(20):
+            rig.run(10, step_s=10)
+            assert Problem.NOT_OBEYING not in rig.status.problems
+        rig.plant.set_fault(Fault.IGNORES_COMMANDS)
+        rig.run(520, step_s=10)
+        assert Problem.NOT_OBEYING in rig.status.problems
+
+
 def test_a_full_battery_that_takes_no_more_raises_no_alert(tmp_path):
     nearly_full = {"initial_soc_percent": 96, "max_soc_percent": 96}
     with Rig(tmp_path, home=SteadyHome(0.4, 0), hardware=nearly_full) as rig:
@@ -89,6 +103,14 @@ def test_the_daemon_starts_before_its_inverter_does(tmp_path):
         rig.plant.set_fault(Fault.LOST_LINK, on=False)
         rig.run(20)
         assert rig.status.plan is not None
+
+
+def test_an_inverter_that_hangs_from_the_start_counts_as_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.daemon.sensing.polling._WAIT_S", 0.001)
+    engine = replace(AT_ONCE, runner=lambda name, work: name == "device" or work())
+    with Rig(tmp_path, home=SteadyHome(0.4, 0), engine=engine) as rig:
+        rig.run(60, step_s=10)
+        assert rig.status.problems == {Problem.LINK_LOST: "It has not answered for 45 s."}
 
 
 def test_a_charge_that_reads_zero_for_a_moment_is_not_believed(charging, monkeypatch):
@@ -177,6 +199,19 @@ def test_a_home_over_its_contract_with_an_empty_battery_is_named(tmp_path):
     with Rig(tmp_path, home=SteadyHome(4, 0), hardware=hardware) as rig:
         rig.run(30)
         assert {Problem.OVER_CONTRACT, Problem.CONTRACT_SHORTFALL} == set(rig.status.problems)
+
+
+@pytest.mark.parametrize("faults", [(), (Fault.LOST_METER,), (Fault.IMPLAUSIBLE,)])
+def test_what_the_last_readings_showed_is_not_said_once_the_link_is_lost(tmp_path, faults):
+    with Rig(tmp_path, home=SteadyHome(4, 0), hardware={"initial_soc_percent": 10, "trip_after_s": 1e9}) as rig:
+        for fault in faults:
+            rig.plant.set_fault(fault)
+        of_readings = {Problem.OVER_CONTRACT, Problem.STALE_READING, Problem.IMPLAUSIBLE_READING}
+        rig.run(30)
+        assert of_readings & set(rig.status.problems)
+        rig.plant.set_fault(Fault.LOST_LINK)
+        rig.run(10)
+        assert not of_readings & set(rig.status.problems)
 
 
 def test_pv_that_no_meter_sees_is_stored_and_named(tmp_path, monkeypatch):

@@ -45,6 +45,15 @@ def test_a_solver_that_raises_leaves_self_consumption_until_it_works_again(tmp_p
         assert (rig.status.plan is not None, rig.status.problems) == (True, {})
 
 
+@pytest.mark.parametrize("hangs", [False, True])
+def test_a_feed_goes_stale_even_if_fetching_it_raises_or_hangs(tmp_path, monkeypatch, hangs):
+    monkeypatch.setattr("controller.feeds.Feeds.refresh", lambda *_: 1 / 0)
+    engine = replace(AT_ONCE, runner=lambda name, work: (hangs and name == "feeds") or work())
+    with Rig(tmp_path, home=HOME, engine=engine, weather={"latitude": 32.7, "longitude": -16.9}) as rig:
+        rig.run(720, step_s=10)
+        assert Problem.WEATHER_STALE in rig.status.problems
+
+
 def test_a_hung_solver_is_left_behind_while_the_guard_keeps_working(tmp_path):
     release, hangs = threading.Event(), [True]
     engine = engine_with(

@@ -125,9 +125,10 @@ class Polling:
                 self._disconnect(self.inverter.failure)
             else:
                 self.link_failure, self._wait_s = None, 0.0
-        self.inverter.drop_if_stale(_STALE_S * self._speed)
-        if self.inverter.failure and not self.link_failure:
-            self.link_failure, self.link_just_failed = self.inverter.failure, True
+        for question in (self._identity, self.inverter):
+            question.drop_if_stale(_STALE_S * self._speed)
+            if question.failure and not self.link_failure:
+                self.link_failure, self.link_just_failed = question.failure, True
 
     def _disconnect(self, failure: str | None) -> None:
         self._is_connected, self.link_failure, self.link_just_failed = False, failure, True

@@ -93,6 +93,7 @@ class Senses:
         seen = self._gauges.snapshot(self._polling, at_s)
         if seen is None:
             self._learner.interrupt()
+            self._end_problems_of_readings()
             why_not = Reason.LINK_LOST if self._polling.link_failure else Reason.STARTING
             return Sensed(why_not=why_not, link_just_failed=self._polling.link_just_failed)
         self._follow_model()
@@ -160,6 +161,12 @@ class Senses:
         if self._balance.unseen_kw:  # there is more PV than is measured
             seen = seen._replace(pv_kw=None)
         return seen, estimate, None
+
+    def _end_problems_of_readings(self) -> None:
+        """With no readings, what the last ones showed may have passed. A power cut stays: it can take the link down."""
+        self._over_contract = Debounce()
+        for problem in (Problem.STALE_READING, Problem.IMPLAUSIBLE_READING, Problem.OVER_CONTRACT):
+            self._problems.set(problem, None)
 
     def _name_problems(self, seen: Snapshot, fault: SensorFault | None, is_cut: bool, at_s: float) -> None:
         problems, meter = self._problems, self._polling.others.get("meter")

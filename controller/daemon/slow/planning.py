@@ -55,6 +55,7 @@ class Planning:
         self._history: Callable[[], History]
         self._situation: Callable[[], Situation] | None = None
         self._made: tuple[Situation, Plan] | None = None
+        self._feed_checks = Timetable(minute="*")
         self._arma: Arma = None
         self._retry_s = 0.0
         self.plan: Plan | None = None
@@ -94,6 +95,8 @@ class Planning:
         """Give the jobs their inputs, and return a plan that has just been made. With no situation, plans wait."""
         self._history, self._situation, self._made = history, situation, None
         self._scheduler.tend()
+        if self._feed_checks.is_due(self._clock.now_s()):  # a fetch that hangs or raises has no result to take in
+            self._name_stale_feeds()
         return self._made
 
     def close(self) -> None:
@@ -114,6 +117,9 @@ class Planning:
         return lambda: feeds.refresh(recent)
 
     def _take_feeds(self, _: None) -> None:
+        self._name_stale_feeds()
+
+    def _name_stale_feeds(self) -> None:
         found = self._runtime.feeds.problems()
         for problem in (Problem.PRICES_STALE, Problem.WEATHER_STALE):
             self._problems.set(problem, found.get(problem))
