@@ -4,7 +4,7 @@ Every key is always there, and a value that is not known is null. Times are UTC.
 """
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
@@ -68,7 +68,7 @@ def status_document(status: Status, settings: Settings) -> Document:
         "headroom_kw": _rounded(status.headroom_kw),
         "contract_review": _contract_review(status.contract_review, settings),
         "backup_hours": _rounded(status.backup_hours, 1),
-        "battery_model": _battery_model(status.battery_model or unlearned(settings.battery.build())),
+        "battery_model": _battery_model(status.battery_model, settings),
         "grid_charge_cap_kw": _rounded(status.grid_charge_cap_kw),
         "output_limit_kw": _rounded(status.output_limit_kw),
         "energy": {field.name: _rounded(getattr(status.energy, field.name, None)) for field in fields(EnergyTotals)},
@@ -129,9 +129,12 @@ def _activity(battery_kw: float | None) -> str | None:
     return "idle" if abs(battery_kw) < _IDLE_KW else "charging" if battery_kw > 0 else "discharging"
 
 
-def _battery_model(model: BatteryModel) -> Document:
+def _battery_model(model: BatteryModel | None, settings: Settings) -> Document:
+    in_file = unlearned(settings.battery.build())
+    model = model or in_file
     battery = model.battery
     return {
+        "is_learned": _of_the_cells(model) != _of_the_cells(in_file),
         "capacity_kwh": _rounded(battery.capacity_kwh, 2),
         "usable_kwh": _rounded(battery.max_kwh - battery.min_kwh, 2),
         "min_soc_percent": _rounded(model.floor_percent, 1),
@@ -152,6 +155,11 @@ def _battery_model(model: BatteryModel) -> Document:
             for key, in_file, found in model.differences
         ],
     }
+
+
+def _of_the_cells(model: BatteryModel) -> object:
+    """All that the model says of the battery, as opposed to its inverter."""
+    return replace(model.battery, ac_limit_kw=math.inf), model.charge_kw, model.discharge_kw
 
 
 def _contract_review(review: ContractReview | None, settings: Settings) -> Document:

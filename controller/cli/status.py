@@ -74,9 +74,11 @@ def _lines(status: dict[str, Any]) -> list[str]:
         state += [shown(load["temperature_c"], "C", 0)] if load["temperature_c"] is not None else []
         state += [tr("needs {energy}", energy=shown(load["need_kwh"], "kWh", 1))] if load["need_kwh"] else []
         why = f"{load['explanation'][language]} [{load['reason']}]"
-        rows.append((tr("Appliance"), f"{load['name']}: {', '.join(state)}. {why}"))
+        rows.append((tr("Load"), f"{load['name']}: {', '.join(state)}. {why}"))
     if model := status.get("battery_model"):  # a controller that was started before an upgrade has none
-        rows.append((tr("Learned"), _learned(model)))
+        rows.append((tr("Learned") if model.get("is_learned", True) else tr("In file"), _cells(model)))
+        if inverter := _inverter(model):
+            rows.append((tr("Inverter"), inverter))
     if review := status.get("contract_review", {}).get("explanation"):
         rows.append((tr("Contract"), review[language]))
     if (cap_kw := status.get("grid_charge_cap_kw")) is not None:
@@ -108,7 +110,7 @@ def _moment(at: datetime) -> str:
     return f"{weekday_name(at.weekday())[:3]} {at:%d} {month_name(at.month)[:3]} {at:%H:%M}"
 
 
-def _learned(model: dict[str, Any]) -> str:
+def _cells(model: dict[str, Any]) -> str:
     parts = [
         tr(
             "{usable_kwh:.1f} kWh usable from {min_soc_percent:.0f} to {max_soc_percent:.0f} %",
@@ -125,13 +127,19 @@ def _learned(model: dict[str, Any]) -> str:
     ]
     if model["standby_kw"]:
         parts.append(tr("{watts:.0f} W on standby", watts=1000 * model["standby_kw"]))
-    if model["ac_limit_kw"] is not None:
-        parts.append(tr("inverter {ac_limit_kw:.1f} kW", ac_limit_kw=model["ac_limit_kw"]))
+    return ", ".join(parts)
+
+
+def _inverter(model: dict[str, Any]) -> str:
+    parts, rating_kw = [], model["ac_limit_kw"]
+    if rating_kw is not None and rating_kw <= _NAMED_RATING_FACTOR * model["discharge_kw"]:
+        parts.append(tr("rated {ac_limit_kw:.1f} kW", ac_limit_kw=rating_kw))
     if model["inverter_lag_s"] is not None:
         parts.append(tr("answers in {seconds:.0f} s", seconds=model["inverter_lag_s"] + model["meter_lag_s"]))
     return ", ".join(parts)
 
 
+_NAMED_RATING_FACTOR = 4  # of the battery's power; a higher rating, such as the simulator's, hardly limits it
 _ACTIVITIES = {
     "charging": mark("charging at {power}"),
     "discharging": mark("discharging at {power}"),

@@ -112,6 +112,7 @@ function showSavings() {
 
 function showLearned() {
   const model = status.battery_model;
+  write("#learned h2", model.is_learned ? tr("The battery, as learned") : tr("The battery, as in the site file"));
   write("#usable dd", say.kwh(model.usable_kwh));
   write("#usable .note", tr("from {low} to {high}", { low: say.percent(model.min_soc_percent), high: say.percent(model.max_soc_percent) }));
   write("#most-power dd", say.kw(model.charge_kw));
