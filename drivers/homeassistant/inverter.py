@@ -66,7 +66,8 @@ class EntityInverter:
             *(step.entity for steps in self._actions.values() for step in steps),
         ]
         self._in_force: _InForce | None = None
-        self._handed_back: list[Call] = []  # since the last command, so that retries do not wear the inverter's flash
+        # The places of the hand-back's steps that are done. A retry skips them, to spare the inverter's flash.
+        self._steps_done: set[int] = set()
         self._was_in_reach = True  # at the last hand-back
 
     def identify(self) -> Identity:
@@ -77,7 +78,7 @@ class EntityInverter:
         for entity in entities_in(entities.grid, entities.battery):
             if entity not in states or states[entity].text != "unavailable":
                 states.kw_per_unit(entity)
-        self._handed_back = []  # it may have restarted
+        self._steps_done.clear()  # it may have restarted
         faults = dict.fromkeys(fault for steps in self._actions.values() for fault in faults_in(steps, states))
         now_s = states[entities.soc].attributes.get("madeira_simulator_now_s")
         return Identity(
@@ -121,7 +122,7 @@ class EntityInverter:
             else:
                 now.run_s, now.resend_after_s = before.run_s, before.resend_after_s
                 due = [call for call in calls if not (call.sets_a_value and call in before.calls)]
-        self._handed_back = []
+        self._steps_done.clear()
         for call in due:
             self._run(call)
         self._in_force = now
@@ -130,22 +131,24 @@ class EntityInverter:
         """Every step is tried, whatever became of those before it."""
         if not self._actions:
             return
-        self._in_force, failures, has_run = None, [], False
+        self._in_force = None
+        failures = []
         states = self._homeassistant.states(self._watched)
         try:
             states.number(self._entities.soc)  # a script succeeds even when the inverter is out of reach
         except DeviceError as error:
             failures.append(error)
         if not failures and not self._was_in_reach:
-            self._handed_back = []
+            self._steps_done.clear()
         self._was_in_reach = not failures
         self._stop_running_scripts(states)
-        for step in self._actions["self_consumption"]:
+        for place, step in enumerate(self._actions["self_consumption"]):
             try:
                 call = call_of(step, states, 0.0, None)
-                if call not in self._handed_back or (has_run and not call.sets_a_value):  # a button may confirm them
+                if place not in self._steps_done:
                     self._run(call)
-                    self._handed_back, has_run = [*self._handed_back, call], True
+                    # The later steps must follow it again: it may have undone them, or need a button to confirm it.
+                    self._steps_done = {done for done in self._steps_done if done < place} | {place}
             except DeviceError as error:
                 failures.append(error)
         if failures:

@@ -158,3 +158,28 @@ def test_without_actions_the_inverter_is_only_read(bench_with):
     bench.hand_back()
     assert not bench.inverter.traits.controllable
     assert {message["type"] for message in bench.twin.received} == {"subscribe_entities"}
+
+
+def test_a_step_of_a_hand_back_that_is_tried_again_cannot_undo_a_later_one(bench_with):
+    stop, self_use = ({"entity": MODE, "value": mode} for mode in ("Stop", "Self use"))
+    bench = bench_with(actions=INVERTER["actions"] | {"self_consumption": [stop, self_use]})
+    bench.command(1)
+    call_service = bench.twin.commands["call_service"]
+
+    def fail_once(_asked):
+        bench.twin.commands["call_service"] = call_service
+        raise Failure("home_assistant_error", "The write timed out")
+
+    bench.twin.commands["call_service"] = fail_once
+    with pytest.raises(DeviceError, match="timed out"):
+        bench.hand_back()
+    bench.hand_back()
+    assert bench.battery_kw == about(-1)
+
+
+def test_a_step_that_a_hand_back_has_twice_is_run_twice(bench_with):
+    stop, self_use = ({"entity": MODE, "value": mode} for mode in ("Stop", "Self use"))
+    bench = bench_with(actions=INVERTER["actions"] | {"self_consumption": [self_use, stop, self_use]})
+    bench.command(1)
+    bench.hand_back()
+    assert bench.battery_kw == about(-1)
