@@ -37,9 +37,9 @@ class Tasmota:
             raise DeviceError("It does not know the command TimedPower, so it was left on. Upgrade its firmware.")
 
     def release(self) -> None:
-        # A timer that is left running would undo a later switching off by hand.
-        self._command(f"TimedPower{self._relay}")
+        """The relay closes first, so that a link that breaks in between cannot leave it open with no timer."""
         self._command(f"Power{self._relay} 1")
+        self._command(f"TimedPower{self._relay}")  # a timer left running would undo a later switching off by hand
 
     def start(self) -> None:
         self.release()

@@ -1,6 +1,7 @@
 """Each driver against its twin, over sockets and Mosquitto."""
 
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import count
 
 import pytest
 
@@ -84,6 +85,26 @@ def test_a_relay_that_starts_no_timer_is_never_left_off(tmp_path, kind):
         with pytest.raises(DeviceError, match=r"(?i)timer|TimedPower"):
             switch.limit(0)
         assert switch.read().is_on
+
+
+@pytest.mark.parametrize("kind", RELAYS)
+@pytest.mark.parametrize("requests", [0, 1])
+def test_a_release_that_breaks_off_leaves_no_relay_off_without_its_timer(tmp_path, monkeypatch, kind, requests):
+    with served(tmp_path, switched(HEATER, kind)) as (simulation, clock, switch):
+        switch.limit(0)
+        twin, asked = simulation.switches.on_web["heater"], count()
+        reply = twin.reply
+
+        def reply_until_the_link_breaks(*request):
+            if next(asked) >= requests:
+                raise DeviceError("the link broke")
+            return reply(*request)
+
+        monkeypatch.setattr(twin, "reply", reply_until_the_link_breaks)
+        with suppress(DeviceError):
+            switch.release()
+        clock.advance(PAUSE_S)
+        assert simulation.plant.flows.appliances_kw == (1.5,)
 
 
 @pytest.mark.parametrize("kind", RELAYS)
