@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import get_args
 
 from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
@@ -18,6 +17,7 @@ from drivers.mqtt.payloads import numbers_in, value_at
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings, Quantity, TopicSettings
 
+_POWERS: tuple[Quantity, ...] = ("grid", "pv", "battery")
 _DEFAULT_EXPIRY_S = 60
 _CAVEAT = mark(
     "Each setpoint carries an expiry, but only your own bridge can enforce it. If the bridge "
@@ -38,25 +38,28 @@ class MqttInverter:
         def latest(topic: str, parse: Callable[[bytes], float]) -> Latest[float]:
             return Latest(broker, topic, parse, clock, settings.max_age_s)
 
-        self._readings: dict[Quantity, Latest[float]] = {}
+        self._powers: dict[Quantity, Latest[float]] = {}
         self._exports: dict[Quantity, Latest[float]] = {}
-        for quantity in get_args(Quantity):
-            key = "soc_percent" if quantity == "soc" else f"{quantity}_kw"
-            source = settings.readings.get(quantity) or TopicSettings(topic=state_topic, json_path=key, unit="kW")
-            factor = 1.0 if quantity == "soc" else KW_PER_UNIT[source.unit] * (-1 if source.invert else 1)
-            self._readings[quantity] = latest(source.topic, partial(_total, json_path=source.json_path, factor=factor))
-            if quantity != "soc" and (export_at := source.export_at(source.topic, source.json_path)):
-                self._exports[quantity] = latest(export_at[0], partial(_size, json_path=export_at[1], factor=factor))
+        for quantity in _POWERS:
+            in_state = TopicSettings(topic=state_topic, json_path=f"{quantity}_kw", unit="kW")
+            source = settings.readings.get(quantity, in_state)
+            factor = KW_PER_UNIT[source.unit] * (-1 if source.invert else 1)
+            self._powers[quantity] = latest(source.topic, partial(_total, json_path=source.json_path, factor=factor))
+            if export_at := source.export_at(source.topic, source.json_path):
+                topic, json_path = export_at
+                self._exports[quantity] = latest(topic, partial(_export, json_path=json_path, factor=factor))
+        source = settings.readings.get("soc", TopicSettings(topic=state_topic, json_path="soc_percent"))
+        self._soc = latest(source.topic, partial(_soc_percent, json_path=source.json_path))
         self._grid_up = latest(state_topic, _grid_up)
         self._simulated_now_s = latest(state_topic, partial(_total, json_path="madeira_simulator_now_s", factor=1.0))
 
     def identify(self) -> Identity:
-        self._readings["soc"].fresh()
+        self._soc.fresh()
         now_s, _ = _if_fresh(self._simulated_now_s)
         return Identity("MQTT", "Inverter bridge", simulated=now_s is not None, simulated_now_s=now_s)
 
     def read(self) -> Reading:
-        soc_percent, _ = self._readings["soc"].fresh()  # without it, the bridge counts as down
+        soc_percent, _ = self._soc.fresh()  # without it, the bridge counts as down
         grid_kw, grid_age_s = self._power("grid")
         grid_up, _ = _if_fresh(self._grid_up)
         return Reading(
@@ -84,7 +87,7 @@ class MqttInverter:
 
     def _power(self, quantity: Quantity) -> tuple[float | None, float]:
         """The value and its age."""
-        power_kw, age_s = _if_fresh(self._readings[quantity])
+        power_kw, age_s = _if_fresh(self._powers[quantity])
         if power_kw is None or quantity not in self._exports:
             return power_kw, age_s
         export_kw, export_age_s = _if_fresh(self._exports[quantity])
@@ -110,8 +113,17 @@ def _total(payload: bytes, json_path: str, factor: float) -> float:
     return factor * sum(numbers_in(value_at(payload, json_path)))
 
 
-def _size(payload: bytes, json_path: str, factor: float) -> float:
+def _export(payload: bytes, json_path: str, factor: float) -> float:
+    """Some sources put a minus before their export."""
     return factor * abs(_total(payload, json_path, 1.0))
+
+
+def _soc_percent(payload: bytes, json_path: str) -> float:
+    """Unlike powers, the levels of several batteries do not add up."""
+    levels = numbers_in(value_at(payload, json_path))
+    if len(levels) > 1:
+        raise ValueError(tr("holds {count} states of charge; name one in json_path", count=len(levels)))
+    return levels[0]
 
 
 def _grid_up(payload: bytes) -> float:

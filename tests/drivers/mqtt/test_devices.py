@@ -194,6 +194,14 @@ def test_a_real_bridge_gets_setpoints_that_expire_and_are_never_retained(site, m
     assert inverter.writes == 2
 
 
+def test_the_levels_of_two_batteries_are_not_added_up(site):
+    inverter = open_inverter(InverterSettings(kind="mqtt", topic="inv"), RATING, site.clock, site.controller)
+    site.settle()
+    site.send("inv/state", '{"soc_percent": [40, 45], "battery_kw": [-1, -1]}')
+    with pytest.raises(DeviceError, match="holds 2 states of charge"):
+        inverter.read()
+
+
 PAIRS = [
     ({"topic": "dsmr/in", "export_topic": "dsmr/out", "unit": "kW"}, {"dsmr/in": "0.000", "dsmr/out": "1.340"}),
     ({"topic": "han", "json_path": "EB.API", "export_json_path": "EB.APE"}, {"han": '{"EB":{"API":60,"APE":1400}}'}),
