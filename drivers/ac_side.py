@@ -54,6 +54,7 @@ class AcInverter:
 
     def __init__(self, driver: InverterDriver, battery: BatteryRating, is_grid_reversed: bool) -> None:
         self._driver, self._battery, self._is_grid_reversed = driver, battery, is_grid_reversed
+        self._has_panels = False
 
     @property
     def traits(self) -> Traits:
@@ -85,6 +86,8 @@ class AcInverter:
 
     def read(self) -> Reading:
         seen = on_ac_side(self._driver.read(), self._battery)
+        self._has_panels |= seen.pv_kw is not None
+        seen = replace(seen, has_panels=self._has_panels)
         return grid_reversed(seen) if self._is_grid_reversed else seen
 
     def write(self, command: Command) -> None:

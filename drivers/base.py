@@ -28,6 +28,7 @@ class Reading:
     pv_dc_kw: float | None = None  # likewise, before the inverter
     output_kw: float | None = None  # a hybrid's measured AC output: PV less battery
     soc_step_percent: float | None = None  # the register's last digit; the battery itself may count more coarsely
+    has_panels: bool = field(default=False, compare=False)  # the inverter has shown PV, so a None there is a gap
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,8 +26,9 @@ def combined(inverter: Reading, others: Mapping[str, Reading]) -> Reading:
         curtailed = seen.pv_curtailed if solar.pv_curtailed is None else solar.pv_curtailed
         seen = replace(seen, pv_kw=solar.pv_kw, pv_curtailed=curtailed)
     if further_kw := [reading.pv_kw for place, reading in others.items() if place.startswith("other_pv.")]:
-        has_no_panels = "pv" not in others and seen.pv_kw is None and seen.battery_kw is not None
-        seen = replace(seen, pv_kw=_sum(further_kw if has_no_panels else [seen.pv_kw, *further_kw]))
+        shows_only_its_battery = seen.pv_kw is None and seen.battery_kw is not None
+        has_no_pv_of_its_own = shows_only_its_battery and not inverter.has_panels and "pv" not in others
+        seen = replace(seen, pv_kw=_sum(further_kw if has_no_pv_of_its_own else [seen.pv_kw, *further_kw]))
     return seen
 
 

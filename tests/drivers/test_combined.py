@@ -1,8 +1,10 @@
 import pytest
 
+from drivers.ac_side import AcInverter
 from drivers.base import Reading
 from drivers.combined import CombinedSensor
 from drivers.errors import DeviceError
+from tests.support.devices import RATING
 
 INVERTER = Reading(grid_kw=9, pv_kw=9, battery_kw=1, soc_percent=50, phases_kw=(3, 3, 3), pv_curtailed=True)
 
@@ -44,3 +46,13 @@ def test_either_device_can_report_a_power_cut(by_inverter, by_meter, grid_up):
 def test_a_dead_inverter_raises():
     with pytest.raises(DeviceError):
         CombinedSensor(Fixed(None), {"meter": Fixed(INVERTER)}).read()
+
+
+@pytest.mark.parametrize(("own_kw", "total_kw"), [([3, None, 1], [5, None, 3]), ([None, None], [2, 2])])
+def test_further_pv_is_the_whole_only_beside_an_inverter_that_has_no_panels(own_kw, total_kw):
+    driver, readings = Fixed(None), []
+    sensor = CombinedSensor(AcInverter(driver, RATING, False), {"other_pv.0": Fixed(Reading(pv_kw=2))})
+    for pv_kw in own_kw:
+        driver.reading = Reading(pv_kw=pv_kw, battery_kw=1)
+        readings.append(sensor.read())
+    assert [reading.pv_kw for reading in readings] == total_kw
