@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from drivers.ac_side import AcInverter, AcSensor
 from drivers.base import Inverter, Sensor
 from drivers.clock import Clock
-from drivers.errors import InputError
+from drivers.errors import MissingSection
 from drivers.homeassistant.client import HomeAssistant, required
 from drivers.language import tr
 from drivers.modbus.link import Link
@@ -64,7 +64,7 @@ def _route(
 
         return RetryingLink(link or open_link(settings))
     if broker is None:
-        raise InputError(
+        raise MissingSection(
             tr('A device of kind "{kind}" needs a broker. Add an [mqtt] section with its host.', kind=settings.kind)
         )
     return broker

@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from drivers.errors import DeviceError, InputError
+from drivers.errors import DeviceError, MissingSection
 from drivers.homeassistant.settings import HomeAssistantSettings
 from drivers.homeassistant.states import State, States, apply_event
 from drivers.homeassistant.wire import OPEN_WITHIN_S, TokenRefused, logged_in
@@ -136,7 +136,7 @@ class HomeAssistant:
 
 def required(homeassistant: HomeAssistant | None, user: str) -> HomeAssistant:
     if homeassistant is None:
-        raise InputError(
+        raise MissingSection(
             tr("{user} needs Home Assistant. Add a [homeassistant] section with its url and token.", user=user)
         )
     return homeassistant

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from drivers.clock import Clock
-from drivers.errors import DeviceError, InputError
+from drivers.errors import DeviceError, MissingSection
 from drivers.homeassistant.client import HomeAssistant, required
 from drivers.language import tr
 from drivers.switches.base import SwitchedLoad
@@ -48,7 +48,7 @@ def open_switch(
     """`route` stands in for the connections that the settings describe."""
     if route is None:
         if settings.topic and broker is None:
-            raise InputError(
+            raise MissingSection(
                 tr('A switch of kind "{kind}" needs a broker. Add an [mqtt] section with its host.', kind=settings.kind)
             )
         if settings.entity:

@@ -1,11 +1,15 @@
+from pathlib import Path
+
 import pytest
 from pydantic import ValidationError
 
 from drivers.clock import ManualClock
-from drivers.errors import InputError
+from drivers.errors import InputError, naming_site_file
 from drivers.mqtt.settings import MqttSettings
 from drivers.registry import open_sensor
 from drivers.settings import InverterSettings, SensorSettings
+from drivers.switches.registry import open_switch
+from drivers.switches.settings import SwitchSettings
 
 
 @pytest.mark.parametrize(
@@ -66,3 +70,11 @@ def test_systemd_credentials_give_the_password_unless_the_site_file_does(tmp_pat
     typed = MqttSettings(host="a", username="me", password="typed")
     assert typed.read_password() == "typed"
     assert "typed" not in repr(typed) + typed.model_dump_json()
+
+
+@pytest.mark.parametrize(
+    "keys", [{"kind": "evcc", "host": "127.0.0.1", "topic": "cap"}, {"kind": "homeassistant", "entity": "switch.a"}]
+)
+def test_a_section_that_a_switch_lacks_is_named_with_the_site_file(keys):
+    with pytest.raises(InputError, match=r"^my\.toml: A switch of kind .* section"), naming_site_file(Path("my.toml")):
+        open_switch(SwitchSettings(**keys), ManualClock(0))
