@@ -174,6 +174,12 @@ def test_a_file_that_the_user_made_is_compared_too(tmp_path, capsys):
     assert "The mean of probability is 0.0341, not 0.0339." in capsys.readouterr().out
 
 
+def test_the_same_file_saved_another_way_matches(tmp_path):
+    (tmp_path / "home.csv").write_text("Load_kW;Note;Timestamp\n1,5;a;2024-01-01 11:00Z\n2,5;b;2024-01-01 12:00Z\n")
+    reference = Summary("2024-01-01T12:00:00+01:00", "2024-01-01T13:00:00+01:00", 2, {"load_kw": 2.0})
+    assert differences(summarise(tmp_path / "home.csv", reference.means), reference) == []
+
+
 def test_each_difference_is_said():
     reference = Summary("01:00", "09:00", 1000, {"load_kw": 1.0, "pv_kw": 0.5, "car_kw": 2.0})
     assert differences(Summary("02:00", "08:00", 999, {"load_kw": 1.00004, "pv_kw": float("nan")}), reference) == [
@@ -198,8 +204,9 @@ def test_the_manual_credits_every_source():
 
 
 def test_the_catalogue_describes_the_files_behind_the_figures(shared):
-    found = {one.name: differences(summarise(shared / "data" / one.name), one.reference) for one in DATA_SETS}
-    assert not any(found.values()), found
+    for data_set in DATA_SETS:
+        found = summarise(shared / "data" / data_set.name, data_set.reference.means)
+        assert differences(found, data_set.reference) == [], data_set.name
 
 
 def test_the_whole_enphase_report_gives_the_file_behind_the_figures(convert, shared):

@@ -75,7 +75,7 @@ def prepare(data_set: DataSet, sources: Path, data: Path) -> bool:
         say("missing", *commands, *by_hand)
         return True
     try:
-        found = differences(summarise(target), data_set.reference)
+        found = differences(summarise(target, data_set.reference.means), data_set.reference)
     except InputError as error:
         say("cannot be read", str(error))
         return False

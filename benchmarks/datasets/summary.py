@@ -1,5 +1,6 @@
 """A few figures that tell whether two files hold the same measurements."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -22,14 +23,15 @@ class Summary(NamedTuple):
     means: dict[str, float]  # by column
 
 
-def summarise(path: Path) -> Summary:
+def summarise(path: Path, columns: Iterable[str]) -> Summary:
     if path.suffix == ".xlsx":
         return _of_meter_download(path)
     table = read_table(path)
     if not len(table.lines):
-        raise InputError(f"{path} has no rows.")
-    stamps = table.columns[0]
-    means = {name: float(np.mean(read_numbers(table, at))) for at, name in enumerate(table.header[1:], start=1)}
+        raise InputError(f"{path} has no rows. Convert it again.")
+    stamps = table.columns[table.find("timestamp", "time") or 0]
+    places = {name: table.find(name) for name in columns}
+    means = {name: float(np.mean(read_numbers(table, at))) for name, at in places.items() if at is not None}
     return Summary(str(stamps[0]), str(stamps[-1]), len(stamps), means)
 
 
@@ -42,9 +44,9 @@ def _of_meter_download(path: Path) -> Summary:
 
 def differences(found: Summary, reference: Summary) -> list[str]:
     said = []
-    if found.first != reference.first:
+    if not _is_same_time(found.first, reference.first):
         said.append(f"It starts at {found.first}, not {reference.first}.")
-    if found.last != reference.last:
+    if not _is_same_time(found.last, reference.last):
         said.append(f"It ends at {found.last}, not {reference.last}.")
     if found.rows != reference.rows:
         said.append(f"It has {found.rows:,} rows, not {reference.rows:,}.")
@@ -54,3 +56,10 @@ def differences(found: Summary, reference: Summary) -> list[str]:
         elif not np.isclose(found.means[column], mean, rtol=0, atol=MEAN_TOLERANCE):
             said.append(f"The mean of {column} is {found.means[column]:.4f}, not {mean:.4f}.")
     return said
+
+
+def _is_same_time(one: str, other: str) -> bool:
+    try:
+        return datetime.fromisoformat(one) == datetime.fromisoformat(other)
+    except ValueError:  # a time of day, or no time at all
+        return one == other
