@@ -1,6 +1,8 @@
 """Files that the program writes: checked before the work starts, and never left half written."""
 
+import itertools
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,8 +12,11 @@ from typing import TextIO
 from drivers.errors import InputError
 from drivers.language import tr
 
+_draft_numbers = itertools.count()  # several threads may write into one folder at once
+
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None], may_replace: bool = True) -> None:
+    """Raise InputError for an output that cannot be written, or that would replace an input or another output."""
     taken = [path for path in inputs if path]
     for path in filter(None, outputs):
         try:
@@ -36,26 +41,36 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None],
 
 @contextmanager
 def written_whole(path: Path) -> Iterator[TextIO]:
-    """The file appears under its name only once it is complete."""
-    target = path if _is_stream(path) else path.resolve()
-    draft = target if _is_stream(path) else target.with_name(f".madeira-{os.getpid()}.part")
+    """The file appears under its name only once it is complete. It keeps the permissions of one that it replaces."""
     try:
-        with draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        with _opened(path) if _is_stream(path) else _draft_of(path.resolve()) as file:
             yield file
-            if draft != target:
-                file.flush()
-                os.fsync(file.fileno())
-        if draft != target:
-            draft.replace(target)
     except OSError as error:
         raise _unwritable(path, error) from None
+
+
+@contextmanager
+def _draft_of(target: Path) -> Iterator[TextIO]:
+    draft = target.with_name(f".madeira-{os.getpid()}-{next(_draft_numbers)}.part")
+    try:
+        with _opened(draft) as file:
+            with suppress(OSError):  # there may be no earlier file, and a FAT disk has no permissions
+                shutil.copymode(target, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
     finally:
-        if draft != target:
-            with suppress(OSError):
-                draft.unlink()
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _opened(path: Path) -> TextIO:
+    return path.open("w", encoding="utf-8", errors="replace", newline="")
 
 
 def _is_stream(path: Path) -> bool:
+    """A pipe or a device, such as /dev/stdout, is written to directly."""
     return path.exists() and not path.is_file()
 
 
