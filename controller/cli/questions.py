@@ -57,7 +57,7 @@ class Conversation:
         if not (question.needs_answer(answers) or (self.has_begun and question.is_asked(answers))):
             return question.read(None, answers)
         self.has_begun = True
-        _introduce(question)
+        _introduce(question, answers)
         while True:
             try:
                 return question.read(_prompt(question, answers), answers)
@@ -65,8 +65,8 @@ class Conversation:
                 click.echo(str(error), err=True)
 
 
-def _introduce(question: Question) -> None:
-    lines = textwrap.wrap(tr(question.hint), 100)
+def _introduce(question: Question, answers: Answers) -> None:
+    lines = textwrap.wrap(question.hint_for(answers), 100)
     if question.choices != YES_OR_NO:
         lines += [f"  {choice.value:<18}{tr(choice.label)}" for choice in question.choices]
     if lines:

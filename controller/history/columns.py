@@ -58,6 +58,8 @@ def read_columns(
         starts_s = regular_intervals(table, instants_s, step_s)
     elif timing.marks_end:
         notes.append(tr("Each stamp marks the end of its interval."))
+    elif timing.is_start_assumed:
+        notes.append(tr("Each stamp was taken for the start of its interval. If it marks the end, give --stamps end."))
 
     def mean_kw(values: Floats, unit: Unit) -> Floats:
         kilo = values * unit.to_kilo

@@ -52,6 +52,7 @@ def _taken_apart(word: str, most_parts: int = 4) -> tuple[str, ...]:
 
 
 def unit_in_name(name: str) -> Unit | None:
+    name = re.sub(r"(?<=w)h ?/ ?h\b", "", name, flags=re.IGNORECASE)  # kWh/h is kW
     joined = re.sub(r"\b(k ?)?w( ?h)?\b", lambda unit: unit[0].replace(" ", ""), " ".join(words(name)))  # "kW h"
     unit = next((_UNITS[word] for word in reversed([*terms(name), *joined.split()]) if word in _UNITS), None)
     return unit.as_counter if unit and unit.is_energy and says_counter(name) else unit

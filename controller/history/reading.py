@@ -186,6 +186,16 @@ def _checked(path: Path, channel: Channel, whole_kw: Floats, layout: Layout) -> 
                 cure=cure,
             )
         )
+    if never_negative and (negative_rows := int(np.sum(kw < -_STANDBY_KW))):
+        notes += (
+            tr(
+                "Rows in which {name} is negative: {count:,}, down to {lowest_kw:,.1f} kW. They count; if they stand "
+                "for missing values, empty those cells.",
+                name=quoted(channel.name),
+                count=negative_rows,
+                lowest_kw=np.nanmin(kw),
+            ),
+        )
     return replace(channel, kw=kw, notes=notes)
 
 

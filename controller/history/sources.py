@@ -21,6 +21,7 @@ class Source:
     phrases: tuple[str, ...] = ()  # in place of marks: one of these stands anywhere in the titles and the names
     date_order: str | None = None
     stamps_mark_end: bool | None = False  # None leaves it to the stamps themselves
+    is_start_unconfirmed: bool = False  # its stamps are only believed to mark the start
     zone: ZoneInfo | None = None
     has_counters: bool = False
     holds_energy: bool = False  # in a column that names no unit
@@ -68,6 +69,7 @@ _SOURCES = (
         mark("a Fronius Solar.web report"),
         ("datum und uhrzeit", "date and time dd mm"),
         date_order="dmy",
+        is_start_unconfirmed=True,
         blank_at_night=True,
     ),
     Source(
@@ -75,6 +77,7 @@ _SOURCES = (
         ("system production",),
         {"solar production": None, "storagepower": None},
         date_order="mdy",
+        is_start_unconfirmed=True,
         blank_at_night=True,
     ),
     Source(mark("a NEM12 file"), (MARKET_TIME,), zone=ZoneInfo("Australia/Brisbane")),  # UTC+10 all year

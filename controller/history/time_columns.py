@@ -56,8 +56,11 @@ def find_time_columns(table: Table, layout: Layout) -> tuple[int, ...]:
 
 
 def says_end(table: Table, column: int) -> bool:
-    said = set(words(table.header[column]))
-    return bool(said & v.END) and not said & {"from", "start", "von", "van"}
+    return not v.END.isdisjoint(words(table.header[column])) and not says_start(table, column)
+
+
+def says_start(table: Table, column: int) -> bool:
+    return not v.START.isdisjoint(words(table.header[column]))
 
 
 def is_time_alone(cells: list[str]) -> bool:

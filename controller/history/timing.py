@@ -10,12 +10,13 @@ import numpy as np
 from controller.core.series import DAY_S, HOUR_S, Floats
 from controller.history.layout import Layout
 from controller.history.sources import Source
-from controller.history.time_columns import is_time_alone, number_of_interval, says_end
-from controller.history.titles import dates_beside, zone_in_titles
+from controller.history.time_columns import is_time_alone, number_of_interval, says_end, says_start
+from controller.history.titles import dates_beside
 from controller.tables.dates import midnight_s
 from controller.tables.stamps import Stamps, read_stamps
+from controller.tables.stated_zone import zone_beside, zone_in_names
 from controller.tables.table import Table, sample_of
-from controller.text import quoted, words
+from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import tr
 
@@ -29,6 +30,7 @@ class Timing:
     stamps: Stamps
     marks_end: bool
     zone: ZoneInfo | None  # if the user or the file names one
+    is_start_assumed: bool = False  # nothing shows which end of its interval a stamp marks
 
 
 def read_timing(
@@ -40,8 +42,7 @@ def read_timing(
     layout: Layout,
     notes: list[str],
 ) -> Timing:
-    said = {word for column in columns for word in words(table.header[column])}
-    zone = layout.zone or (ZoneInfo("UTC") if said & {"utc", "gmt"} else source.zone or zone_in_titles(table))
+    zone = layout.zone or zone_in_names(table, columns) or source.zone or zone_beside(table)
     marks_end = layout.stamps_mark_end
 
     def stamps_of(table: Table, *columns: int) -> Stamps:
@@ -70,7 +71,10 @@ def read_timing(
         stamps = _past_the_last_minute(stamps)
     if marks_end and len(columns) == 2:
         stamps = _midnight_closing_its_day(stamps)
-    return Timing(stamps, marks_end, zone)
+    source_knows = source.stamps_mark_end is not None and not source.is_start_unconfirmed
+    is_stated = layout.stamps_mark_end is not None or source_knows or any(says_start(table, at) for at in columns)
+    is_start_assumed = not (marks_end or is_stated or _opens_a_day(stamps.clock_s))
+    return Timing(stamps, marks_end, zone, is_start_assumed)
 
 
 def _with_column(table: Table, cell: str) -> Table:
@@ -83,6 +87,11 @@ def _closes_whole_days(clock_s: Floats) -> bool:
     if not len(apart_s) or clock_s.max() % DAY_S:
         return False
     return bool(clock_s.min() % DAY_S == apart_s[0] <= HOUR_S)
+
+
+def _opens_a_day(clock_s: Floats) -> bool:
+    """Stamps that run from midnight, but not to midnight, show that they mark the start."""
+    return bool(clock_s.min() % DAY_S == 0 and clock_s.max() % DAY_S != 0)
 
 
 def _past_the_last_minute(stamps: Stamps) -> Stamps:

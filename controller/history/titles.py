@@ -1,7 +1,6 @@
 """What a table says of itself outside its columns: in the rows above the header, and in the file's name."""
 
 import re
-from zoneinfo import ZoneInfo
 
 from controller.history import vocabulary as v
 from controller.history.layout import Role, Unit
@@ -12,7 +11,6 @@ from controller.text import words
 from drivers.language import tr
 
 _UNIT = re.compile(r"(?:^|[(\[]|\b(?:in|en|em) |: ?)(k?wh?)(?:$|[)\]])", re.IGNORECASE)
-_ZONE = re.compile(r"\b(?:Europe|America|Atlantic|Australia|Africa|Asia|Pacific|Indian)/[A-Za-z_/-]+")
 _DATE = re.compile(
     r"(?<!\d)(?:\d{4}[-_./ ]\d\d?[-_./ ]\d\d?|\d\d?[-_./ ]+(?:\d\d?|[^\W\d_]{3,})[-_./ ]+\d{4}|(?:19|20)\d{6})(?!\d)"
 )
@@ -33,16 +31,6 @@ def unit_in_titles(table: Table) -> Unit | None:
 def roles_in_titles(table: Table) -> set[Role]:
     said = {word for row in table.titles for cell in row for word in words(cell)} - {"export", "exported"}
     return {role for word in said & (v.LOAD | v.IMPORT | v.EXPORT | v.PV) if (role := role_of(word))}
-
-
-def zone_in_titles(table: Table) -> ZoneInfo | None:
-    for row in table.titles:
-        if name := _ZONE.search(" ".join(row)):
-            try:
-                return ZoneInfo(name[0])
-            except (KeyError, ValueError, OSError):
-                continue
-    return None
 
 
 def dates_beside(table: Table) -> tuple[list[str], str]:

@@ -81,6 +81,7 @@ TIME = _set(
     "timestamp time date datetime data hora datum zeit heure fecha start day dia giorno jour tag dato uhrzeit",
     "horodate casovna zeitstempel zeitpunkt messzeitpunkt",
 )
+START = _set("from start von van")
 END = _set("end ending until to fim fin fine ende bis tot eind hasta ate til")
 YEAR = _set("year ano annee jahr anno jaar rok")
 MONTH = _set("month mes mois monat mese maand miesiac")

@@ -26,7 +26,7 @@ _CURES = {  # by how the error's type starts
     "datetime": mark("Give a date and a time, such as 2027-01-05T06:00:00."),
     "tuple": mark("Give a list between square brackets."),
     "dict": mark("Give names with values, like {{ name = 1 }}."),
-    "literal": "Choose {expected}.",
+    "literal": mark("Choose {expected}."),
     "greater_than_equal": mark("It must be at least {ge:g}."),
     "greater_than": mark("It must be more than {gt:g}."),
     "less_than_equal": mark("It can be at most {le:g}."),
@@ -121,6 +121,8 @@ def _sentence(place: Place, error: ErrorDetails) -> str:
             else tr("keys with values, like { key = 1 }")
         )
         return tr("{place} must be {form}.", place=dotted(place), form=form)
+    if kind == "literal_error":
+        context = {"expected": context["expected"].replace("' or '", f"' {tr('or')} '")}
     cure = next(
         (tr(cure).format(**context) for start, cure in _CURES.items() if kind.startswith(start)), f"{error['msg']}."
     )

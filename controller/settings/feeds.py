@@ -16,12 +16,20 @@ from drivers.section import Section, SitePath
 
 
 def _web_address(url: str) -> str:
-    parts = urlsplit(url)
-    if parts.scheme not in ("http", "https") or not parts.hostname or not url.isascii() or " " in url:
+    if not _is_web_address(url):
         raise ValueError(tr('is not a web address. Give one that starts with "https://" and has no spaces.'))
-    if parts.username:
+    if "@" in urlsplit(url).netloc:
         raise ValueError(tr("holds a user name. Give the address alone."))
     return url
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        has_server = bool(parts.hostname) and parts.port != 0
+    except ValueError:  # its text may quote a password
+        return False
+    return has_server and parts.scheme in ("http", "https") and url.isascii() and url.isprintable() and " " not in url
 
 
 WebAddress = Annotated[str, AfterValidator(_web_address)]

@@ -137,6 +137,13 @@ class OutageSettings(Section):
     soc_percent: Percent
     hold_hours: float = Field(0, ge=0, le=72)
 
+    @field_validator("start")
+    @classmethod
+    def _is_not_a_run_of_digits(cls, start: datetime) -> datetime:
+        if start.year == 1970:  # pydantic reads 20270105 as seconds since 1970
+            raise ValueError(tr("Give a date and a time, such as 2027-01-05T06:00:00."))
+        return start
+
 
 class BackupSettings(Section):
     reserve_percent: Percent = 0

@@ -151,6 +151,8 @@ def _truths_taken_for_numbers(given: Any, checked: Any, place: tuple[str | int, 
     elif isinstance(given, dict) and isinstance(checked, BaseModel):
         for key, value in given.items():
             yield from _truths_taken_for_numbers(value, getattr(checked, key, None), (*place, key))
+    elif isinstance(given, dict) and isinstance(checked, dict) and all(type(one) is float for one in checked.values()):
+        yield from (inner for inner, value in _leaves(given, place) if isinstance(value, bool))
     elif isinstance(given, list) and isinstance(checked, tuple):
         for index, pair in enumerate(zip(given, checked, strict=False)):
             yield from _truths_taken_for_numbers(*pair, (*place, index))

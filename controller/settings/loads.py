@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from controller.core.loads.load import Load, LoadKind
 from controller.settings.home import CapacityKwh, PowerKw
+from controller.settings.periods import minute_of_day
 from drivers.language import mark, tr
 from drivers.section import Section
 from drivers.switches.settings import SwitchSettings
@@ -67,10 +68,11 @@ class LoadSettings(Section):
     def _is_a_time_of_day(cls, typed: object) -> time | None:
         if typed is None or (isinstance(typed, time) and typed.tzinfo is None):
             return typed
-        found = re.fullmatch(r"([01]?\d|2[0-3])[:h]([0-5]\d)(:00)?", str(typed).strip().replace("24:00", "00:00"))
-        if not found:
-            raise ValueError(tr('must be a time on the 24-hour clock, such as "07:00".'))
-        return time(int(found[1]), int(found[2]))
+        try:
+            minute = minute_of_day(str(typed))
+        except ValueError:
+            raise ValueError(tr('must be a time on the 24-hour clock, such as "07:00".')) from None
+        return time(minute // 60 % 24, minute % 60)
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:

@@ -5,7 +5,7 @@ No message quotes a line that cannot be parsed, because it may hold a password.
 
 import re
 import tomllib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,8 @@ _PASTED = str.maketrans(
 )
 _MAX_REPAIRS = 200
 _SECTION = re.compile(r"\s*(\[\[?)\s*([\w.\- \"]+?)\s*\]")
+_SETTING = re.compile(r"\s*([\w.\- \"]+?)\s*=")
+_NAME = re.compile(r"[\w-]+")
 _CURES = (  # by what follows the key
     (r"=\s*(#.*)?$", mark("has no value. Give one, or remove the line.")),
     (r"=\s*[-+]?\d+,\d+\s*(#.*)?$", mark("has a decimal comma. Write a point, as in 3.45.")),
@@ -101,27 +103,31 @@ def _cure(line: str, error: str, known_keys: Collection[str]) -> str:
 
 
 def line_of(text: str, place: Place) -> int | None:
-    """The line that sets a key, or else the nearest thing around it."""
-    best: tuple[int, int | None] = (0, None)
+    """The line that sets a key, or else the line of the nearest thing around it."""
+    around = [(len(here), number) for number, here in _places_by_line(text) if list(place[: len(here)]) == here]
+    deepest = max((depth for depth, _ in around), default=0)
+    return next((number for depth, number in around if depth == deepest > 0), None)
+
+
+def _places_by_line(text: str) -> Iterator[tuple[int, list[str | int]]]:
+    """The place that each line opens or sets. `tomllib` keeps no line numbers."""
     section: list[str | int] = []
     key: list[str | int] = []
-    tables: dict[str, int] = {}
-    item = -1
+    position = -1  # in the list of inline tables under `key`
+    latest: dict[tuple[str, ...], int] = {}  # the position of the latest table in each [[list]]
     for number, line in enumerate(text.split("\n"), start=1):
         if heading := _SECTION.match(line):
-            section = list(re.findall(r"[\w-]+", heading[2]))
+            names = tuple(_NAME.findall(heading[2]))
             if heading[1] == "[[":
-                tables[heading[2]] = tables.get(heading[2], -1) + 1
-                section.append(tables[heading[2]])
-            here = section
-        elif setting := re.match(r"\s*([\w.\- \"]+?)\s*=", line):
-            key = here = [*section, *re.findall(r"[\w-]+", setting[1])]
-            item = line.count("{") - 1
+                latest[names] = latest.get(names, -1) + 1
+            section = []
+            for depth, name in enumerate(names, start=1):
+                section += [name, latest[names[:depth]]] if names[:depth] in latest else [name]
+            yield number, section
+        elif setting := _SETTING.match(line):
+            key = [*section, *_NAME.findall(setting[1])]
+            position = line.count("{") - 1
+            yield number, key
         elif line.lstrip().startswith("{"):
-            item += 1
-            here = [*key, item]
-        else:
-            continue
-        if len(here) > best[0] and list(place[: len(here)]) == here:
-            best = (len(here), number)
-    return best[1]
+            position += 1
+            yield number, [*key, position]

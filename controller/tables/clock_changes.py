@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import DAY_S, HOUR_S, Floats
+from controller.tables.stated_zone import zone_at
 from controller.tables.table import Table
 from drivers.language import tr
 
@@ -82,7 +83,7 @@ def _without_a_time(
         return skipped
     shown = datetime.fromtimestamp(clock_s[filled[0]], UTC)
     winter_h = (clock_s[filled[0]] - instants_s[filled[0]]) / HOUR_S
-    winter_zone = f"Etc/GMT{-winter_h:+.0f}" if winter_h and winter_h.is_integer() else "UTC"
+    winter_zone = zone_at(int(winter_h) if winter_h.is_integer() else 0)
     raise table.error(
         filled[0],
         tr(
@@ -91,7 +92,7 @@ def _without_a_time(
             "never changes.",
             shown=shown,
             zone=zone.key,
-            winter_zone=winter_zone,
+            winter_zone=winter_zone.key,
         ),
     )
 

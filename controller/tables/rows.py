@@ -24,6 +24,8 @@ MAX_ROWS = 20_000_000  # 38 years of minutes
 _MAX_LINE_BYTES = 1 << 20
 _MAX_SHEET_ROWS = 1_048_576  # Excel's own limit
 _SEPARATORS = "\t;|,"  # on a tie the comma loses: it is also a decimal mark
+_CELL_WITH_DECIMAL_COMMA = re.compile(r"(?<=[\t;|]) *[-+]?[\d.]*,\d+ *(?=[\t;|]|$)")
+_LINES_SAMPLED = 200
 _FOREIGN_FORMATS = {
     b"\xd0\xcf\x11\xe0": mark("an old Excel workbook, or one with a password. Save it as .xlsx or CSV"),
     b"%PDF": mark("a PDF. Download the data as CSV or .xlsx"),
@@ -114,7 +116,8 @@ def _separator(sample: str) -> str:
     """The mark that splits the most lines into the same number of cells."""
     if declared := re.match(r'"?sep=([\t;|,])', sample, re.IGNORECASE):
         return declared[1]
-    lines = [re.sub(r'"[^"]*"', "", line) for line in sample.split("\n")[:200]]
+    unquoted = (re.sub(r'"[^"]*"', "", line) for line in sample.split("\n")[:_LINES_SAMPLED])
+    lines = [_CELL_WITH_DECIMAL_COMMA.sub("", line) for line in unquoted]
 
     def agreeing_lines(mark: str) -> int:
         return max(Counter(line.count(mark) for line in lines if mark in line).values(), default=0)

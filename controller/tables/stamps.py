@@ -16,6 +16,7 @@ from drivers.language import mark, tr
 _TIME_START = re.compile(r"(?<!\d)\d\d?[:h]\d\d|(?<=[\d,] )\d\d?\.\d\d(?=(\.\d\d)?( ?[AaPp][Mm])?$)")  # also 12.15 AM
 _SPAN_OR_OFFSET = re.compile(r"\d\d?:\d\d(?::\d\d)?-(\d\d?:\d\d)(?::\d\d)?")
 _COMPACT = re.compile(r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?|[-+].*)")  # 20250601T143000Z
+_SHORT_DATE = re.compile(r"\d\d[-/.]\d\d?[-/.]\d\d\W*")
 _EXCEL_1970 = 25569
 _EXAMPLE = mark("Write it like 2025-06-01 14:30.")
 
@@ -145,6 +146,7 @@ def _midnights_s(
                 example=tr(_EXAMPLE),
             ),
         )
+    _refuse_short_year_first(table, column, days, possible.values())
     if len(possible) == 1 or np.array_equal(possible["dmy"], possible["mdy"]):
         return next(iter(possible.values()))
     if usual_order is None and all(re.match(r"\D*\d+\.\d+\.", text) for text in days.texts):
@@ -164,3 +166,19 @@ def _midnights_s(
             columns=quoted(table.columns[column][row]),
         ),
     )
+
+
+def _refuse_short_year_first(table: Table, column: int, days: _Distinct, readings: Iterable[Floats]) -> None:
+    """25-06-01 and 25-06-02 are a day apart if the year comes first, and a year apart if it comes last."""
+    if not all(map(_SHORT_DATE.fullmatch, days.texts)):
+        return
+    year_first_s = np.array([midnight_s(f"20{text}", "dmy") for text in days.texts], dtype=float)
+    if np.ptp(year_first_s) < min(map(np.ptp, readings)) / 2:
+        raise table.error(
+            0,
+            tr(
+                "{cell} seems to have the year first. Give the year four digits. {example}",
+                cell=quoted(table.columns[column][0]),
+                example=tr(_EXAMPLE),
+            ),
+        )

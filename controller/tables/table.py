@@ -28,6 +28,7 @@ _STAMP = re.compile(
 )
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,' \xa0\u202f]*(e[-+]?\d+)?\s*(k?wh?)?", re.IGNORECASE)
 _UNIT = re.compile(r"[\[(].*[\])]|[km]?(wh?|va|varh?)|[-%€£$]?|eur|utc|.*(yy|hh).*|.*/[km]wh", re.IGNORECASE)
+_ZONE_OFFSET = re.compile(r"(UTC|GMT) ?[-+−] ?\d\d?:\d\d", re.IGNORECASE)  # "Time (UTC+01:00)" is a name
 _SUMMARY = re.compile(r"(sub)?tota|sum|som|gesamt|av[eg]|mean|m[eé]dia|moyenne|min|max", re.IGNORECASE)
 
 
@@ -147,7 +148,8 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _is_value(cell: str) -> bool:
-    return is_stamp(cell) or (is_number(cell) and not _METER_CODE.fullmatch(cell))
+    has_stamp = is_stamp(_ZONE_OFFSET.sub("", cell))
+    return has_stamp or (is_number(cell) and not _METER_CODE.fullmatch(cell))
 
 
 def _is_names(cells: list[str]) -> bool:

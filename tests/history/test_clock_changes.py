@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from drivers.errors import InputError
-from tests.support.histories import stamps, utc
+from tests.support.histories import stamps, table, utc
 
 
 def day(date, times, values=None):
@@ -78,3 +78,46 @@ def test_the_repeated_hour_shows_a_file_from_the_next_zone(read):
 
 def test_a_day_may_close_at_24(read):
     assert utc(read(day("2025-01-20", "23:30 23:45 24:00"), stamps_mark_end=True)) == ["23:15", "23:30", "23:45"]
+
+
+@pytest.mark.parametrize(
+    ("header", "zone_cell", "first_utc"),
+    [
+        ("Time (UTC),load_kw,note", "", "12:00"),
+        ("Time (UTC+2),load_kw,note", "", "10:00"),
+        ("Time GMT-01:00,load_kw,note", "", "13:00"),
+        ("Time (UTC+00:00),load_kw,note", "", "12:00"),
+        ("Time zone: UTC\nTime,load_kw,note", "", "12:00"),
+        ("Time,load_kw,Time zone", "UTC", "12:00"),
+        ("Time,load_kw,timezone", "Europe/Madrid", "10:00"),
+        ("Time,load_kw,Time zone", "UTC+00:00", "11:00"),  # portals name a zone by its winter offset
+    ],
+)
+def test_a_file_is_read_on_the_clock_that_it_names(read, header, zone_cell, first_utc):
+    text = table(header, [1, 2], [zone_cell] * 2, start=datetime(2025, 6, 2, 12, tzinfo=UTC))
+    assert utc(read(text))[0] == first_utc
+
+
+def test_an_offset_that_is_no_whole_hour_asks_for_the_zone(read):
+    text = table("Time (UTC+9:30),load_kw", [1, 2])
+    with pytest.raises(InputError, match=r"UTC\+9:30.*--timezone"):
+        read(text)
+    assert utc(read(text, zone=ZoneInfo("Australia/Darwin")))[0] == "14:30"
+
+
+@pytest.mark.parametrize(
+    ("header", "first_hour", "layout", "is_told"),
+    [
+        ("Time,Usage (kW)", 9, {}, True),
+        ("Time,Usage (kW)", 0, {}, False),
+        ("Time,Usage (kW)", 9, {"stamps_mark_end": False}, False),
+        ("Start,Usage (kW)", 9, {}, False),
+        ("timestamp,load_kw", 9, {}, False),
+        ("Time,System Production (W),Consumption (kW)", 9, {}, True),
+    ],
+)
+def test_it_says_when_it_only_assumes_that_stamps_mark_the_start(read, header, first_hour, layout, is_told):
+    columns = [[1, 2, 1]] * header.count(",")
+    data = read(table(header, *columns, start=datetime(2025, 1, 20, first_hour, tzinfo=UTC)), **layout)
+    assert utc(data)[0] == f"{first_hour:02}:00"
+    assert any("--stamps end" in note for note in data.notes) == is_told

@@ -89,6 +89,12 @@ def test_one_impossible_value_is_a_gap(read):
     assert (data.samples.load_kw.max(), len(data.gaps_s)) == (2, 1)
 
 
+def test_a_negative_value_where_none_can_be_is_pointed_out(read):
+    data = read(table("time,load_w,pv_w", [500, -9999, 9000, 9500], [-5, 0, 300, 400]))
+    (note,) = (note for note in data.notes if "negative" in note)
+    assert note.startswith('Rows in which "load_w" is negative: 1, down to -10.0 kW.')
+
+
 def test_a_running_counter_is_recognised(read):
     used_kwh = np.tile([0.1, 0.3, 0, 0.2], 10)
     data = read(table("time,import_kwh", np.cumsum([0, *used_kwh]).round(3)))

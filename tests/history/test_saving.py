@@ -38,6 +38,9 @@ SAVED = {
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "titles": f"My home\nMeter,ABC\nFrom,2025-01-20\nTo,2025-01-21\n\n{CLEAN}",
     "empty rows, a remark and a total": "\n".join([HEADER, ",,", *ROWS[:2], " ", "# away", *ROWS[2:], "Total,3.9,2.3"]),
+    "commas in the titles, semicolons in the table": "Silva, Ana\nRua Direita, Funchal\n"
+    + table("time;load_kw;pv_w", ["0,5", "1,234", "0,0", "2,25"], [0, 125, 1500, 750], separator=";"),
+    "semicolons in a column of remarks": table(f"{HEADER},remark", LOAD, PV, ["read; checked"] * 4),
     "two downloads": "\n".join([HEADER, *ROWS[:3], HEADER, *ROWS[1:]]),
     "newest first": "\n".join([HEADER, *ROWS[::-1]]),
     "names as words": CLEAN.replace(HEADER, " Time , LOAD (KW) , Solar production [kW]"),
@@ -53,6 +56,7 @@ SAVED = {
         "time;load_w;pv_w", ["500,0", "1.234", "0", "2.250,0"], [0, 125, "1 500", 750], separator=";"
     ),
     "watt hours": table("time,load_wh,pv_kwh", [kw * 250 for kw in LOAD], [kw / 4 for kw in PV]),
+    "kilowatt hours an hour": CLEAN.replace(HEADER, "time,load (kWh/h),pv [kWh / h]"),
     "workbook": workbook(
         About=[["Made by", "hand"]],
         Data=[["Date", "Time", "load_kw", "pv_kw"]]
@@ -94,6 +98,16 @@ def test_day_or_month_first_is_never_guessed(read):
         read(text)
     days = [(read(text, date_order=order).samples.starts_s[0] - START.timestamp()) / 86400 for order in ("dmy", "mdy")]
     assert days == [12, -18]
+
+
+@pytest.mark.parametrize("mark", "-/.")
+def test_a_short_year_that_comes_first_is_not_taken_for_the_day(read, mark):
+    def three_days(*parts):
+        return table("time,load_kw", [1, 2] * 36, minutes=60, spelling=mark.join(parts) + " %H:%M")
+
+    with pytest.raises(InputError, match=r"line 2: .* seems to have the year first.*four digits"):
+        read(three_days("%y", "%m", "%d"))
+    assert read(three_days("%d", "%m", "%y")).samples.starts_s[0] == START.timestamp()
 
 
 def test_a_mark_that_may_group_thousands_is_never_guessed(read):

@@ -1,3 +1,5 @@
+import pytest
+
 from controller.settings import Settings
 from controller.settings.interview import ADVICE, SET_UP, advice_sections, read_answers
 from controller.settings.presets import preset_names
@@ -41,3 +43,10 @@ def test_a_few_answers_are_enough_for_advice():
 def test_every_preset_is_offered_and_explained():
     (tariff,) = (question for question in SET_UP if question.key == "tariff")
     assert {choice.value for choice in tariff.choices if choice.label} == {*preset_names(), "flat"}
+
+
+@pytest.mark.parametrize(("tariff", "option"), [("madeira", "tri"), ("mainland", "bi"), ("mainland", "simple")])
+def test_the_hint_about_vat_comes_once_with_the_first_price(tariff, option):
+    answers, _ = read_answers(SET_UP, {"tariff": tariff, "option": option})
+    prices = [question for question in SET_UP if question.key.startswith("price") and question.is_asked(answers)]
+    assert ["VAT" in question.hint_for(answers) for question in prices] == [True] + [False] * (len(prices) - 1)

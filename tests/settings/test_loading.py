@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from controller.settings import load_settings
 from controller.settings.complaints import KNOWN_KEYS
 from controller.settings.loading import parse_settings
+from controller.wording import speaking
 from drivers.errors import InputError
 
 SITE = """\
@@ -34,6 +35,7 @@ host = "127.0.0.1"
 username = "ana"
 password = "hunter2"
 """
+CAR = '[[loads]]\nkind = "car"\npower_kw = 3\nname = "car"\n'
 
 
 def parse(text):
@@ -105,6 +107,12 @@ def test_a_value_in_the_wrong_unit_is_named_with_file_key_line_and_cure():
         ("[mqtt]", "[grid]", "line 19: this section is there twice"),
         ("[mqtt]", "contract_kva = 6.9", "contract_kva is set twice"),
         ("0.10 },", "0.10 }", "a list lacks a comma"),
+        ("[mqtt]", f'{CAR}{CAR}[loads.switch]\nkind = "shelly"\nhots = "x"\n[mqtt]', '"host"? (line 29)'),
+        ("[mqtt]", "[backup]\noutages = [{ start = 20270105, soc_percent = 80 }]\n[mqtt]", "Give a date and a time"),
+        *(
+            ("[mqtt]", f'[weather]\nurl = "{url}"\n[mqtt]', "weather.url is not a web address")
+            for url in ("https://[::1", "https://example.org:port/", "https://example.org/a\\tb")
+        ),
     ],
 )
 def test_a_mistake_gets_its_cure(old, new, said):
@@ -125,12 +133,32 @@ def test_a_mistake_gets_its_cure(old, new, said):
         "password = 7654321",
         'password = "hunter2"\nport = "hunter2"',
         'port = "mqtt://ana:hunter2@127.0.0.1"',
+        '[weather]\nurl = "https://ana:hunter2@exa\u2100mple.org"',
+        '[weather]\nurl = "https://:hunter2@example.org"',
     ],
 )
 def test_no_message_shows_a_password(line):
     message = refusal('password = "hunter2"', line)
     assert "hunter2" not in message
     assert "7654321" not in message
+
+
+def test_true_is_no_price():
+    tariff = SITE[SITE.index("periods") : SITE.index("[grid]")]
+    said = refusal(tariff, 'preset = "madeira"\noption = "simple"\nprices = { simples = true }\n')
+    assert "tariff.prices.simples is true or false" in said
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [('"07:24:00"', "07:24"), ('"7h"', "07:00"), ('"24:00"', "00:00"), ("06:30:00", "06:30")]
+)
+def test_a_deadline_is_read_like_any_other_time_of_day(typed, meant):
+    assert f"{parse(f'{SITE}{CAR}ready_by = {typed}').loads[0].ready_by:%H:%M}" == meant
+
+
+def test_a_choice_is_offered_in_the_readers_language():
+    with speaking("pt"):
+        assert "Escolha 'mpc' ou 'paper'." in refusal("[site]", '[site]\npolicy = "x"')
 
 
 def test_the_environment_overrides_a_key(monkeypatch):
