@@ -21,7 +21,7 @@ from drivers.homeassistant.states import State
 from drivers.language import tr
 
 Question = Callable[[float], Series]
-"""Given the time. Raises DeviceError or ValueError."""
+"""Asks Home Assistant for a series, given the present time. Raises DeviceError or ValueError."""
 
 _ASK_EVERY_S = 900.0  # some integrations pass each question on to their service
 _RETRY_S = 60.0
@@ -62,10 +62,9 @@ def price_question(prices: PriceFeedSettings, area: str | None, homeassistant: H
         return lambda _now_s: reduce(merged, _of_entities(homeassistant, prices.entity, read))
     if prices.integration == "tibber":
         return partial(_tibber, homeassistant)
-    return partial(
-        _market_days,
-        partial(_omie, homeassistant, area) if prices.integration == "omie" else partial(_nordpool, homeassistant),
-    )
+    if prices.integration == "omie":
+        return partial(_market_days, partial(_omie, homeassistant, area))
+    return partial(_market_days, partial(_nordpool, homeassistant))
 
 
 def pv_question(weather: WeatherSettings, homeassistant: HomeAssistant) -> Question:
@@ -73,21 +72,25 @@ def pv_question(weather: WeatherSettings, homeassistant: HomeAssistant) -> Quest
         return series_in(dict(state.attributes), PV_KW_SCALES)
 
     if weather.entity:
-        return lambda _now_s: _added(_of_entities(homeassistant, weather.entity, read))
+        # An unavailable entity may be one of two roofs, and the sum without it would be too low.
+        return lambda _now_s: _added(_of_entities(homeassistant, weather.entity, read, needs_all=True))
     ask = _energy_dashboard if weather.integration == "energy" else _forecast_solar
     return lambda _now_s: _added(ask(homeassistant))
 
 
 def _of_entities(
-    homeassistant: HomeAssistant, entities: tuple[str, ...], read: Callable[[State], Series]
+    homeassistant: HomeAssistant, entities: tuple[str, ...], read: Callable[[State], Series], needs_all: bool = False
 ) -> list[Series]:
-    """Tomorrow's entity is empty for half of the day, so one with values is enough. A wrong name is not excused."""
+    """Tomorrow's entity is empty for half of the day, so one with values is enough.
+
+    A wrong name is never excused. With `needs_all`, neither is an entity that is unavailable.
+    """
     states, found, complaint = homeassistant.states(entities), [], ""
     for entity in entities:
         try:
             found.append(read(states.available(entity)))
         except (DeviceError, ValueError) as error:
-            if entity not in states:
+            if entity not in states or (needs_all and isinstance(error, DeviceError)):
                 raise
             complaint = complaint or f"{entity}: {error}"
     if not found:
@@ -128,18 +131,16 @@ def _nordpool(homeassistant: HomeAssistant, day: date) -> Series:
 
 def _tibber(homeassistant: HomeAssistant, now_s: float) -> Series:
     end = datetime.fromtimestamp(now_s, UTC) + timedelta(days=2)
-    return series_in(
-        homeassistant.call("tibber.get_prices", {"end": end.isoformat()}, responds=True), price_scales(1.0)
-    )
+    answer = homeassistant.call("tibber.get_prices", {"end": end.isoformat()}, responds=True)
+    return series_in(answer, price_scales(1.0))
 
 
 def _forecast_solar(homeassistant: HomeAssistant) -> list[Series]:
-    return [
-        series_in(
-            homeassistant.call("forecast_solar.get_forecast", {"config_entry": roof}, responds=True), PV_KW_SCALES
-        )
-        for roof in _entries(homeassistant, "forecast_solar")
+    roofs = _entries(homeassistant, "forecast_solar", needs_all=True)
+    answers = [
+        homeassistant.call("forecast_solar.get_forecast", {"config_entry": roof}, responds=True) for roof in roofs
     ]
+    return [series_in(answer, PV_KW_SCALES) for answer in answers]
 
 
 def _energy_dashboard(homeassistant: HomeAssistant) -> list[Series]:
@@ -155,9 +156,12 @@ def _mean_power(energy_kwh: Series) -> Series:
     return Series(hours_s, hours_s + HOUR_S, np.bincount(hour_of_entry, energy_kwh.values).astype(float))
 
 
-def _entries(homeassistant: HomeAssistant, integration: str) -> list[str]:
+def _entries(homeassistant: HomeAssistant, integration: str, needs_all: bool = False) -> list[str]:
+    """The ids of the integration's running entries. With `needs_all`, none may still be trying to start."""
     entries = homeassistant.request("config_entries/get", domain=integration)
-    if loaded := [entry["entry_id"] for entry in entries if entry["state"] == "loaded"]:
+    loaded = [entry["entry_id"] for entry in entries if entry["state"] == "loaded"]
+    is_starting = any(entry["state"] in ("setup_in_progress", "setup_retry") for entry in entries)
+    if loaded and not (needs_all and is_starting):
         return loaded
     raise ValueError(tr("its integration {integration} is not set up, or has not started", integration=integration))
 

@@ -19,7 +19,9 @@ from drivers.language import tr
 
 PER_KWH = {"kWh": 1.0, "cents/kWh": 0.01, "MWh": 0.001}
 _PRICE_WORDS = "price|preco|precio|preis|prix|mwh|kwh"
-_MOST_MISSING_SHARE = 0.05
+# How a column's name says that it is in hundredths. A bare "gr" could be Greece, so groszy need their "/kwh".
+_IN_CENTS = re.compile(r"(?<![a-z])(c|ct|cts|p|pence|[oöø]re|gr(?= ?/ ?kwh))(?![a-z])|c[eéê]nt|¢")
+_MOST_MISSING_SHARE = 0.05  # of a replay's rows; with more, its bill would rest on estimates
 
 
 def check_plausible(prices_per_kwh: Floats, currency: str) -> None:
@@ -45,28 +47,7 @@ def read_spot(settings: Settings, path: Path | None = None) -> Series:
         return read_omie_files(path, _omie_country(settings, path))
     table = read_table(path)
     times, price_column = find_columns(table, _PRICE_WORDS, "timestamp,price_eur_mwh")
-    name = table.header[price_column]
-    stated, given = _unit_in(name), settings.prices.unit if settings.prices else None
-    if stated and given and stated != given:
-        raise InputError(
-            tr(
-                '{path}: the column "{name}" is in {stated}, but prices.unit is "{given}". Correct one.',
-                path=path,
-                name=name,
-                stated=stated,
-                given=given,
-            )
-        )
-    unit = stated or given
-    if unit is None:
-        raise InputError(
-            tr(
-                '{path}: the column "{name}" has no unit. Name it price_eur_mwh or price_eur_kwh, or set '
-                'prices.unit to "MWh", "kWh" or "cents/kWh".',
-                path=path,
-                name=name,
-            )
-        )
+    unit = _agreed_unit(settings, path, table.header[price_column])
     prices = read_values(table, price_column, "€£$") * PER_KWH[unit]
     spot = read_series(table, times, prices, settings.site.zone)
     try:
@@ -118,12 +99,38 @@ def _omie_country(settings: Settings, path: Path) -> str:
     return country
 
 
+def _agreed_unit(settings: Settings, path: Path, name: str) -> str:
+    """The unit that the column's name states, or that the site file gives. It is never guessed."""
+    stated, given = _unit_in(name), settings.prices.unit if settings.prices else None
+    if stated and given and stated != given:
+        raise InputError(
+            tr(
+                '{path}: the column "{name}" is in {stated}, but prices.unit is "{given}". Correct one.',
+                path=path,
+                name=name,
+                stated=stated,
+                given=given,
+            )
+        )
+    unit = stated or given
+    if unit is None:
+        raise InputError(
+            tr(
+                '{path}: the column "{name}" has no unit. Name it price_eur_mwh or price_eur_kwh, or set '
+                'prices.unit to "MWh", "kWh" or "cents/kWh".',
+                path=path,
+                name=name,
+            )
+        )
+    return unit
+
+
 def _unit_in(column_name: str) -> str | None:
     name = column_name.lower()
     if "mwh" in name:
         return "MWh"
     if "kwh" in name:
-        return "cents/kWh" if re.search(r"(?<![a-z])(c|ct|cts|p|pence)(?![a-z])|c[eéê]nt|¢", name) else "kWh"
+        return "cents/kWh" if _IN_CENTS.search(name) else "kWh"
     return None
 
 
@@ -137,12 +144,11 @@ class PriceFile:
         self._version: tuple[int, int] | None = None
 
     def fetch(self, known: Series, now_s: float) -> Series | None:
+        read_version, self._version = self._version, None  # after a failure, even the same version is read again
         try:
             status = self._path.stat()
             version = (status.st_mtime_ns, status.st_size)
-            if version == self._version:
-                return None
-            spot = read_spot(self._settings, self._path)
+            spot = None if version == read_version else read_spot(self._settings, self._path)
         except OSError as error:
             raise FeedError(
                 tr("{path}: {strerror}. Check prices.file.", path=self._path, strerror=error.strerror)

@@ -13,6 +13,7 @@ from controller.core.reasons import Problem
 from controller.core.series import DAY_S, HOUR_S
 from controller.feeds import Feeds
 from controller.feeds.forecast_file import read_pv_forecast
+from controller.feeds.live import price_feed
 from controller.feeds.outages import read_outage_probability
 from controller.feeds.price_file import check_cover, read_spot
 from drivers.clock import ManualClock
@@ -59,6 +60,22 @@ def test_prices_are_read_however_they_were_saved(tmp_path, text, more):
     spot = spot_of(tmp_path, text, more)
     assert spot.starts_s.tolist() == [NOON_S, NOON_S + HOUR_S]
     assert spot.values == pytest.approx([0.0855, -0.01])
+
+
+@pytest.mark.parametrize(
+    ("currency", "column", "per_kwh"),
+    [
+        ("SEK", "Pris (öre/kWh)", 0.855),
+        ("NOK", "Pris øre/kWh", 0.855),
+        ("DKK", "price_ore_kwh", 0.855),
+        ("PLN", "Cena gr/kWh", 0.855),
+        ("SEK", "price_before_tax_kwh", 85.5),
+    ],
+)
+def test_a_column_in_hundredths_of_any_currency_is_not_read_as_whole_ones(tmp_path, currency, column, per_kwh):
+    saved(tmp_path, f"time,{column}\n2026-06-20 12:00,85.5\n")
+    site = site_with(tmp_path, f'day_ahead = true\ncurrency = "{currency}"\n[prices]\nfile = "table.csv"')
+    assert read_spot(site).values == pytest.approx([per_kwh])
 
 
 def test_a_file_may_go_from_hours_to_quarter_hours_and_have_gaps(tmp_path):
@@ -109,6 +126,17 @@ def test_the_daemon_follows_a_rewritten_file_and_outlives_a_broken_one(tmp_path)
     saved(tmp_path, "time,eur_mwh\n" + "".join(f"2026-06-20 {hour}:00,90\n" for hour in range(24)))
     feeds.refresh(NO_HISTORY)
     assert (feeds.spot().values[12], feeds.problems()) == (pytest.approx(0.09), {})
+
+
+def test_a_file_that_is_put_back_unchanged_is_no_longer_blamed(tmp_path):
+    path = saved(tmp_path, "time,eur_mwh\n2026-06-20 12:00,85\n")
+    feed = price_feed(price_site(tmp_path), None, ManualClock(NOON_S), None)
+    moved = path.rename(tmp_path / "moved.csv")
+    feed.refresh()
+    assert "table.csv" in feed.failure
+    moved.rename(path)
+    feed.refresh()
+    assert feed.failure is None
 
 
 @pytest.mark.parametrize(("text", "cure"), [("", r"\[prices\]"), ('[prices]\nfile = "gone.csv"', r"gone\.csv")])

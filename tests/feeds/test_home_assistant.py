@@ -124,6 +124,26 @@ def test_days_are_joined_and_roofs_are_added(bench, fetched):
     assert values(feed, 0, 0.5, 1.75, 24) == pytest.approx([1.1, 1.3, 2, 3])
 
 
+def test_a_roof_that_is_unavailable_is_not_taken_to_make_nothing(bench, fetched):
+    for roof in ("sensor.east", "sensor.west"):
+        bench.twin.set(roof, 1, watts={at(0): 1000, at(1): 1000})
+    feed = fetched(weather={"entity": ["sensor.east", "sensor.west"]})
+    bench.twin.set("sensor.west", "unavailable")
+    bench.clock.advance(900)
+    feed.refresh()
+    assert feed.series.values.tolist() == [2, 2]
+    assert "sensor.west is unavailable" in feed.failure
+
+
+def test_forecast_solar_waits_for_a_roof_that_is_starting_but_not_for_a_disabled_one(bench, fetched):
+    east = {"domain": "forecast_solar", "entry_id": "E", "state": "loaded"}
+    bench.twin.answers["forecast_solar.get_forecast"] = lambda _: {"watts": {at(0): 500, at(1): 700}}
+    bench.twin.entries = [east, east | {"entry_id": "W", "state": "setup_retry"}]
+    assert "has not started" in fetched(weather={"integration": "forecast_solar"}).failure
+    bench.twin.entries = [east, east | {"entry_id": "W", "state": "not_loaded"}]
+    assert values(fetched(weather={"integration": "forecast_solar"}), 0) == [0.5]
+
+
 def test_the_energy_dashboards_forecast_keeps_its_energy_whatever_its_steps(bench, fetched):
     assert "has no forecast" in fetched(weather={"integration": "energy"}).failure
     bench.twin.solar_forecast = {
