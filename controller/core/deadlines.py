@@ -36,8 +36,9 @@ def due_levels(outages: Sequence[Outage], model: BatteryModel, now_s: float) -> 
     due_percent = np.zeros(len(starts_s))
     for outage in outages:
         filled_s = np.interp(min(outage.soc_percent, model.ceiling_percent), _EDGES_PERCENT, from_empty_s)
-        on_the_way = np.interp(filled_s - np.maximum(outage.start_s - ends_s, 0), from_empty_s, _EDGES_PERCENT)
-        due_percent = np.maximum(due_percent, on_the_way * (starts_s < outage.start_s))
+        left_s = np.maximum(outage.start_s - ends_s, 0)
+        on_the_way_percent = np.interp(filled_s - left_s, from_empty_s, _EDGES_PERCENT)
+        due_percent = np.maximum(due_percent, on_the_way_percent * (starts_s < outage.start_s))
     return Series(starts_s, ends_s, model.battery.capacity_kwh * due_percent / 100)
 
 
@@ -56,6 +57,6 @@ def first_miss(
 
 
 def _seconds_from_empty(model: BatteryModel, cells_kw: Floats) -> Floats:
-    """To each edge of the bands."""
+    """How long charging takes from empty to each edge of the bands. Standby never stops it altogether."""
     net_kw = np.maximum(cells_kw - model.battery.standby_kw, cells_kw / 4)
     return np.append(0.0, np.cumsum(model.battery.kwh_at(BAND_PERCENT) / net_kw * HOUR_S))

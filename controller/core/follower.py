@@ -1,4 +1,4 @@
-"""The fast loop's rule: from one look at the home and the dispatch to a power window and a reason."""
+"""The fast loop's rule: from one observation of the home and the dispatch to a power window and a reason."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,8 @@ from drivers.base import Command
 __all__ = ["Decision", "Observation", "follow"]
 
 BUYING = (Reason.CHEAP_CHARGE, Reason.GUARD_RESERVE, Reason.BACKUP_RESERVE)
-_STILL_CHARGING_KW = 0.05
+_STILL_CHARGING_KW = 0.05  # a purchase that the guard cuts keeps its own reason down to this power
+_ABSURD = 1e9  # kW or kWh; the test against it also catches NaN and infinity
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +32,7 @@ def follow(seen: Observation, dispatch: Dispatch | None, limits: Limits, overrid
     if not seen.grid_up:
         return Decision(None, Reason.POWER_CUT)
     stored_kwh, net_load_kw = seen.stored_kwh, seen.net_load_kw
-    if stored_kwh is None or net_load_kw is None or not abs(stored_kwh) + abs(net_load_kw) < 1e9:
+    if stored_kwh is None or net_load_kw is None or not abs(stored_kwh) + abs(net_load_kw) < _ABSURD:
         return Decision(None, Reason.BAD_READING)
 
     room = Room(limits, seen, stored_kwh, net_load_kw)
@@ -44,6 +45,7 @@ def follow(seen: Observation, dispatch: Dispatch | None, limits: Limits, overrid
     is_setpoint = reason is Reason.PLAN_SETPOINT
     low_kw = room.within_battery(min(low_kw, limits.grid_charge_kw))
 
+    # The contract guard.
     guard_load_kw = net_load_kw if seen.guard_load_kw is None else seen.guard_load_kw
     allowed_kw = limits.import_kw - guard_load_kw
     is_guarding = allowed_kw < low_kw - NEGLIGIBLE_KW
@@ -54,7 +56,8 @@ def follow(seen: Observation, dispatch: Dispatch | None, limits: Limits, overrid
     if seen.phase_loads_kw:
         lightest_kw, heaviest_kw = seen.phase_loads_kw
         # One phase can be over its share, either way, while the meter's total is well inside.
-        least_kw, most_kw = -limits.import_kw - lightest_kw, room.within_export(limits.import_kw - heaviest_kw)
+        least_kw = -limits.import_kw - lightest_kw
+        most_kw = room.within_export(limits.import_kw - heaviest_kw)
         if not is_guarding:
             low_kw = max(low_kw, min(least_kw, 0.0))
         high_kw = max(high_kw, least_kw)

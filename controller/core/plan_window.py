@@ -25,6 +25,7 @@ def planned_window(room: Room, dispatch: Dispatch) -> Window:
         if buy_kw > max(low_kw, 0.0) + NEGLIGIBLE_KW and room.highest_kw > NEGLIGIBLE_KW:
             low_kw, reason = buy_kw, Reason.CHEAP_CHARGE
 
+    # Where surplus can be sold, the levels for selling put a top on the window.
     surplus_kw = -room.net_load_kw
     high_kw = room.highest_kw
     if room.export_kw > 0:
@@ -35,6 +36,7 @@ def planned_window(room: Room, dispatch: Dispatch) -> Window:
         if high_kw < min(surplus_kw, room.highest_kw) - NEGLIGIBLE_KW:
             return low_kw, high_kw, Reason.EXPORTING
 
+    # Unless the bottom stops the battery or makes it buy, the reason is what the house has it do.
     if surplus_kw > 0 and surplus_kw >= low_kw:
         reason = Reason.STORING_SOLAR
     elif surplus_kw >= low_kw or (low_kw < -NEGLIGIBLE_KW and room.lowest_kw < -NEGLIGIBLE_KW):

@@ -11,6 +11,8 @@ from controller.core.site import Battery
 from drivers.errors import InputError
 from drivers.language import tr
 
+_SHORTEST_S = 60
+_SET_BACK_S = 60  # a clock that was set back further must not stretch a request, which then ends
 LONGEST_OVERRIDE_S = DAY_S
 LONGEST_BACKUP_S = 3 * DAY_S
 LONGEST_NOTICE_S = 30 * DAY_S
@@ -56,7 +58,7 @@ class Requests:
     ) -> "Requests":
         if mode is Mode.AUTO:
             return replace(self, override=None)
-        if not 60 <= duration_s <= LONGEST_OVERRIDE_S:
+        if not _SHORTEST_S <= duration_s <= LONGEST_OVERRIDE_S:
             raise InputError(tr("An override lasts from 1 minute to 24 hours. Give a duration in that range."))
         if mode not in (Mode.CHARGE, Mode.DISCHARGE):
             power_kw = None
@@ -74,7 +76,7 @@ class Requests:
 
     def with_outage(self, start_s: float, soc_percent: float, duration_s: float, now_s: float) -> "Requests":
         _check_percent(soc_percent)
-        if not 60 <= duration_s <= LONGEST_BACKUP_S:
+        if not _SHORTEST_S <= duration_s <= LONGEST_BACKUP_S:
             raise InputError(
                 tr("A backup level is held from 1 minute to {hours} hours.", hours=LONGEST_BACKUP_S // HOUR_S)
             )
@@ -105,7 +107,7 @@ class Requests:
                 else tr("Add one under [[loads]]; see docs/loads.md.")
             )
             raise InputError(tr("No load with a switch has that name. {cure}", cure=cure))
-        if duration_s and not 60 <= duration_s <= LONGEST_OVERRIDE_S:
+        if duration_s and not _SHORTEST_S <= duration_s <= LONGEST_OVERRIDE_S:
             raise InputError(tr("A load is run for 1 minute to 24 hours. Give a duration in that range."))
         others = tuple(run for run in self.run_now if run.load != load)
         return replace(self, run_now=(*others, RunNow(load, now_s, now_s + duration_s)) if duration_s else others)
@@ -118,11 +120,10 @@ class Requests:
 
     def unexpired(self, now_s: float) -> "Requests":
         override = self.override
-        # A clock that was set back must not stretch an override.
-        if override and not override.start_s - 60 <= now_s < override.until_s:
+        if override and not override.start_s - _SET_BACK_S <= now_s < override.until_s:
             override = None
         outages = tuple(outage for outage in self.outages if outage.end_s > now_s)
-        run_now = tuple(run for run in self.run_now if run.start_s - 60 <= now_s < run.until_s)
+        run_now = tuple(run for run in self.run_now if run.start_s - _SET_BACK_S <= now_s < run.until_s)
         if override is self.override and (outages, run_now) == (self.outages, self.run_now):
             return self
         return replace(self, override=override, outages=outages, run_now=run_now)

@@ -1,4 +1,4 @@
-"""One look at the home, and the powers that the battery can hold until the next."""
+"""One observation of the home, and the powers that the battery can hold until the next."""
 
 from dataclasses import dataclass
 
@@ -26,6 +26,8 @@ class Observation:
 
 
 class Room:
+    """The battery can hold any AC power from `lowest_kw` to `highest_kw` for one step, without passing a limit."""
+
     __slots__ = ("battery", "export_kw", "highest_kw", "lowest_kw", "net_load_kw", "seen", "stored_kwh")
 
     def __init__(self, limits: Limits, seen: Observation, stored_kwh: float, net_load_kw: float) -> None:
@@ -36,6 +38,7 @@ class Room:
         self.highest_kw = max(0.0, min(battery.ac_charge_kw, self.to_reach_kw(battery.max_kwh)))
 
     def to_reach_kw(self, level_kwh: float, by_s: float | None = None) -> float:
+        """The AC power that reaches this level by `by_s`, or else within one step."""
         seconds = self.seen.step_s
         if by_s is not None:
             seconds = max(seconds, by_s - self.seen.now_s, _SHORTEST_APPROACH_S)
@@ -45,5 +48,6 @@ class Room:
         return min(max(self.lowest_kw, power_kw), self.highest_kw)
 
     def within_export(self, power_kw: float) -> float:
+        """This battery power, raised as far as the export limit needs."""
         load_kw = self.net_load_kw if self.seen.export_load_kw is None else self.seen.export_load_kw
         return max(power_kw, -load_kw - self.export_kw)

@@ -7,10 +7,13 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
 HOUR_S = 3600
 DAY_S = 86400
 SLOT_S = 900
+
+_IMPOSSIBLE_KW = 1000.0  # far beyond any home
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,3 +67,22 @@ class History:
     peak_kw: Floats  # the highest net load seen inside the slot
     excess_kwh: Floats  # net load above the import limit, which the slot's mean hides
     loads: tuple[LoadHistory, ...] = ()  # all of the above is without them
+
+    @property
+    def starts_s(self) -> Floats:
+        return self.start_s + self.slot_s * np.arange(len(self.load_kw))
+
+    @property
+    def net_load_kw(self) -> Floats:
+        """Load less PV. It is missing where either of them is missing or impossible."""
+        return possible_kw(self.load_kw) - possible_kw(self.pv_kw)
+
+    @property
+    def highest_net_load_kw(self) -> Floats:
+        """Each slot's peak, or its mean where only that is known."""
+        return np.fmax(self.peak_kw, self.net_load_kw)
+
+
+def possible_kw(power_kw: Floats) -> Floats:
+    """These powers, with NaN in place of any that no home could draw or make."""
+    return np.where(np.abs(power_kw) < _IMPOSSIBLE_KW, power_kw, np.nan)

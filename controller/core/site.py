@@ -24,6 +24,10 @@ class Battery:
     ac_limit_kw: float = math.inf  # a hybrid's AC rating: PV beyond it is lost unless the battery takes it
 
     @property
+    def usable_kwh(self) -> float:
+        return self.max_kwh - self.min_kwh
+
+    @property
     def ac_charge_kw(self) -> float:
         return self.charge_kw / self.charge_efficiency
 
@@ -61,6 +65,10 @@ class Limits:
     grid_charge_kw: float = math.inf  # lowered for a weak fail-safe or a slow meter
     margin_kw: float = 0.0  # between `import_kw` and the contract itself
     can_curtail: bool = False  # the inverter can be told to export nothing
+
+    @property
+    def contract_kw(self) -> float:
+        return self.import_kw + self.margin_kw
 
 
 @dataclass(frozen=True, slots=True)

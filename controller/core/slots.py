@@ -27,10 +27,12 @@ def to_history(samples: Samples, import_kw: float) -> History:
     phase_s = start_s % slot_s
     slots = ((starts_s - start_s) // slot_s).astype(np.intp)
     seconds = row_seconds(samples)
-    inside_s = np.minimum(seconds, slot_s - (starts_s - phase_s) % slot_s)
+    to_slots_end_s = slot_s - (starts_s - phase_s) % slot_s
+    inside_s = np.minimum(seconds, to_slots_end_s)
     count = int(slots[-1]) + 1
 
     def total(values: Floats | float) -> Floats:
+        """The integral over each slot. What a row has beyond the end of its own slot goes to the next."""
         spilling_over = np.bincount(slots + 1, values * (seconds - inside_s), count + 1)[:count]
         return np.add(np.bincount(slots, values * inside_s, count), spilling_over, dtype=float)
 

@@ -19,7 +19,7 @@ def calibrated(raw: Series, history: History, first_gain: float | None) -> Serie
 
 def _hourly_gains(raw: Series, history: History) -> Floats | None:
     """One gain for each hour of the day, which learns shade, a second roof and a small inverter."""
-    starts_s = history.start_s + history.slot_s * np.arange(len(history.pv_kw))
+    starts_s = history.starts_s
     quarters_s = np.arange(SLOT_S / 2, max(SLOT_S, history.slot_s), SLOT_S)
     expected = raw.at(starts_s[:, None] + quarters_s).mean(axis=1)
     # A curtailed slot shows what the house could use, not what the sun gave.

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import DAY_S, SLOT_S, Floats
-from controller.core.tariff.local_time import local_time
+from controller.core.tariff.local_time import wall_clock_s
 from controller.core.tariff.time_of_use import DAY_MINUTES
 from controller.feeds.tables import find_columns, read_starts, read_values, with_own_cures
 from controller.tables.table import Table, read_table
@@ -53,7 +53,7 @@ def _chances(table: Table, column: int) -> Floats:
 def _minutes(table: Table, times: list[int], zone: ZoneInfo) -> list[int]:
     cells = [str(cell).strip() for cell in table.columns[times[0]]]
     if re.search("[0-9]{4}", cells[0]):  # the times carry a date
-        local_s, _ = local_time(read_starts(table, times, zone), zone)
+        local_s = wall_clock_s(read_starts(table, times, zone), zone)
         return [int(second % DAY_S // 60) for second in local_s]
     minutes = []
     for row, cell in enumerate(cells):

@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from controller.core.forecast.past import Places
-from controller.core.series import Floats
+from controller.core.series import Floats, Indices
 
 LAGS = 3
 UNFITTED = (0.6, 0.0, 0.0, 0.0, 0.0, 0.0)  # a surprise fades within the hour
@@ -29,7 +28,7 @@ def is_stable(arma: tuple[float, ...]) -> bool:
     return bool(feedback.max() < damping.min())
 
 
-def run_forward(residual_kw: Floats, origins: Places, arma: tuple[float, ...], per_day: int, leads: int) -> Floats:
+def run_forward(residual_kw: Floats, origins: Indices, arma: tuple[float, ...], per_day: int, leads: int) -> Floats:
     """The residuals expected from each origin on, for up to a day, as [lead, *origins]. Missing ones count as 0."""
     residual_kw = np.where(np.isnan(residual_kw), 0.0, residual_kw)
     from_days_kw = np.zeros(len(residual_kw))

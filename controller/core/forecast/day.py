@@ -9,20 +9,20 @@ import numpy as np
 
 from controller.core.forecast.arma import UNFITTED, is_stable
 from controller.core.forecast.expected import expect
-from controller.core.forecast.past import Past, PastPower, Places, possible_kw
+from controller.core.forecast.past import Past, PastPower
 from controller.core.forecast.scenarios import Scenarios, make_scenarios
 from controller.core.plan import Situation
-from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, History
+from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, History, Indices, possible_kw
 from controller.core.site import Site
 from controller.core.slots import between, mean_over
-from controller.core.tariff.local_time import local_time
+from controller.core.tariff.local_time import local_days
 
 PAST_DAYS = 40  # before the day's midnight
 _SPAN_S = 2 * DAY_S + 3 * HOUR_S  # from midnight, so that even the last slot of a 25-hour day sees a whole day ahead
 
 
 class DayForecast:
-    """For rising instants, at most one in a slot. Each sees only the slots that ended before it.
+    """The forecasts made at `nows_s`, which rise, with at most one in a slot. Each sees only the slots before its own.
 
     All of them count in the same slots, which run from the day's midnight, so that they can share work.
     `net_loads_kw` is the home at each instant, for when there is no history.
@@ -31,7 +31,7 @@ class DayForecast:
     def __init__(self, site: Site, situation: Situation, nows_s: Floats, net_loads_kw: Floats) -> None:
         self.nows_s, self._net_loads_kw = nows_s, net_loads_kw
         self.slot_s = slot_s = situation.history.slot_s
-        phase_s = situation.history.start_s % slot_s if slot_s > SLOT_S else 0.0
+        phase_s = situation.history.start_s % slot_s if slot_s > SLOT_S else 0.0  # hours may start at half past
         own_starts_s = nows_s - (nows_s - phase_s) % slot_s
         midnight_s = _first_slot_of_day_s(site.zone, own_starts_s[0], slot_s)
         self.starts_s = midnight_s + slot_s * np.arange(math.ceil(_SPAN_S / slot_s) + 1)
@@ -46,7 +46,7 @@ class DayForecast:
         self.usual_load_kw, self.usual_pv_kw = self._usual_kw(self._past.load), self._usual_kw(self._past.pv)
 
     @property
-    def slots(self) -> Places:
+    def slots(self) -> Indices:
         """The slots of each instant's plan, by [slot, instant]."""
         return self.firsts + np.arange(round(DAY_S / self.slot_s) + 1)[:, None]
 
@@ -85,20 +85,20 @@ class DayForecast:
 
         def loaded_kw(house_kw: Floats, added_kw: Floats) -> Floats:
             # A load that is planned for the sun will not run in a scenario that has none.
-            most_kw = np.where(house_kw.mean(axis=1, keepdims=True) < 0, 0.0, import_kw)
+            is_sunny = house_kw.mean(axis=1, keepdims=True) < 0  # over the scenarios
+            most_kw = np.where(is_sunny, 0.0, import_kw)
             return np.maximum(house_kw, np.minimum(house_kw + added_kw, most_kw))
 
-        scenarios, first_kw, part = self.scenarios, self.first_net_load_kw[instants], copy(self)
+        scenarios, first_kw = self.scenarios, self.first_net_load_kw[instants]
+        part = copy(self)
         part.nows_s, part.firsts = self.nows_s[instants], self.firsts[instants]
         part._net_loads_kw = self._net_loads_kw[instants]
-        near_slots = part.firsts + np.arange(len(scenarios.near_kw))[:, None]
-        part.scenarios = Scenarios(
-            loaded_kw(scenarios.near_kw[:, :, instants], loads_kw[near_slots][:, None]),
-            None if scenarios.far_kw is None else loaded_kw(scenarios.far_kw, loads_kw[:, None]),
-            scenarios.weights[:, instants],
-        )
+        near_slots = part.firsts + np.arange(len(scenarios.near_kw))[:, None]  # [near slot, instant]
+        near_kw = loaded_kw(scenarios.near_kw[:, :, instants], loads_kw[near_slots][:, None])
+        far_kw = None if scenarios.far_kw is None else loaded_kw(scenarios.far_kw, loads_kw[:, None])
+        part.scenarios = Scenarios(near_kw, far_kw, scenarios.weights[:, instants])
         part.first_net_load_kw = np.maximum(first_kw, np.minimum(first_kw + loads_kw[part.firsts], import_kw))
-        if "expected_kw" in vars(self):
+        if "expected_kw" in vars(self):  # it is cached, so the copy has it for all the instants
             part.expected_kw = self.expected_kw[0][:, instants], self.expected_kw[1][:, instants]
         return part
 
@@ -112,7 +112,7 @@ class DayForecast:
         site = self._site
         return Past(self.recent(self._history), site.zone, self.starts_s[0], site.limits.battery.ac_limit_kw)
 
-    def _expected_kw(self, slots: Places) -> tuple[Floats, Floats]:
+    def _expected_kw(self, slots: Indices) -> tuple[Floats, Floats]:
         load_kw, pv_kw = expect(self._past, self.starts_s[slots], self._arma, self._net_loads_kw)
         from_weather_kw = self._pv_forecast_kw[slots]
         return load_kw, np.where(np.isnan(from_weather_kw), pv_kw, from_weather_kw)
@@ -127,5 +127,5 @@ class DayForecast:
 
 def _first_slot_of_day_s(zone: ZoneInfo, start_s: float, slot_s: float) -> float:
     earlier_s = start_s - slot_s * np.arange(math.ceil((DAY_S + 2 * HOUR_S) / slot_s))
-    days = local_time(earlier_s, zone)[0] // DAY_S
+    days = local_days(earlier_s, zone)
     return float(earlier_s[days == days[0]][-1])

@@ -6,7 +6,7 @@ from controller.core.forecast.arma import run_forward
 from controller.core.forecast.past import Past, PastPower
 from controller.core.series import Floats
 
-_MOST_SUN = 3.0  # times the usual, which also keeps a sunny evening's residual out of the night
+_MOST_SUN = 3.0  # times the usual PV. This bound also keeps a sunny evening's residual out of the night
 
 
 def expect(past: Past, starts_s: Floats, arma: tuple[float, ...], net_loads_kw: Floats) -> tuple[Floats, Floats]:
@@ -18,12 +18,14 @@ def expect(past: Past, starts_s: Floats, arma: tuple[float, ...], net_loads_kw: 
 
     def usual_and_expected_kw(power: PastPower) -> tuple[Floats, Floats]:
         places = power.places(starts_s)
-        origins, leads = places[0], np.maximum(places - places[0], 0)
+        origins = places[0]  # [instant]
+        leads = np.maximum(places - origins, 0)  # autumn's repeated hour can step back
         usual_kw = power.usual_kw[origins + leads % per_day]
         slots_ahead = min(per_day, leads.max() + 1)
         ahead_kw = run_forward(power.residual_kw, origins, arma, per_day, slots_ahead)
         residual_kw = np.take_along_axis(ahead_kw, leads % per_day, axis=0)
-        return usual_kw, usual_kw + residual_kw * (leads < per_day)
+        is_within_a_day = leads < per_day
+        return usual_kw, usual_kw + residual_kw * is_within_a_day
 
     usual_load_kw, load_kw = usual_and_expected_kw(past.load)
     # Only a meter's net load, with the PV inside it, can be negative.

@@ -17,7 +17,7 @@ def fit_arma(history: History, zone: ZoneInfo) -> tuple[float, ...] | None:
     """The six coefficients, or None if the history is too short or the fit is unstable."""
     past = Past(history, zone, history.start_s)
     pv_residual_kw = past.load.laid_out(past.pv.residual_kw[past.pv.slot_places])  # moved to the load's clock
-    residual_kw = past.load.residual_kw - pv_residual_kw
+    residual_kw = past.load.residual_kw - pv_residual_kw  # of the net load
     places = np.flatnonzero(~np.isnan(residual_kw))[-_FITTED_DAYS * past.per_day :]
 
     lags = np.arange(1, LAGS + 1)

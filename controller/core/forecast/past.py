@@ -5,18 +5,15 @@ from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.core.series import DAY_S, Flags, Floats, History
-from controller.core.tariff.local_time import local_time
+from controller.core.series import DAY_S, Flags, Floats, History, Indices, possible_kw
+from controller.core.tariff.local_time import wall_clock_s
 
-Places = NDArray[np.intp]
 _ClockTime = Callable[[Floats], Floats]  # from UTC instants to what some clock shows at them
 
 _MEAN_DAYS = 14  # the paper's D
 _SPARE_DAYS = 2  # room on either side, so that no look back or ahead leaves the arrays
 _LARGEST_JUMP_KW = 10.0  # a car that starts to charge gets through, and a wild sample is cut short
-_IMPOSSIBLE_KW = 1000.0  # far beyond any home
 _CLIPPED_FROM = 0.95  # of the AC rating: a curtailed reading this high was cut by the rating
 _FLANK_FROM = 0.3  # of the AC rating: lower readings lie on the bell's tails, which a parabola does not fit
 _MOST_OVERSIZING = 1.7  # panels seldom make more than this many times the AC rating
@@ -37,22 +34,24 @@ class PastPower:
         self._origin_s = (history.start_s // DAY_S - _SPARE_DAYS) * DAY_S
         per_day = round(DAY_S / history.slot_s)
         self._size = (len(by_slot_kw) // per_day + 2 * _SPARE_DAYS + 2) * per_day
-        self.slot_places = self.places(history.start_s + history.slot_s * np.arange(len(by_slot_kw)))
+        self.slot_places = self.places(history.starts_s)
         self.measured_kw = _bounded_kw(self.laid_out(possible_kw(by_slot_kw)), per_day)  # NaN where missing
         if curtailed is not None and curtailed.any():
             is_cut = self.laid_out(curtailed) == 1
-            peaks_kw = _with_clipped_peaks(
-                self.measured_kw.reshape(-1, per_day), is_cut.reshape(-1, per_day), ac_limit_kw
-            )
+            by_day_kw, is_cut_by_day = self.measured_kw.reshape(-1, per_day), is_cut.reshape(-1, per_day)
+            peaks_kw = _with_clipped_peaks(by_day_kw, is_cut_by_day, ac_limit_kw)
             self.measured_kw = np.fmax(_with_lost_sun(self.measured_kw, is_cut, per_day), peaks_kw.ravel())
         self.usual_kw = _usual_kw(self.measured_kw.reshape(-1, per_day))
         self.residual_kw = self.measured_kw - self.usual_kw
 
-    def places(self, instants_s: Floats) -> Places:
+    def places(self, instants_s: Floats) -> Indices:
         return ((self._clock(instants_s) - self._origin_s) // self._slot_s).astype(np.intp)
 
     def laid_out(self, by_slot: Floats | Flags) -> Floats:
-        """The hour skipped in spring is a gap. Of autumn's repeated hour the first pass stays, so no place changes."""
+        """Values by slot, moved to their places.
+
+        The hour skipped in spring is a gap. Of autumn's repeated hour the first pass stays, so no value changes later.
+        """
         places, slots = np.unique(self.slot_places, return_index=True)
         by_place = np.full(self._size, np.nan)
         by_place[places] = by_slot[slots]
@@ -64,15 +63,16 @@ class Past:
 
     def __init__(self, history: History, zone: ZoneInfo, midnight_s: float, ac_limit_kw: float = math.inf) -> None:
         self.slot_s, self.per_day = history.slot_s, round(DAY_S / history.slot_s)
-        offset_s = local_time(np.array([midnight_s]), zone)[0][0] - midnight_s
-        self.load = PastPower(history, history.load_kw, lambda at_s: local_time(at_s, zone)[0])
+        offset_s = wall_clock_s(np.array([midnight_s]), zone)[0] - midnight_s
+        self.load = PastPower(history, history.load_kw, lambda at_s: wall_clock_s(at_s, zone))
         self.pv = PastPower(history, history.pv_kw, lambda at_s: at_s + offset_s, history.pv_curtailed, ac_limit_kw)
 
 
 def _bounded_kw(power_kw: Floats, per_day: int) -> Floats:
     """Bound what one wild sample can do: a slot may go only so far beyond the last one, or yesterday's."""
     size_kw = np.fmax(np.abs(power_kw), 0.0)
-    bound_kw = _LARGEST_JUMP_KW + 2 * np.maximum(np.roll(size_kw, 1), np.roll(size_kw, per_day))
+    slot_before_kw, day_before_kw = np.roll(size_kw, 1), np.roll(size_kw, per_day)
+    bound_kw = _LARGEST_JUMP_KW + 2 * np.maximum(slot_before_kw, day_before_kw)
     return np.clip(power_kw, -bound_kw, bound_kw)
 
 
@@ -84,11 +84,6 @@ def _usual_kw(by_day_kw: Floats) -> Floats:
     sums_kw = is_recent @ np.where(known, by_day_kw, 0.0)  # [day, time of day]
     counts = is_recent @ known
     return (sums_kw / np.where(counts > 0, counts, np.nan)).ravel()
-
-
-def possible_kw(power_kw: Floats) -> Floats:
-    """What no home could draw or make is missing."""
-    return np.where(np.abs(power_kw) < _IMPOSSIBLE_KW, power_kw, np.nan)
 
 
 def _with_lost_sun(pv_kw: Floats, curtailed: Flags, per_day: int) -> Floats:

@@ -1,4 +1,7 @@
-"""What today and tomorrow may bring: each of the home's recent days, adjusted to the present."""
+"""What today and tomorrow may bring: each of the home's recent days, adjusted to the present.
+
+A scenario's age is how many days ago its day was. The level of the load is its mean over the last few days.
+"""
 
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -6,8 +9,8 @@ from statistics import NormalDist
 import numpy as np
 
 from controller.core.forecast.arma import run_forward
-from controller.core.forecast.past import Past, PastPower, Places
-from controller.core.series import HOUR_S, Floats
+from controller.core.forecast.past import Past, PastPower
+from controller.core.series import HOUR_S, Floats, Indices
 
 # These were chosen by the savings of the homes that docs/benchmarks.md names for it.
 _SCENARIO_DAYS = 35  # more days hold more kinds of weather, but come from another season
@@ -17,9 +20,9 @@ _LEVEL_DAYS = 1.5  # how far back the level of the load is judged
 _LEVEL_SHARE = 0.45  # at 1, a busy day or two would scale every scenario in full; at 0, a holiday would go unseen
 _LEVEL_RATIOS = (0.4, 2.5)  # the least and the most that two levels are taken to differ by
 _LEAST_LEVEL_KW = 0.02  # keeps the ratio finite in an empty house
-_NEAR_S = 4 * HOUR_S  # the ARMA residual has faded by then
+_NEAR_S = 4 * HOUR_S  # the near slots reach this far ahead; the ARMA residual has faded by then
 _LOAD_RESIDUAL_SHARE = 0.5  # more follows an unusual load further, and a kettle too
-_SKY_S = 1800  # how far back the sky just now is judged
+_SKY_S = 1800  # how far back the present state of the sky is judged
 # A day whose sun differs from the real sun by the average gap has its weight divided by e to these powers. Larger ones
 # follow the weather more closely, but leave fewer days that count.
 _SKY_WEIGHT = 2.5
@@ -41,7 +44,7 @@ class Scenarios:
 
 
 def make_scenarios(
-    past: Past, starts_s: Floats, firsts: Places, arma: tuple[float, ...], pv_forecast_kw: Floats
+    past: Past, starts_s: Floats, firsts: Indices, arma: tuple[float, ...], pv_forecast_kw: Floats
 ) -> Scenarios | None:
     """For slots that begin at a midnight, as seen from each of the slots `firsts` of that day.
 
@@ -56,12 +59,12 @@ def make_scenarios(
     near = firsts + np.arange(near_count)[:, None]  # [near slot, instant]
     slots_back = per_day * np.append(0, ages)[:, None]  # from now to itself, and to this time on each scenario's day
 
-    def replayed_kw(by_day_kw: Floats, places: Places) -> Floats:
+    def replayed_kw(by_day_kw: Floats, places: Indices) -> Floats:
         """A day is followed by the one that really followed it. Yesterday's is not over, so yesterday comes twice."""
         days, times_of_day = np.divmod(places[:, None], per_day)
         return by_day_kw[np.minimum(days - ages, today - 1), times_of_day]
 
-    def moved_kw(power: PastPower, places: Places) -> Floats:
+    def moved_kw(power: PastPower, places: Indices) -> Floats:
         """From the residual that was expected on the scenario's day to the one that is expected now."""
         residual_kw = run_forward(power.residual_kw, places[firsts] - slots_back, arma, per_day, near_count)
         now_kw, then_kw = residual_kw[:, :1], residual_kw[:, 1:]
@@ -83,9 +86,11 @@ def make_scenarios(
     near_pv_kw += np.maximum(moved_kw(past.pv, pv_places), -near_pv_kw) * is_moved
 
     # The weights, by [scenario, instant].
-    unlikeness = _SKY_WEIGHT * _relative(_sky_gaps_kw(past, pv_places, firsts, pv_kw))
+    sky_gaps_kw = _sky_gaps_kw(past, pv_places, firsts, pv_kw)
+    unlikeness = _SKY_WEIGHT * _relative(sky_gaps_kw)
     if not has_forecast.any():
-        unlikeness += _LAST_DAY_WEIGHT * _relative(_last_day_gaps_kw(past, pv_places[firsts] - slots_back))
+        last_day_gaps_kw = _last_day_gaps_kw(past, pv_places[firsts] - slots_back)
+        unlikeness += _LAST_DAY_WEIGHT * _relative(last_day_gaps_kw)
     recency = 0.5 ** (ages[:, None] / _HALF_LIFE_DAYS)
     return Scenarios(
         near_kw=np.subtract(near_load_kw, near_pv_kw, dtype=np.float32),
@@ -94,7 +99,7 @@ def make_scenarios(
     )
 
 
-def _usable_ages(past: Past, today: int) -> Places:
+def _usable_ages(past: Past, today: int) -> Indices:
     """How many days ago each scenario was. More than half of such a day must have been measured."""
     is_measured = ~np.isnan(past.load.measured_kw - past.pv.measured_kw).reshape(-1, past.per_day)
     ages = np.arange(1, min(_SCENARIO_DAYS, today) + 1)
@@ -112,7 +117,7 @@ def _filled_days_kw(power: PastPower, per_day: int, today: int) -> Floats:
     return np.where(known, by_day_kw, mean_kw)
 
 
-def _load_scales(by_day_kw: Floats, ages: Places) -> Floats:
+def _load_scales(by_day_kw: Floats, ages: Indices) -> Floats:
     """Factors that take each day part of the way from the level of the days before it to that of the last few."""
     today = len(by_day_kw)
     judged_days = today - np.append(0, ages)  # today, and then each scenario's day
@@ -124,7 +129,7 @@ def _load_scales(by_day_kw: Floats, ages: Places) -> Floats:
     return np.clip(now_kw / then_kw, *_LEVEL_RATIOS) ** _LEVEL_SHARE
 
 
-def _sky_gaps_kw(past: Past, places: Places, firsts: Places, pv_kw: Floats) -> Floats:
+def _sky_gaps_kw(past: Past, places: Indices, firsts: Indices, pv_kw: Floats) -> Floats:
     """How far each scenario's PV has been from the real one just now, by [scenario, instant]."""
     elapsed = np.arange(firsts[-1])
     slots_ago = firsts[:, None] - 1 - elapsed  # [instant, elapsed slot]
@@ -134,8 +139,8 @@ def _sky_gaps_kw(past: Past, places: Places, firsts: Places, pv_kw: Floats) -> F
     return (fading @ gaps_kw).T * past.slot_s / _SKY_S
 
 
-def _last_day_gaps_kw(past: Past, origins: Places) -> Floats:
-    """The same for the last 24 hours, from the PV that led up to each scenario."""
+def _last_day_gaps_kw(past: Past, origins: Indices) -> Floats:
+    """How far the mean PV in the 24 hours before each scenario's instant is from that of the last 24 hours."""
     pv_kw = np.where(np.isnan(past.pv.measured_kw), past.pv.usual_kw, past.pv.measured_kw)
     sums_kw = np.cumsum(np.nan_to_num(pv_kw))
     lasts = origins - 1  # [now and then each scenario, instant]

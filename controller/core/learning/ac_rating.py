@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from controller.core.learning.sample import Sample
 
 _LEAST_KW = 1.0  # less sun says nothing of the rating
-_FLAT_SHARE, _BEYOND_SHARE = 0.003, 0.03
+_FLAT_SHARE = 0.003  # an output that moves by less is flat
+_BEYOND_SHARE = 0.03  # outputs that differ by more are not the same rating
+_NEAR_SHARE = 0.9  # of the highest output so far
 _HELD_KW = 0.2  # this near to zero or to the export limit, it is the meter that holds the output still
+# How long the output must stay flat. A sign of clipping is the inverter's own flag, or a battery that moves meanwhile.
 _BATTERY_MOVED_KW = 0.3
 _WITH_A_SIGN_S = 600
 _WITHOUT_A_SIGN_S = 5400  # a clear noon stays this flat for some 40 minutes
@@ -17,14 +20,17 @@ _BEYOND_S = 120  # output above the measured rating for this long disproves it
 @dataclass
 class AcRating:
     measured_kw: float | None = None
-    highest_kw: float = 0.0  # the output so far
+    highest_kw: float = 0.0  # of the outputs so far
 
     def __post_init__(self) -> None:
-        self._flat_kw = self._flat_s = self._beyond_s = self._battery_kw = 0.0
+        self._flat_kw = self._battery_kw = 0.0  # the output and the battery's power when the flat stretch began
+        self._flat_s = self._beyond_s = 0.0
 
     def is_near(self, sample: Sample) -> bool:
         """Whether the sun may be taking up the whole inverter, so that the battery cannot get through."""
-        return sample.pv_kw is not None and sample.pv_kw - sample.battery_kw > max(_LEAST_KW, 0.9 * self.highest_kw)
+        if sample.pv_kw is None:
+            return False
+        return sample.pv_kw - sample.battery_kw > max(_LEAST_KW, _NEAR_SHARE * self.highest_kw)
 
     def add(self, sample: Sample, export_kw: float) -> None:
         if not sample.pv_kw or sample.pv_kw < _LEAST_KW:

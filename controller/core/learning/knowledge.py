@@ -14,25 +14,37 @@ from controller.core.series import DAY_S
 from controller.core.site import Battery
 
 # Closer to the site file than this, a measurement is no better than the file.
-_SAME_CAPACITY_SHARE, _SAME_EFFICIENCY, _SAME_STOP_PERCENT, _SAME_POWER_SHARE = 0.02, 0.01, 1.0, 0.03
+_SAME_CAPACITY_SHARE = 0.02
+_SAME_EFFICIENCY = 0.01
+_SAME_STOP_PERCENT = 1.0
+_SAME_POWER_SHARE = 0.03
 _LEAST_STANDBY_KW = 0.01  # less counts as none
-# Further from it than this, the owner is told.
-_OTHER_CAPACITY_SHARE, _OTHER_EFFICIENCY, _OTHER_STOP_PERCENT, _OTHER_POWER_SHARE = 0.1, 0.045, 2.5, 0.2
+
+# Further from the site file than this, the owner is told.
+_OTHER_CAPACITY_SHARE = 0.1
+_OTHER_EFFICIENCY = 0.045
+_OTHER_STOP_PERCENT = 2.5
+_OTHER_POWER_SHARE = 0.2
 _SURE_SPANS = 12  # with fewer, the owner is not told that the site file seems wrong
 _SURE_BANDS = 3  # a limit that is the same over this many bands is no taper
 _AT_RATING_SHARE = 0.95  # a limit this near to the AC rating is the inverter's, and says nothing of the cells
+
 # Bounds on what any evidence can make of the battery.
-_MOST_CAPACITY_FACTOR, _LEAST_EFFICIENCY, _MOST_STANDBY_KW, _LEAST_POWER_SHARE = 5.0, 0.6, 0.3, 0.02
+_MOST_CAPACITY_FACTOR = 5.0  # times the site file's, up or down
+_LEAST_EFFICIENCY = 0.6
+_MOST_STANDBY_KW = 0.3
+_LEAST_POWER_SHARE = 0.02  # of the site file's
 _LEAST_USABLE_PERCENT = 1.0  # keeps the floor below the ceiling, whatever was learned
+
 # An unreported floor is allowed for up to this level, and for this long: the caution costs a few cents a day.
 _HIGHEST_USUAL_FLOOR_PERCENT, _WARY_S = 40.0, 14 * DAY_S
-# The worst taper that a deadline allows for.
+# The worst taper that a deadline allows for: it begins at this level, and ends at this share of the power.
 _TAPER_FROM_PERCENT, _TAPER_TO_SHARE = 50.0, 0.1
 
 
 @dataclass
 class Knowledge:
-    run_s: float = 0.0
+    run_s: float = 0.0  # how long the controller has run, which is the clock of all the parts
     floor: Stop = field(default_factory=Stop)
     ceiling: Stop = field(default_factory=Stop)
     charging: PowerCurve = field(default_factory=PowerCurve)
@@ -114,6 +126,7 @@ class Knowledge:
         return replace(battery, min_kwh=battery.kwh_at(floor_percent), max_kwh=battery.kwh_at(ceiling_percent))
 
     def _sure_floor_percent(self, floor_percent: float, least_percent: float) -> float:
+        """While the floor may still be an unreported one, the lowest level that the battery is known to reach."""
         if self.run_s > _WARY_S or self.floor.met_s is not None or floor_percent > least_percent:
             return floor_percent
         return max(floor_percent, min(self.floor.reached_percent, _HIGHEST_USUAL_FLOOR_PERCENT))
@@ -122,7 +135,7 @@ class Knowledge:
         sure_kw, proven_kw = [], 0.0
         for band in reversed(range(BANDS)):
             seen = self.charging.limits[band] or self.charging.proofs[band]
-            proven_kw = max(proven_kw, seen[0] if seen else 0.0)  # what it takes when fuller, it takes here too
+            proven_kw = max(proven_kw, seen.kw if seen else 0.0)  # what it takes when fuller, it takes here too
             into_taper = max(0.0, (band + 1) * BAND_PERCENT - _TAPER_FROM_PERCENT) / (100 - _TAPER_FROM_PERCENT)
             tapered_kw = charge_kw[0] * (1 - (1 - _TAPER_TO_SHARE) * into_taper)
             sure_kw.append(min(charge_kw[band], max(proven_kw, tapered_kw)))
@@ -131,38 +144,36 @@ class Knowledge:
     def _differences(
         self, nameplate: Battery, battery: Battery, charge_kw: float, discharge_kw: float
     ) -> tuple[Difference, ...]:
-        least_percent, most_percent = _stops_percent(nameplate)
-        lines = [  # each with its tolerance
-            (
-                Difference("min_soc_percent", least_percent, max(self.floor.setting_percent, least_percent)),
-                _OTHER_STOP_PERCENT,
-            ),
-            (
-                Difference("max_soc_percent", most_percent, min(100 - self.ceiling.setting_percent, most_percent)),
-                _OTHER_STOP_PERCENT,
-            ),
-        ]
-        for key, found_kw, ac_kw, curves in (
-            ("charge_kw", charge_kw, charge_kw / battery.charge_efficiency, (self.charging, self.reported_charging)),
-            (
-                "discharge_kw",
-                discharge_kw,
-                discharge_kw * battery.discharge_efficiency,
-                (self.discharging, self.reported_discharging),
-            ),
-        ):
+        """The lines of the site file that are wrong by more than their tolerance, where the evidence is enough."""
+        differences = []
+
+        def compare(key: str, in_file: float, found: float, tolerance: float) -> None:
+            if abs(found - in_file) > tolerance:
+                differences.append(Difference(key, in_file, found))
+
+        def is_the_cells_limit(cells_kw: float, ac_kw: float, *curves: PowerCurve) -> bool:
             is_the_inverters = ac_kw > _AT_RATING_SHARE * battery.ac_limit_kw
-            if not is_the_inverters and any(_bands_limited_to(curve, found_kw) >= _SURE_BANDS for curve in curves):
-                in_file_kw = getattr(nameplate, key)
-                lines.append((Difference(key, in_file_kw, found_kw), _OTHER_POWER_SHARE * in_file_kw))
+            return not is_the_inverters and any(_bands_limited_to(curve, cells_kw) >= _SURE_BANDS for curve in curves)
+
+        least_percent, most_percent = _stops_percent(nameplate)
+        floor_percent = max(self.floor.setting_percent, least_percent)
+        ceiling_percent = min(100 - self.ceiling.setting_percent, most_percent)
+        compare("min_soc_percent", least_percent, floor_percent, _OTHER_STOP_PERCENT)
+        compare("max_soc_percent", most_percent, ceiling_percent, _OTHER_STOP_PERCENT)
+
+        ac_charge_kw = charge_kw / battery.charge_efficiency
+        if is_the_cells_limit(charge_kw, ac_charge_kw, self.charging, self.reported_charging):
+            compare("charge_kw", nameplate.charge_kw, charge_kw, _OTHER_POWER_SHARE * nameplate.charge_kw)
+        ac_discharge_kw = discharge_kw * battery.discharge_efficiency
+        if is_the_cells_limit(discharge_kw, ac_discharge_kw, self.discharging, self.reported_discharging):
+            compare("discharge_kw", nameplate.discharge_kw, discharge_kw, _OTHER_POWER_SHARE * nameplate.discharge_kw)
+
         if len(self.spans.closed) >= _SURE_SPANS:
-            for key, tolerance in (
-                ("capacity_kwh", _OTHER_CAPACITY_SHARE * nameplate.capacity_kwh),
-                ("charge_efficiency", _OTHER_EFFICIENCY),
-                ("discharge_efficiency", _OTHER_EFFICIENCY),
-            ):
-                lines.append((Difference(key, getattr(nameplate, key), getattr(battery, key)), tolerance))
-        return tuple(line for line, tolerance in lines if abs(line.found - line.in_file) > tolerance)
+            in_file_kwh = nameplate.capacity_kwh
+            compare("capacity_kwh", in_file_kwh, battery.capacity_kwh, _OTHER_CAPACITY_SHARE * in_file_kwh)
+            for key in ("charge_efficiency", "discharge_efficiency"):
+                compare(key, getattr(nameplate, key), getattr(battery, key), _OTHER_EFFICIENCY)
+        return tuple(differences)
 
 
 def unlearned(nameplate: Battery) -> BatteryModel:
@@ -178,11 +189,10 @@ def _unless_near(value: float, in_file: float, tolerance: float) -> float:
 
 
 def _within_owners(owners_kw: float, measured: PowerCurve, reported: PowerCurve) -> tuple[float, ...]:
+    """For each band, the lowest of the measured limit, the reported one and the owner's."""
     lowest_kw = map(min, measured.limits_kw(), reported.limits_kw())
-    return tuple(
-        _unless_near(min(max(kw, _LEAST_POWER_SHARE * owners_kw), owners_kw), owners_kw, _SAME_POWER_SHARE * owners_kw)
-        for kw in lowest_kw
-    )
+    bounded_kw = (min(max(kw, _LEAST_POWER_SHARE * owners_kw), owners_kw) for kw in lowest_kw)
+    return tuple(_unless_near(kw, owners_kw, _SAME_POWER_SHARE * owners_kw) for kw in bounded_kw)
 
 
 def _mean_power_kw(powers_kw: tuple[float, ...], owners_kw: float) -> float:
@@ -191,4 +201,4 @@ def _mean_power_kw(powers_kw: tuple[float, ...], owners_kw: float) -> float:
 
 
 def _bands_limited_to(curve: PowerCurve, power_kw: float) -> int:
-    return sum(math.isclose(limit[0], power_kw, rel_tol=_SAME_POWER_SHARE) for limit in curve.limits if limit)
+    return sum(math.isclose(limit.kw, power_kw, rel_tol=_SAME_POWER_SHARE) for limit in curve.limits if limit)

@@ -47,4 +47,5 @@ def _longest_s(timings_s: list[float]) -> float:
     """Too long a lag only slows the loop, while too short a one makes it swing. So drop one outlier at most."""
     if not timings_s:
         return LONGEST_LAG_S
-    return max(0.0, sorted(timings_s)[-2 if len(timings_s) > 4 else -1])
+    outliers = 1 if len(timings_s) > _KEPT_STEPS // 2 else 0
+    return max(0.0, sorted(timings_s)[-1 - outliers])

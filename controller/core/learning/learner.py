@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from controller.core.learning.energy import Cells, Spans
+from controller.core.learning.energy import Cells, Span, Spans
 from controller.core.learning.knowledge import Knowledge
 from controller.core.learning.model import BatteryModel
-from controller.core.learning.power import ANOTHER_DAY, PowerCurve, band_of
+from controller.core.learning.power import WARMED_OR_COOLED, PowerCurve, band_of
 from controller.core.learning.sample import FLOWING_KW, DeliveryWatch, Sample
 from controller.core.learning.steps import Powers, StepTimer
 from controller.core.learning.stops import watch_stops
@@ -20,10 +20,11 @@ from drivers.base import Command, ReportedLimits
 
 _PATIENCE_S = 10.0  # beyond the lags; the guard must find a floor before the breaker trips
 _WAKING_S = 75.0  # an inverter that has rested may take a minute to start
-_REVIEW_EVERY_S = 300.0
-_DARK_KW = 0.01
+_REVIEW_EVERY_S = 300.0  # the model is worked out again this often, and at once after a surprise
+_DARK_KW = 0.01  # panels that make less are dark
 _AT_THE_METER_KW = 0.1  # with less at the meter, the battery may just be following the house
-_FROM_STOP_PERCENT = 1.0
+_FROM_STOP_PERCENT = 1.0  # a level this near to a stop is at it
+_OTHER_BATTERY_SHARE = 0.1  # a new capacity in the site file, this far from the measured one, discards the spans
 _NEWS_SHARE = 0.2  # a change of the model by this much is worth a new plan
 
 
@@ -34,11 +35,11 @@ class Learner:
         self.steps = StepTimer()
         self._delivery = DeliveryWatch()
         self._cells: Cells | None = None
-        self._fitted_span: list[float] | None = None
+        self._fitted_span: Span | None = None
         self._last_s = self._reviewed_s = -math.inf
         self._is_news = False
         self.patience_s = _PATIENCE_S
-        self.unmet_kw = 0.0  # a power that has been asked for that long in vain
+        self.unmet_kw = 0.0  # a power that has been asked for in vain throughout `patience_s`
         self.is_clipping = False
         self.model = self.known.model(self._nameplate, None)
 
@@ -64,7 +65,7 @@ class Learner:
     def _follow_file_capacity(self) -> None:
         in_file_kwh = self._nameplate.capacity_kwh
         if self.known.file_capacity_kwh != in_file_kwh:
-            if self._cells and not math.isclose(self._cells.capacity_kwh, in_file_kwh, rel_tol=0.1):
+            if self._cells and not math.isclose(self._cells.capacity_kwh, in_file_kwh, rel_tol=_OTHER_BATTERY_SHARE):
                 self.known.spans = Spans()
             self.known.file_capacity_kwh = in_file_kwh
         self._review()
@@ -122,18 +123,24 @@ class Learner:
         known.spans.add(sample, self.model.floor_percent, self.model.ceiling_percent)
         known.ac_rating.add(sample, self._export_kw)
 
-        lags_s = known.lags.longest_inverter_s + known.lags.longest_meter_s + 2 * seen.usual_grid_age_s
-        self.patience_s, self.is_clipping = lags_s + _PATIENCE_S, known.ac_rating.is_near(sample)
-        unmet_kw = self._delivery.unmet_kw(sample, self.patience_s)
-        if unmet_kw < 0 and self.is_clipping:
-            unmet_kw = 0.0
-        self.unmet_kw, stops = unmet_kw, (known.floor.percent, known.ceiling.percent, known.floor.times_met)
-        is_awake = self._delivery.was_flowing or self._delivery.unmet_for_s(sample) >= lags_s + _WAKING_S
-        watch_stops(known.floor, known.ceiling, sample, unmet_kw if is_awake else 0.0)
-        has_turned = stops != (known.floor.percent, known.ceiling.percent, known.floor.times_met)
+        has_new_stop = self._watch_delivery(sample, seen.usual_grid_age_s)
         is_surprise = self._watch_power(sample)
-        if has_turned or is_surprise or known.run_s - self._reviewed_s >= _REVIEW_EVERY_S:
+        if has_new_stop or is_surprise or known.run_s - self._reviewed_s >= _REVIEW_EVERY_S:
             self._review()
+
+    def _watch_delivery(self, sample: Sample, grid_age_s: float) -> bool:
+        """Find the power that is asked in vain, and the stops that explain it. Return whether a stop has changed."""
+        known = self.known
+        lags_s = known.lags.longest_inverter_s + known.lags.longest_meter_s + 2 * grid_age_s
+        self.patience_s = lags_s + _PATIENCE_S
+        self.is_clipping = known.ac_rating.is_near(sample)
+        unmet_kw = self._delivery.unmet_kw(sample, self.patience_s)
+        self.unmet_kw = 0.0 if unmet_kw < 0 and self.is_clipping else unmet_kw
+
+        is_awake = self._delivery.was_flowing or self._delivery.unmet_for_s(sample) >= lags_s + _WAKING_S
+        before = known.floor.percent, known.ceiling.percent, known.floor.times_met
+        watch_stops(known.floor, known.ceiling, sample, self.unmet_kw if is_awake else 0.0)
+        return before != (known.floor.percent, known.ceiling.percent, known.floor.times_met)
 
     def _watch_power(self, sample: Sample) -> bool:
         """Return whether the battery has done much more or much less than the model says."""
@@ -159,7 +166,7 @@ class Learner:
 
     def _report_power(self, power_kw: float, band: int, reported: PowerCurve, measured: PowerCurve) -> None:
         before = reported.limits[band]
-        if before and power_kw > ANOTHER_DAY * before[0] and self.known.run_s - before[1] < HOUR_S:
+        if before and power_kw > WARMED_OR_COOLED * before.kw and self.known.run_s - before.at_s < HOUR_S:
             measured.forget_limits()  # the device says that what held it back has passed
         reported.held_back(band, round(power_kw, 3), self.known.run_s)
 
@@ -188,8 +195,9 @@ def _wanted_kw(estimate: Estimate, in_force: Command | None) -> float:
 
 
 def _is_news(before: BatteryModel, after: BatteryModel) -> bool:
-    amounts = ("capacity_kwh", "charge_kw", "discharge_kw")
-    return abs(after.floor_percent - before.floor_percent) > _FROM_STOP_PERCENT or not all(
+    if abs(after.floor_percent - before.floor_percent) > _FROM_STOP_PERCENT:
+        return True
+    return not all(
         math.isclose(getattr(before.battery, name), getattr(after.battery, name), rel_tol=_NEWS_SHARE)
-        for name in amounts
+        for name in ("capacity_kwh", "charge_kw", "discharge_kw")
     )

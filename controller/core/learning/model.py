@@ -25,7 +25,7 @@ class BatteryModel:
     sure_charge_kw: tuple[float, ...]  # for a deadline: at levels that were not seen lately, a taper is assumed
     inverter_lag_s: float | None = None
     meter_lag_s: float | None = None
-    sure_floor_percent: float = 0.0  # the battery has not been lower yet, where it may have an unreported floor
+    sure_floor_percent: float = 0.0  # it is known to go this low; an unreported floor may lie anywhere below
     floor_is_in_doubt: bool = False  # it was measured above the owner's, and is due to be tried again
     ceiling_is_in_doubt: bool = False  # it was measured below the owner's, and the device does not confirm it
     differences: tuple[Difference, ...] = ()
@@ -39,7 +39,7 @@ class BatteryModel:
         return self.battery.percent_of(self.battery.max_kwh)
 
     def ac_powers_kw_at(self, soc_percent: float) -> tuple[float, float]:
-        """The lowest and the highest."""
+        """The lowest and the highest AC power at this level."""
         band, battery = band_of(soc_percent), self.battery
         return -self.discharge_kw[band] * battery.discharge_efficiency, self.charge_kw[band] / battery.charge_efficiency
 

@@ -29,7 +29,7 @@ class DeliveryWatch:
     """Tells a battery that gives less than it is asked from one that has not answered yet."""
 
     def __init__(self) -> None:
-        self._short: deque[Sample] = deque()  # an unbroken run, cut to the patience
+        self._short: deque[Sample] = deque()  # the unbroken run of samples that fell short, within the patience
         self._since_s = 0.0
         self._last_battery_kw = 0.0
         self.was_flowing = False  # when the run began
@@ -41,9 +41,11 @@ class DeliveryWatch:
         """The power that was asked in vain throughout the last `patience_s`, or else 0."""
         short, sign = self._short, 1 if sample.wanted_kw > 0 else -1
         before_kw, self._last_battery_kw = self._last_battery_kw, sample.battery_kw
-        given_kw, asked_kw = max(sign * sample.battery_kw, sign * sample.metered_kw), sign * sample.wanted_kw
+        asked_kw = sign * sample.wanted_kw
+        given_kw = max(sign * sample.battery_kw, sign * sample.metered_kw)
         is_short = asked_kw >= _LEAST_ASKED_KW and asked_kw - given_kw > _SHORT_KW + _SHORT_SHARE * asked_kw
-        if not is_short or not sample.seconds or (short and short[-1].wanted_kw * sign < 0):
+        has_reversed = short and short[-1].wanted_kw * sign < 0
+        if not is_short or not sample.seconds or has_reversed:
             short.clear()
         if not is_short:
             return 0.0
@@ -52,7 +54,8 @@ class DeliveryWatch:
         short.append(sample)
         while len(short) > 2 and short[1].at_s <= sample.at_s - patience_s:
             short.popleft()
-        is_ramping = sign * (sample.battery_kw - short[(len(short) - 1) // 2].battery_kw) > _SHORT_KW
+        half_way = short[(len(short) - 1) // 2]
+        is_ramping = sign * (sample.battery_kw - half_way.battery_kw) > _SHORT_KW
         if short[0].at_s > sample.at_s - patience_s or is_ramping:
             return 0.0
         return sign * min(sign * earlier.wanted_kw for earlier in short)

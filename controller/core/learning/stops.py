@@ -6,7 +6,9 @@ from controller.core.learning.sample import CHARGING_KW, FLOWING_KW, Sample
 from controller.core.series import DAY_S, HOUR_S
 
 DEEPEST_PERCENT = 60.0  # a stop further than this from its end is a fault, not a setting
-_SAME_PERCENT = 1.0
+_DEEPEST_CEILING_PERCENT = 30.0  # an inverter that ignores commands rests at any level, which is no ceiling
+_SAME_PERCENT = 1.0  # stops that are this close are the same
+_STANDBY_KW = 4 * FLOWING_KW  # at its floor, an inverter may draw this much from the grid for its own use
 _CREEP_PERCENT = 5.0  # a drifting count moves a stop by less than this at a time, and an owner mostly by more
 _CATCH_UP_S = 900.0  # some devices refresh their state of charge only every few minutes
 _ANOTHER_OCCASION_S = 6 * HOUR_S  # meeting a stop again sooner is no new evidence
@@ -26,8 +28,10 @@ class Stop:
 
     @property
     def setting_percent(self) -> float:
-        """Without what it has crept since, which is a drift of the battery's count and no fault of the site file."""
-        return max(min(self.percent, self.reached_percent), self.reported_percent or 0.0) if self.percent else 0.0
+        """The stop without its creep, which is a drift of the battery's count and no fault of the site file."""
+        if not self.percent:
+            return 0.0
+        return max(min(self.percent, self.reached_percent), self.reported_percent or 0.0)
 
     @property
     def is_measured(self) -> bool:
@@ -40,6 +44,7 @@ class Stop:
             self.percent, self.reported_percent, self.met_s, self.times_met = percent, percent, None, 0
 
     def flowed(self, percent: float, step_percent: float) -> None:
+        """Power has flowed towards this end, at this distance from it."""
         self.reached_percent = min(self.reached_percent, round(percent, 2))
         if percent < self.percent - _SAME_PERCENT - step_percent:  # it has gone past, so the stop has moved
             reported_percent = self.reported_percent or 0.0
@@ -47,6 +52,7 @@ class Stop:
             self.met_s, self.times_met = None, 0
 
     def stopped(self, percent: float, at_s: float) -> None:
+        """The battery rests at this distance from its end, though it is asked to go on."""
         if percent > DEEPEST_PERCENT:
             return
         if self.met_s is None or percent > self.percent + _SAME_PERCENT:
@@ -64,9 +70,8 @@ class Stop:
 
     def is_in_doubt(self, at_s: float) -> bool:
         """Met on one occasion only, which may have been a fault; or not for a long time."""
-        return self.met_s is not None and at_s - self.met_s > (
-            _ANOTHER_OCCASION_S if self.times_met < 2 else _TRUSTED_S
-        )
+        trusted_s = _ANOTHER_OCCASION_S if self.times_met < 2 else _TRUSTED_S
+        return self.met_s is not None and at_s - self.met_s > trusted_s
 
 
 def watch_stops(floor: Stop, ceiling: Stop, sample: Sample, unmet_kw: float) -> None:
@@ -78,9 +83,8 @@ def watch_stops(floor: Stop, ceiling: Stop, sample: Sample, unmet_kw: float) -> 
         floor.flowed(sample.counted_percent, sample.soc_step_percent)
     elif sample.battery_kw > CHARGING_KW:
         ceiling.flowed(from_top_percent, sample.soc_step_percent)
-    # At its floor, an inverter draws its own standby power from the grid.
-    if unmet_kw < 0 and -FLOWING_KW < sample.battery_kw < 4 * FLOWING_KW:
+
+    if unmet_kw < 0 and -FLOWING_KW < sample.battery_kw < _STANDBY_KW:
         floor.stopped(sample.counted_percent, sample.at_s)
-    # An inverter that ignores commands rests at any level, so a ceiling is believed only near the top.
-    elif unmet_kw > 0 and abs(sample.battery_kw) < FLOWING_KW and from_top_percent <= DEEPEST_PERCENT / 2:
+    elif unmet_kw > 0 and abs(sample.battery_kw) < FLOWING_KW and from_top_percent <= _DEEPEST_CEILING_PERCENT:
         ceiling.stopped(from_top_percent, sample.at_s)

@@ -7,12 +7,13 @@ import numpy as np
 
 from controller.core.loads.load import Load, LoadKind, LoadPlan, LoadState
 from controller.core.planning.problem import Demand, PlanningProblem
+from controller.core.planning.terms import Terms
 from controller.core.series import Floats
 
 _SERVED_PRICES = 3.0  # a scheduled kWh is worth this many dearest prices, so only a hard limit displaces it
 # Shares of the usual price, each twice the model's own tilt: of equal slots a load takes the earliest.
 _TILT_NOW, _TILT_LATER = 0.02, 0.2
-_ROUNDING = 0.02  # of a load's power
+_ROUNDING = 0.02  # of a load's power: a solved power this close to nothing, or to the most, is taken as that
 
 
 def demand_of(load: Load, state: LoadState, plan: LoadPlan, others_kw: Floats, house: PlanningProblem) -> Demand:
@@ -24,13 +25,20 @@ def demand_of(load: Load, state: LoadState, plan: LoadPlan, others_kw: Floats, h
     if load.is_variable:
         room_kw = house.limits.import_kw - house.net_load_kw - others_kw
         most_kw = np.where(kw > 0, np.maximum(kw, np.minimum(room_kw, plan.order.most_kw)), 0.0)
+    firm = firm_kw([plan], len(kw))  # this is in the problem's net load already
+    most_kw = np.where(firm > 0, 0.0, most_kw)
+    total_kwh = max(0.0, total_kwh - float(firm @ terms.hours))
+    return Demand(most_kw, total_kwh, _worths(load, plan, terms))
+
+
+def _worths(load: Load, plan: LoadPlan, terms: Terms) -> Floats:
+    """What a kWh is worth to the load in each slot."""
     served = _SERVED_PRICES * max(float(np.abs(terms.buy).max()), terms.usual_price)
-    worths = served + _TILT_LATER * terms.usual_price * np.linspace(1, 0, len(kw))
+    worths = served + _TILT_LATER * terms.usual_price * np.linspace(1, 0, len(plan.kw))
     if load.kind is not LoadKind.HEATER:  # just now it bids against the battery, with what waiting would cost it
         bid = max(plan.worth, terms.buy[0]) if plan.order.kw else plan.worth
         worths[0] = np.clip(bid + _TILT_NOW * terms.usual_price, 0.0, served)
-    firm = firm_kw([plan], len(kw))
-    return Demand(np.where(firm > 0, 0.0, most_kw), max(0.0, total_kwh - float(firm @ terms.hours)), worths)
+    return worths
 
 
 def firm_kw(plans: Sequence[LoadPlan], slots: int) -> Floats:

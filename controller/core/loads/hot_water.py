@@ -14,10 +14,10 @@ _FEWEST_DAYS = 7
 # Until that many days are known, days that use these shares of the store stand in for the missing ones.
 _ASSUMED_STORES = np.array([1.5, 0.5, 1.0, 2.0, 0.75, 1.25, 1.0])
 _ANY_TIME_SHARE = 0.1  # of each day's use is spread evenly, since a shower can come at an hour that has had none
-_LEVEL_S = DAY_S  # how far back the level of use is judged; less would mistake the time of day for a change
-_LEVEL_POWER = 0.8  # only part of a change is expected to last
-_LEVEL_STEP, _LEVELS = 1.4, 3  # up and down
-_STEADY_STORES = 0.1  # added to both days, so that a nearly unused tank does not swing the level
+_RECENT_S = DAY_S  # how far back a change of use is judged; less would mistake the time of day for a change
+_LASTING_EXPONENT = 0.8  # only part of a change is expected to last
+_FACTOR_STEP, _MOST_STEPS = 1.4, 3  # the factor on the use is a power of this step, up or down
+_STEADY_STORES = 0.1  # added to both days, so that a nearly unused tank does not swing the factor
 
 
 def daily_use_kwh(history: LoadHistory | None, slot_s: float, store_kwh: float) -> Floats:
@@ -26,27 +26,30 @@ def daily_use_kwh(history: LoadHistory | None, slot_s: float, store_kwh: float) 
     by_day_kwh = np.empty((0, per_day))
     if history is not None:
         by_day_kwh = _use_kwh(history, slot_s)[-LEARNED_DAYS * per_day :].reshape(-1, per_day)
-        by_day_kwh = _without_gaps(by_day_kwh[np.isfinite(by_day_kwh).mean(axis=1) > 0.5])
+        is_mostly_known = np.isfinite(by_day_kwh).mean(axis=1) > 0.5
+        by_day_kwh = _without_gaps(by_day_kwh[is_mostly_known])
     missing = max(0, _FEWEST_DAYS - len(by_day_kwh))
     assumed_kwh = np.outer(_ASSUMED_STORES[:missing], np.full(per_day, store_kwh / per_day))
     by_day_kwh = np.vstack([assumed_kwh, by_day_kwh])
-    return np.asarray(by_day_kwh + _ANY_TIME_SHARE * (by_day_kwh.mean(axis=1, keepdims=True) - by_day_kwh))
+    even_kwh = by_day_kwh.mean(axis=1, keepdims=True)
+    return np.asarray(by_day_kwh + _ANY_TIME_SHARE * (even_kwh - by_day_kwh))
 
 
-def level_of(history: LoadHistory | None, now: int, slot_s: float, use_kwh: Floats, store_kwh: float) -> float:
+def use_factor(history: LoadHistory | None, now: int, slot_s: float, use_kwh: Floats, store_kwh: float) -> float:
     """How much more than usual the home is using, from the slots before `now`. Guests stay for days, and so do trips.
 
     It moves in steps, so that a day's plans can share their work.
     """
-    slots = round(_LEVEL_S / slot_s)
+    slots = round(_RECENT_S / slot_s)
     recent_kw = history.kw[max(0, now - slots) : max(0, now)] if history else np.empty(0)
     recent_kw = recent_kw[np.isfinite(recent_kw)]
     if len(recent_kw) < slots / 2:
         return 1.0
     steady_kwh = _STEADY_STORES * store_kwh
-    ratio = (max(0.0, 24 * recent_kw.mean()) + steady_kwh) / (use_kwh.sum() / len(use_kwh) + steady_kwh)
-    steps = round(_LEVEL_POWER * math.log(ratio, _LEVEL_STEP))
-    return float(_LEVEL_STEP ** min(max(steps, -_LEVELS), _LEVELS))
+    last_day_kwh, usual_day_kwh = max(0.0, 24 * recent_kw.mean()), use_kwh.sum() / len(use_kwh)
+    ratio = (last_day_kwh + steady_kwh) / (usual_day_kwh + steady_kwh)
+    steps = round(_LASTING_EXPONENT * math.log(ratio, _FACTOR_STEP))
+    return float(_FACTOR_STEP ** min(max(steps, -_MOST_STEPS), _MOST_STEPS))
 
 
 def _use_kwh(history: LoadHistory, slot_s: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from controller.core.forecast.day import DayForecast
 from controller.core.loads.deadline import plan_by_deadline
 from controller.core.loads.heater import HeaterDay
-from controller.core.loads.hot_water import LEARNED_DAYS, daily_use_kwh, level_of
+from controller.core.loads.hot_water import LEARNED_DAYS, daily_use_kwh, use_factor
 from controller.core.loads.load import Load, LoadKind, LoadPlan, LoadState
 from controller.core.loads.supply import Outlook, Supply
 from controller.core.planning.reserve import usual_peak_kw
@@ -29,9 +29,10 @@ class LoadScheduler:
     def __init__(self, site: Site, forecast: DayForecast, terms: Terms, history: History) -> None:
         self._site, self._forecast, self._history = site, forecast, history
         net_load_kw = forecast.scenarios.far_kw
-        if net_load_kw is None:
-            slots = np.arange(len(forecast.starts_s)) - forecast.firsts[0]
-            net_load_kw = forecast.net_load_kw[slots % (len(forecast.slots) - 1), :1]
+        if net_load_kw is None:  # the only scenario is then the first instant's 24 hours, repeated
+            per_day = len(forecast.slots) - 1
+            leads = np.arange(len(forecast.starts_s)) - forecast.firsts[0]
+            net_load_kw = forecast.net_load_kw[leads % per_day, :1]
         self._supply = Supply(site.limits, forecast.starts_s, terms.buy, terms.sell, net_load_kw, terms.cheap_price)
         midnight_s = float(forecast.starts_s[0])
         self._past = between(history, midnight_s - LEARNED_DAYS * DAY_S, midnight_s)
@@ -41,10 +42,11 @@ class LoadScheduler:
 
     def plans(self, instant: int, states: Sequence[LoadState]) -> tuple[LoadPlan, ...]:
         """In the site's order, with a power for each slot from the instant's own to the end of the forecast's."""
-        forecast, by_name, plans = self._forecast, {state.name: state for state in states}, {}
+        forecast, by_name = self._forecast, {state.name: state for state in states}
         first, weights = int(forecast.firsts[instant]), forecast.scenarios.weights[:, instant]
         outlook = self._supply.outlook(first, weights, float(forecast.nows_s[instant]))
         loads = [load for load in self._site.loads if load.name in by_name]
+        plans = {}
         # Hot water chooses first, and then the load that the guard pauses last.
         for load in sorted(loads, key=lambda load: (load.kind is not LoadKind.HEATER, -loads.index(load))):
             state = by_name[load.name]
@@ -53,13 +55,15 @@ class LoadScheduler:
             else:
                 plan = plan_by_deadline(load, state, outlook, self._most_kw(load, state))
             is_busy = plan.kw >= _BUSY_SHARE * load.least_kw
-            outlook = replace(outlook, taken_kw=outlook.taken_kw + np.maximum(plan.kw, is_busy * load.least_kw))
+            taken_kw = np.maximum(plan.kw, is_busy * load.least_kw)
+            outlook = replace(outlook, taken_kw=outlook.taken_kw + taken_kw)
             plans[load.name] = plan
         return tuple(plans[load.name] for load in loads)
 
     def cover_kwh(self, states: Sequence[LoadState]) -> float:
         """What the battery must hold to carry the house while the slowest load gives way."""
-        limits, delay_s = self._site.limits, max((state.delay_s for state in states if state.need_kwh), default=0.0)
+        limits = self._site.limits
+        delay_s = max((state.delay_s for state in states if state.need_kwh), default=0.0)
         if delay_s <= _SLOW_S or not math.isfinite(limits.import_kw):
             return 0.0
         return min(limits.import_kw, limits.battery.discharge_kw) * _DELAYS_COVERED * delay_s / HOUR_S
@@ -75,13 +79,14 @@ class LoadScheduler:
     def _plan_heater(self, load: Load, state: LoadState, outlook: Outlook) -> LoadPlan:
         history = self._history
         if load not in self._uses_kwh:
-            self._uses_kwh[load] = daily_use_kwh(_of(self._past, load), history.slot_s, load.store_kwh)
-        now, use_kwh = round((outlook.starts_s[0] - history.start_s) / history.slot_s), self._uses_kwh[load]
-        level = level_of(_of(history, load), now, history.slot_s, use_kwh, load.store_kwh)
-        if (load, level) not in self._heaters:
-            self._heaters[load, level] = HeaterDay(load, self._supply, level * use_kwh, outlook.first)
-        return self._heaters[load, level].plan(state, outlook)
+            self._uses_kwh[load] = daily_use_kwh(_load_history(self._past, load), history.slot_s, load.store_kwh)
+        use_kwh = self._uses_kwh[load]
+        now = round((outlook.starts_s[0] - history.start_s) / history.slot_s)
+        factor = use_factor(_load_history(history, load), now, history.slot_s, use_kwh, load.store_kwh)
+        if (load, factor) not in self._heaters:
+            self._heaters[load, factor] = HeaterDay(load, self._supply, factor * use_kwh, outlook.first)
+        return self._heaters[load, factor].plan(state, outlook)
 
 
-def _of(history: History, load: Load) -> LoadHistory | None:
+def _load_history(history: History, load: Load) -> LoadHistory | None:
     return next((one for one in history.loads if one.name == load.name), None)

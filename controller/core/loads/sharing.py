@@ -1,4 +1,4 @@
-"""The fast loop's rule for loads: from their orders and one look at the home to the power that each is allowed.
+"""The fast loop's rule for loads: from their orders and the home's present state to the power that each is allowed.
 
 Highest priority first: the contract guard, the owner's wish, a power cut, the least times, the plan.
 """
@@ -25,10 +25,12 @@ class Allowance(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Claim:
+    """A load as it is just now, with the plan's order for it."""
+
     load: Load
     order: LoadOrder | None
     is_on: bool  # as last allowed
-    unchanged_s: float
+    unchanged_s: float  # how long it has been on, or off
     is_idle: bool = False  # on, and drawing nothing
     is_absent: bool = False  # no car is plugged in
     wish: LoadReason | None = None  # why its owner wants it to run
@@ -50,35 +52,48 @@ def share_out(claims: Sequence[Claim], house: HouseNow, limits: Limits, dispatch
     kept_kwh = max(dispatch.reserve_kwh, dispatch.backup_kwh, battery.min_kwh) if dispatch else battery.min_kwh
     help_kw = min(battery.ac_discharge_kw, max(0.0, house.stored_kwh - kept_kwh) / _HELP_H)
     above_floor_kwh = house.stored_kwh - battery.min_kwh
-    is_full = above_floor_kwh >= _FULL_SHARE * (battery.max_kwh - battery.min_kwh)
+    is_full = above_floor_kwh >= _FULL_SHARE * battery.usable_kwh
 
-    room_kw, surplus_kw, allowances = limits.import_kw - house.peak_kw, house.surplus_kw, {}
-    for number, claim in reversed(list(enumerate(claims))):
+    # First, which loads run at all. Each takes only its least power from the contract's room.
+    room_kw, surplus_kw = limits.import_kw - house.peak_kw, house.surplus_kw
+    last_paused_first, allowances = claims[::-1], []
+    for claim in last_paused_first:
         wanted = _wanted(claim, surplus_kw, is_full, house.grid_up)
-        least_kw = 0.0 if claim.is_idle else claim.load.least_kw
-        may_lean = claim.order is None or claim.order.needs_battery
-        fits = claim.is_idle or least_kw + _START_MARGIN_KW * (not claim.is_on) <= room_kw + help_kw * may_lean
-        if wanted.kw and not fits:
-            wanted = Allowance(0.0, LoadReason.CONTRACT_GUARD)
-        elif wanted.kw and not claim.is_on and not claim.wish and claim.unchanged_s < claim.load.least_off_s:
-            wanted = Allowance(0.0, LoadReason.LEAST_TIME)
-        if wanted.kw and not claim.is_idle:
-            room_kw, surplus_kw = room_kw - least_kw, surplus_kw - wanted.kw
-        allowances[number] = wanted
+        allowance = _admitted(claim, wanted, room_kw, help_kw) if wanted.kw else wanted
+        if allowance.kw and not claim.is_idle:
+            room_kw -= claim.load.least_kw
+            surplus_kw -= allowance.kw
+        allowances.append(allowance)
 
+    # Then a battery that is under its reserve, and then the chargers, share the room that is left.
     if kept_kwh > battery.min_kwh and above_floor_kwh < _REFILLED_SHARE * (kept_kwh - battery.min_kwh):
         room_kw -= min(battery.ac_charge_kw, _REFILL_SHARE * limits.import_kw)
-    for number, wanted in allowances.items():
-        claim = claims[number]
-        if wanted.kw > claim.load.least_kw:
-            counted_kw = 0.0 if claim.is_idle else claim.load.least_kw
-            kw = min(wanted.kw, max(claim.load.least_kw, counted_kw + room_kw))
-            room_kw -= 0.0 if claim.is_idle else kw - counted_kw
+    for number, claim in enumerate(last_paused_first):
+        wanted, least_kw = allowances[number], claim.load.least_kw
+        if wanted.kw > least_kw:
+            counted_kw = 0.0 if claim.is_idle else least_kw
+            kw = min(wanted.kw, max(least_kw, counted_kw + room_kw))
+            if not claim.is_idle:
+                room_kw -= kw - counted_kw
             allowances[number] = Allowance(kw, wanted.reason)
-    return [allowances[number] for number in range(len(claims))]
+    return allowances[::-1]
+
+
+def _admitted(claim: Claim, wanted: Allowance, room_kw: float, help_kw: float) -> Allowance:
+    """A load that wants to run may do so if its least power fits the contract, and its least pause is over."""
+    if claim.order is None or claim.order.needs_battery:
+        room_kw += help_kw
+    needed_kw = claim.load.least_kw + (0.0 if claim.is_on else _START_MARGIN_KW)
+    fits = claim.is_idle or needed_kw <= room_kw
+    if not fits:
+        return Allowance(0.0, LoadReason.CONTRACT_GUARD)
+    if not claim.is_on and not claim.wish and claim.unchanged_s < claim.load.least_off_s:
+        return Allowance(0.0, LoadReason.LEAST_TIME)
+    return wanted
 
 
 def _wanted(claim: Claim, surplus_kw: float, battery_is_full: bool, grid_up: bool) -> Allowance:
+    """What the load would get if the contract had room for anything."""
     load, order = claim.load, claim.order
     most_kw = min(load.power_kw, order.most_kw) if order else load.power_kw
     if claim.wish:

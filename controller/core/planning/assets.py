@@ -1,7 +1,8 @@
-"""The assets of P_madeira. Each gives the model its variables, its limits and its cost.
+"""The assets of P_madeira. Each gives the model its variables, its constraints and its cost.
 
 Amounts are energies in each slot, so that a shortened first slot needs no other matrix. Every number is a parameter,
 so that the model is compiled once for each shape of home, and not again when the battery or the prices change.
+An asset stacks its amounts into one parameter and its prices into another, a row for each.
 """
 
 from collections.abc import Sequence
@@ -30,7 +31,7 @@ class Asset:
     takes: cp.Expression | float = 0.0
     gives: cp.Expression | float = 0.0
     cost: cp.Expression
-    limits: list[cp.Constraint]
+    constraints: list[cp.Constraint]
 
     def update(self, problem: PlanningProblem, scale: Scale) -> None:
         """Set the parameters for one solve."""
@@ -44,8 +45,8 @@ class HomeAsset(Asset):
         self.net_load, self._spill_price = cp.Parameter(slots), cp.Parameter(slots)
         supplied = cp.sum([asset.gives - asset.takes for asset in others])
 
-        self.cost = -self._spill_price @ supplied  # what is spilled, but for a constant
-        self.limits = [supplied >= self.net_load]
+        self.cost = -self._spill_price @ supplied  # the spill is `supplied - net_load`; the constant is dropped
+        self.constraints = [supplied >= self.net_load]
 
     def update(self, problem: PlanningProblem, scale: Scale) -> None:
         self.net_load.value = problem.net_load_kw * problem.terms.hours / scale.kwh
@@ -63,11 +64,11 @@ class GridAsset(Asset):
 
         self.gives = self.bought
         self.cost = buy @ self.bought
-        self.limits = [self.bought >= 0, self.bought <= self.contract]
+        self.constraints = [self.bought >= 0, self.bought <= self.contract]
         if exports:
             self.takes = self.sold = cp.Variable(slots)
             self.cost -= sell @ self.sold
-            self.limits += [self.sold >= 0, self.sold <= self.export_limit]
+            self.constraints += [self.sold >= 0, self.sold <= self.export_limit]
 
     def update(self, problem: PlanningProblem, scale: Scale) -> None:
         terms = problem.terms
@@ -77,35 +78,41 @@ class GridAsset(Asset):
 
 
 class BatteryAsset(Asset):
-    """Charge and discharge are on the AC side, and `stored` is the level at the slot's end."""
+    """Charge and discharge are on the AC side, and `stored` is the level at the slot's end.
+
+    `drift` is the change that no choice affects: the standby use, and in the first slot the present level too.
+    """
 
     def __init__(self, slots: int) -> None:
         self._amounts, self._prices, self._shares = cp.Parameter((6, slots)), cp.Parameter((2, slots)), cp.Parameter(2)
         least_charge, most_charge, most_discharge, lowest, highest, drift = (self._amounts[row] for row in range(6))
         wear, keep = self._prices[0], self._prices[1]
-        kept_share, drawn_share = self._shares[0], self._shares[1]
+        charge_efficiency, cells_per_discharge = self._shares[0], self._shares[1]
         charge, discharge, stored = (cp.Variable(slots) for _ in range(3))
-        before = cp.hstack([np.zeros(1), stored[:-1]])  # the first slot's `drift` holds the present level
+        before = cp.hstack([np.zeros(1), stored[:-1]])
 
         self.charge, self.discharge, self.stored = charge, discharge, stored
         self.takes, self.gives = charge, discharge
         self.cost = wear @ discharge - keep @ stored
-        self.limits = [
-            stored == before + drift + kept_share * charge - drawn_share * discharge,
+        self.constraints = [
+            stored == before + drift + charge_efficiency * charge - cells_per_discharge * discharge,
             least_charge <= charge,
             charge <= most_charge,
             discharge >= 0,
             discharge <= most_discharge,
-            lowest / 2 <= stored / 2,  # halved, because levels span several slots and OSQP likes limits of one size
+            lowest / 2 <= stored / 2,  # halved, because levels span several slots and OSQP likes rows of one size
             stored / 2 <= highest / 2,
         ]
 
     def update(self, problem: PlanningProblem, scale: Scale) -> None:
         battery, terms = problem.limits.battery, problem.terms
-        powers_kwh = np.maximum([problem.least_kw, problem.most_kw, -problem.least_kw], 0.0) * terms.hours
+        least_charge_kwh = np.maximum(problem.least_kw, 0.0) * terms.hours
+        most_charge_kwh = np.maximum(problem.most_kw, 0.0) * terms.hours
+        most_discharge_kwh = np.maximum(-problem.least_kw, 0.0) * terms.hours
         drift_kwh = -battery.standby_kw * terms.hours
         drift_kwh[0] += problem.stored_kwh
-        self._amounts.value = np.array([*powers_kwh, problem.lowest_kwh, problem.highest_kwh, drift_kwh]) / scale.kwh
+        flows_kwh = [least_charge_kwh, most_charge_kwh, most_discharge_kwh]
+        self._amounts.value = np.array([*flows_kwh, problem.lowest_kwh, problem.highest_kwh, drift_kwh]) / scale.kwh
         wear = terms.wear / battery.discharge_efficiency
         self._prices.value = np.array([wear, terms.keep_with_leftover]) * scale.per_price
         self._shares.value = np.array([battery.charge_efficiency, 1 / battery.discharge_efficiency])
@@ -120,7 +127,7 @@ class LoadAsset(Asset):
         self.takes = self.drawn = cp.Variable(slots)
 
         self.cost = -self._worths @ self.drawn
-        self.limits = [self.drawn >= 0, self.drawn <= self._most, cp.sum(self.drawn) <= self._need]
+        self.constraints = [self.drawn >= 0, self.drawn <= self._most, cp.sum(self.drawn) <= self._need]
 
     def update(self, problem: PlanningProblem, scale: Scale) -> None:
         demand = problem.demands[self._number]
@@ -130,7 +137,7 @@ class LoadAsset(Asset):
 
 
 class OwedAsset(Asset):
-    """With hindsight, what a load is owed: never less than nothing, and at a price beyond what it can bear."""
+    """With hindsight, the energy that a load has asked for and not had yet. Owing more than it may is charged."""
 
     def __init__(self, load: LoadAsset, number: int) -> None:
         slots, self._number = load.drawn.size, number
@@ -139,7 +146,7 @@ class OwedAsset(Asset):
         before = cp.hstack([np.zeros(1), owed[:-1]])
 
         self.cost = _LATE_PRICES * cp.sum(beyond)
-        self.limits = [owed == before + self._asked - load.drawn, owed <= self._may_owe + beyond]
+        self.constraints = [owed == before + self._asked - load.drawn, owed <= self._may_owe + beyond]
 
     def update(self, problem: PlanningProblem, scale: Scale) -> None:
         demand = problem.demands[self._number]
@@ -155,7 +162,7 @@ class WorthAsset(Asset):
         filled = cp.Variable(pieces)
 
         self.cost = -self._worths @ filled
-        self.limits = [filled >= 0, filled <= self._sizes, cp.sum(filled) == battery.stored[0]]
+        self.constraints = [filled >= 0, filled <= self._sizes, cp.sum(filled) == battery.stored[0]]
 
     def update(self, problem: PlanningProblem, scale: Scale) -> None:
         assert problem.worth is not None
@@ -172,7 +179,7 @@ class SideAsset(Asset):
         selling = cp.Variable(len(slots), boolean=True)
 
         self.cost = cp.Constant(0.0)
-        self.limits = [
+        self.constraints = [
             bought <= cp.multiply(grid.contract[slots], 1 - selling),
             sold <= cp.multiply(grid.export_limit[slots], selling),
             # These follow from the two above, but spare HiGHS most of its search.

@@ -36,8 +36,9 @@ def _placed_steps(problem: PlanningProblem, gains_kwh: list[float]) -> list[list
     own_steps = _steps(problem)
     lowest_kwh, highest_kwh = problem.lowest_kwh.tolist(), problem.highest_kwh.tolist()
 
+    # The staircase starts at `bottom_kwh`, and its steps are sorted by their keys. A key is minus a worth.
     bottom_kwh, top_kwh = lowest_kwh[-1], highest_kwh[-1]
-    keys, sizes_kwh = [-float(problem.terms.keep_with_leftover.sum())], [top_kwh - bottom_kwh]  # a key is minus a worth
+    keys, sizes_kwh = [-float(problem.terms.keep_with_leftover.sum())], [top_kwh - bottom_kwh]
     placed: list[list[tuple[float, float]]] = []
     for slot in reversed(range(len(gains_kwh))):
         if bottom_kwh < lowest_kwh[slot]:
@@ -51,7 +52,8 @@ def _placed_steps(problem: PlanningProblem, gains_kwh: list[float]) -> list[list
         for key, size_kwh, is_surplus in own_steps[slot]:
             # Of equal choices, store surplus and discharge early, and buy late.
             first, after = bisect_left(keys, key), bisect_right(keys, key)
-            from_kwh = max(from_kwh, bottom_kwh + sum(sizes_kwh[: after if is_surplus else first]))
+            steps_below = after if is_surplus else first
+            from_kwh = max(from_kwh, bottom_kwh + sum(sizes_kwh[:steps_below]))
             steps.append((from_kwh, size_kwh))
             from_kwh, top_kwh = from_kwh + size_kwh, top_kwh + size_kwh
             if after > first:
@@ -69,7 +71,7 @@ def _steps(problem: PlanningProblem) -> list[list[_Step]]:
     least_kw, most_kw, export_kw = problem.least_kw, problem.most_kw, terms.export_kw
     # The battery's powers at which a slot's cost bends, by [corner, slot].
     corners_kw = np.sort([most_kw, 0 * net_load_kw, -net_load_kw, -net_load_kw - export_kw, least_kw], axis=0)
-    kept_so_far = np.cumsum(terms.keep) - terms.keep
+    earlier_rewards = np.cumsum(terms.keep) - terms.keep  # for outages, in the slots before each
     steps: list[list[_Step]] = [[] for _ in net_load_kw]
     for upper_kw, lower_kw in pairwise(np.clip(corners_kw[::-1], least_kw, most_kw)):
         power_kw = (upper_kw + lower_kw) / 2
@@ -77,7 +79,7 @@ def _steps(problem: PlanningProblem) -> list[list[_Step]]:
         price = np.select([grid_kw > 0, grid_kw > -export_kw], [terms.buy, terms.sell], terms.spill)
         discharged = price * battery.discharge_efficiency - terms.wear
         worths = np.where(power_kw > 0, price / battery.charge_efficiency, discharged)
-        keys = np.round(-kept_so_far - worths, 11)  # rounded, so that equal worths merge
+        keys = np.round(-earlier_rewards - worths, 11)  # rounded, so that equal worths merge
         sizes_kwh = (cell_power_kw(battery, upper_kw) - cell_power_kw(battery, lower_kw)) * terms.hours
         slots = np.flatnonzero(sizes_kwh > 1e-12)
         is_surplus = (power_kw > 0) & (grid_kw < 0)
@@ -88,6 +90,7 @@ def _steps(problem: PlanningProblem) -> list[list[_Step]]:
 
 
 def _trim(keys: list[float], sizes_kwh: list[float], amount_kwh: float, end: int) -> None:
+    """Cut this much off the staircase, at its bottom (`end` is 0) or at its top (-1)."""
     while sizes_kwh and sizes_kwh[end] <= amount_kwh:
         amount_kwh -= sizes_kwh.pop(end)
         keys.pop(end)

@@ -7,9 +7,9 @@ import numpy as np
 from controller.core.planning.exact import solve_exactly
 from controller.core.planning.problem import pose
 from controller.core.planning.terms import Terms
-from controller.core.series import DAY_S, Floats
+from controller.core.series import Floats
 from controller.core.site import Battery, Limits, Site
-from controller.core.tariff.local_time import local_time
+from controller.core.tariff.local_time import local_days
 
 _FULL_WITHIN = 0.005  # of the capacity: half a step of a state of charge that counts in whole percent
 _HELD_H = 1.0  # a battery takes its last few percent slowly
@@ -22,9 +22,11 @@ def is_full(battery: Battery, stored_kwh: float) -> bool:
 
 def is_full_charge_due(site: Site, last_full_s: float | None, now_s: float) -> bool:
     """Whether today is the last day of the owner's interval, or later."""
-    if site.full_every_days is None or last_full_s is None:
-        return site.full_every_days is not None
-    then, today = local_time(np.array([last_full_s, now_s]), site.zone)[0] // DAY_S
+    if site.full_every_days is None:
+        return False
+    if last_full_s is None:
+        return True
+    then, today = local_days(np.array([last_full_s, now_s]), site.zone)
     return bool(today - then >= site.full_every_days)
 
 
@@ -46,4 +48,5 @@ def with_full_charge(limits: Limits, terms: Terms, usual_net_load_kw: Floats, da
     rises = np.flatnonzero(np.diff(prices, append=np.inf) > 0)
     cheapest = rises[np.argsort(prices[rises], kind="stable")[:_CHEAP_TIMES]]
     last_sun = np.flatnonzero(usual_net_load_kw[:day_slots] < 0)[-1:]
-    return full_until(min([*last_sun.tolist(), *cheapest.tolist(), day_slots - 1], key=shortfall_and_cost))
+    candidates = [*last_sun.tolist(), *cheapest.tolist(), day_slots - 1]
+    return full_until(min(candidates, key=shortfall_and_cost))

@@ -9,16 +9,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.core.forecast.past import Places
 from controller.core.forecast.scenarios import Scenarios
 from controller.core.planning.terms import Terms
-from controller.core.series import Floats
+from controller.core.series import Floats, Indices
 from controller.core.site import Limits
 
 Singles = NDArray[np.float32]
 
 _TIE = 1e-9  # per kWh: only decides between equal choices
-_MOST_WORTHS = 24  # with several scenarios; day-ahead prices would otherwise need hundreds
+_MOST_WORTHS = 24  # told apart when there are several scenarios; day-ahead prices would otherwise need hundreds
 _SHORTFALL_PRICES = 20  # energy that the contract or a backup needs is worth this many times the dearest price
 _PREMIUM = 0.05  # of the usual price: insured energy is bought early and used late, but hardly ever bought dear
 _VALUES_AT_ONCE = 60_000  # what fits in a processor's cache
@@ -39,16 +38,16 @@ class Valuation(NamedTuple):
     steps_kwh: Singles  # [instant, step]
     worth_below: Floats  # [instant, step]
     lowest_worth: float
-    kept: float  # the reward for outages up to the end of the first instant's slot, which every worth includes
+    outage_reward: float  # earned up to the end of the first instant's slot, and included in every worth
     levels: Levels
 
     def worth_at(self, levels_kwh: Floats) -> Floats:
-        """For the first instant."""
+        """The worth of one more kWh at each of these levels, for the first instant."""
         steps_above = (self.steps_kwh[0] > levels_kwh[:, None]).sum(axis=1)
-        return np.append(self.lowest_worth, self.worth_below[0])[steps_above] - self.kept
+        return np.append(self.lowest_worth, self.worth_below[0])[steps_above] - self.outage_reward
 
 
-def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Places) -> Valuation:
+def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Indices) -> Valuation:
     """`firsts` says in which of the terms' slots each instant lies."""
     near = firsts + np.arange(len(scenarios.near_kw))[:, None]  # [near slot, instant]
     lasts = near[-1] if scenarios.far_kw is None else np.array([len(terms.hours) - 1])
@@ -65,12 +64,14 @@ def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Pl
     steps_kwh, mean_worth = _mean_staircase(levels_kwh, worths, scenarios.weights)
 
     def level_at(worth: Floats) -> Floats:
+        """For each instant, the level below which energy is worth more than this."""
         first_above = np.argmax(mean_worth > worth[:, None], axis=1)
         found_kwh = steps_kwh[np.arange(len(firsts)), first_above]
         full_kwh = limits.battery.max_kwh
-        return np.where(worths.lowest > worth, full_kwh, np.minimum(found_kwh.astype(float).round(5), full_kwh))
+        rounded_kwh = np.minimum(found_kwh.astype(float).round(5), full_kwh)  # without single precision's noise
+        return np.where(worths.lowest > worth, full_kwh, rounded_kwh)
 
-    def level_worth_more_than(worth: Floats) -> Floats:
+    def insured_level_at(worth: Floats) -> Floats:
         if not terms.insured_kwh:
             return level_at(worth)
         with_premium_kwh = level_at(worth - _PREMIUM * terms.usual_price)
@@ -78,12 +79,13 @@ def value_storage(limits: Limits, terms: Terms, scenarios: Scenarios, firsts: Pl
 
     # Of equal choices, buy late, discharge early, and keep energy at home.
     levels = Levels(
-        charge_to_kwh=level_worth_more_than(worths.to_buy[firsts] + _TIE),
-        floor_kwh=level_worth_more_than(worths.to_hold[firsts] + _TIE),
-        absorb_to_kwh=level_worth_more_than(worths.to_absorb_sellable[firsts] - _TIE),
-        export_to_kwh=level_worth_more_than(worths.to_hold_sellable[firsts] - _TIE),
+        charge_to_kwh=insured_level_at(worths.to_buy[firsts] + _TIE),
+        floor_kwh=insured_level_at(worths.to_hold[firsts] + _TIE),
+        absorb_to_kwh=insured_level_at(worths.to_absorb_sellable[firsts] - _TIE),
+        export_to_kwh=insured_level_at(worths.to_hold_sellable[firsts] - _TIE),
     )
-    return Valuation(steps_kwh, mean_worth, worths.lowest, float(terms.keep[: firsts[0] + 1].sum()), levels)
+    outage_reward = float(terms.keep[: firsts[0] + 1].sum())
+    return Valuation(steps_kwh, mean_worth, worths.lowest, outage_reward, levels)
 
 
 def _mean_staircase(levels_kwh: Singles, worths: "_Worths", weights: Floats) -> tuple[Singles, Floats]:
@@ -101,37 +103,40 @@ def _mean_staircase(levels_kwh: Singles, worths: "_Worths", weights: Floats) -> 
 class _Worths:
     """The few worths at which some slot's best action changes, and each slot's action between them."""
 
-    def __init__(self, limits: Limits, terms: Terms, lasts: Places, exact: bool) -> None:
+    def __init__(self, limits: Limits, terms: Terms, lasts: Indices, exact: bool) -> None:
         self._battery = battery = limits.battery
         self._terms, self._lasts = terms, lasts
         # Energy that is kept earns its reward for outages on the way, which shifts every later price.
-        kept = np.cumsum(terms.keep)
+        rewards = np.cumsum(terms.keep)
         charging = np.array([terms.buy, terms.sell, terms.spill]) / battery.charge_efficiency
         sell = terms.sell if limits.export_kw > 0 else terms.buy
         discharging = np.array([terms.buy, sell]) * battery.discharge_efficiency - terms.wear
-        thresholds = np.concatenate([charging, discharging]) + kept - terms.keep  # [action, slot]
-        leftovers = kept[lasts] + terms.leftover
+        thresholds = np.concatenate([charging, discharging]) + rewards - terms.keep  # [action, slot]
+        leftovers = rewards[lasts] + terms.leftover
         edges = _edges(np.append(thresholds, leftovers), exact)
-        # One worth between each pair of edges stands for all of them. The last is what a shortfall would cost.
+        # Every worth between two neighbouring edges leads to the same actions, so each such span is one "worth" here.
+        # The span above the last edge reaches up to what a shortfall would cost.
         middles = (edges[:-1] + edges[1:]) / 2
-        ranks = middles.searchsorted(thresholds)
-        self.to_buy, self.to_absorb_sellable, _, self.to_hold, self.to_hold_sellable = edges[ranks]
+        nearest_edges = middles.searchsorted(thresholds)  # [action, slot]
+        self.to_buy, self.to_absorb_sellable, _, self.to_hold, self.to_hold_sellable = edges[nearest_edges]
         self.lowest = edges[0]
-        self.rises = np.append(np.diff(edges), _SHORTFALL_PRICES * np.abs(edges).max() + 1e-3)
+        self.rises = np.append(np.diff(edges), _SHORTFALL_PRICES * np.abs(edges).max() + 1e-3)  # [worth]
 
-        rows = np.arange(len(edges))
-        self._below_leftover = rows[:, None] < middles.searchsorted(leftovers)
-        buys, absorbs_sellable, absorbs_spill, holds, holds_sellable = rows >= ranks[:, :, None]
+        spans = np.arange(len(edges))
+        self._below_leftover = spans[:, None] < middles.searchsorted(leftovers)  # [worth, last slot]
+        pays = spans >= nearest_edges[:, :, None]  # [action, slot, worth]
+        buys, absorbs_sellable, absorbs_spill, holds, holds_sellable = pays
         # Charge until the grid power rises to one value, and discharge until it falls to another. [slot, worth]
         import_kw, export_kw = limits.import_kw, terms.export_kw[:, None]
         self._charge_until_kw = np.select([buys, absorbs_sellable, absorbs_spill], [import_kw, 0, -export_kw], -np.inf)
         self._discharge_until_kw = np.select([holds, holds_sellable], [import_kw, 0], -export_kw)
 
     def at_horizon(self) -> Singles:
+        """All that is left there has the leftover's worth, so each level is either full or the lowest wanted."""
         full_kwh, empty_kwh = self._battery.max_kwh, self._terms.target_kwh[self._lasts]
         return np.where(self._below_leftover, full_kwh, empty_kwh).astype(np.float32)[:, None]
 
-    def go_back(self, levels_kwh: Singles, slots: Places, net_load_kw: Floats) -> list[Singles]:
+    def go_back(self, levels_kwh: Singles, slots: Indices, net_load_kw: Floats) -> list[Singles]:
         """Levels by [worth, scenario, instant] at the end of each of `slots`, from the last back to the first."""
         targets_kwh = self._terms.target_kwh[slots].astype(np.float32)
         single_kw = net_load_kw.astype(np.float32, order="C", copy=False)
@@ -151,7 +156,7 @@ class _Worths:
                 passed.append(before_kwh)
         return passed
 
-    def _changes_kwh(self, slots: Places, net_load_kw: Singles) -> Singles:
+    def _changes_kwh(self, slots: Indices, net_load_kw: Singles) -> Singles:
         """What the best action adds to the stored energy, by [slot, worth, scenario, instant]."""
         battery, hours = self._battery, float(self._terms.hours[-1])
 

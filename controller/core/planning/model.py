@@ -37,7 +37,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "max_iter": 2500,
         "polishing": False,
     },
-    # The gap, in slots at full power and the usual price, or the nodes stop the search. Time is only a backstop.
+    # The search stops at this gap, counted in slots at full power and the usual price, or after this many nodes.
+    # The time limit is only a backstop.
     "highs": {"mip_abs_gap": 0.3, "mip_rel_gap": 0.0, "mip_max_nodes": 20, "time_limit": 60.0},
 }
 
@@ -54,16 +55,14 @@ class OptimisationModel:
         if any(isinstance(asset, WorthAsset) for asset in assets):
             self._weights[0] = _FIRST_SLOT_WEIGHT
         cost = cp.sum([asset.cost for asset in self._assets])
-        limits = [limit for asset in self._assets for limit in asset.limits]
+        constraints = [constraint for asset in self._assets for constraint in asset.constraints]
         if solver == "osqp":
-            limits = [self._weighted(limit) for limit in limits]
-        self._problem = cp.Problem(cp.Minimize(cost), limits)
+            constraints = [self._weighted(constraint) for constraint in constraints]
+        self._problem = cp.Problem(cp.Minimize(cost), constraints)
 
     def solve(self, problem: PlanningProblem) -> Floats | None:
         """The battery's AC power in each slot, unchecked, or None if the solver found no answer."""
-        battery = problem.limits.battery
-        full_slot_kwh = max(battery.charge_kw, battery.discharge_kw) * problem.terms.hours[-1]
-        unit_kwh = min(max(full_slot_kwh, battery.capacity_kwh / 20), battery.capacity_kwh / 4)
+        unit_kwh = _unit_kwh(problem)
         scale = Scale(unit_kwh, self._weights / problem.terms.usual_price)
         for asset in self._assets:
             asset.update(problem, scale)
@@ -77,11 +76,18 @@ class OptimisationModel:
         self.loads_kw = [np.asarray(load.drawn.value) * unit_kwh / problem.terms.hours for load in self._loads]
         return problem.powers_kw(stored * unit_kwh)
 
-    def _weighted(self, limit: cp.Constraint) -> cp.Constraint:
-        """The same limit, pressed as hard as its slot's cost. OSQP is otherwise several times as slow."""
-        weights = self._weights if limit.shape == self._weights.shape else self._weights[0]
-        excess = cp.multiply(np.sqrt(weights), limit.expr)
-        return excess == 0 if isinstance(limit, cp.constraints.Equality) else excess <= 0
+    def _weighted(self, constraint: cp.Constraint) -> cp.Constraint:
+        """The same constraint, scaled by the weight of its slot's cost. OSQP is otherwise several times as slow."""
+        weights = self._weights if constraint.shape == self._weights.shape else self._weights[0]
+        excess = cp.multiply(np.sqrt(weights), constraint.expr)
+        return excess == 0 if isinstance(constraint, cp.constraints.Equality) else excess <= 0
+
+
+def _unit_kwh(problem: PlanningProblem) -> float:
+    """The solver's unit of energy: a slot at full power, kept between a twentieth and a quarter of the capacity."""
+    battery = problem.limits.battery
+    full_slot_kwh = max(battery.charge_kw, battery.discharge_kw) * problem.terms.hours[-1]
+    return float(min(max(full_slot_kwh, battery.capacity_kwh / 20), battery.capacity_kwh / 4))
 
 
 def convex_model(slots: int, exports: bool, solver: str, pieces: int = 0, loads: int = 0) -> OptimisationModel:
@@ -97,9 +103,8 @@ def owing_model(slots: int, exports: bool, loads: int) -> OptimisationModel:
     battery, grid = BatteryAsset(slots), GridAsset(slots, exports)
     drawing = [LoadAsset(slots, number) for number in range(loads)]
     owing = [OwedAsset(load, number) for number, load in enumerate(drawing)]
-    return OptimisationModel(
-        [battery, grid, *drawing, *owing], HomeAsset(slots, [battery, grid, *drawing]), battery, "highs"
-    )
+    on_the_bus = [battery, grid, *drawing]
+    return OptimisationModel([*on_the_bus, *owing], HomeAsset(slots, on_the_bus), battery, "highs")
 
 
 def choose_sides(problem: PlanningProblem) -> Flags | None:

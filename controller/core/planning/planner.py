@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _SOLVERS = ("osqp", "highs")
 _ALLOWED_BREACH = 0.01  # of the capacity: the solver's rounding, which is then taken out
-_WORTH_REPORTING = 0.01  # kW or kWh
+_WORTH_REPORTING = 0.01  # a smaller shortfall, in kW or kWh, is not reported
 _LARGEST_NET_LOAD_KW = 100.0  # beyond any home
 
 
@@ -43,22 +43,21 @@ class Planner:
         day, slots = PlanningDay(site, situation, forecast), forecast.slots[:, 0]
         starts_s, ends_s = np.maximum(forecast.starts_s[slots], situation.now_s), day.ends_s[slots]
         load_kw, pv_kw = (power_kw[:, 0] for power_kw in forecast.expected_kw)
+        price = day.terms.buy[slots]  # before the choice of sides changes it
 
-        price = day.terms.buy[slots]
         day, loads, demands = _schedule_loads(day, situation, stored_kwh)
         if day.is_two_sided:
             _choose_sides(day, day.problem(stored_kwh, total_kw(loads, len(slots))))
         problem = day.problem(stored_kwh, firm_kw(loads, len(slots)), demands)
-        (dispatch,) = day.dispatches()
         battery_kw, solved_kw, solver = self._solve(with_worth(problem, day.valuation))
-        if loads:
+        if loads:  # their powers are settled now, and become part of the load
             if battery_kw is not None:
-                by_name, hours = {load.name: load for load in site.loads}, problem.terms.hours
-                solved = zip(loads, demands, solved_kw, strict=True)
-                loads = tuple(as_solved(by_name[plan.name], plan, demand, kw, hours) for plan, demand, kw in solved)
-            load_kw = load_kw + total_kw(loads, len(slots))
-            problem = day.problem(stored_kwh, total_kw(loads, len(slots)))
-        if battery_kw is None:
+                loads = _solved_loads(site, loads, problem, solved_kw)
+            loads_kw = total_kw(loads, len(slots))
+            load_kw, problem = load_kw + loads_kw, day.problem(stored_kwh, loads_kw)
+
+        (dispatch,) = day.dispatches()
+        if battery_kw is None:  # self-consumption, with the reserves
             battery_kw = problem.tidied_kw(-problem.net_load_kw)
             dispatch = Dispatch(dispatch.until_s, reserve_kwh=dispatch.reserve_kwh, backup_kwh=dispatch.backup_kwh)
         else:
@@ -123,15 +122,29 @@ def _schedule_loads(
     day: PlanningDay, situation: Situation, stored_kwh: float
 ) -> tuple[PlanningDay, tuple[LoadPlan, ...], list[Demand]]:
     """The day with the loads in its scenarios, their schedules, and what the model may give them."""
-    loads, states = {load.name: load for load in day.site.loads}, {state.name: state for state in situation.loads}
+    loads = {load.name: load for load in day.site.loads}
+    states = {state.name: state for state in situation.loads}
     if not loads.keys() & states.keys():
         return day, (), []
-    scheduler, slots = LoadScheduler(day.site, day.forecast, day.terms, situation.history), len(day.forecast.slots)
+    scheduler = LoadScheduler(day.site, day.forecast, day.terms, situation.history)
     plans = scheduler.plans(0, situation.loads)
     day = day.carrying(slice(None), total_kw(plans, len(plans[0].kw)), scheduler.cover_kwh(situation.loads))
+
+    slots = len(day.forecast.slots)  # the scenarios reach further than the model
     plans = tuple(replace(plan, kw=plan.kw[:slots]) for plan in plans)
     house, all_kw = day.problem(stored_kwh), total_kw(plans, slots)
-    return day, plans, [demand_of(loads[one.name], states[one.name], one, all_kw - one.kw, house) for one in plans]
+    demands = [demand_of(loads[plan.name], states[plan.name], plan, all_kw - plan.kw, house) for plan in plans]
+    return day, plans, demands
+
+
+def _solved_loads(
+    site: Site, plans: tuple[LoadPlan, ...], problem: PlanningProblem, solved_kw: list[Floats]
+) -> tuple[LoadPlan, ...]:
+    loads = {load.name: load for load in site.loads}
+    return tuple(
+        as_solved(loads[plan.name], plan, demand, kw, problem.terms.hours)
+        for plan, demand, kw in zip(plans, problem.demands, solved_kw, strict=True)
+    )
 
 
 def _choose_sides(day: PlanningDay, problem: PlanningProblem) -> None:
@@ -153,9 +166,11 @@ def _shortfalls(
     """What no schedule can meet. Of each kind, when it first occurs and how large it gets."""
     battery = problem.limits.battery
     outside_kwh = max(battery.min_kwh - problem.stored_kwh, problem.stored_kwh - battery.max_kwh)
+    over_contract_kw = problem.net_load_kw + problem.most_kw - problem.limits.import_kw
+    short_of_backup_kwh = (backup_kwh - problem.lowest_kwh) * (backup_kwh > battery.min_kwh)
     candidates = (
-        ("contract", starts_s, problem.net_load_kw + problem.most_kw - problem.limits.import_kw),
-        ("backup", ends_s, (backup_kwh - problem.lowest_kwh) * (backup_kwh > battery.min_kwh)),
+        ("contract", starts_s, over_contract_kw),
+        ("backup", ends_s, short_of_backup_kwh),
         ("state_of_charge", starts_s, np.array([outside_kwh])),
     )
     return tuple(

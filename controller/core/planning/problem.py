@@ -22,7 +22,7 @@ class WorthCurve:
 
 @dataclass(frozen=True, slots=True)
 class Demand:
-    """What a load may be given. Nothing is always allowed, so no load makes a problem infeasible."""
+    """What a load may be given. It may always be given nothing, so no load makes a problem infeasible."""
 
     most_kw: Floats
     total_kwh: float
@@ -37,9 +37,9 @@ class PlanningProblem:
     terms: Terms
     net_load_kw: Floats
     stored_kwh: float
-    least_kw: Floats  # the battery's AC power
+    least_kw: Floats  # the bounds on the battery's AC power in each slot
     most_kw: Floats
-    lowest_kwh: Floats  # its level at the end of the slot
+    lowest_kwh: Floats  # the bounds on its level at each slot's end
     highest_kwh: Floats
     worth: WorthCurve | None = None  # at the first slot's end. Without it the forecast is taken as certain
     demands: tuple[Demand, ...] = ()  # on top of the net load
@@ -54,6 +54,7 @@ class PlanningProblem:
         return np.maximum(without_loads_kw, np.minimum(with_loads_kw, self.limits.import_kw))
 
     def changes_kwh(self, battery_kw: Floats) -> Floats:
+        """What a schedule of AC powers adds to the stored energy in each slot."""
         battery = self.limits.battery
         return (cell_power_kw(battery, battery_kw) - battery.standby_kw) * self.terms.hours
 
@@ -61,6 +62,7 @@ class PlanningProblem:
         return self.stored_kwh + np.cumsum(self.changes_kwh(battery_kw))
 
     def powers_kw(self, levels_kwh: Floats) -> Floats:
+        """The schedule that leads to these levels."""
         battery = self.limits.battery
         cells_kw = np.diff(levels_kwh, prepend=self.stored_kwh) / self.terms.hours + battery.standby_kw
         return ac_power_kw(battery, cells_kw)
@@ -100,7 +102,8 @@ class PlanningProblem:
         terms, grid_kw = self.terms, self.net_load_kw + battery_kw
         surplus_kw = np.maximum(-grid_kw, 0.0)
         sold_kw = np.minimum(surplus_kw, terms.export_kw)
-        bill = terms.buy * np.maximum(grid_kw, 0.0) - terms.offered * sold_kw - terms.spill * (surplus_kw - sold_kw)
+        bought_kw, spilled_kw = np.maximum(grid_kw, 0.0), surplus_kw - sold_kw
+        bill = terms.buy * bought_kw - terms.offered * sold_kw - terms.spill * spilled_kw
         wear = terms.wear * np.maximum(-cell_power_kw(self.limits.battery, battery_kw), 0.0)
         return terms.hours * (bill + wear)
 
@@ -129,11 +132,14 @@ def pose(
         return replace(house, least_kw=np.minimum(house.least_kw, loaded.least_kw), demands=tuple(demands))
     battery, hours = limits.battery, terms.hours
     standby_kwh = battery.standby_kw * hours
+
     # A hybrid's battery shares its AC rating with the panels.
     most_discharge_kw = np.clip(battery.ac_limit_kw - pv_kw, 0.0, battery.ac_discharge_kw)
+    # It discharges no more than the house and the export can take.
     least_kw = -np.clip(net_load_kw + terms.export_kw, 0.0, most_discharge_kw)
-    most_kw = np.minimum(np.maximum(terms.grid_charge_kw, -net_load_kw), limits.import_kw - net_load_kw)
-    most_kw = np.clip(most_kw, -most_discharge_kw, battery.ac_charge_kw)
+    # It charges from the grid or from the surplus, within the contract. Over the contract it must discharge.
+    on_offer_kw, headroom_kw = np.maximum(terms.grid_charge_kw, -net_load_kw), limits.import_kw - net_load_kw
+    most_kw = np.clip(np.minimum(on_offer_kw, headroom_kw), -most_discharge_kw, battery.ac_charge_kw)
     to_floor_kw = min(0.0, battery.ac_power_kw(floor_kwh - stored_kwh, hours[0]))
     least_kw[0] = min(max(least_kw[0], to_floor_kw), most_kw[0])
 
@@ -142,11 +148,13 @@ def pose(
     covering_kwh = cell_power_kw(battery, covering_kw) * hours - standby_kwh
     highest_kwh = np.maximum(battery.max_kwh, stored_kwh + np.cumsum(covering_kwh))
 
+    # Relax the contract and the target level to what the fullest battery can meet.
     gains_kwh = cell_power_kw(battery, most_kw) * hours - standby_kwh
     fullest_kwh = _fullest_kwh(stored_kwh, gains_kwh, battery.min_kwh, highest_kwh)
     fullest_kw = ac_power_kw(battery, (np.diff(fullest_kwh, prepend=stored_kwh) + standby_kwh) / hours)
     most_kw = np.maximum(most_kw, fullest_kw)
     lowest_kwh = np.minimum(terms.target_kwh, fullest_kwh)
+
     # The inverter stores surplus that it cannot sell, whatever the plan.
     unsold_kw = min(-net_load_kw[0] - terms.export_kw[0], fullest_kw[0])
     if unsold_kw > 0:

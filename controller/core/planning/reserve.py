@@ -1,18 +1,17 @@
-"""What the home's own peaks teach: an empty battery cannot guard the contract."""
+"""The energy to keep for the contract guard, learned from the home's own peaks. An empty battery cannot guard."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.core.forecast.past import Places, possible_kw
-from controller.core.series import DAY_S, HOUR_S, Floats, History
+from controller.core.series import DAY_S, HOUR_S, Floats, History, Indices
 from controller.core.site import Limits, Site
-from controller.core.tariff.local_time import local_time
+from controller.core.tariff.local_time import wall_clock_s
 
 _REFILL_SHARE = 0.5  # of a slot's mean headroom, since its peaks take some of it
 _NEAR_LIMIT = 0.9  # of the import limit: lower takes warning sooner, and holds energy back in more homes
-_SHORT_PEAK_S = 120  # a home whose short peaks near its limit keeps this much time at the limit's power
+_SHORT_PEAK_S = 120  # a short peak near the limit asks for a reserve of this much time at the limit's power
 _LARGEST_SHARE = 0.75  # of the usable energy, so that the battery can still store some sun
 _INSURED_RESERVES = 2.0  # half as much let more long runs trip; twice as much cost up to two points of savings
 
@@ -40,39 +39,40 @@ class GuardReserve:
         self._zone, self._slot_s = site.zone, history.slot_s
         self._caution = caution = CAUTIONS["none" if site.policy == "paper" else site.caution]
         self._spread = spread = math.ceil(caution.spread_h * HOUR_S / history.slot_s)
-        self._largest_kwh = _LARGEST_SHARE * (site.limits.battery.max_kwh - site.limits.battery.min_kwh)
+        self._largest_kwh = _LARGEST_SHARE * site.limits.battery.usable_kwh
         today = round((midnight_s - history.start_s) / history.slot_s)
         needed_kwh, self._today_kwh = _needed_kwh(history, site.limits, caution.safety, today)
 
         peaks = np.flatnonzero(needed_kwh)
         worst_kwh = np.zeros(round(DAY_S / history.slot_s))
-        np.maximum.at(worst_kwh, self._times_of_day(history.start_s + history.slot_s * peaks), needed_kwh[peaks])
+        np.maximum.at(worst_kwh, self._times_of_day(history.starts_s[peaks]), needed_kwh[peaks])
         around = np.arange(-spread, spread + 1)[:, None] + np.arange(len(worst_kwh))  # [shift, time of day]
         nearby_kwh = worst_kwh.take(around, mode="wrap")
         quiet_kwh = caution.quiet_share * worst_kwh.max()
         self._by_time_of_day_kwh = np.maximum(nearby_kwh.max(axis=0), quiet_kwh).clip(max=self._largest_kwh)
-        # Kept wherever that costs next to nothing.
+        # This much is kept wherever that costs next to nothing.
         self.insured_kwh = _INSURED_RESERVES * float(self._by_time_of_day_kwh.max())
 
     def planned_kwh(self, starts_s: Floats) -> Floats:
         """What the days before ask of these slots."""
         return np.asarray(self._by_time_of_day_kwh[self._times_of_day(starts_s)])
 
-    def after_todays_peaks_kwh(self, slots: Places) -> Floats:
+    def after_todays_peaks_kwh(self, slots: Indices) -> Floats:
         """What today's finished slots ask of these slots, which are counted from midnight."""
         padded_kwh = np.append(np.zeros(self._spread + 1), self._today_kwh)
         just_before = slots + np.arange(self._spread + 1)[:, None]  # [earlier slot, slot], in the padded array
         recent_kwh = padded_kwh[just_before].max(axis=0)
         so_far_kwh = np.maximum.accumulate(padded_kwh)[slots + self._spread]
-        return np.asarray(np.maximum(recent_kwh, self._caution.quiet_share * so_far_kwh).clip(max=self._largest_kwh))
+        quiet_kwh = self._caution.quiet_share * so_far_kwh
+        return np.asarray(np.maximum(recent_kwh, quiet_kwh).clip(max=self._largest_kwh))
 
-    def _times_of_day(self, starts_s: Floats) -> Places:
-        return (local_time(starts_s, self._zone)[0] % DAY_S // self._slot_s).astype(np.intp)
+    def _times_of_day(self, starts_s: Floats) -> Indices:
+        return (wall_clock_s(starts_s, self._zone) % DAY_S // self._slot_s).astype(np.intp)
 
 
 def excess_kwh(history: History, limits: Limits) -> Floats:
     """Each slot's energy above the limit. An imported slot may know only its mean."""
-    by_mean_kwh = (net_loads_kw(history) - limits.import_kw) * history.slot_s / HOUR_S
+    by_mean_kwh = (history.net_load_kw - limits.import_kw) * history.slot_s / HOUR_S
     return np.fmax(np.fmax(history.excess_kwh, by_mean_kwh), 0.0)
 
 
@@ -81,7 +81,7 @@ def _needed_kwh(history: History, limits: Limits, safety: float, today: int) -> 
     if not (np.isfinite(limits.import_kw) and safety):
         return np.zeros(today), np.zeros(len(history.load_kw) - today)
     battery, hours = limits.battery, history.slot_s / HOUR_S
-    net_load_kw = net_loads_kw(history)
+    net_load_kw = history.net_load_kw
     headroom_kw = np.where(np.isnan(net_load_kw), limits.import_kw, limits.import_kw - net_load_kw)
     # What is beyond the battery's power, no reserve could cover.
     used_kwh = np.minimum(excess_kwh(history, limits), battery.ac_discharge_kw * hours) / battery.discharge_efficiency
@@ -90,8 +90,10 @@ def _needed_kwh(history: History, limits: Limits, safety: float, today: int) -> 
     still_to_take_kwh = taken_kwh(used_kwh[:today][::-1], refilled_kwh[:today][::-1])[::-1]
     run_kwh = np.append(still_to_take_kwh, taken_kwh(used_kwh, refilled_kwh)[today:])
 
+    # A slot whose peak is no higher than its mean had no short peak.
     is_near = history.peak_kw > np.fmax(_NEAR_LIMIT * limits.import_kw, net_load_kw + 1e-6)
-    needed_kwh = np.maximum(safety * run_kwh, is_near * limits.import_kw * _SHORT_PEAK_S / HOUR_S)
+    short_peak_kwh = is_near * limits.import_kw * _SHORT_PEAK_S / HOUR_S
+    needed_kwh = np.maximum(safety * run_kwh, short_peak_kwh)
     return needed_kwh[:today], needed_kwh[today:]
 
 
@@ -107,19 +109,15 @@ def taken_kwh(used_kwh: Floats, refilled_kwh: Floats) -> Floats:
 def busy_floors_kwh(site: Site, history: History) -> Floats:
     """The level to stop discharging at after each slot. A home that is at its limit now may be over it next."""
     battery = site.limits.battery
-    is_busy = net_loads_kw(history) > _NEAR_LIMIT * site.limits.import_kw
+    is_busy = history.net_load_kw > _NEAR_LIMIT * site.limits.import_kw
     is_busy &= site.policy != "paper" and site.caution != "none"
-    return np.where(is_busy, battery.min_kwh + _LARGEST_SHARE * (battery.max_kwh - battery.min_kwh), 0.0)
+    return np.where(is_busy, battery.min_kwh + _LARGEST_SHARE * battery.usable_kwh, 0.0)
 
 
 def usual_peak_kw(history: History) -> float | None:
     """The net load that the home passes in about one slot a day, or None until a day is known."""
-    peaks_kw = np.fmax(history.peak_kw, net_loads_kw(history))
+    peaks_kw = history.highest_net_load_kw
     peaks_kw = peaks_kw[np.isfinite(peaks_kw)]
     if len(peaks_kw) * history.slot_s < DAY_S:
         return None
     return max(0.0, float(np.quantile(peaks_kw, 1 - history.slot_s / DAY_S)))
-
-
-def net_loads_kw(history: History) -> Floats:
-    return possible_kw(history.load_kw) - possible_kw(history.pv_kw)

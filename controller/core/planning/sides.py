@@ -20,7 +20,8 @@ def estimate_sides(problem: PlanningProblem) -> Flags:
     corners_kw = [-net_load_kw - terms.export_kw, -net_load_kw, 0 * net_load_kw]
     between_kw = np.linspace(problem.least_kw, problem.most_kw, _POWERS)
     powers_kw = np.clip(np.sort([*corners_kw, *between_kw], axis=0), problem.least_kw, problem.most_kw)
-    changes_kwh, costs = problem.changes_kwh(powers_kw).T.copy(), problem.slot_costs(powers_kw).T.copy()
+    changes_kwh = problem.changes_kwh(powers_kw).T.copy()  # [slot, power], like the costs
+    costs = problem.slot_costs(powers_kw).T.copy()
     keep, shortfall_price = terms.keep_with_leftover, _SHORTFALL_PRICES * terms.usual_price
     rounded_kwh = np.linspace(problem.lowest_kwh.min(), problem.highest_kwh.max(), _LEVELS)
     to_go = np.zeros((len(keep) + 1, _LEVELS))  # the least cost from here on, by [slot, level]
@@ -29,9 +30,10 @@ def estimate_sides(problem: PlanningProblem) -> Flags:
         """The level that each power leads to, and all that it costs from here on. [power, level]"""
         wanted_kwh = from_kwh + changes_kwh[slot, :, None]
         to_kwh = np.minimum(np.maximum(wanted_kwh, problem.lowest_kwh[slot]), problem.highest_kwh[slot])
-        now = np.interp(to_kwh - from_kwh, changes_kwh[slot], costs[slot])
-        short = shortfall_price * np.maximum(problem.lowest_kwh[slot] - wanted_kwh[-1], 0.0)
-        return to_kwh, now + short + np.interp(to_kwh, rounded_kwh, to_go[slot + 1] - keep[slot] * rounded_kwh)
+        slot_cost = np.interp(to_kwh - from_kwh, changes_kwh[slot], costs[slot])
+        short_kwh = np.maximum(problem.lowest_kwh[slot] - wanted_kwh[-1], 0.0)  # even at the highest power
+        later_cost = np.interp(to_kwh, rounded_kwh, to_go[slot + 1] - keep[slot] * rounded_kwh)
+        return to_kwh, slot_cost + shortfall_price * short_kwh + later_cost
 
     for slot in reversed(range(len(keep))):
         to_go[slot] = choices(slot, rounded_kwh)[1].min(axis=0)

@@ -44,7 +44,7 @@ def _situation(given: dict[str, Any]) -> Situation:
     probability = given["outage_probability"]
     return Situation(
         now_s=_instant(given["now_s"]),
-        stored_kwh=_number(given["stored_kwh"], otherwise=math.nan),
+        stored_kwh=math.nan if given["stored_kwh"] is None else float(given["stored_kwh"]),
         history=_history(given["history"]),
         arma=None if given["arma"] is None else tuple(_floats(given["arma"]).tolist()),
         net_load_kw=None if given["net_load_kw"] is None else float(given["net_load_kw"]),
@@ -126,10 +126,6 @@ def _floats(values: list[float | None], count: int | None = None) -> Floats:
     if array.ndim != 1 or count not in (None, array.size):
         raise ValueError("a list has the wrong length")
     return array
-
-
-def _number(value: float | None, otherwise: float) -> float:
-    return otherwise if value is None else float(value)
 
 
 def _amount(value: float) -> float:

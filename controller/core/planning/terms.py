@@ -4,12 +4,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.core.plan import Outage
-from controller.core.series import DAY_S, HOUR_S, SLOT_S, Flags, Floats
+from controller.core.series import DAY_S, HOUR_S, SLOT_S, Flags, Floats, Indices
 from controller.core.site import Battery, Limits, Site
-from controller.core.tariff.local_time import local_time
+from controller.core.tariff.local_time import wall_clock_s
 
 _CHEAP_QUANTILE = 0.1  # a low price, but not one that a single odd slot sets
 
@@ -26,7 +25,7 @@ class Terms:
     wear: Floats  # per kWh taken from the cells
     keep: Floats  # per kWh stored at the slot's end: λ P h
     target_kwh: Floats  # the lowest level wanted at the slot's end
-    grid_charge_kw: Floats
+    grid_charge_kw: Floats  # the most that the battery may take from the grid
     export_kw: Floats  # the most that can be sold
     is_curtailed: Flags  # export would cost money, and the inverter can stop it
     leftover: float = 0.0  # per kWh stored when the horizon ends
@@ -61,7 +60,8 @@ class Terms:
             self, buy=np.where(selling, self.offered, self.buy), sell=np.where(selling, self.offered, self.sell)
         )
 
-    def picked(self, slots: NDArray[np.intp]) -> Self:
+    def picked(self, slots: Indices) -> Self:
+        """A copy with only these slots."""
         names = [field.name for field in fields(self) if np.ndim(getattr(self, field.name))]
         return replace(self, **{name: getattr(self, name)[slots] for name in names})
 
@@ -99,7 +99,7 @@ def outage_reward(site: Site, starts_s: Floats, hours: Floats, probability: Floa
     """The paper's λ P h."""
     if probability is None:
         return np.zeros(hours.shape)
-    quarters = (local_time(starts_s, site.zone)[0] % DAY_S // SLOT_S).astype(np.intp)
+    quarters = (wall_clock_s(starts_s, site.zone) % DAY_S // SLOT_S).astype(np.intp)
     return site.outage_weight * np.clip(np.nan_to_num(probability), 0, 1)[quarters] * hours
 
 
@@ -108,9 +108,10 @@ def backup_levels_kwh(
 ) -> Floats:
     """The level asked for at the end of each slot: from the last boundary before an outage until its time is up."""
     levels_kwh = np.full(ends_s.shape, battery.kwh_at(standing_percent))
+    starts_s = ends_s - hours * HOUR_S
     next_ends_s = np.concatenate([ends_s[1:], ends_s[-1:] + hours[-1:] * HOUR_S])
     for outage in outages:
-        held = (next_ends_s > outage.start_s) & (ends_s - hours * HOUR_S < outage.end_s - 1e-3)
+        held = (next_ends_s > outage.start_s) & (starts_s < outage.end_s - 1e-3)
         levels_kwh[held] = np.maximum(levels_kwh[held], battery.kwh_at(outage.soc_percent))
     return np.minimum(levels_kwh, battery.max_kwh)
 

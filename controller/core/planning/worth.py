@@ -22,13 +22,16 @@ def with_worth(problem: PlanningProblem, valuation: Valuation) -> PlanningProble
     buy, sell = terms.buy[0], terms.sell[0]
     if terms.export_kw[0] == 0:
         sell, absorb_to, export_to = buy, charge_to, floor
+
+    # The four worths at which the first slot's best action changes, and the levels at which the curve meets them.
     prices = np.array([buy, sell])
-    charging, discharging = prices / battery.charge_efficiency, prices * battery.discharge_efficiency - terms.wear[0]
-    falling = np.sort([*charging, *discharging])[::-1] - terms.keep[0]
+    to_charge = prices / battery.charge_efficiency
+    to_discharge = prices * battery.discharge_efficiency - terms.wear[0]
+    thresholds = np.sort([*to_charge, *to_discharge])[::-1] - terms.keep[0]  # falling
     edges_kwh = np.array([0.0, *sorted([charge_to, floor, absorb_to, export_to]), battery.capacity_kwh])
 
-    # The scenarios' worths are rounded, so each piece is kept well between the prices that bound it.
-    bounds = np.array([falling[0] + terms.usual_price, *falling, falling[-1] - terms.usual_price])
+    # The scenarios' worths are rounded, so each piece is kept in the middle half between the thresholds around it.
+    bounds = np.array([thresholds[0] + terms.usual_price, *thresholds, thresholds[-1] - terms.usual_price])
     margins = -np.diff(bounds) / 4
     least, most = bounds[1:] + margins, bounds[:-1] - margins
     middles_kwh = (edges_kwh[:-1] + edges_kwh[1:]) / 2
@@ -37,7 +40,7 @@ def with_worth(problem: PlanningProblem, valuation: Valuation) -> PlanningProble
 
 
 def _without_ties(terms: Terms) -> Terms:
-    """Of equal choices, buy late, discharge early, and store surplus early: the grid is a little worse the sooner."""
+    """Make sooner trades a little worse. Of equal choices the model then buys late, and discharges and stores early."""
     shares = _TIE_LATER * np.linspace(1, 0, len(terms.buy))
     shares[0] = _TIE_NOW
     tilt = shares * terms.usual_price

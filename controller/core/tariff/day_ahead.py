@@ -6,9 +6,8 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.core.series import DAY_S, Floats, Series
+from controller.core.series import DAY_S, Floats, Indices, Series
 from controller.core.tariff.local_time import local_months
 
 # With no price at all any flat one will do, since it leads to self-consumption.
@@ -49,7 +48,7 @@ def known_or_estimated(spot: Series | None, instants_s: Floats) -> Floats:
 
 
 def monthly_means(
-    spot: Series | None, instants_s: Floats, zone: ZoneInfo, period_at: Callable[[Floats], NDArray[np.intp]]
+    spot: Series | None, instants_s: Floats, zone: ZoneInfo, period_at: Callable[[Floats], Indices]
 ) -> Floats:
     """For each instant, the mean of the known prices in its period and its calendar month.
 
@@ -65,20 +64,21 @@ def monthly_means(
     known_periods, known_months = period_at(starts_s), local_months(starts_s, zone)
     periods, months = period_at(instants_s), local_months(instants_s, zone)
     for period in np.intersect1d(periods, known_periods):
-        theirs, wanted = known_periods == period, periods == period
-        listed_months, month_of_price = np.unique(known_months[theirs], return_inverse=True)
-        by_month = np.bincount(month_of_price, (prices * seconds)[theirs]) / np.bincount(
-            month_of_price, seconds[theirs]
-        )
-        means[wanted] = by_month[np.maximum(listed_months.searchsorted(months[wanted], side="right") - 1, 0)]
+        in_period, wanted = known_periods == period, periods == period
+        listed_months, month_of_price = np.unique(known_months[in_period], return_inverse=True)
+        weighted_sums = np.bincount(month_of_price, (prices * seconds)[in_period])
+        by_month = weighted_sums / np.bincount(month_of_price, seconds[in_period])
+        latest_listed = listed_months.searchsorted(months[wanted], side="right") - 1
+        means[wanted] = by_month[np.maximum(latest_listed, 0)]
     return means
 
 
 def _estimate(spot: Series, instants_s: Floats) -> Floats:
+    """The weighted mean at the same time on the seven days up to the last known price, or else that price itself."""
     last_rows = spot.starts_s.searchsorted(instants_s, side="right") - 1
     days_unknown = np.maximum(0, (instants_s - spot.ends_s[last_rows]) // DAY_S)
     days_back = days_unknown[:, None] + np.arange(1, len(_DAY_WEIGHTS) + 1)
-    earlier = spot.at(instants_s[:, None] - days_back * DAY_S)
+    earlier = spot.at(instants_s[:, None] - days_back * DAY_S)  # [instant, day]
     known = np.isfinite(earlier)
     weights = known @ _DAY_WEIGHTS
     means = np.where(known, earlier, 0.0) @ _DAY_WEIGHTS / np.maximum(weights, 1.0)

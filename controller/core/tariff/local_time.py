@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from controller.core.series import DAY_S, Flags, Floats
 
-_BLOCK_S = 360 * DAY_S
+_BLOCK_S = 360 * DAY_S  # a zone's rules are found and cached for whole blocks of this length
 
 
 def local_time(instants_s: Floats, zone: ZoneInfo) -> tuple[Floats, Flags]:
-    """Seconds since 1970 as the zone's clocks count them, and whether summer time is in force."""
+    """The `wall_clock_s` of each instant, and whether summer time is in force."""
     if not instants_s.size:
         return instants_s, np.zeros(instants_s.shape, dtype=bool)
     starts_s, offsets_s, summer = _rules(zone, int(instants_s.min() // _BLOCK_S), int(instants_s.max() // _BLOCK_S))
@@ -21,9 +21,19 @@ def local_time(instants_s: Floats, zone: ZoneInfo) -> tuple[Floats, Flags]:
     return instants_s + offsets_s[rows], summer[rows]
 
 
+def wall_clock_s(instants_s: Floats, zone: ZoneInfo) -> Floats:
+    """Seconds since 1970 as the zone's clocks count them."""
+    return local_time(instants_s, zone)[0]
+
+
+def local_days(instants_s: Floats, zone: ZoneInfo) -> Floats:
+    """Calendar days since 1 January 1970."""
+    return wall_clock_s(instants_s, zone) // DAY_S
+
+
 def local_months(instants_s: Floats, zone: ZoneInfo) -> NDArray[np.int64]:
     """Calendar months since January 1970."""
-    days = (local_time(instants_s, zone)[0] // DAY_S).astype(np.int64)
+    days = local_days(instants_s, zone).astype(np.int64)
     return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats
-from controller.core.tariff.local_time import local_time
+from controller.core.series import DAY_S, HOUR_S, SLOT_S, Floats, Indices
+from controller.core.tariff.local_time import local_days, wall_clock_s
 
 _SHORTEST_BILL_DAYS = 4  # fewer days left over at the end go on the bill before them
 
@@ -45,14 +44,15 @@ class Metered:
 
     def calendar_days(self, zone: ZoneInfo) -> Floats:
         """The days that each row pays for. A day with a clock change counts as one, like any other."""
-        offsets_s = local_time(self.starts_s, zone)[0] - self.starts_s
+        offsets_s = wall_clock_s(self.starts_s, zone) - self.starts_s
         return self.hours / 24 + np.diff(offsets_s, append=offsets_s[-1]) / DAY_S
 
-    def bill_of_row(self, zone: ZoneInfo) -> NDArray[np.intp]:
+    def bill_of_row(self, zone: ZoneInfo) -> Indices:
         """Bills run for a month each from the first day, as from 13 May to 12 June. They are numbered from 0."""
-        dates = (local_time(self.starts_s, zone)[0] // DAY_S).astype("int64").astype("datetime64[D]")
+        dates = (local_days(self.starts_s, zone)).astype("int64").astype("datetime64[D]")
         first_month, last_month = dates[[0, -1]].astype("datetime64[M]")
         month_starts = np.arange(first_month, last_month + 1).astype("datetime64[D]")
         later_starts = month_starts[1:] + (dates[0] - month_starts[0])
         later_starts = later_starts[later_starts + (_SHORTEST_BILL_DAYS - 1) <= dates[-1]]
-        return np.unique(later_starts.searchsorted(dates, side="right"), return_inverse=True)[1]
+        bills = later_starts.searchsorted(dates, side="right")
+        return np.unique(bills, return_inverse=True)[1]  # a month without rows gets no number

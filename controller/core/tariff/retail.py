@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.core.series import Floats, Series
+from controller.core.series import Floats, Indices, Series
 from controller.core.tariff.day_ahead import known_or_estimated, monthly_means
 from controller.core.tariff.metering import Metered
 from controller.core.tariff.statement import Purchase, Statement
@@ -36,12 +35,12 @@ class _NextKwh(NamedTuple):
 class _Priced(NamedTuple):
     """Metered rows as they are billed. The first four are by [row, quarter hour of the row]."""
 
-    periods: NDArray[np.intp]
+    periods: Indices
     bought_kwh: Floats
     cost: Floats  # before tax
     revenue: Floats
     sold_kwh: float
-    bill_of_row: NDArray[np.intp]
+    bill_of_row: Indices
     days_by_bill: Floats
 
     def by_bill(self, values: Floats) -> Floats:
@@ -116,7 +115,8 @@ class RetailTariff:
 
     def row_costs(self, metered: Metered, spot: Series | None = None) -> Floats:
         priced = self._priced(metered, spot)
-        vat = np.array([self.taxes.blended_vat(share) for share in self._reduced_shares(priced)])[priced.bill_of_row]
+        vat_by_bill = np.array([self.taxes.blended_vat(share) for share in self._reduced_shares(priced)])
+        vat = vat_by_bill[priced.bill_of_row]
         costs = priced.cost * (1 + vat[:, None]) + priced.bought_kwh * self.taxes.excise_with_vat - priced.revenue
         return costs.sum(axis=1)
 
@@ -131,10 +131,11 @@ class RetailTariff:
     def _distinct_names(self) -> list[str]:
         return list(dict.fromkeys(self.period_names))
 
-    def _periods(self, instants_s: Floats) -> NDArray[np.intp]:
+    def _periods(self, instants_s: Floats) -> Indices:
         """For each instant, the place of its period among the distinct names."""
         names = self._distinct_names
-        return np.array([names.index(name) for name in self.period_names])[self.time_of_use.rows(instants_s, self.zone)]
+        period_of_row = np.array([names.index(name) for name in self.period_names])
+        return period_of_row[self.time_of_use.rows(instants_s, self.zone)]
 
     def _before_tax(self, rate: Rate, instants_s: Floats, spot: Series | None) -> Floats:
         flat_s = np.asarray(instants_s, dtype=float).ravel()
@@ -152,7 +153,7 @@ class RetailTariff:
         shares = np.full(quarters_s.shape, 1 / quarters_s.shape[1])
         bill_of_row = np.zeros(len(quarters_s), dtype=np.intp) if is_one_bill else metered.bill_of_row(self.zone)
         periods = self._periods(quarters_s)
-        prices = self._before_tax(replace(self.buying, day_ahead_factor=0.0, bills_the_mean=False), quarters_s, None)
+        prices = self._before_tax(Rate(self.buying.by_period), quarters_s, None)  # without the market's part
         if self.buying.day_ahead_factor:
             market = known_or_estimated(spot, quarters_s.ravel()).reshape(quarters_s.shape)
             if self.buying.bills_the_mean:
@@ -176,7 +177,8 @@ class RetailTariff:
         return np.array([self.taxes.reduced_share(bought_kwh, days) for bought_kwh, days in bills])
 
 
-def _mean_by_group(values: Floats, groups: NDArray[np.intp], weights: Floats) -> Floats:
+def _mean_by_group(values: Floats, groups: Indices, weights: Floats) -> Floats:
     """Each value replaced by the mean of its group."""
-    sums, totals = np.bincount(groups.ravel(), (values * weights).ravel()), np.bincount(groups.ravel(), weights.ravel())
-    return sums[groups] / totals[groups]
+    weighted_sums = np.bincount(groups.ravel(), (values * weights).ravel())
+    total_weights = np.bincount(groups.ravel(), weights.ravel())
+    return weighted_sums[groups] / total_weights[groups]

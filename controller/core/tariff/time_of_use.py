@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.core.series import DAY_S, Floats
+from controller.core.series import DAY_S, Floats, Indices
 from controller.core.tariff.local_time import local_time
 
 DAY_MINUTES = 1440
@@ -33,7 +33,7 @@ class Hours:
     def applies(self, summer: bool, month: int, weekday: int) -> bool:
         return self.summer in (None, summer) and month in self.months and weekday in self.weekdays
 
-    def minutes(self) -> NDArray[np.intp]:
+    def minutes(self) -> Indices:
         length = (self.end_minute - self.start_minute) % DAY_MINUTES or DAY_MINUTES
         return (self.start_minute + np.arange(length)) % DAY_MINUTES
 
@@ -55,7 +55,7 @@ class TimeOfUse:
                 kinds[rows] = len(days)
                 days.append(_lay_out_day(periods, rows, _name_day(periods, summer, month, weekday)))
             self._kind_of_day[int(summer), month, weekday] = kinds[rows]
-        self._days = np.array(days)
+        self._days = np.array(days)  # the period's row, by [kind of day, minute]
 
     def rows(self, instants_s: Floats, zone: ZoneInfo) -> NDArray[np.int16]:
         """For each instant, the position of its period in the list that this was made from."""
@@ -65,7 +65,8 @@ class TimeOfUse:
         weekdays = (days + _THURSDAY) % 7
         if len(self._holidays):
             weekdays[np.isin(days, self._holidays)] = _SUNDAY
-        return self._days[self._kind_of_day[summer.astype(np.intp), months, weekdays], seconds // 60]
+        kinds = self._kind_of_day[summer.astype(np.intp), months, weekdays]
+        return self._days[kinds, seconds // 60]
 
 
 def _lay_out_day(periods: Sequence[Hours], rows: tuple[int, ...], day_name: str) -> NDArray[np.int16]:
@@ -92,7 +93,7 @@ def _lay_out_day(periods: Sequence[Hours], rows: tuple[int, ...], day_name: str)
     return day
 
 
-def _first_span(minutes: NDArray[np.intp]) -> str:
+def _first_span(minutes: Indices) -> str:
     breaks = np.flatnonzero(np.diff(minutes) % DAY_MINUTES != 1)
     start, end = int(minutes[0]), int(minutes[breaks[0] if len(breaks) else -1]) + 1
     return f"{start // 60:02}:{start % 60:02} to {end // 60:02}:{end % 60:02}"

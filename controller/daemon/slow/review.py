@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.core.learning.learner import Learner
 from controller.core.planning.contract import judge_contract, reserve_cost
-from controller.core.planning.reserve import net_loads_kw
 from controller.core.series import DAY_S, HOUR_S, SLOT_S, History, Series
 from controller.core.site import Site
 from controller.core.status import ContractReview, Slot
@@ -62,7 +61,7 @@ def _tax_on_next_kwh(site: Site, slots: list[Slot], spot: Series | None) -> tupl
 def _review_contract(
     site: Site, history: History, daily_charges: Callable[[], dict[float, float]], spot: Series | None
 ) -> ContractReview | None:
-    days = float(np.isfinite(net_loads_kw(history)).sum()) * history.slot_s / DAY_S
+    days = float(np.isfinite(history.net_load_kw).sum()) * history.slot_s / DAY_S
     if not math.isfinite(site.limits.import_kw) or days < _LEAST_DAYS_TO_JUDGE:
         return None
     cost, months = reserve_cost(site, history, spot), days / MONTH_DAYS
