@@ -9,7 +9,7 @@ from controller.commissioning.findings import Finding, Level
 from controller.commissioning.watching import Session
 from controller.core.series import DAY_S, Series
 from controller.feeds.feed import Feed
-from controller.feeds.intervals import between
+from controller.feeds.intervals import overlapping
 from controller.feeds.live import price_feed, weather_feed
 from drivers.errors import InputError
 from drivers.language import mark, tr
@@ -63,7 +63,7 @@ class FeedTrial:
                 without=tr(_WITHOUT[section]),
             )
             return Finding(section, Level.WARNING, tr("No message has come on {topic}.", topic=source.topic), cure)
-        ahead = between(feed.series, now_s, np.inf)
+        ahead = overlapping(feed.series, now_s, np.inf)
         lacks_now = section == "prices" and np.isnan(feed.series.at(np.array([now_s]))[0])
         if lacks_now or not len(ahead.values):
             span = tr(
@@ -76,7 +76,7 @@ class FeedTrial:
                 cure,
             )
         if section == "prices":
-            return self._prices(between(feed.series, now_s - DAY_S, np.inf))
+            return self._prices(overlapping(feed.series, now_s - DAY_S, np.inf))
         return Finding(section, Level.OK, tr("There is a PV forecast until {time}.", time=self._time(ahead.ends_s[-1])))
 
     def _prices(self, spot: Series) -> Finding:

@@ -21,7 +21,8 @@ from drivers.section import Section
 
 _FORMAT = 1
 _MOST_BYTES = 20_000_000
-# Only what is named here is dumped, so that no address, path, password or location ever is. None: the whole section.
+# Only what is named here is dumped, so that no address, path, password or location ever is.
+# Each section has its class and its keys, or None for all of them.
 _SECTIONS: dict[str, tuple[type[Section], set[str] | None]] = {
     "site": (SiteSettings, {"timezone", "policy"}),
     "battery": (BatterySettings, None),

@@ -33,12 +33,11 @@ _COLUMNS = ("price", "load_kw", "pv_kw", "battery_kw", "grid_kw", "stored_kwh")
 def is_reproduced(dump: Dump, plan: Plan) -> bool:
     """A record leaves out the levels that do not apply, and an older one the flags that it did not have."""
     orders_kw = {f"loads.{load.name}": load.order.kw for load in plan.loads}
-    return all(
-        math.isclose(
-            value, dump.recorded.get(name, 0 if isinstance(value, bool) else math.inf), rel_tol=0, abs_tol=_SAME
-        )
-        for name, value in (asdict(plan.dispatch) | orders_kw).items()
-    )
+    for name, value in (asdict(plan.dispatch) | orders_kw).items():
+        if_left_out = 0 if isinstance(value, bool) else math.inf
+        if not math.isclose(value, dump.recorded.get(name, if_left_out), rel_tol=0, abs_tol=_SAME):
+            return False
+    return True
 
 
 def plan_document(dump: Dump, plan: Plan) -> dict[str, Any]:
@@ -100,14 +99,14 @@ def _levels(dump: Dump, plan: Plan) -> list[str]:
         return [*lines, f"  Hold {dispatch.setpoint_kw:+.2f} kW, whatever the house does."]
     kept_kwh = max(battery.min_kwh, dispatch.reserve_kwh, dispatch.backup_kwh) + _SAME
     use = "is needed for the announced power cut, or " if dump.situation.outages else ""
-    rules = (
+    rules = (  # each is shown if its level is above the second one
         (dispatch.backup_kwh, battery.min_kwh, "Keep {} for a power cut."),
         (dispatch.reserve_kwh, battery.min_kwh, "Keep {} for peaks that would trip the breaker."),
         (dispatch.charge_to_kwh, max(stored_kwh, kept_kwh), "Buy up to {}: it will save more than it costs."),
         (dispatch.floor_kwh, kept_kwh, f"Do not discharge below {{}}: that energy {use}is worth more later."),
     )
     lines += [
-        f"  {rule.format(_level(dump, level_kwh))}" for level_kwh, usual_kwh, rule in rules if level_kwh > usual_kwh
+        f"  {rule.format(_level(dump, level_kwh))}" for level_kwh, above_kwh, rule in rules if level_kwh > above_kwh
     ]
     if dispatch.export_to_kwh < stored_kwh:
         lines.append(f"  Sell down to {_level(dump, dispatch.export_to_kwh)}: that pays more than keeping it.")
@@ -143,7 +142,8 @@ def _schedule(dump: Dump, plan: Plan) -> list[str]:
     ]
     for action, run in groupby(range(len(actions)), key=actions.__getitem__):
         slots = list(run)
-        load, pv, battery, grid = (getattr(plan, name)[slots] @ hours[slots] for name in _COLUMNS[1:5])
+        powers_kw = plan.load_kw, plan.pv_kw, plan.battery_kw, plan.grid_kw
+        load, pv, battery, grid = (kw[slots] @ hours[slots] for kw in powers_kw)
         lines.append(
             f"  {_clock(dump, plan.starts_s[slots[0]]):<11}{_ACTIONS[action]:<22}{plan.price[slots].mean():>8.4f}"
             f"{load:>z7.1f}{pv:>z7.1f}{battery:>+z9.1f}{grid:>z7.1f}  {_level(dump, plan.stored_kwh[slots[-1]])}"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.core.series import HOUR_S, SLOT_S, Floats, History, Series
+from controller.core.series import HOUR_S, SLOT_S, Floats, History, Indices, Series
 
 _ENOUGH_SUN_S = 6 * HOUR_S
 _SUNLIT_SHARE = 0.05  # of the forecast's peak; dimmer slots say more about the sensor than the panels
@@ -23,15 +23,19 @@ def _hourly_gains(raw: Series, history: History) -> Floats | None:
     quarters_s = np.arange(SLOT_S / 2, max(SLOT_S, history.slot_s), SLOT_S)
     expected = raw.at(starts_s[:, None] + quarters_s).mean(axis=1)
     # A curtailed slot shows what the house could use, not what the sun gave.
-    usable = (expected > _SUNLIT_SHARE * raw.values.max(initial=0)) & np.isfinite(history.pv_kw) & ~history.pv_curtailed
+    is_measured = np.isfinite(history.pv_kw) & ~history.pv_curtailed
+    usable = is_measured & (expected > _SUNLIT_SHARE * raw.values.max(initial=0))
     if usable.sum() * history.slot_s < _ENOUGH_SUN_S:
         return None
     hours, expected, seen_kw = _hour(starts_s[usable]), expected[usable], np.maximum(history.pv_kw[usable], 0)
-    overall = seen_kw.sum() / expected.sum()
+
+    # Each hour's gain is drawn towards the overall one, as if it had also seen `_DOUBT_S` of sun at that gain.
+    overall_gain = seen_kw.sum() / expected.sum()
     doubt = expected.mean() * _DOUBT_S / history.slot_s
-    return (np.bincount(hours, seen_kw, 24) + doubt * overall) / (np.bincount(hours, expected, 24) + doubt)
+    seen_by_hour_kw, expected_by_hour = np.bincount(hours, seen_kw, 24), np.bincount(hours, expected, 24)
+    return (seen_by_hour_kw + doubt * overall_gain) / (expected_by_hour + doubt)
 
 
-def _hour(instants_s: Floats) -> np.ndarray:
+def _hour(instants_s: Floats) -> Indices:
     """In UTC, since shadows take no notice of clock changes."""
     return (instants_s // HOUR_S % 24).astype(np.intp)

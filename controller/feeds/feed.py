@@ -8,14 +8,14 @@ import numpy as np
 from controller.core.series import DAY_S, HOUR_S, Series
 from controller.feeds.cache import Cache
 from controller.feeds.errors import FeedError
-from controller.feeds.intervals import EMPTY, between, merged, select
+from controller.feeds.intervals import EMPTY, merged, overlapping, select
 from drivers.clock import Clock
 from drivers.language import tr
 
 log = logging.getLogger(__name__)
 
-KEPT_S = 14 * DAY_S
-_MOST_INTERVALS = 10_000
+KEPT_S = 14 * DAY_S  # past values serve to estimate unknown prices, and to calibrate a PV forecast
+_MOST_INTERVALS = 10_000  # bounds the memory and the cache, whatever a source sends
 _FIRST_RETRY_S = 60
 _LONGEST_RETRY_S = HOUR_S
 
@@ -74,7 +74,8 @@ class Feed:
         if np.allclose(known, new.values, rtol=0, atol=1e-6):
             return
         # Counted from the data as well as the clock, so that a clock that is years ahead erases nothing.
-        series = between(merged(self.series, new), min(now_s, new.ends_s[-1]) - KEPT_S, np.inf)
-        nearness = np.abs(series.starts_s - now_s).argsort().argsort()
-        self.series, self.received_s = select(series, nearness < _MOST_INTERVALS), now_s
+        kept_from_s = min(now_s, new.ends_s[-1]) - KEPT_S
+        series = overlapping(merged(self.series, new), kept_from_s, np.inf)
+        ranks = np.abs(series.starts_s - now_s).argsort().argsort()  # the nearest to now is 0
+        self.series, self.received_s = select(series, ranks < _MOST_INTERVALS), now_s
         self._cache.save(self.series, now_s)

@@ -35,7 +35,7 @@ def from_starts(starts_s: Floats, values: Floats, ends_s: Floats | None = None) 
     if ends_s is not None:
         stated_s = ends_s[order][~repeats] - starts_s
         reaches_next = stated_s >= to_next_s - 1  # some publishers end an hour at 59:59
-        lengths_s = np.select([~(stated_s > 0), reaches_next], [lengths_s, to_next_s], stated_s)
+        lengths_s = np.where(stated_s > 0, np.where(reaches_next, to_next_s, stated_s), lengths_s)
     return select(Series(starts_s, starts_s + lengths_s, values), np.isfinite(values))
 
 
@@ -43,14 +43,16 @@ def select(series: Series, keep: Flags) -> Series:
     return Series(series.starts_s[keep], series.ends_s[keep], series.values[keep])
 
 
-def between(series: Series, start_s: float, end_s: float) -> Series:
+def overlapping(series: Series, start_s: float, end_s: float) -> Series:
     return select(series, (series.ends_s > start_s) & (series.starts_s < end_s))
 
 
 def merged(old: Series, new: Series) -> Series:
     """The new intervals, and those old ones that none of them overlaps."""
-    overlapped = new.starts_s.searchsorted(old.ends_s) > new.ends_s.searchsorted(old.starts_s, side="right")
-    kept = select(old, ~overlapped)
+    # For each old interval, count the new ones. One that has begun before its end, and is not over, overlaps it.
+    begun_before_end = new.starts_s.searchsorted(old.ends_s)
+    over_by_start = new.ends_s.searchsorted(old.starts_s, side="right")
+    kept = select(old, begun_before_end <= over_by_start)
     starts_s = np.concatenate([kept.starts_s, new.starts_s])
     order = starts_s.argsort()
     return Series(starts_s[order], np.append(kept.ends_s, new.ends_s)[order], np.append(kept.values, new.values)[order])

@@ -12,7 +12,7 @@ from controller.feeds.calibration import calibrated
 from controller.feeds.feed import KEPT_S, Feed, FeedSource
 from controller.feeds.forecast_file import MOST_PV_KW
 from controller.feeds.home_assistant import HomeAssistantSource, price_question, pv_question
-from controller.feeds.intervals import between
+from controller.feeds.intervals import overlapping
 from controller.feeds.omie import Omie
 from controller.feeds.omie_files import COUNTRY_OF_ZONE
 from controller.feeds.open_meteo import OpenMeteo
@@ -27,8 +27,8 @@ from drivers.homeassistant.client import HomeAssistant, required
 from drivers.language import tr
 from drivers.mqtt.broker import Broker
 
-_AHEAD_S = 3 * DAY_S
-_FIRST_DATA_WITHIN_S = 600
+_AHEAD_S = 3 * DAY_S  # beyond what any plan looks at
+_FIRST_DATA_WITHIN_S = 600  # a source that is silent for this long after the start becomes a problem
 _PRICES_LATE_AFTER_S = 4 * HOUR_S
 _WEATHER_STALE_AFTER_S = 26 * HOUR_S  # a forecast that is published once a day never lapses
 _SYSTEM_EFFICIENCY = 0.85  # inverter, wiring and dirt, until calibration knows better
@@ -80,7 +80,7 @@ class Feeds:
 
     def _around_now(self, series: Series) -> Series | None:
         now_s = self._clock.now_s()
-        near = between(series, now_s - KEPT_S, now_s + _AHEAD_S)
+        near = overlapping(series, now_s - KEPT_S, now_s + _AHEAD_S)
         return near if len(near.values) else None
 
     def _has_had_its_chance(self, feed: Feed) -> bool:
@@ -125,9 +125,8 @@ def price_feed(
     area = _AREA_OF_COUNTRY.get(COUNTRY_OF_ZONE.get(settings.site.timezone, ""))
     check = partial(check_plausible, currency=settings.tariff.currency)
     if prices and prices.topic and prices.unit:
-        source = _subscribed(
-            Topic(prices.topic, price_scales(PER_KWH[prices.unit]), check, area), broker, "prices.topic"
-        )
+        topic = Topic(prices.topic, price_scales(PER_KWH[prices.unit]), check, area)
+        source = _subscribed(topic, broker, "prices.topic")
     elif prices and (prices.entity or prices.integration):
         source = HomeAssistantSource(price_question(prices, area, required(homeassistant, "[prices]")), check)
     elif prices and prices.omie:
@@ -168,6 +167,7 @@ def _check_pv(pv_kw: Floats) -> None:
 
 
 def _first_gain(settings: Settings) -> float | None:
+    """What turns the source's values into kW until calibration takes over. Only Open-Meteo's are not kW already."""
     weather = settings.weather
     if weather and (weather.topic or weather.entity or weather.integration):
         return 1.0

@@ -31,7 +31,8 @@ class Omie:
         published_until_s = self._publication.known_until_s(now_s)
         days = [day for day in (today, today + timedelta(days=1)) if midnight_s(day) < published_until_s]
         self._issue_of = {day: self._issue_of.get(day, 1) for day in days}
-        if looks_again := not 0 <= now_s - self._looked_s < _LOOK_AGAIN_S:
+        looks_again = not 0 <= now_s - self._looked_s < _LOOK_AGAIN_S  # also when the clock was set back
+        if looks_again:
             self._looked_s = now_s
         new, failure = EMPTY, None
         for day in days:

@@ -11,11 +11,12 @@ from controller.feeds.intervals import select
 from controller.settings.feeds import WeatherSettings
 from drivers.language import tr
 
+# A panel gives its rating in this sun with its cells at this temperature, and less as they warm up.
 _RATED_W_PER_M2 = 1000
 _RATED_CELSIUS = 25
 _WARMING_CELSIUS_PER_W_PER_M2 = 0.03
 _LOSS_PER_CELSIUS = 0.004
-_MILD_CELSIUS = 15
+_MILD_CELSIUS = 15  # stands in for a missing air temperature
 
 
 class OpenMeteo:
@@ -56,8 +57,8 @@ def parse_forecast(body: bytes) -> Series:
     try:
         quarters = json.loads(body)["minutely_15"]
         ends_s = np.array(quarters["time"], dtype=float)  # irradiance is the mean of the preceding 15 minutes
-        sun, air = np.full((2, len(ends_s)), np.nan)
-        for column, name in ((sun, "global_tilted_irradiance"), (air, "temperature_2m")):
+        sun_w_per_m2, air_celsius = np.full((2, len(ends_s)), np.nan)
+        for column, name in ((sun_w_per_m2, "global_tilted_irradiance"), (air_celsius, "temperature_2m")):
             values = np.array((quarters.get(name) or [])[: len(ends_s)], dtype=float)
             column[: len(values)] = values
     except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
@@ -66,9 +67,11 @@ def parse_forecast(body: bytes) -> Series:
         raise FeedError(tr("the times in Open-Meteo's reply are out of order"))
 
     # Small negative values occur at dusk, and mean darkness.
-    sun = np.where((sun > -50) & (sun < 1600), np.maximum(sun, 0), np.nan)
-    cell_celsius = np.where(np.abs(air) < 70, air, _MILD_CELSIUS) + _WARMING_CELSIUS_PER_W_PER_M2 * sun
-    shares = sun / _RATED_W_PER_M2 * (1 - _LOSS_PER_CELSIUS * (cell_celsius - _RATED_CELSIUS))
+    is_possible = (sun_w_per_m2 > -50) & (sun_w_per_m2 < 1600)
+    sun_w_per_m2 = np.where(is_possible, np.maximum(sun_w_per_m2, 0), np.nan)
+    air_celsius = np.where(np.abs(air_celsius) < 70, air_celsius, _MILD_CELSIUS)
+    cell_celsius = air_celsius + _WARMING_CELSIUS_PER_W_PER_M2 * sun_w_per_m2
+    shares = sun_w_per_m2 / _RATED_W_PER_M2 * (1 - _LOSS_PER_CELSIUS * (cell_celsius - _RATED_CELSIUS))
     if not np.isfinite(shares).any():
         raise FeedError(tr("Open-Meteo's reply has no irradiance"))
     return select(Series(ends_s - SLOT_S, ends_s, shares), np.isfinite(shares))

@@ -60,6 +60,8 @@ def _minutes(table: Table, times: list[int], zone: ZoneInfo) -> list[int]:
         match = _TIME_OF_DAY.fullmatch(cell)
         if not match or int(match[1]) > (12 if match[3] else 23):
             raise table.error(row, tr("give a time of day from 00:00 to 23:59."))
-        hour = int(match[1]) % 12 + 12 * (match[3].lower() == "p") if match[3] else int(match[1])
-        minutes.append(hour * 60 + int(match[2]))
+        hour, minute, half_of_day = int(match[1]), int(match[2]), match[3]
+        if half_of_day:
+            hour = hour % 12 + (12 if half_of_day.lower() == "p" else 0)
+        minutes.append(hour * 60 + minute)
     return minutes

@@ -20,7 +20,7 @@ class Topic:
 
     def __init__(self, name: str, scales: Scales, check: Callable[[Floats], None], area: str | None = None) -> None:
         self.name, self._scales, self._check, self._area = name, scales, check, area
-        self._messages: deque[bytes] = deque(maxlen=8)
+        self._messages: deque[bytes] = deque(maxlen=8)  # of a flood, only the latest are read
 
     def receive(self, payload: bytes) -> None:
         """Called on the broker's thread, which also carries the meter's readings, so it parses nothing."""
