@@ -22,7 +22,7 @@ from benchmarks.homes import (
     settings_of,
 )
 from controller.studies.backtest import POLICIES, Conditions, run_backtest
-from controller.studies.backtest.conditions import synthetic_pv_forecast
+from controller.studies.backtest.synthetic_forecast import synthetic_pv_forecast
 
 BATTERIES = {"2 kWh": "small-battery", "10 kWh": "large-battery"}
 COLUMNS = ("none", "self-consumption", "paper", "mpc", "mpc, PV forecast 20 % off", "and its clouds 2 h off", "perfect")

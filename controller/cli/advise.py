@@ -31,7 +31,9 @@ from drivers.language import tr
 
 _FEWEST_ROWS_TO_SHARE = 500  # with fewer, the work is done before other processes have started
 _MOST_WORKERS = 12  # no more replays than this are ever waiting
-_HOME_QUESTIONS = [question for question in ADVICE if question.key != "timezone"]  # that flag is the data's
+_HOME_QUESTIONS = [
+    question for question in ADVICE if question.key != "timezone"
+]  # --timezone is a flag of the data file
 
 
 @click.command()
@@ -94,9 +96,9 @@ def _describe_home(
         raise InputError(
             tr("{given} describes a home that has no site file. Drop it, or drop --config.", given=given[0])
         )
-    if is_named or (config.exists() and not given):
+    if is_named or (_can_be_found(config) and not given):
         return load_settings(config)
-    if not data.exists():
+    if not _can_be_found(data):
         raise InputError(tr("{data}: there is no such file. Name the history that you downloaded.", data=data))
     check_outputs([report], inputs=[data])
     if not given:
@@ -107,6 +109,13 @@ def _describe_home(
         flags = flags | {"timezone": layout.zone.key}
     answers = Conversation(flags).hold(ADVICE)
     return parse_settings(site_text(advice_sections(answers)), Path(tr("The answers")))
+
+
+def _can_be_found(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # such as in a folder that cannot be read
+        return False
 
 
 def _workers_for(samples: Samples) -> int:

@@ -2,7 +2,6 @@
 
 import json
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -16,13 +15,13 @@ from controller.cli.options import FILE, config_option, json_option
 from controller.cli.replaying import prepare_replay, replay_options
 from controller.core.series import Samples
 from controller.feeds.forecast_file import read_pv_forecast
-from controller.feeds.price_file import check_cover
 from controller.history import Layout
 from controller.output_files import written_whole
 from controller.settings import Settings, load_settings
-from controller.studies.backtest import BASELINES, Conditions, run_backtest, summarise
-from controller.studies.backtest.billing import knowing_its_use
-from controller.studies.backtest.conditions import synthetic_pv_forecast
+from controller.studies.api import beside_baselines
+from controller.studies.backtest import Conditions
+from controller.studies.backtest.conditions import price_notes
+from controller.studies.backtest.synthetic_forecast import synthetic_pv_forecast
 from controller.studies.backtest.text import describe
 from controller.studies.backtest.trace import write_trace
 from drivers.errors import InputError
@@ -65,31 +64,23 @@ def command(
         outputs=[trace, report],
         other_inputs=[pv_forecast],
     )
-    samples, site, policy = history.samples, settings.to_site(), policy or settings.site.policy
+    samples = history.samples
     conditions, notes = _with_pv_forecast(conditions, samples, settings, pv_forecast, pv_error)
-    notes += settings.tariff.notes(site.zone, time.time())
-    if conditions.spot and (
-        note := check_cover(conditions.spot, samples.starts_s[conditions.scored(samples)], site.zone)
-    ):
-        notes.append(note)
+    notes += price_notes(samples, settings, conditions)
     for note in notes:
         click.echo(note, err=True)
 
-    site = knowing_its_use(site, samples, conditions)
-    baselines = {name: run_backtest(samples, site, name, conditions) for name in BASELINES}
     with _progress_bar() as progress:
-        replay = baselines.get(policy) or run_backtest(samples, site, policy, conditions, progress)
-    summary = summarise(replay, baselines, settings, conditions.spot)
+        backtest = beside_baselines(samples, settings, policy, conditions, notes, progress)
     if trace:
         with written_whole(trace) as file:
-            write_trace(file, replay)
+            write_trace(file, backtest.replay)
     if report:
-        # Imported here, because only a report needs the template engine.
-        from controller.studies.reports import write_backtest_report
-
-        write_backtest_report(report, replay, baselines, summary, settings, notes, conditions.spot)
-    text = describe(summary, replay, baselines["self-consumption"])
-    click.echo(json.dumps(asdict(summary), indent=2, allow_nan=False) if as_json else text)
+        backtest.write_report(report)
+    if as_json:
+        click.echo(json.dumps(asdict(backtest.summary), indent=2, allow_nan=False))
+    else:
+        click.echo(describe(backtest.summary, backtest.replay, backtest.baselines["self-consumption"]))
 
 
 def _with_pv_forecast(
@@ -118,14 +109,14 @@ def _with_pv_forecast(
         return replace(conditions, pv_forecast=forecast), [note]
     assert file is not None
     forecast = read_pv_forecast(file, settings.site.zone)
-    covered = (forecast.at(samples.starts_s[conditions.scored(samples)]) >= 0).mean()
+    scored_starts_s = samples.starts_s[conditions.scored(samples)]
+    covered = (forecast.at(scored_starts_s) >= 0).mean()
     if not covered:
         raise InputError(
             tr("{file} forecasts none of the days to be replayed. Give a forecast for the data's own days.", file=file)
         )
-    return replace(conditions, pv_forecast=forecast), [
-        tr("The PV forecast covers {covered:.0%} of the rows.", covered=covered)
-    ]
+    note = tr("The PV forecast covers {covered:.0%} of the rows.", covered=covered)
+    return replace(conditions, pv_forecast=forecast), [note]
 
 
 @contextmanager

@@ -13,14 +13,14 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from controller.cli.data_options import data_options, read_data
-from controller.cli.options import DATE, FILE, config_option, json_option
+from controller.cli.options import DATE, FILE, YEARS, config_option, json_option
 from controller.cli.quantity import Quantity
+from controller.cli.stored import open_existing_store
 from controller.core.series import HOUR_S, SLOT_S, Samples
 from controller.core.slots import row_seconds
 from controller.core.tariff.metering import Metered
 from controller.core.tariff.retail import RetailTariff
 from controller.core.tariff.statement import Statement
-from controller.daemon.records.store import FILE_NAME, open_store
 from controller.feeds.price_file import check_cover, read_spot
 from controller.history import Layout
 from controller.settings import Settings, load_settings
@@ -30,8 +30,9 @@ from controller.studies.bill_check import BillCheck, check_bill
 from drivers.errors import InputError
 
 _MONEY = Quantity("€", "eur")
-_LONGEST_BILL_DAYS = 400
-_LEAST_COVER = 0.995
+_LONGEST_BILL_DAYS = 400  # a yearly bill, with room to spare
+_MOST_KWH = 1e7  # beyond any home; it also keeps out inf
+_LEAST_COVER = 0.995  # of the bill's time: a larger gap in the data would be enough to make the bills differ
 
 
 @click.command("bill")
@@ -62,7 +63,7 @@ def command(
     """Set our bill beside a real one. The kWh come from DATA, or else from --kwh, or else from the stored history."""
     settings = load_settings(config)
     zone, days = settings.site.zone, (last_day - first_day).days + 1
-    if not 1 <= days <= _LONGEST_BILL_DAYS or last_day.year > 9000:
+    if not 1 <= days <= _LONGEST_BILL_DAYS or last_day.year not in YEARS:
         raise InputError(f"--from {first_day:%Y-%m-%d} and --to {last_day:%Y-%m-%d} are not one bill's. Check them.")
     for name, amount in amounts.items():
         if amount is not None and not math.isfinite(amount):
@@ -73,11 +74,8 @@ def command(
     if billed_kwh and data is None:
         statement = _from_kwh(billed_kwh, days, tariff, settings)
     else:
-        samples = (
-            read_data(data, settings.model_copy(update={"loads": ()}), layout).samples
-            if data
-            else _stored_grid_power(settings, span_s)
-        )
+        without_loads = settings.model_copy(update={"loads": ()})  # a bill needs none of their columns
+        samples = read_data(data, without_loads, layout).samples if data else _stored_grid_power(settings, span_s)
         statement, notes = _from_samples(samples, span_s, tariff, settings, prices)
     yours = amounts | {"kwh": sum(billed_kwh.values()) if billed_kwh else None}
     check = check_bill(replace(statement, days=days), yours, settings)
@@ -90,12 +88,12 @@ def command(
 
 def _named_kwh(typed: tuple[str, ...]) -> dict[str, float]:
     """A figure with no period is the single rate's, or the sum of all."""
-    pairs = [text.rpartition("=")[::2] for text in typed]
+    pairs = [(period, figure) for period, _, figure in (text.rpartition("=") for text in typed)]
     try:
         named = name_prices({name or "single": Quantity("kWh").convert(figure, None, None) for name, figure in pairs})
     except (ValueError, click.BadParameter) as error:
         raise InputError(f"--kwh: {error}") from None
-    if len(named) < len(pairs) or not all(0 <= figure < 1e7 for figure in named.values()):
+    if len(named) < len(pairs) or not all(0 <= figure < _MOST_KWH for figure in named.values()):
         raise InputError("--kwh takes each period once, with the kWh on the bill, as in --kwh vazio=300.")
     return dict(named)
 
@@ -111,12 +109,11 @@ def _from_kwh(kwh: dict[str, float], days: int, tariff: RetailTariff, settings: 
 
 
 def _stored_grid_power(settings: Settings, span_s: tuple[float, float]) -> Samples:
-    slots = []
-    if (settings.site.state_dir / FILE_NAME).exists():
-        with open_store(settings.site.state_dir) as store:
-            slots = [slot for slot in store.slots(*span_s) if slot.grid_kw is not None]
+    no_readings = "The controller has no readings of those days. Name a data file, or give the bill's --kwh."
+    with open_existing_store(settings.site.state_dir, no_readings) as store:
+        slots = [slot for slot in store.slots(*span_s) if slot.grid_kw is not None]
     if not slots:
-        raise InputError("The controller has no readings of those days. Name a data file, or give the bill's --kwh.")
+        raise InputError(no_readings)
     starts_s, grid_kw = np.array([(slot.start_s, slot.grid_kw) for slot in slots], dtype=float).T
     return Samples(starts_s, grid_kw, np.zeros(len(slots)), SLOT_S, has_pv=False)
 

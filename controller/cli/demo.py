@@ -14,16 +14,16 @@ from zoneinfo import ZoneInfo
 import click
 
 from controller.cli.data_options import data_options, read_data
-from controller.cli.options import DATE, FILE, json_option
+from controller.cli.demo_text import HEADING, status_line, summary_text
+from controller.cli.options import DATE, FILE, YEARS, json_option
 from controller.core.reasons import Problem
 from controller.core.series import DAY_S, HOUR_S, Samples
-from controller.core.status import Status
 from controller.daemon.logs import log_to_stderr
 from controller.daemon.records.store import FILE_NAME
 from controller.history import Layout
 from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings, load_settings
-from controller.simulation.demo import DEMO_SITE, DemoResult, result_of
+from controller.simulation.demo import DEMO_SITE, result_of
 from controller.simulation.devices import devices_of
 from controller.simulation.lockstep import Lockstep
 from controller.simulation.minute_trace import MinuteTrace
@@ -37,9 +37,9 @@ from drivers.errors import InputError
 _STEP_S = 15.0  # with the lags, still well inside the 30 s that the breaker allows
 _CLOUDY_DAY = datetime.fromisoformat("2026-01-14")  # on a sunny one there is little to do but store the sun
 _WATCHED_DAY_S = 24.0  # in a terminal, slow enough to follow
-_STAYING_SPEED = 60
-_WORTH_TELLING_KWH = 0.1
-_HEADING = "            house   solar  battery    grid  price  charge           why"
+_FIRST_LINE_AFTER_S = 600
+_STAYING_SPEED = 60  # a minute each second
+_STAYING_STEP_S = 2.0  # the daemon's own pace
 
 
 @click.command("demo")
@@ -77,8 +77,7 @@ def command(
     clock = ManualClock(start_s)
     with tempfile.TemporaryDirectory(prefix="madeira-demo-") as scratch:
         simulation = Simulation(sandboxed(settings, Path(scratch)), clock, samples, uses=uses)
-        over_socket = not no_socket
-        with Lockstep(simulation, clock, over_socket) as run:
+        with Lockstep(simulation, clock, over_socket=not no_socket) as run:
             run.switch_routes = simulation.switches.routes(clock)
             run.import_past()
             run.start()
@@ -94,11 +93,12 @@ def command(
                     if trace:
                         minutes = MinuteTrace(stack.enter_context(written_whole(trace)), run.plant, zone)
                         stack.callback(minutes.close)
-                    problems = _unfold(run, end_s, minutes, as_json, real_s_per_hour)
+                    problems = _play(run, end_s, minutes, as_json, real_s_per_hour)
                 result = result_of(run, start_s, problems)
-                click.echo(json.dumps(asdict(result), indent=2) if as_json else _summary(result))
+                click.echo(json.dumps(asdict(result), indent=2) if as_json else summary_text(result))
                 if stay:
-                    click.echo(f"Still running, a minute each second, at {page.url}. Ctrl-C ends it.", err=True)
+                    where = f", at {page.url}" if page.url else ""
+                    click.echo(f"Still running, a minute each second{where}. Ctrl-C ends it.", err=True)
                     _stay(run)
             finally:
                 page.stop()
@@ -117,6 +117,8 @@ def _span(
     samples: Samples | None, data: Path | None, first_day: datetime | None, days: int, zone: ZoneInfo
 ) -> tuple[float, float]:
     if first_day is not None:
+        if first_day.year not in YEARS:
+            raise InputError(f"--from {first_day.date()} is too far off to simulate. Check the year.")
         start_s = first_day.replace(tzinfo=zone).timestamp()
     elif samples is not None:
         start_s = float(samples.starts_s[0])
@@ -132,71 +134,31 @@ def _span(
     return start_s, end_s
 
 
-def _unfold(
+def _play(
     run: Lockstep, end_s: float, trace: MinuteTrace | None, to_stderr: bool, real_s_per_hour: float
 ) -> list[Problem]:
-    """Returns every problem that was raised, most serious first."""
+    """Run to the end, and show a line now and then. Returns every problem that was raised, most serious first."""
     raised: set[Problem] = set()
     clock, step_s = run.clock, min(_STEP_S, run.devices.inverter.traits.timeout_s / 2)
     every_s = HOUR_S if end_s - clock.now_s() <= 2 * DAY_S else 6 * HOUR_S
-    shown_s, began_s = clock.now_s() - every_s + HOUR_S / 6, time.monotonic()
-    click.echo(f"\n{_HEADING}", err=to_stderr)
+    next_line_s, began_s = clock.now_s() + _FIRST_LINE_AFTER_S, time.monotonic()
+    click.echo(f"\n{HEADING}", err=to_stderr)
     while (left_s := end_s - clock.now_s()) > 0:
         run.step(min(step_s, left_s))
         status = run.daemon.status()
         raised.update(status.problems)
         if trace:
             trace.catch_up(status.reason)
-        if status.now_s >= shown_s + every_s:
-            shown_s += every_s
-            click.echo(_line(status, run.settings.site.zone), err=to_stderr)
-            time.sleep(max(0.0, began_s + clock.monotonic_s() / HOUR_S * real_s_per_hour - time.monotonic()))
+        if status.now_s >= next_line_s:
+            next_line_s += every_s
+            click.echo(status_line(status, run.settings.site.zone), err=to_stderr)
+            due_s = began_s + clock.monotonic_s() / HOUR_S * real_s_per_hour
+            time.sleep(max(0.0, due_s - time.monotonic()))
     return [problem for problem in Problem if problem in raised]
 
 
 def _stay(run: Lockstep) -> None:
     with suppress(KeyboardInterrupt):
         while True:
-            run.step(2.0)
-            time.sleep(2.0 / _STAYING_SPEED)
-
-
-def _line(status: Status, zone: ZoneInfo) -> str:
-    def shown(value: float | None, width: int, digits: int = 2) -> str:
-        return "?".rjust(width) if value is None else f"{round(value, digits) + 0.0:{width}.{digits}f}"
-
-    reading = status.reading
-    filled = round((reading.soc_percent or 0) / 10)
-    return (
-        f"{datetime.fromtimestamp(status.now_s, zone):%a %H:%M}{shown(status.load_kw, 8)}{shown(reading.pv_kw, 8)}"
-        f"{shown(reading.battery_kw, 9)}{shown(reading.grid_kw, 8)}{shown(status.price, 7, 3)}  "
-        f"{'#' * filled:.<10}{shown(reading.soc_percent, 4, 0)} % {status.reason.replace('_', ' ')}"
-        + "".join(f"; {load.name} {load.power_kw:.1f}" for load in status.loads if load.power_kw)
-    )
-
-
-def _summary(result: DemoResult) -> str:
-    trips = str(result.breaker_trips)
-    if result.breaker_trips:
-        trips += f", which left {result.unserved_kwh:.1f} kWh unserved and off the bill"
-    problems = f"\nProblems raised: {', '.join(result.problems)}." if result.problems else ""
-
-    put_off = ""
-    if result.put_off_kwh >= _WORTH_TELLING_KWH:
-        put_off = (
-            f"\nThe loads put {result.put_off_kwh:.1f} kWh off until after the run. Buying that at the lowest price "
-            f"takes {result.put_off_cost:.2f} {result.currency} off the saving."
-        )
-
-    def money(amount: float) -> str:
-        return f"{amount:7.2f} {result.currency}"
-
-    return (
-        f"\nEnergy bill for {result.days:.3g} day{'' if result.days == 1 else 's'}\n"
-        f"  with no battery          {money(result.energy_cost_no_battery)}\n"
-        f"  plain self-consumption   {money(result.energy_cost_self_consumption)}\n"
-        f"  with this controller     {money(result.energy_cost)}\n"
-        f"Saved {result.saved:.2f} {result.currency} against no battery. The battery went from "
-        f"{result.initial_soc_percent:.0f} % to {result.final_soc_percent:.0f} %. Breaker trips: {trips}."
-        f"{put_off}{problems}"
-    )
+            run.step(_STAYING_STEP_S)
+            time.sleep(_STAYING_STEP_S / _STAYING_SPEED)

@@ -8,6 +8,7 @@ import click
 
 FILE = click.Path(path_type=Path)
 DATE = click.DateTime(["%Y-%m-%d"])
+YEARS = range(1900, 9001)  # for commands that count days from a date: far from where Python's calendar ends
 
 config_option = click.option(
     "--config",

@@ -75,13 +75,9 @@ def _introduce(question: Question, answers: Answers) -> None:
 
 def _prompt(question: Question, answers: Answers) -> str:
     default, is_needed = question.default(answers), question.needs_answer(answers)
-    remark = (
-        f" [{tr(default) if question.choices == YES_OR_NO else default}]"
-        if default
-        else ""
-        if is_needed
-        else tr(" [Enter to skip]")
-    )
+    remark = "" if is_needed else tr(" [Enter to skip]")
+    if default:
+        remark = f" [{tr(default) if question.choices == YES_OR_NO else default}]"
     try:
         typed: str = click.prompt(
             tr(question.text) + remark, "", question.is_secret, prompt_suffix=" ", show_default=False, err=True

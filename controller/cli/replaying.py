@@ -1,8 +1,7 @@
 """What `backtest` and `advise` share: their flags, and the checks and reading that come before a replay."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from datetime import MAXYEAR, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import click
@@ -75,11 +74,7 @@ def _within_days(
                 first_day=first_day,
             )
         )
-    from_s = first_day.replace(tzinfo=zone).timestamp() if first_day else None
-    to_s = None
-    if last_day and last_day.year < MAXYEAR:
-        to_s = (last_day.replace(tzinfo=zone) + timedelta(days=1)).timestamp()
-    conditions = replace(conditions, from_s=from_s, to_s=to_s)
+    conditions = conditions.on_days(first_day, last_day, zone)
     if not len(samples.starts_s[conditions.scored(samples)]):
         first, last = (datetime.fromtimestamp(at_s, zone).date() for at_s in samples.starts_s[[0, -1]])
         raise InputError(

@@ -63,7 +63,8 @@ def command(
     history = read_data(data, settings, layout) if data else None
     clock, home, uses = SystemClock(speed or 1.0), None, {}
     if history:  # a load without a column is still served, and its use is generated
-        (_, house, columns), now_s = loads_apart(history, settings), clock.now_s()
+        _, house, columns = loads_apart(history, settings)
+        now_s = clock.now_s()
         home = looped_home(house, now_s, zone)
         uses = {name: looped_home(column, now_s, zone) for name, column in columns.items()}
 
@@ -86,6 +87,7 @@ def command(
             SCENARIOS[name].schedule(plant, partial(report, name))
         _announce(settings, simulation.serve(), publish)
         if publish:
+            # Once in each simulated second, but from 1 to 100 times in each real one.
             simulation.publish(every_s=min(1.0, max(0.01, 1 / clock.speed)))
         summary_due_s = 0.0
         while not stop_signals:
@@ -117,8 +119,7 @@ def _announce(asked: Settings, served: Settings, publish: bool) -> None:
     for section, device in devices_of(served).items():
         if device.spec.transport == "modbus":
             click.echo(f"[{section}] {device.spec.label}: simulated at {device.address}, unit {device.modbus_unit}")
-            if (host := devices_of(asked)[section].host) not in (device.host, "localhost"):
-                click.echo(f"  The site file says {host}. To reach the simulator, set host to {device.host}.")
+            _point_to_simulator(devices_of(asked)[section].host, device.host)
         elif device.spec.transport == "homeassistant":
             click.echo(f"[{section}] {device.spec.label}: not simulated. A controller would read the real entity.")
         elif publish:
@@ -127,14 +128,22 @@ def _announce(asked: Settings, served: Settings, publish: bool) -> None:
             click.echo(f"[{section}] {device.spec.label}: not simulated. Add --publish to send it to the broker.")
     for load, as_asked in zip(served.loads, asked.loads, strict=True):
         if switch := load.switch:
-            where = f"simulated at {switch.address}"
-            if switch.entity or (switch.topic and not publish):
-                where = "not simulated" if switch.entity else "it needs the broker, so add --publish"
+            if switch.entity:
+                where = "not simulated"
+            elif switch.topic and not publish:
+                where = "it needs the broker, so add --publish"
+            else:
+                where = f"simulated at {switch.address}"
             click.echo(f"[[loads]] {load.name}, {switch.spec.label}: {where}")
-            if as_asked.switch and (host := as_asked.switch.host) not in (switch.host, "localhost"):
-                click.echo(f"  The site file says {host}. To reach the simulator, set host to {switch.host}.")
+            if as_asked.switch:
+                _point_to_simulator(as_asked.switch.host, switch.host)
     if publish and asked.mqtt:
         click.echo(f"Publishing simulated values to the broker at {asked.mqtt.address}")
+
+
+def _point_to_simulator(asked_host: str | None, served_host: str | None) -> None:
+    if asked_host not in (served_host, "localhost"):
+        click.echo(f"  The site file says {asked_host}. To reach the simulator, set host to {served_host}.")
 
 
 def _summary(plant: Plant, zone: ZoneInfo) -> str:

@@ -1,6 +1,6 @@
 """Studies on a home's history, and their Python API. See docs/studies.md.
 
-Each name is imported when it is first used, so that the simulator does not load the planner.
+Each name is imported when it is first used, so that importing one module of the package does not load them all.
 """
 
 from importlib import import_module

@@ -1,6 +1,6 @@
 """Money, numbers and lengths of time, as the studies write them."""
 
-from drivers.language import figure, tr
+from drivers.language import figure, tr, tr_count
 
 
 def money(amount: float, currency: str, decimals: int = 0) -> str:
@@ -13,7 +13,9 @@ def number(value: float | None, decimals: int = 0) -> str:
 
 
 def length(days: float) -> str:
-    return tr("{days:.0f} days", days=days) if days >= 2 else tr("{hours:.3g} hours", hours=24 * days)
+    if days >= 2:
+        return tr("{days:.0f} days", days=days)
+    return tr_count("{count:.3g} hour", "{count:.3g} hours", round(24 * days, 6))
 
 
 def duration(hours: float) -> str:

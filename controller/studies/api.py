@@ -1,17 +1,16 @@
 """A backtest in one call."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta
+from datetime import date
 from pathlib import Path
 
 from controller.core.series import Samples
-from controller.feeds.price_file import check_cover
 from controller.history import HomeData
 from controller.settings import Settings
 from controller.studies.backtest import BASELINES, Conditions, Replay, Summary, run_backtest, summarise
-from controller.studies.backtest.billing import knowing_its_use
-from controller.studies.backtest.conditions import loads_in
-from controller.studies.reports import write_backtest_report
+from controller.studies.backtest.billing import with_marginal_vat
+from controller.studies.backtest.conditions import loads_in, price_notes, samples_in
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +22,10 @@ class Backtest:
     notes: tuple[str, ...]
 
     def write_report(self, path: Path | str) -> None:
-        spot = self.replay.inputs[1].spot if self.replay.inputs else None
-        write_backtest_report(path, self.replay, self.baselines, self.summary, self.settings, self.notes, spot)
+        # Imported here, because only a report needs the template engine.
+        from controller.studies.reports import write_backtest_report
+
+        write_backtest_report(path, self.replay, self.baselines["none"], self.summary, self.settings, self.notes)
 
 
 def replay_history(
@@ -39,21 +40,23 @@ def replay_history(
 
     Loads are moved if `samples` is all that `read_history` returned, with their columns among its `extra_columns`.
     """
-    loads = {}
-    if isinstance(samples, HomeData):
-        loads = loads_in(samples, settings)
-        samples = samples.samples
-    site, policy = settings.to_site(), policy or settings.site.policy
+    conditions = Conditions.of(settings, loads=loads_in(samples, settings))
+    conditions = conditions.on_days(first_day, last_day, settings.site.zone)
+    samples = samples_in(samples)
+    return beside_baselines(samples, settings, policy, conditions, price_notes(samples, settings, conditions))
 
-    def midnight_s(day: date | None) -> float | None:
-        return None if day is None else datetime.combine(day, time(), site.zone).timestamp()
 
-    from_s, to_s = midnight_s(first_day), midnight_s(last_day and last_day + timedelta(days=1))
-    conditions = Conditions.of(settings, from_s=from_s, to_s=to_s, loads=loads)
-    site = knowing_its_use(site, samples, conditions)
+def beside_baselines(
+    samples: Samples,
+    settings: Settings,
+    policy: str | None,
+    conditions: Conditions,
+    notes: Iterable[str],
+    progress: Callable[[float], None] | None = None,
+) -> Backtest:
+    """The work that `replay_history` and the command share. `policy` defaults to the site's."""
+    policy = policy or settings.site.policy
+    site = with_marginal_vat(settings.to_site(), samples, conditions)
     baselines = {name: run_backtest(samples, site, name, conditions) for name in BASELINES}
-    notes = settings.tariff.notes(site.zone, datetime.now(site.zone).timestamp())
-    if conditions.spot and (note := check_cover(conditions.spot, baselines["none"].starts_s, site.zone)):
-        notes.append(note)
-    replay = baselines.get(policy) or run_backtest(samples, site, policy, conditions)
+    replay = baselines.get(policy) or run_backtest(samples, site, policy, conditions, progress)
     return Backtest(summarise(replay, baselines, settings), replay, baselines, settings, tuple(notes))

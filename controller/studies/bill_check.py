@@ -10,6 +10,9 @@ from controller.studies.amounts import money
 
 # Suppliers round each line, and the allowance to whole kWh; a meter is read at some hour of the last day.
 _CLOSE_SHARE, _CLOSE_AMOUNT = 0.005, 0.05
+_NEAR_SHARE = 0.05  # of the total: near enough to suspect that VAT is the whole difference
+# A wrong line also makes those wrong that are worked out from it, and they are then not named as causes.
+_WORKED_OUT_FROM = {"energy": {"kwh"}, "levies": {"kwh"}, "vat": {"kwh", "energy", "power", "levies"}}
 _DIFFERENCES = {
     "kwh": "The kWh differ. Check the dates, and whether the bill rests on an estimated reading.",
     "energy": "The energy differs. Check the prices, the option and the cycle, and any discount on the bill.",
@@ -54,10 +57,8 @@ def check_bill(statement: Statement, yours: Mapping[str, float | None], settings
         ]
     else:
         findings = ["The totals agree, but not every line does." if wrong else f"The bills agree, to within {gap}."]
-    # A line that is wrong makes those worked out from it wrong too, so only the first of them is a cause.
-    follows = {"energy": {"kwh"}, "levies": {"kwh"}, "vat": {"kwh", "energy", "power", "levies"}}
     wrong_keys = {line.key for line in wrong}
-    findings += [_DIFFERENCES[line.key] for line in wrong if not follows.get(line.key, set()) & wrong_keys]
+    findings += [_DIFFERENCES[line.key] for line in wrong if not _WORKED_OUT_FROM.get(line.key, set()) & wrong_keys]
     if total.differs and not wrong:
         findings += _likely_causes(statement, total.yours, settings)
     if statement.sold.cost:
@@ -81,19 +82,14 @@ def _lines(statement: Statement, yours: Mapping[str, float | None]) -> Iterator[
         "DGEG fee": statement.dgeg_fee,
         "Broadcasting (CAV)": statement.broadcasting_fee,
     }
+    power = {f"{statement.days:.4g} days at {statement.power_per_day:.4f}": statement.power}
     bases = ((taxes.reduced_vat, statement.reduced_base), (taxes.normal_vat, statement.normal_base))
+    vat = {f"{100 * rate:g} % of {base:,.2f}": rate * base for rate, base in bases}
     yield from group("kwh", "Bought, in kWh", statement.bought_kwh, {})
     yield from group("energy", "Energy", statement.energy, periods)
-    yield from group(
-        "power",
-        "Contracted power",
-        statement.power,
-        {f"{statement.days:.4g} days at {statement.power_per_day:.4f}": statement.power},
-    )
+    yield from group("power", "Contracted power", statement.power, power)
     yield from group("levies", "Levies", statement.levies, levies)
-    yield from group(
-        "vat", "VAT", statement.vat, {f"{100 * rate:g} % of {base:,.2f}": rate * base for rate, base in bases}
-    )
+    yield from group("vat", "VAT", statement.vat, vat)
     yield from group("total", "Total", statement.to_pay, {})
 
 
@@ -103,9 +99,10 @@ def _as_on_the_bill(period: str) -> str:
 
 def _likely_causes(statement: Statement, total: float, settings: Settings) -> Iterator[str]:
     is_short = statement.to_pay < total
+    gap_without_vat = abs(statement.to_pay - statement.vat - total)
     if is_short and not (settings.tariff.taxes or settings.tariff.tax_percent):
         yield "No VAT or levies are set. If your prices are before VAT, set tariff.taxes."
-    elif not is_short and abs(statement.to_pay - statement.vat - total) < 0.05 * total < statement.vat:
+    elif not is_short and gap_without_vat < _NEAR_SHARE * total < statement.vat:
         yield "Without VAT the totals would be close. Check that your prices are before VAT."
     if is_short and not statement.power:
         yield "No daily charge is set. Copy it from the bill to tariff.daily_charge."

@@ -74,3 +74,8 @@ def test_only_the_days_asked_for_are_billed(advise, tmp_path):
 def test_a_bad_flag_is_refused_before_the_long_work(advise, flags, cause):
     result = advise(*flags)
     assert (result.exit_code, cause in result.stderr, "Replaying" in result.stderr) == (2, True, False)
+
+
+def test_a_history_that_cannot_be_reached_is_named_before_any_question():
+    result = CliRunner().invoke(madeira, ["advise", "x" * 300, "--contract-kva", "6.9"])
+    assert (result.exit_code, "no such file" in result.stderr) == (2, True)

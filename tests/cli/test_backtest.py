@@ -91,7 +91,7 @@ def test_day_ahead_prices_come_from_a_file(folder):
     ],
 )
 def test_a_bad_request_is_refused_before_the_replay_and_nothing_is_lost(folder, monkeypatch, arguments, message):
-    monkeypatch.setattr("controller.cli.backtest.run_backtest", None)
+    monkeypatch.setattr("controller.cli.backtest.beside_baselines", None)
     before = {path: path.read_bytes() for path in folder.iterdir()}
     result = backtest(*arguments.split())
     assert (result.exit_code, result.stdout) == (2, "")

@@ -73,3 +73,9 @@ def test_missing_vat_and_missing_days_are_pointed_out(bill, tmp_path):
 def test_what_cannot_be_checked_is_refused_with_the_cure(bill, flags, cure):
     result = bill(flags)
     assert (result.exit_code, cure in result.stderr) == (2, True)
+
+
+def test_a_state_folder_that_cannot_be_read_is_named(bill, monkeypatch):
+    monkeypatch.setenv("MADEIRA_SITE__STATE_DIR", "x" * 300)
+    result = bill(f"{DAYS} --total 80")
+    assert (result.exit_code, "cannot be read" in result.stderr) == (2, True)

@@ -1,7 +1,10 @@
 import json
 
 import pytest
+from click.testing import CliRunner
 
+from controller.cli.main import madeira as command
+from tests.support.advice import steady, write_csv
 from tests.support.loads import CAR, switched
 from tests.support.processes import madeira
 from tests.support.rig import write_site
@@ -37,3 +40,17 @@ def test_what_a_car_puts_off_until_after_the_run_is_told_with_its_cost(tmp_path)
     assert result["load_kwh"] + result["put_off_kwh"] == pytest.approx(3.9, abs=0.01)
     assert 0 < result["put_off_cost"] < result["saved"]
     assert f"put {result['put_off_kwh']:.1f} kWh off" in madeira(*demo).stdout
+
+
+@pytest.mark.parametrize("day", ["0001-01-01", "9999-12-31"])
+def test_a_day_at_the_end_of_the_calendar_is_refused(day):
+    result = CliRunner().invoke(command, ["demo", "--from", day, "--no-socket"])
+    assert (result.exit_code, "Check the year" in result.stderr) == (2, True)
+
+
+def test_staying_with_the_page_off_names_no_address(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.cli.demo._stay", lambda _: None)
+    monkeypatch.setattr("controller.cli.demo.log_to_stderr", lambda _: None)
+    data, site = write_csv(tmp_path / "home.csv", steady(2 / 24)), write_site(tmp_path, web={"enabled": False})
+    result = CliRunner().invoke(command, ["demo", "--config", str(site), "--data", str(data), "--no-socket", "--stay"])
+    assert "Still running, a minute each second. Ctrl-C" in result.stderr

@@ -34,3 +34,7 @@ def test_both_the_first_and_the_last_day_are_replayed():
 def test_importing_the_package_loads_nothing():
     code = "import sys, controller.studies; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_the_calendars_first_and_last_day_take_in_everything():
+    assert studies.replay_history(steady(2), site(), "none", first_day=date.min, last_day=date.max).summary.days == 2

@@ -43,3 +43,10 @@ def write_csv(path, samples):
     lines = [f"{datetime.fromtimestamp(at_s, UTC).isoformat()},{load},{pv}" for at_s, load, pv in rows]
     path.write_text("\n".join(["timestamp,load_kw,pv_kw", *lines]))
     return path
+
+
+def write_a_car_that_comes_last(folder):
+    """One day, in which a car takes 3 kWh at 19:00. Returns the file and the car's settings."""
+    rows = [f"2025-01-06T{hour:02}:00:00Z,{1 + 3 * (hour == 19)},0,{3 * (hour == 19)}" for hour in range(24)]
+    (path := folder / "history.csv").write_text("\n".join(["timestamp,load_kw,pv_kw,car_kw", *rows]))
+    return path, {"name": "car", "kind": "car", "column": "car_kw", "power_kw": 3, "ready_by": "07:00"}

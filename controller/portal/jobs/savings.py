@@ -15,8 +15,8 @@ from controller.core.site import Battery
 from controller.portal.jobs import Tell
 from controller.portal.jobs.stored import stored_samples
 from controller.settings import Settings
-from controller.studies.backtest import Conditions, Replay, run_backtest
-from controller.studies.backtest.billing import knowing_its_use, statement_of
+from controller.studies.backtest import Conditions, run_backtest
+from controller.studies.backtest.billing import cost_with_wear, with_marginal_vat
 
 _MOST_DAYS = 28
 _FEWEST_DAYS = 2  # over less, the charge that is left at the end outweighs the saving
@@ -32,14 +32,15 @@ def would_have_saved(
         return {"days": days, "needed_days": _FEWEST_DAYS, "saving": None}
     conditions = Conditions.of(settings, from_s=from_s, backup_soc_percent=backup_soc_percent)
     site = settings.to_site()
-    site = knowing_its_use(replace(site, limits=replace(site.limits, battery=battery)), samples, conditions)
+    site = with_marginal_vat(replace(site, limits=replace(site.limits, battery=battery)), samples, conditions)
     plain = run_backtest(samples, site, "self-consumption", conditions)
     planned = run_backtest(samples, site, site.policy, conditions, lambda share: tell(progress=share))
-
-    def cost(replay: Replay) -> float:
-        return statement_of(replay, conditions.spot).energy_cost + replay.wear_cost
 
     # Charge that one of them has left at the end is worth what it would cost to buy at the cheapest time.
     left_kwh = float(planned.stored_kwh[-1] - plain.stored_kwh[-1])
     left_worth = left_kwh / battery.charge_efficiency * max(float(np.min(planned.price)), 0.0)
-    return {"days": days, "needed_days": _FEWEST_DAYS, "saving": cost(plain) - cost(planned) + left_worth}
+    return {
+        "days": days,
+        "needed_days": _FEWEST_DAYS,
+        "saving": cost_with_wear(plain) - cost_with_wear(planned) + left_worth,
+    }

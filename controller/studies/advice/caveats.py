@@ -5,30 +5,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.core.series import DAY_S, SLOT_S, Samples
+from controller.core.tariff.local_time import local_months
 from controller.settings import Settings
 from controller.studies.advice.result import FEWEST_DAYS, Bill, Size
 from controller.studies.amounts import length, money
 from controller.studies.backtest import Replay
+from controller.studies.backtest.running import UNPLANNED_POLICIES
 from drivers.language import tr
 
-_FULL_MONTH_DAYS = 10
-_LEAST_COVER = 0.9
+_FULL_MONTH_DAYS = 10  # a month of the year counts as covered with this much data
+_SEASON_MONTHS, _NEARLY_ALL_MONTHS = 4, 11
+_LEAST_COVER = 0.9  # of the history's span; with less, its gaps are mentioned
 
 
 def about_data(samples: Samples, rows: Replay) -> Iterator[str]:
-    months = rows.starts_s.astype("int64").astype("datetime64[s]").astype("datetime64[M]").astype("int64") % 12
-    seen = int((np.bincount(months, rows.hours) >= 24 * _FULL_MONTH_DAYS).sum())
+    month_of_year = local_months(rows.starts_s, rows.site.zone) % 12
+    days_by_month = np.bincount(month_of_year, rows.hours) / 24
+    seen = int((days_by_month >= _FULL_MONTH_DAYS).sum())
     span_days = (rows.starts_s[-1] - rows.starts_s[0] + samples.step_s) / DAY_S
     if rows.days < FEWEST_DAYS:
-        yield (
-            tr(
-                "The history is too short to decide on: {days}, all in one season. The controller is still "
-                "learning the home, and yearly figures are a guess. Use a whole year if you can.",
-                days=length(rows.days),
-            )
+        yield tr(
+            "The history is too short to decide on: {days}, all in one season. The controller is still "
+            "learning the home, and yearly figures are a guess. Use a whole year if you can.",
+            days=length(rows.days),
         )
-    elif seen < 11:
-        cover = tr("only one season") if seen <= 4 else tr("only {seen} months of the year", seen=seen)
+    elif seen < _NEARLY_ALL_MONTHS:
+        cover = tr("only one season") if seen <= _SEASON_MONTHS else tr("only {seen} months of the year", seen=seen)
         yield tr(
             "The history covers {cover}. Sun, use and peaks differ in the rest, so yearly figures may be far out.",
             cover=cover,
@@ -39,48 +41,44 @@ def about_data(samples: Samples, rows: Replay) -> Iterator[str]:
             share=1 - rows.days / span_days,
         )
     if not samples.has_pv:
-        yield (
-            tr(
-                "The data has grid power alone, so it cannot tell what solar panels save. Solar power that "
-                "was curtailed, or a battery that was already at work, does not show in it."
-            )
+        yield tr(
+            "The data has grid power alone, so it cannot tell what solar panels save. Solar power that "
+            "was curtailed, or a battery that was already at work, does not show in it."
         )
 
 
-def about_peaks(step_s: float) -> Iterator[str]:
-    if step_s >= SLOT_S:
-        yield (
-            tr(
-                "Readings over {minutes:.0f} minutes hide short peaks, such as a kettle on top of the oven, "
-                "and those trip the breaker. Before you lower your contract, check with finer data or stay "
-                "one step higher.",
-                minutes=step_s / 60,
-            )
-        )
+def about_peaks(step_s: float, holds: bool) -> Iterator[str]:
+    """`holds` says whether the contract held in the replay. If it did not, finer data would not change that."""
+    if step_s < SLOT_S:
+        return
+    warning = tr(
+        "Readings over {minutes:.0f} minutes hide short peaks, such as a kettle on top of the oven, and those trip "
+        "the breaker.",
+        minutes=step_s / 60,
+    )
+    if holds:
+        warning += " " + tr("So the contract may still trip: check with finer data, or go one step higher.")
+    yield warning
 
 
 def about_limits(samples: Samples, settings: Settings, contracts: tuple[Bill, ...], none: Size) -> Iterator[str]:
     best = contracts[0]
     if best.contract_kva is None:
         return
-    for warning in about_peaks(samples.step_s):
-        yield warning + _price_of_caution(contracts, settings.tariff.currency)
+    for warning in about_peaks(samples.step_s, best.feasible):
+        yield warning + _cost_of_next_step(contracts, settings.tariff.currency)
     if best.feasible and not none.contract.feasible:
-        yield (
-            tr(
-                "{contract_kva:g} kVA holds only while the battery and the controller work. Without them, no "
-                "step does.",
-                contract_kva=best.contract_kva,
-            )
+        yield tr(
+            "{contract_kva:g} kVA holds only while the battery and the controller work. Without them, no "
+            "step that was compared does.",
+            contract_kva=best.contract_kva,
         )
     elif best.feasible and best.contract_kva < (none.contract.contract_kva or 0):
-        yield (
-            tr(
-                "{contract_kva:g} kVA holds only while the battery and the controller work. Without them the "
-                "home needs {needed_kva:g} kVA.",
-                contract_kva=best.contract_kva,
-                needed_kva=none.contract.contract_kva,
-            )
+        yield tr(
+            "{contract_kva:g} kVA holds only while the battery and the controller work. Without them the "
+            "home needs {needed_kva:g} kVA.",
+            contract_kva=best.contract_kva,
+            needed_kva=none.contract.contract_kva,
         )
     if settings.grid.guard_each_phase:
         yield tr(
@@ -99,11 +97,12 @@ def about_settings(settings: Settings, contracts: tuple[Bill, ...], policy: str)
         )
     if policy == "perfect":
         yield tr("Perfect foresight is a bound. A real controller saves less and may need a larger contract.")
-    if policy in ("self-consumption", "none"):
+    if policy in UNPLANNED_POLICIES:
         yield tr('The policy "{policy}" keeps no backup reserve, so its cost is not worked out.', policy=policy)
 
 
-def _price_of_caution(contracts: tuple[Bill, ...], currency: str) -> str:
+def _cost_of_next_step(contracts: tuple[Bill, ...], currency: str) -> str:
+    """A sentence to add, or nothing if the next step up is not known to cost more."""
     best = contracts[0]
     same = [bill for bill in contracts if bill.kind == best.kind]
     steps = sorted(same, key=lambda bill: bill.contract_kva or 0.0)
@@ -112,7 +111,8 @@ def _price_of_caution(contracts: tuple[Bill, ...], currency: str) -> str:
     higher = steps[steps.index(best) + 1]
     if not higher.feasible or higher.yearly_cost <= best.yearly_cost:
         return ""
-    extra = money((higher.likely_yearly_cost or higher.yearly_cost) - best.yearly_cost, currency)
+    higher_cost = higher.likely_yearly_cost or higher.yearly_cost
+    extra = money(round(higher_cost) - round(best.yearly_cost), currency)  # as the tables show them
     if higher.likely_yearly_cost is None:
         return tr(
             " {contract_kva:g} kVA costs at least {extra} a year more.", contract_kva=higher.contract_kva, extra=extra

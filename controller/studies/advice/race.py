@@ -2,6 +2,9 @@
 
 Each contract is ranked by the least that it can still cost: first its bound, then what samples of days allow, and last
 its full replay. Only the leader climbs that ladder. Once the leader has been replayed, no other can beat it.
+
+Samples tell how two contracts differ better than what either costs. So one sampled contract is the anchor, and each
+other is estimated by its gap to that one.
 """
 
 import math
@@ -19,14 +22,17 @@ from controller.studies.advice.sampling import scaled_up
 from controller.studies.advice.search import Candidate, Search
 
 _CENT = 0.01
+_COST_DECIMALS = 7  # costs that differ only by rounding tie, and a tie goes to the home's present contract
 # A lenient race settles for a contract that is very likely within about a hundredth of the best one's saving.
-_LENIENT_ROUNDS = 3
-_LENIENT_SHARE_OF_MARGIN = 0.5
-_LENIENT_SHARE_OF_SAVING = 0.01
+_LENIENT_ROUNDS = 3  # after so many, an estimate is taken as it is, with no margin
+_LENIENT_SHARE_OF_MARGIN = 0.5  # until then, it gets this much of its margin
+_LENIENT_SHARE_OF_SAVING = 0.01  # by which a rival must look better than the anchor
 _LENIENT_SHARE_OF_REGRET = 0.5  # a contract with no samples is taken to lose at least this much of what the anchor does
 
 
 class Rank(NamedTuple):
+    """The lowest comes first."""
+
     fails: bool
     smallness: float  # if no contract holds, the largest is the least bad
     cost: float
@@ -57,12 +63,12 @@ class Race:
 
     def jobs_to_estimate(self, candidate: Candidate, rounds: int) -> Iterator[ReplayJob]:
         """What a contract needs to be set beside the leader: so many rounds of samples, or else its replay."""
-        if not candidate.samples:
+        if not candidate.rounds:
             yield candidate.replay
             return
         for one in (self._anchor() or candidate, candidate):
             yield one.loose_bound
-            while candidate.replay not in self._done and self._rounds(one) < min(rounds, len(one.samples)):
+            while candidate.replay not in self._done and self._rounds_done(one) < min(rounds, len(one.rounds)):
                 yield self._next_sample(one)
 
     def next_job_for(self, ranked: list[Candidate]) -> ReplayJob | None:
@@ -88,11 +94,17 @@ class Race:
         best, *others = self.ranked()
         winner = self.bill(best)
         bills = [self.bill(one, winner.total_cost) for one in others]
-        holding = sorted((bill for bill in bills if bill.feasible), key=lambda bill: round(bill.total_cost, 7))
+        holding = sorted(
+            (bill for bill in bills if bill.feasible), key=lambda bill: round(bill.total_cost, _COST_DECIMALS)
+        )
         return [winner, *holding, *(bill for bill in bills if not bill.feasible)]
 
     def bill(self, candidate: Candidate, beaten_by: float = math.inf) -> Bill:
-        """Samples show that a contract is dearer than the winner's total, but promise nothing about by how much."""
+        """`beaten_by` is the winner's total cost.
+
+        Samples show that a contract is dearer than that, but promise nothing about by how much. So the least cost that
+        they give a loser is a cent above the winner's.
+        """
         contract, anchor, days = candidate.offer.contract, self._anchor(), self.search.days
         tariff, is_bound = contract.tariff, candidate.replay not in self._done
         energy_cost, overloads = self._least_energy_cost(candidate, anchor), self._overloads(candidate)
@@ -107,7 +119,7 @@ class Race:
             return YEAR_DAYS * (energy_cost / days + tariff.daily_charge)
 
         likely_cost = None if is_bound else energy_cost
-        if is_bound and anchor and self._rounds(candidate):
+        if is_bound and anchor and self._rounds_done(candidate):
             likely_cost = max(energy_cost, self._estimate(candidate, anchor).energy_cost)
         return Bill(
             supplier=candidate.offer.supplier,
@@ -131,56 +143,56 @@ class Race:
     def _next_rung(self, leader: Candidate) -> ReplayJob:
         if leader.loose_bound not in self._done:
             return leader.loose_bound
-        if not leader.samples and leader.bound not in self._done:
+        if not leader.rounds and leader.bound not in self._done:
             return leader.bound
-        if leader.samples and not self._rounds(leader):
+        if leader.rounds and not self._rounds_done(leader):
             return self._next_sample(leader)
         anchor = self._anchor() or leader
-        if leader is not anchor and self._rounds(leader) > self._rounds(anchor):
+        if leader is not anchor and self._rounds_done(leader) > self._rounds_done(anchor):
             return self._next_sample(anchor)
-        if leader is not anchor and self._rounds(leader) < len(leader.samples):
+        if leader is not anchor and self._rounds_done(leader) < len(leader.rounds):
             return self._next_sample(leader)
         # Samples cannot tell them apart. The likelier winner goes first, since it may not hold.
         chosen = leader if anchor.replay in self._done else anchor
         return chosen.hard_days if chosen.hard_days and chosen.hard_days not in self._done else chosen.replay
 
     def _next_sample(self, candidate: Candidate) -> ReplayJob:
-        job = candidate.samples[self._rounds(candidate)]
+        job = candidate.rounds[self._rounds_done(candidate)]
         return replace(job, foresight=self._done[candidate.loose_bound].day_by_day)
 
-    def _rounds(self, candidate: Candidate) -> int:
-        return sum(job in self._done for job in candidate.samples)
+    def _rounds_done(self, candidate: Candidate) -> int:
+        return sum(job in self._done for job in candidate.rounds)
 
     def _anchor(self) -> Candidate | None:
         """The sampled contract that the others are measured against: the best replayed one, or else the likeliest."""
-        sampled = [one for one in self.candidates if one.samples and one.samples[0] in self._done]
+        sampled = [one for one in self.candidates if one.rounds and one.rounds[0] in self._done]
         holding = [one for one in sampled if not self._overloads(one).trips]
         if replayed := [one for one in holding if one.replay in self._done]:
-            return min(replayed, key=lambda one: self._with_charge(one, self._done[one.replay].energy_cost))
+            return min(replayed, key=lambda one: self._with_daily_charge(one, self._done[one.replay].energy_cost))
         if not holding:
             return next((one for one in sampled if one.replay in self._done), None)
         best = holding[0]
         for one in holding[1:]:
-            if self._with_charge(one, self._gap(one, best).energy_cost) < self._with_charge(best, 0.0):
+            if self._with_daily_charge(one, self._gap(one, best).energy_cost) < self._with_daily_charge(best, 0.0):
                 best = one
         return best
 
     def _gap(self, candidate: Candidate, other: Candidate) -> CostEstimate:
         """How much more energy costs on one sampled contract than on another, by the blocks that both have."""
-        rounds = min(self._rounds(candidate), self._rounds(other))
+        rounds = min(self._rounds_done(candidate), self._rounds_done(other))
         regrets, other_regrets = (self._regrets(one, rounds) for one in (candidate, other))
         extra_regret, margin = scaled_up(regrets - other_regrets, rounds, self.search.replayer.day_count)
-        bounds = [self._done[one.loose_bound].energy_cost for one in (candidate, other)]
-        return CostEstimate(bounds[0] - bounds[1] + extra_regret, margin)
+        bound, other_bound = (self._done[one.loose_bound].energy_cost for one in (candidate, other))
+        return CostEstimate(bound - other_bound + extra_regret, margin)
 
     def _regrets(self, candidate: Candidate, rounds: int) -> Floats:
-        return np.concatenate([self._done[job].regrets for job in candidate.samples[:rounds]])
+        return np.concatenate([self._done[job].regrets for job in candidate.rounds[:rounds]])
 
     def _estimate(self, candidate: Candidate, anchor: Candidate) -> CostEstimate:
         if outcome := self._done.get(anchor.replay):
             anchors_cost = outcome.energy_cost
         else:
-            rounds = self._rounds(anchor)
+            rounds = self._rounds_done(anchor)
             regret = scaled_up(self._regrets(anchor, rounds), rounds, self.search.replayer.day_count)[0]
             anchors_cost = self._done[anchor.loose_bound].energy_cost + regret
         gap = self._gap(candidate, anchor)
@@ -195,29 +207,32 @@ class Race:
         if anchor is None:
             return bound.energy_cost
         is_lenient = self.lenient_against is not None
-        if not self._rounds(candidate):
+        if not self._rounds_done(candidate):
+            if not is_lenient:
+                return bound.energy_cost
             regret = self._estimate(anchor, anchor).energy_cost - self._done[anchor.loose_bound].energy_cost
-            return bound.energy_cost + is_lenient * _LENIENT_SHARE_OF_REGRET * max(regret, 0.0)
+            return bound.energy_cost + _LENIENT_SHARE_OF_REGRET * max(regret, 0.0)
         estimate = self._estimate(candidate, anchor)
         margin = estimate.margin
         if is_lenient:
-            is_settled = min(self._rounds(candidate), self._rounds(anchor)) >= _LENIENT_ROUNDS
+            is_settled = min(self._rounds_done(candidate), self._rounds_done(anchor)) >= _LENIENT_ROUNDS
             margin *= 0.0 if is_settled else _LENIENT_SHARE_OF_MARGIN
         return max(bound.energy_cost, estimate.energy_cost - margin)
 
     def _bound(self, candidate: Candidate) -> Outcome | None:
         return self._done.get(candidate.bound) or self._done.get(candidate.loose_bound)
 
-    def _with_charge(self, candidate: Candidate, energy_cost: float) -> float:
+    def _with_daily_charge(self, candidate: Candidate, energy_cost: float) -> float:
         return energy_cost + self.search.days * candidate.offer.contract.tariff.daily_charge
 
     def _rank(self, candidate: Candidate, anchor: Candidate | None) -> Rank:
         fails = self._overloads(candidate).trips > 0
-        cost = self._with_charge(candidate, self._least_energy_cost(candidate, anchor))
+        cost = self._with_daily_charge(candidate, self._least_energy_cost(candidate, anchor))
         is_rival = anchor and candidate is not anchor and candidate.replay not in self._done
         if self.lenient_against is not None and is_rival and math.isfinite(cost):
             cost += _LENIENT_SHARE_OF_SAVING * max(self.lenient_against - cost, 0.0)
-        return Rank(fails, -(candidate.kva or 0) * fails, round(cost, 7), not candidate.offer.contract.is_current)
+        smallness = -(candidate.kva or 0.0) if fails else 0.0
+        return Rank(fails, smallness, round(cost, _COST_DECIMALS), not candidate.offer.contract.is_current)
 
     def _overloads(self, candidate: Candidate) -> Outcome:
         """Those of the replay, or else the least that there would be."""

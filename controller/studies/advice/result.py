@@ -5,7 +5,7 @@ from typing import Any
 
 from controller.studies.advice.profile import Profile
 
-FEWEST_DAYS = 28  # to decide on
+FEWEST_DAYS = 28  # advice from a shorter history is called a guess
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,5 +131,6 @@ class Advice:
         return max(self.sizes, key=lambda size: size.net_present_value)
 
     def to_json(self) -> dict[str, Any]:
+        """Everything but the profiles, which only a report draws."""
         whole = asdict(self)
         return {one.name: whole[one.name] for one in fields(self) if one.repr}

@@ -16,20 +16,24 @@ from controller.studies.advice.offers import Offer, offers_for
 from controller.studies.advice.sampling import rounds_of_blocks
 from controller.studies.advice.workers import Done
 from controller.studies.backtest import Conditions, Replay, run_backtest
+from controller.studies.backtest.running import FORECASTING_POLICIES
 from controller.studies.backtest.trips import trips_of
 
-_SLOW_POLICIES = ("mpc", "paper")
-_NEAR_LIMIT = 0.85  # the controller keeps a reserve for a home that comes near its limit
+# The controller keeps a reserve once a home's peaks come near its import limit (see core/planning/reserve.py). Peaks
+# under this share of the limit are safely short of that.
+_NEAR_LIMIT = 0.85
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Candidate:
+    """One offer with one battery, and the jobs that tell more and more about its cost."""
+
     offer: Offer
     loose_bound: ReplayJob  # perfect foresight with no import limit, which all contracts of the same prices share
-    bound: ReplayJob
-    hard_days: ReplayJob | None
-    samples: tuple[ReplayJob, ...]  # one for each round of blocks
-    replay: ReplayJob
+    bound: ReplayJob  # perfect foresight within this contract's limit
+    hard_days: ReplayJob | None  # None where a look at them could not rule it out
+    rounds: tuple[ReplayJob, ...]  # each replays more blocks of days; none for a short history
+    replay: ReplayJob  # the whole history
     unavoidable: Outcome  # the overloads that the battery's full power cannot prevent
 
     @property
@@ -38,18 +42,22 @@ class Candidate:
 
 
 class Search:
+    """The offers, and the outcomes of all jobs so far. `rows` is the home with no battery."""
+
     def __init__(self, samples: Samples, settings: Settings, policy: str, conditions: Conditions) -> None:
         self.settings, self.policy, self.site = settings, policy, settings.to_site()
-        loads, conditions = conditions.loads, replace(conditions, loads={})  # contracts are ranked with them left alone
+        loads = conditions.loads
+        conditions = replace(conditions, loads={})  # contracts are ranked with the loads left alone
         self.offers = offers_for(settings, samples)
         self.done: Done = {}
         self.rows = run_backtest(samples, self.site, "none", conditions)
         net_load_kw = samples.load_kw - samples.pv_kw
         self.days = float(row_seconds(samples)[conditions.scored(samples)].sum()) / DAY_S
-        self._peak_kw, self._peak_ever_kw = self.rows.peak_import_kw, float(net_load_kw.max())
-        tariffs, self._prices = _distinct_tariffs(self.offers, samples, conditions)
+        self._peak_kw = self.rows.peak_import_kw
+        self._peak_ever_kw = float(net_load_kw.max())  # with the rows that only teach the forecast
+        tariffs, self._tariff_numbers = _distinct_tariffs(self.offers, samples, conditions)
         self.replayer = Replayer(samples, self.site, settings.grid, conditions, tariffs, policy, loads)
-        self._rounds = rounds_of_blocks(self.replayer.day_count) if policy in _SLOW_POLICIES else []
+        self._rounds = rounds_of_blocks(self.replayer.day_count) if policy in FORECASTING_POLICIES else []
         self._priced_rows = cache(self.replayer.without_battery)
         self._unavoidable = cache(self._overloads_despite)
 
@@ -57,17 +65,21 @@ class Search:
         """One for each offer. With no battery there is nothing to search for, so those come with their outcomes."""
         if battery is None:
             return self._judged(self.rows)
-        backup_percent = self.replayer.conditions.backup_soc_percent * (self.policy != "self-consumption")
-        pairs = zip(self.offers, self._prices, strict=True)
-        return [self._candidate(battery, offer, prices, backup_percent) for offer, prices in pairs]
+        backup_percent = 0.0 if self.policy == "self-consumption" else self.replayer.conditions.backup_soc_percent
+        pairs = zip(self.offers, self._tariff_numbers, strict=True)
+        return [self._candidate(battery, offer, tariff_number, backup_percent) for offer, tariff_number in pairs]
 
     def with_backup(self, candidate: Candidate, percent: float) -> Candidate:
-        return self._candidate(candidate.replay.limits.battery, candidate.offer, candidate.replay.prices, percent)
+        return self._candidate(
+            candidate.replay.limits.battery, candidate.offer, candidate.replay.tariff_number, percent
+        )
 
     def moving(self, candidate: Candidate, load: str, battery: Battery) -> ReplayJob:
         """The whole history on this contract, with one load moved."""
         backup_percent, limits = self.replayer.conditions.backup_soc_percent, self._limits(candidate.kva, battery)
-        return replace(candidate.replay, policy=self.policy, limits=limits, backup_percent=backup_percent, moved=load)
+        return replace(
+            candidate.replay, policy=self.policy, limits=limits, backup_percent=backup_percent, moved_load=load
+        )
 
     def may_hold(self, candidate: Candidate, load: str) -> bool:
         """Whether the battery's full power would keep the house on this contract, if that load drew nothing."""
@@ -77,7 +89,7 @@ class Search:
 
     def rows_on(self, candidate: Candidate) -> Replay:
         """The home with no battery, on this contract."""
-        rows = self._priced_rows(candidate.replay.prices)
+        rows = self._priced_rows(candidate.replay.tariff_number)
         return replace(rows, site=replace(rows.site, limits=self._limits(candidate.kva, rows.site.limits.battery)))
 
     def unmanaged(self, battery: Battery) -> list[Candidate]:
@@ -88,8 +100,8 @@ class Search:
         """For a policy that heeds neither prices nor limits, one replay serves all contracts."""
 
         @cache
-        def billed(prices: int) -> Outcome:
-            priced = self._priced_rows(prices)
+        def billed(tariff_number: int) -> Outcome:
+            priced = self._priced_rows(tariff_number)
             site = replace(replay.site, tariff=priced.site.tariff)
             return self.replayer.outcome_of(replace(replay, site=site, price=priced.price))
 
@@ -98,34 +110,38 @@ class Search:
             return self._overloads(replay, kva)
 
         candidates = []
-        for offer, prices in zip(self.offers, self._prices, strict=True):
+        for offer, tariff_number in zip(self.offers, self._tariff_numbers, strict=True):
             kva = offer.contract.contract_kva
-            # Only a key for the outcome. Its policy keeps it apart from the jobs that workers are given.
-            job = ReplayJob(f"{replay.policy}, shared", self._limits(kva, replay.site.limits.battery), prices, 0.0, 0.0)
+            limits = self._limits(kva, replay.site.limits.battery)
+            # This job is never run, and only files the outcome. Its made-up policy keeps it apart from real jobs.
+            job = ReplayJob(f"{replay.policy}, shared", limits, tariff_number, backup_percent=0.0, outage_weight=0.0)
             over = overloads(kva)
-            self.done[job] = replace(billed(prices), samples_over_contract=over.samples_over_contract, trips=over.trips)
-            candidates.append(Candidate(offer, job, job, None, (), job, over))
+            self.done[job] = replace(
+                billed(tariff_number), samples_over_contract=over.samples_over_contract, trips=over.trips
+            )
+            candidates.append(Candidate(offer, job, job, hard_days=None, rounds=(), replay=job, unavoidable=over))
         return candidates
 
-    def _candidate(self, battery: Battery, offer: Offer, prices: int, backup_percent: float) -> Candidate:
+    def _candidate(self, battery: Battery, offer: Offer, tariff_number: int, backup_percent: float) -> Candidate:
         kva = offer.contract.contract_kva
         limits = self._limits(kva, battery)
-        if max(self._peak_ever_kw + battery.ac_charge_kw, self._peak_ever_kw / _NEAR_LIMIT) <= limits.import_kw:
+        reach_kw = max(self._peak_ever_kw + battery.ac_charge_kw, self._peak_ever_kw / _NEAR_LIMIT)
+        if reach_kw <= limits.import_kw:  # all such contracts with the same prices then share their jobs
             limits = _unlimited(limits)
         weight = 0.0 if self.replayer.conditions.outage_probability is None else self.site.outage_weight
-        replay = ReplayJob(self.policy, limits, prices, backup_percent, weight)
+        replay = ReplayJob(self.policy, limits, tariff_number, backup_percent, weight)
         bound = replay.bound()
-        may_trip = (
-            self.policy in _SLOW_POLICIES and self.days >= DAYS_PER_HARD_DAY and self._peak_kw > (kva or math.inf)
-        )
         loose_bound = replace(bound, limits=_unlimited(bound.limits))
+        if self.settings.grid.breaker != "strict" and self._peak_kw > limits.import_kw:
+            bound = loose_bound  # foresight keeps to the limit at any cost, which is no bound if the breaker forgives
+        is_slow = self.policy in FORECASTING_POLICIES and self.days >= DAYS_PER_HARD_DAY
+        may_trip = self._peak_kw > (kva or math.inf)
         return Candidate(
             offer=offer,
             loose_bound=loose_bound,
-            # Foresight keeps to the limit at any cost, so it bounds nothing where the breaker forgives.
-            bound=bound if self.settings.grid.breaker == "strict" or self._peak_kw <= limits.import_kw else loose_bound,
-            hard_days=replace(replay, hard_days_only=True) if may_trip else None,
-            samples=tuple(replace(replay, blocks=blocks) for blocks in self._rounds),
+            bound=bound,
+            hard_days=replace(replay, hard_days_only=True) if is_slow and may_trip else None,
+            rounds=tuple(replace(replay, blocks=blocks) for blocks in self._rounds),
             replay=replay,
             unavoidable=self._unavoidable(battery.ac_discharge_kw, kva),
         )
@@ -152,9 +168,11 @@ def _distinct_tariffs(offers: list[Offer], samples: Samples, conditions: Conditi
     chosen = []
     for tariff in (offer.contract.tariff for offer in offers):
         prices = np.concatenate([tariff.buy(instants_s, conditions.spot), tariff.sell(instants_s, conditions.spot)])
-        chosen.append(numbers.setdefault((prices.tobytes(), tariff.taxes.allowance_kwh_per_day), len(numbers)))
-        if len(numbers) > len(tariffs):
+        key = (prices.tobytes(), tariff.taxes.allowance_kwh_per_day)
+        if key not in numbers:
+            numbers[key] = len(tariffs)
             tariffs.append(tariff)
+        chosen.append(numbers[key])
     return tariffs, chosen
 
 

@@ -1,38 +1,40 @@
 """The whole study: every contract with the home's battery, the best contract for each other size, and backup."""
 
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime
-from functools import partial
 
-from controller.core.series import HOUR_S, Samples
+import numpy as np
+
+from controller.core.series import Samples
 from controller.core.site import Battery
 from controller.core.tariff.taxes import YEAR_DAYS
-from controller.feeds.price_file import check_cover
+from controller.history import HomeData
 from controller.settings import Settings
 from controller.studies.advice import assumptions, caveats
 from controller.studies.advice.jobs import ReplayJob
 from controller.studies.advice.loads import LoadStudy
-from controller.studies.advice.profile import Profile, profile_of
+from controller.studies.advice.profile import profile_of
 from controller.studies.advice.race import Race
 from controller.studies.advice.result import Advice, Backup, Gains, Size
 from controller.studies.advice.search import Candidate, Search
 from controller.studies.advice.workers import Strand, work_through
-from controller.studies.advice.worth import appraise, backup_of, split_gain, starting_bill
-from controller.studies.backtest import POLICIES, Conditions
+from controller.studies.advice.worth import appraise, backup_of, planning_gain, split_gain, starting_bill
+from controller.studies.backtest import Conditions
 from controller.studies.backtest.billing import statement_of
-from drivers.errors import InputError
-from drivers.language import tr
+from controller.studies.backtest.conditions import loads_in, price_notes, samples_in
+from controller.studies.backtest.running import UNPLANNED_POLICIES, check_policy
 
 _RESERVES_PERCENT = (25.0, 50.0, 75.0)
 _CLOSE_CALL = 0.015  # of a size's saving: a little more than a lenient race may have missed
-_NO_BATTERY = (0.0, 0.0)
-_ROUNDS_FOR_BACKUP = 2  # of samples: its cost informs, and decides nothing
+_ROUNDS_FOR_BACKUP = 2  # of samples. Backup's cost decides nothing, so it need not be exact
+_MAIN_SHARE_OF_WORK = 0.9  # for the progress: close calls and loads come after, and are not counted
+
+_KwhAndKw = tuple[float, float]
+_NO_BATTERY: _KwhAndKw = (0.0, 0.0)
 
 
 def advise(
-    samples: Samples,
+    samples: Samples | HomeData,
     settings: Settings,
     policy: str | None = None,
     *,
@@ -44,23 +46,18 @@ def advise(
     """Rank contracts and battery sizes.
 
     `policy` defaults to the site's. `exhaustive` replays every contract in full. `progress` is told roughly what share
-    of the work is done.
+    of the work is done. Loads are studied if `samples` is all that `read_history` returned, with their columns.
     """
     policy = policy or settings.site.policy
-    if policy not in POLICIES:
-        raise InputError(
-            tr('There is no policy "{policy}". Choose one of {policies}.', policy=policy, policies=", ".join(POLICIES))
-        )
-    # An announced outage happens once, and the advice is about every year.
-    conditions = replace(conditions or Conditions.of(settings), outages=())
+    check_policy(policy)
+    conditions = conditions or Conditions.of(settings, loads=loads_in(samples, settings))
+    conditions = replace(conditions, outages=())  # an announced outage happens once, and the advice is about every year
+    samples = samples_in(samples)
     search = Search(samples, settings, policy, conditions)
-    notes = settings.tariff.notes(search.site.zone, time.time())
-    if conditions.spot and (note := check_cover(conditions.spot, search.rows.starts_s, search.site.zone)):
-        notes.append(note)
+    notes = price_notes(samples, settings, conditions)
     study = _Study(search, exhaustive)
-    work_through(
-        search.replayer, study.strands(), search.done, workers, progress and (lambda share: progress(0.9 * share))
-    )
+    main_progress = (lambda share: progress(_MAIN_SHARE_OF_WORK * share)) if progress else None
+    work_through(search.replayer, study.strands(), search.done, workers, main_progress)
     while strands := study.close_calls():
         work_through(search.replayer, strands, search.done, workers, None)
     if loads := study.load_studies():
@@ -71,12 +68,14 @@ def advise(
 
 
 class _Study:
+    """A race of contracts for each battery. `own` is that of the home's battery, and `none` that with no battery."""
+
     def __init__(self, search: Search, exhaustive: bool) -> None:
         self.search, self.settings, self.exhaustive = search, search.settings, exhaustive
         self.per_year = YEAR_DAYS / search.days
         own = self.settings.battery
         self.own_size = _NO_BATTERY
-        self.batteries: dict[tuple[float, float], Battery] = {}
+        self.batteries: dict[_KwhAndKw, Battery] = {}
         if search.policy != "none":
             for size in self.settings.advice.sizes:
                 changes = {"capacity_kwh": size.capacity_kwh, "charge_kw": size.power_kw, "discharge_kw": size.power_kw}
@@ -112,7 +111,7 @@ class _Study:
     def load_studies(self) -> list[LoadStudy]:
         """Only a policy that plans can move a load."""
         search, own = self.search, self.batteries.get(self.own_size)
-        if search.policy in ("none", "self-consumption"):
+        if search.policy in UNPLANNED_POLICIES:
             return []
         loads = (load for load in search.site.loads if load.name in search.replayer.loads)
         return [LoadStudy(search, load, self.own.leader(), own, list(self.batteries.values())) for load in loads]
@@ -123,14 +122,14 @@ class _Study:
         contracts = tuple(self.own.bills())
         sizes = {size: self._size(size) for size in sorted(self.races)}
         left_out = tuple(assumptions.left_out(settings, contracts))
-        profile_no_battery = profile_of(search.rows_on(ranked[0]), search.replayer.conditions.spot)
-        profile: Profile | None = search.done[ranked[0].replay].profile
-        at = partial(datetime.fromtimestamp, tz=rows.site.zone)
+        profile_no_battery = profile_of(search.rows_on(ranked[0]))
+        profile = search.done[ranked[0].replay].profile
+        start, end = rows.span
         return Advice(
             policy=search.policy,
             currency=rows.site.tariff.currency,
-            start=at(rows.starts_s[0]).isoformat(),
-            end=at(round(rows.starts_s[-1] + rows.hours[-1] * HOUR_S)).isoformat(),
+            start=start,
+            end=end,
             days=search.days,
             left_out=left_out,
             assumptions=tuple(assumptions.assumed(settings, rows, contracts, tuple(sizes.values()))),
@@ -163,7 +162,7 @@ class _Study:
         race = self.own
         yield [one.loose_bound for one in race.candidates]
         # Where there are samples, they tell more than each contract's own bound would, and cost no more.
-        yield [one.bound for one in race.candidates if self.exhaustive or not one.samples]
+        yield [one.bound for one in race.candidates if self.exhaustive or not one.rounds]
         yield from self._best_only(race)
         yield [job for one in race.candidates if one.offer.contract.is_current for job in (one.replay, one.bound)]
         # Each option's best gets a fair figure too, so that options are compared like with like.
@@ -172,7 +171,7 @@ class _Study:
                 yield [job]
         yield from self._best_only(race)  # in case those changed the order
         levels = self._backup_levels().values()
-        if self.exhaustive or not race.leader().samples:
+        if self.exhaustive or not race.leader().rounds:
             yield [one.replay for one in levels]
         for one in levels:
             yield from _in_turn(race.jobs_to_estimate(one, _ROUNDS_FOR_BACKUP))
@@ -182,7 +181,7 @@ class _Study:
         daily_charge = candidate.offer.contract.tariff.daily_charge
         return race.expected_energy_cost(candidate) * self.per_year + YEAR_DAYS * daily_charge
 
-    def _size(self, kwh_and_kw: tuple[float, float]) -> Size:
+    def _size(self, kwh_and_kw: _KwhAndKw) -> Size:
         race = self.races[kwh_and_kw]
         best = race.leader()
         size = Size(*kwh_and_kw, is_own=kwh_and_kw == self.own_size, contract=race.bill(best))
@@ -192,9 +191,8 @@ class _Study:
         cost_without = self._yearly_cost(self.none, self.none.leader())
         saving = cost_without - self._yearly_cost(race, best)
         saving_alone = cost_without - self._yearly_cost(unmanaged, unmanaged.leader())
-        size = replace(
-            size, yearly_saving_self_consumption=saving_alone, yearly_saving_controller=saving - saving_alone
-        )
+        by_planning = planning_gain(saving, saving_alone)
+        size = replace(size, yearly_saving_self_consumption=saving - by_planning, yearly_saving_controller=by_planning)
         return appraise(size, saving, self.search.done[best.replay].cycles * self.per_year, self.settings.advice)
 
     def _gains(self, none: Size, own: Size) -> Gains:
@@ -203,8 +201,8 @@ class _Study:
         option, cycle = (tariff.option, tariff.cycle or "daily") if tariff.option else ("own", "own")
         start = starting_bill(bills, ("own", option, cycle), self.settings.grid.contract_kva, float(rows.load_kw.max()))
         with_pv = self.search.rows_on(self.none.candidates[bills.index(start)])
-        cost_without_pv = statement_of(replace(with_pv, pv_kw=0 * rows.pv_kw), self.search.replayer.conditions.spot)
-        pv_gain = (cost_without_pv.energy_cost - start.energy_cost) * self.per_year
+        without_pv = replace(with_pv, pv_kw=np.zeros_like(rows.pv_kw))
+        pv_gain = (statement_of(without_pv).energy_cost - start.energy_cost) * self.per_year
         return split_gain(start, bills, none, own, pv_gain if rows.has_pv else None, self.search.days)
 
     def _backup_levels(self) -> dict[float, Candidate]:

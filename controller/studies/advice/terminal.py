@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from controller.studies import amounts
-from controller.studies.advice import words
-from controller.studies.advice.result import Advice
+from controller.studies.advice import labels, words
+from controller.studies.advice.result import Advice, Bill
 from drivers.language import tr
 
 
@@ -19,31 +19,30 @@ def show(advice: Advice) -> None:
         """Rich would also break a line at a no-break space, inside an amount."""
         return textwrap.fill(sentence, max(console.width - indent, 1), break_on_hyphens=False)
 
-    for sentence in advice.left_out:
-        console.print(wrapped(sentence))
-    console.print(wrapped(words.contract_answer(advice)), style="bold")
-    if sentence := words.estimate_remark(advice):
-        console.print(wrapped(sentence))
-    console.print(wrapped(words.battery_answer(advice)), style="bold")
-    if sentence := words.controller_answer(advice):
-        console.print(wrapped(sentence))
-    for sentence in words.load_answers(advice):
-        console.print(sentence)
+    def say(*sentences: str, style: str | None = None) -> None:
+        for sentence in filter(None, sentences):
+            console.print(wrapped(sentence), style=style)
+
+    say(*advice.left_out)
+    say(words.contract_answer(advice), style="bold")
+    say(words.estimate_remark(advice))
+    say(words.battery_answer(advice), style="bold")
+    say(words.controller_answer(advice), *words.load_answers(advice))
     notes = Table.grid(padding=(0, 1))
-    for mark, sentences in (("-", advice.assumptions), ("!", advice.cautions)):
+    for bullet, sentences in (("-", advice.assumptions), ("!", advice.cautions)):
         for sentence in sentences:
-            notes.add_row(mark, wrapped(sentence, indent=2))
+            notes.add_row(bullet, wrapped(sentence, indent=2))
     console.print(notes, "", _contracts(advice))
-    if any(bill.has_estimated_prices for bill in words.shortlist(advice)):
-        console.print(tr("* Part of the price is an estimate."))
+    if any(bill.has_estimated_prices for bill in labels.shortlist(advice)):
+        say(tr("* Part of the price is an estimate."))
     if len(advice.sizes) > 1:
         console.print("", _sizes(advice))
     parts = [f"{name} {amounts.money(gain, advice.currency)}" for name, gain in words.gain_parts(advice).items()]
     if len(parts) > 1:
-        console.print(tr("Saved a year by: {parts}.", parts="; ".join(parts)))
+        say(tr("Saved a year by: {parts}.", parts="; ".join(parts)))
     for level in advice.backup:
         cost, lasts = amounts.money(level.yearly_cost, advice.currency), amounts.duration(level.typical_hours)
-        console.print(
+        say(
             tr(
                 "Keeping {reserve_percent:g} % for power cuts costs {cost} a year and lasts about {lasts}.",
                 reserve_percent=level.reserve_percent,
@@ -60,13 +59,20 @@ def _table(first: str, *others: str) -> Table:
 
 def _contracts(advice: Advice) -> Table:
     table = _table(tr("Contract"), tr("{currency} a year", currency=advice.currency), tr("Breaker"))
-    for bill in words.shortlist(advice):
-        table.add_row(
-            words.contract_name(bill) + f" ({tr('yours')})" * bill.is_current + " *" * bill.has_estimated_prices,
-            words.yearly_cost(bill),
-            (tr("not ruled out") if bill.is_bound else tr("holds")) if bill.feasible else words.overload(bill),
-        )
+    for bill in labels.shortlist(advice):
+        name = labels.contract_name(bill)
+        if bill.is_current:
+            name += f" ({tr('yours')})"
+        if bill.has_estimated_prices:
+            name += " *"
+        table.add_row(name, labels.yearly_cost(bill), _at_the_breaker(bill))
     return table
+
+
+def _at_the_breaker(bill: Bill) -> str:
+    if not bill.feasible:
+        return labels.overload(bill)
+    return tr("not ruled out") if bill.is_bound else tr("holds")
 
 
 def _sizes(advice: Advice) -> Table:
@@ -74,14 +80,17 @@ def _sizes(advice: Advice) -> Table:
         tr("Battery"), tr("Price"), tr("Saves a year"), tr("By planning"), tr("Payback"), tr("Lasts"), tr("Net value")
     )
     for size in advice.sizes[1:]:
+        name = labels.size_name(size)
+        if size.is_own:
+            name += f" ({tr('yours')})"
+        if not size.contract.feasible:
+            name += f" ({tr('trips')})"
         table.add_row(
-            words.size_name(size)
-            + f" ({tr('yours')})" * size.is_own
-            + f" ({tr('trips')})" * (not size.contract.feasible),
+            name,
             amounts.number(size.price),
             amounts.number(size.yearly_saving),
             amounts.number(size.yearly_saving_controller),
-            words.payback(size).replace(f" {tr('years')}", f" {tr('y')}"),
+            labels.payback(size).replace(f" {tr('years')}", f" {tr('y')}"),
             f"{amounts.number(size.life_years)} {tr('y')}",
             amounts.number(size.net_present_value),
         )

@@ -3,16 +3,16 @@
 Each sentence is whole, with only names and figures filled in, so that it can be translated.
 """
 
-import math
 from collections.abc import Iterator
 
-from controller.studies.advice.result import FEWEST_DAYS, Advice, Bill, LoadAdvice, Size
-from controller.studies.amounts import length, money, number
-from drivers.language import figure, mark, tr
+from controller.core.loads.load import LoadKind
+from controller.studies.advice.labels import contract_name, option_name, payback, shortlist, size_name
+from controller.studies.advice.result import FEWEST_DAYS, Advice, LoadAdvice, Size
+from controller.studies.amounts import length, money
+from controller.studies.backtest.running import FORECASTING_POLICIES
+from drivers.language import mark, tr
 
-OPTIONS = {"simple": "simples", "bi": "bi-horária", "tri": "tri-horária", "own": mark("your tariff")}
-_CYCLES = {"daily": mark("{option}, daily cycle"), "weekly": mark("{option}, weekly cycle")}
-# With a battery, and with none.
+# Each has a sentence for a home with a battery, and one for a home with none.
 _VERDICTS = {
     "none holds": (
         mark(
@@ -70,87 +70,28 @@ _VERDICTS = {
 }
 
 
-def option_name(bill: Bill) -> str:
-    name = tr(OPTIONS[bill.option])
-    if bill.option in ("bi", "tri"):
-        name = tr(_CYCLES[bill.cycle], option=name)
-    return tr("regulated {name}", name=name) if bill.supplier == "regulated" else name
-
-
-def contract_name(bill: Bill) -> str:
-    if not bill.contract_kva:
-        return option_name(bill)
-    return f"{option_name(bill)}, " * (bill.option != "own") + f"{figure(bill.contract_kva)} kVA"
-
-
-def size_name(size: Size) -> str:
-    return f"{figure(size.capacity_kwh)} kWh, {figure(size.power_kw)} kW" if size.capacity_kwh else tr("no battery")
-
-
-def overload(bill: Bill) -> str:
-    """How a contract fails, in a few words."""
-    count = bill.samples_over_contract if bill.trips is None else bill.trips
-    one, many = (
-        (tr("1 overload"), tr("{count} overloads")) if bill.trips is None else (tr("1 trip"), tr("{count} trips"))
-    )
-    return one if count == 1 and not bill.is_bound else many.format(count=figure(count, ",") + "+" * bill.is_bound)
-
-
-def yearly_cost(bill: Bill) -> str:
-    """With a sign for a contract that was not replayed in full."""
-    if bill.likely_yearly_cost is None:
-        return f"≥\N{NO-BREAK SPACE}{number(bill.yearly_cost)}"
-    return "≈\N{NO-BREAK SPACE}" * bill.is_bound + number(bill.likely_yearly_cost)
-
-
-def payback(size: Size) -> str:
-    if size.payback_years is None:
-        return tr("never")
-    return (
-        tr("over 50 years")
-        if size.payback_years > 50
-        else tr("{payback_years:.1f} years", payback_years=size.payback_years)
-    )
-
-
-def shortlist(advice: Advice) -> list[Bill]:
-    """The best contract of each option and cycle, and the one that the home has, best first."""
-    by_cost = [advice.contracts[0], *sorted(advice.contracts[1:], key=_likely_order)]
-    best_by_option: dict[str, Bill] = {}
-    for bill in by_cost:
-        best_by_option.setdefault(option_name(bill), bill)
-    return [bill for bill in by_cost if bill.is_current or bill is best_by_option[option_name(bill)]]
-
-
-def _likely_order(bill: Bill) -> tuple[bool, float]:
-    """Those that fail, or have only a bound, keep their order behind the rest."""
-    return (
-        not bill.feasible,
-        bill.likely_yearly_cost if bill.feasible and bill.likely_yearly_cost is not None else math.inf,
-    )
-
-
 def contract_answer(advice: Advice) -> str:
-    best, current, capacity_kwh = advice.contracts[0], advice.current, advice.own_size.capacity_kwh
-    saving = round((current or best).yearly_cost) - round(best.yearly_cost)  # as the tables show them
+    best, capacity_kwh = advice.contracts[0], advice.own_size.capacity_kwh
+    current = advice.current or best
+    with_a_battery, with_none = _VERDICTS[_verdict(advice)]
     answer = tr(
-        _VERDICTS[_verdict(advice, saving)][not capacity_kwh],
+        with_a_battery if capacity_kwh else with_none,
         kwh=capacity_kwh,
         best=contract_name(best),
-        current=contract_name(current or best),
-        kva=(current or best).contract_kva,
+        current=contract_name(current),
+        kva=current.contract_kva,
         cost=money(best.yearly_cost, advice.currency),
-        saving=money(saving, advice.currency),
+        saving=money(_saving_by_changing(advice), advice.currency),
     )
-    return answer + tr(" This is a guess from only {days} of data.", days=length(advice.days)) * (
-        advice.days < FEWEST_DAYS
-    )
+    if advice.days < FEWEST_DAYS:
+        answer += tr(" This is a guess from only {days} of data.", days=length(advice.days))
+    return answer
 
 
 def estimate_remark(advice: Advice) -> str:
-    """Empty unless the advised contract's prices are partly estimated."""
+    """Empty unless the home is advised to take another contract, whose prices are partly estimated."""
     best = advice.contracts[0]
-    if best.is_current or not best.has_estimated_prices:
+    if best.is_current or not best.has_estimated_prices or _verdict(advice) in ("keep", "undecided"):
         return ""
     remark = tr("Part of that contract's price is an estimate, so ask the supplier first.")
     sure = next((bill for bill in shortlist(advice) if bill.feasible and not bill.has_estimated_prices), None)
@@ -165,7 +106,13 @@ def estimate_remark(advice: Advice) -> str:
     )
 
 
-def _verdict(advice: Advice, saving: float) -> str:
+def _saving_by_changing(advice: Advice) -> int:
+    """The difference of the yearly costs as the tables show them, which is rounded."""
+    best = advice.contracts[0]
+    return round((advice.current or best).yearly_cost) - round(best.yearly_cost)
+
+
+def _verdict(advice: Advice) -> str:
     best, current = advice.contracts[0], advice.current
     if len(advice.contracts) == 1:
         return "only one" if best.feasible else "only one fails"
@@ -175,7 +122,7 @@ def _verdict(advice: Advice, saving: float) -> str:
         return "best"
     if not current.feasible:
         return "raise"
-    if saving > 0:
+    if _saving_by_changing(advice) > 0:
         return "change"
     return "undecided" if advice.left_out else "keep"
 
@@ -186,15 +133,14 @@ def battery_answer(advice: Advice) -> str:
         return tr("No battery was studied.")
     best, currency, has_choice = advice.best_size, advice.currency, len(advice.contracts) > 1
     if best is not none:
-        return (
-            tr("The best battery to buy is {best}.", best=size_name(best))
-            + tr(" Its best contract is {contract}.", contract=contract_name(best.contract)) * has_choice
-            + tr(
-                " It saves {yearly_saving} a year and pays back its {price} in {time}.",
-                yearly_saving=money(best.yearly_saving, currency),
-                price=money(best.price, currency),
-                time=payback(best),
-            )
+        answer = tr("The best battery to buy is {best}.", best=size_name(best))
+        if has_choice:
+            answer += tr(" Its best contract is {contract}.", contract=contract_name(best.contract))
+        return answer + tr(
+            " It saves {yearly_saving} a year and pays back its {price} in {time}.",
+            yearly_saving=money(best.yearly_saving, currency),
+            price=money(best.price, currency),
+            time=payback(best),
         )
     nearest = _nearest_to_paying(advice)
     sentences = [tr("No battery pays for itself at these prices.")]
@@ -210,7 +156,7 @@ def battery_answer(advice: Advice) -> str:
     if advice.own_size is not none and not none.contract.feasible:
         sentences.append(
             tr(
-                "With no battery, though, the home passes even {contract_kva:g} kVA.",
+                "With no battery, though, the home draws more than {contract_kva:g} kVA.",
                 contract_kva=none.contract.contract_kva,
             )
         )
@@ -221,15 +167,21 @@ def battery_answer(advice: Advice) -> str:
 
 def controller_answer(advice: Advice) -> str:
     """What the battery would save anyway, apart from what planning adds. Empty where there is no planning."""
-    if len(advice.sizes) == 1 or advice.policy not in ("mpc", "paper"):
+    if len(advice.sizes) == 1 or advice.policy not in FORECASTING_POLICIES:
         return ""
     size = next(size for size in (advice.own_size, advice.best_size, _nearest_to_paying(advice)) if size.capacity_kwh)
-    alone, added = size.yearly_saving_self_consumption, round(size.yearly_saving_controller)
-    first = tr(
-        "Left to the inverter's own self-consumption, the {capacity_kwh:g} kWh battery saves {alone} a year.",
-        capacity_kwh=size.capacity_kwh,
-        alone=money(alone, advice.currency),
-    )
+    alone, added = _rounded_parts(size.yearly_saving, size.yearly_saving_controller)
+    if alone > 0:
+        first = tr(
+            "Left to the inverter's own self-consumption, the {capacity_kwh:g} kWh battery saves {alone} a year.",
+            capacity_kwh=size.capacity_kwh,
+            alone=money(alone, advice.currency),
+        )
+    else:
+        first = tr(
+            "Left to the inverter's own self-consumption, the {capacity_kwh:g} kWh battery saves nothing.",
+            capacity_kwh=size.capacity_kwh,
+        )
     if added > 0:
         return tr("{first} This controller adds {added}.", first=first, added=money(added, advice.currency))
     if added < 0:
@@ -239,22 +191,30 @@ def controller_answer(advice: Advice) -> str:
     return tr("{first} This controller adds nothing to that.", first=first)
 
 
+def _rounded_parts(saving: float, by_planning: float) -> tuple[int, int]:
+    """What the battery saves alone and what planning adds, rounded so that they add up to the tables' saving."""
+    return round(saving) - round(by_planning), round(by_planning)
+
+
 def _nearest_to_paying(advice: Advice) -> Size:
     return max(advice.sizes[1:], key=lambda size: size.break_even_price / max(size.price, 1.0))
 
 
-def gain_parts(advice: Advice) -> dict[str, float]:
-    """Those that this data and this tariff can show, or none if nothing is gained at all."""
-    gains, bills, has_battery = advice.gains, advice.contracts, advice.own_size.capacity_kwh > 0
-    parts = {
-        tr("solar panels"): gains.pv,
-        tr("change of tariff"): gains.tariff if len({option_name(bill) for bill in bills}) > 1 else None,
-        tr("change of power"): gains.contract if len({bill.contract_kva for bill in bills}) > 1 else None,
-        tr("battery alone"): gains.battery - gains.battery_by_controller if has_battery else None,
-        tr("planning"): gains.battery_by_controller if has_battery and advice.policy != "self-consumption" else None,
-    }
-    known = {name: gain for name, gain in parts.items() if gain is not None}
-    return known if any(round(gain) for gain in known.values()) else {}
+def gain_parts(advice: Advice) -> dict[str, int]:
+    """The parts of the yearly gain that this data and this tariff can show. Empty if nothing is gained at all."""
+    gains, parts = advice.gains, {}
+    if gains.pv is not None:
+        parts[tr("solar panels")] = round(gains.pv)
+    if len({option_name(bill) for bill in advice.contracts}) > 1:
+        parts[tr("change of tariff")] = round(gains.tariff)
+    if len({bill.contract_kva for bill in advice.contracts}) > 1:
+        parts[tr("change of power")] = round(gains.contract)
+    if advice.own_size.capacity_kwh:
+        alone, added = _rounded_parts(gains.battery, gains.battery_by_controller)
+        parts[tr("battery alone")] = alone
+        if advice.policy != "self-consumption":
+            parts[tr("planning")] = added
+    return parts if any(parts.values()) else {}
 
 
 def load_answers(advice: Advice) -> list[str]:
@@ -269,7 +229,7 @@ def _about_load(load: LoadAdvice, advice: Advice) -> Iterator[str]:
         yield tr('Moving "{name}" saves nothing on this contract.', name=load.name)
     if load.failed_days:
         cold, late = mark("Days with cold water in this history: {days}."), mark("Days late in this history: {days}.")
-        yield tr(cold if load.kind == "water-heater" else late, days=load.failed_days)
+        yield tr(cold if load.kind == LoadKind.HEATER.value else late, days=load.failed_days)
     if load.smaller_contract_kva and load.smaller_contract_saving:
         further = money(load.smaller_contract_saving, advice.currency)
         yield tr(

@@ -12,12 +12,13 @@ import numpy as np
 
 from controller.studies.advice.jobs import Outcome, Replayer, ReplayJob
 from drivers.errors import InputError
+from drivers.language import tr
 
 Done = dict[ReplayJob, Outcome]
 Strand = Iterator[list[ReplayJob]]
 """Work whose next jobs depend on the outcomes so far. It is asked for more once all that it gave is done."""
 
-_USUAL_JOBS = 15  # in one strand; how many it will need is not known ahead
+_USUAL_JOBS = 15  # a strand counts as half done after so many, since its true number is not known ahead
 _LARGE_BLOCK_BYTES = 30_000_000  # glibc takes no notice of one above 32 MiB
 
 _replayer: Replayer  # of this worker process
@@ -30,16 +31,24 @@ class _Agenda:
         self._finished_jobs = dict.fromkeys(strands, 0)
 
     def wanted(self) -> list[ReplayJob]:
+        """The jobs that the strands wait for. A strand that has all its outcomes is asked for more."""
         for strand, given in list(self._waiting.items()):
             jobs = self._undone(given)
             self._finished_jobs[strand] += len(given) - len(jobs)
-            self._waiting[strand] = jobs or next(filter(None, map(self._undone, strand)), [])
+            self._waiting[strand] = jobs or self._next_jobs(strand)
             if not self._waiting[strand]:
                 del self._waiting[strand]
         if self._progress:
             left = sum(_USUAL_JOBS / (_USUAL_JOBS + self._finished_jobs[strand]) for strand in self._waiting)
             self._progress(1 - left / max(self._strand_count, 1))
         return list(dict.fromkeys(job for jobs in self._waiting.values() for job in jobs))
+
+    def _next_jobs(self, strand: Strand) -> list[ReplayJob]:
+        """Empty once the strand has ended. Jobs that another strand has had done are passed over."""
+        for given in strand:
+            if jobs := self._undone(given):
+                return jobs
+        return []
 
     def _undone(self, jobs: list[ReplayJob]) -> list[ReplayJob]:
         return [job for job in jobs if job not in self._done]
@@ -65,7 +74,7 @@ def work_through(
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 done[running.pop(future)] = future.result()
     except BrokenProcessPool:
-        raise InputError("A worker process was killed, perhaps for lack of memory. Try with --workers 1.") from None
+        raise InputError(tr("A worker process was killed, perhaps for lack of memory. Try with --workers 1.")) from None
     finally:
         pool.shutdown(cancel_futures=True)
 

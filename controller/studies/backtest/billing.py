@@ -6,7 +6,7 @@ cancels import, or where the supplier bills a mean.
 
 from dataclasses import replace
 
-from controller.core.series import Samples, Series
+from controller.core.series import Samples
 from controller.core.site import Site
 from controller.core.tariff.metering import Metered
 from controller.core.tariff.statement import Statement
@@ -19,12 +19,19 @@ def metered(replay: Replay) -> Metered:
     return Metered.of(replay.starts_s, replay.hours, replay.meter_kw, replay.site.limits.export_kw)
 
 
-def statement_of(replay: Replay, spot: Series | None) -> Statement:
-    return replay.site.tariff.statement(metered(replay), spot)
+def statement_of(replay: Replay) -> Statement:
+    return replay.site.tariff.statement(metered(replay), replay.conditions.spot)
 
 
-def knowing_its_use(site: Site, samples: Samples, conditions: Conditions) -> Site:
-    """The site with the VAT that its next kWh bears. Plain self-consumption shows about how much each bill holds."""
+def cost_with_wear(replay: Replay) -> float:
+    return statement_of(replay).energy_cost + replay.wear_cost
+
+
+def with_marginal_vat(site: Site, samples: Samples, conditions: Conditions) -> Site:
+    """The site with the VAT that its next kWh bears.
+
+    That depends on how many kWh each bill holds, which a replay of plain self-consumption estimates.
+    """
     if not site.tariff.taxes.allowance_kwh_per_day:
         return site
     usual = metered(run_backtest(samples, site, "self-consumption", conditions))

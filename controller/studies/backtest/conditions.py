@@ -1,7 +1,9 @@
 """What a replay needs besides the home's measurements and its Site."""
 
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import MAXYEAR, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 from zoneinfo import ZoneInfo
@@ -9,12 +11,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.plan import Outage
-from controller.core.series import DAY_S, HOUR_S, Floats, Samples, Series
-from controller.core.slots import row_seconds, to_history
+from controller.core.series import Floats, Samples, Series
+from controller.core.slots import row_seconds
 from controller.core.tariff.day_ahead import Publication
-from controller.core.tariff.local_time import local_time
 from controller.feeds.outages import read_outage_probability
-from controller.feeds.price_file import read_spot
+from controller.feeds.price_file import check_cover, read_spot
 from controller.history import HomeData
 from controller.settings import Settings
 from controller.settings.feeds import publication_of
@@ -32,7 +33,7 @@ class Conditions:
     publication: Publication = field(default_factory=lambda: publication_of(None))
     pv_forecast: Series | None = None
     can_curtail: bool = False
-    loads: Mapping[str, Series] = field(default_factory=dict)  # by name: what each drew, left alone. These are moved
+    loads: Mapping[str, Series] = field(default_factory=dict)  # those to move, by name: what each drew in the data
 
     @classmethod
     def of(cls, settings: Settings, price_file: Path | None = None, **changes: Any) -> Self:
@@ -50,44 +51,43 @@ class Conditions:
             given["spot"] = read_spot(settings, price_file)
         return cls(**given | changes)
 
+    def on_days(self, first_day: date | None, last_day: date | None, zone: ZoneInfo) -> Self:
+        """Replay only these local days, both of which count. None leaves that end open."""
+
+        def midnight_s(day: date) -> float:
+            return datetime.combine(day, datetime.min.time(), zone).timestamp()
+
+        from_s = midnight_s(first_day) if first_day else None
+        to_s = midnight_s(last_day + timedelta(days=1)) if last_day and last_day.year < MAXYEAR else None
+        return replace(self, from_s=from_s, to_s=to_s)
+
     def scored(self, samples: Samples) -> slice:
         """The rows that are replayed and billed."""
-        from_s, to_s = -np.inf if self.from_s is None else self.from_s, np.inf if self.to_s is None else self.to_s
-        return slice(*samples.starts_s.searchsorted([from_s, to_s]).tolist())
+        from_s = -np.inf if self.from_s is None else self.from_s
+        to_s = np.inf if self.to_s is None else self.to_s
+        first, after = samples.starts_s.searchsorted([from_s, to_s]).tolist()
+        return slice(first, after)
 
 
-def synthetic_pv_forecast(
-    samples: Samples, zone: ZoneInfo, error_percent: float, seed: int = 0, timing_h: float = 0.0
-) -> Series:
-    """The true PV, too high or too low by this much, with its clouds `timing_h` too early or too late.
-
-    Each local day draws both directions.
-    """
-    history = to_history(samples, np.inf)
-    starts_s = history.start_s + history.slot_s * np.arange(len(history.pv_kw))
-    days, day_of_slot = np.unique(local_time(starts_s, zone)[0] // DAY_S, return_inverse=True)
-    randoms = [np.random.default_rng([seed, abs(int(day))]) for day in days]
-    too_high, too_late = (np.array([random.choice([-1, 1]) for random in randoms])[day_of_slot] for _ in range(2))
-    pv_kw = np.maximum(history.pv_kw, 0.0)
-    if timing_h:
-        pv_kw = _with_clouds_moved(pv_kw, round(DAY_S / history.slot_s), too_late * timing_h * HOUR_S / history.slot_s)
-    return Series(starts_s, starts_s + history.slot_s, pv_kw * (1 + too_high * error_percent / 100))
+def samples_in(history: Samples | HomeData) -> Samples:
+    return history.samples if isinstance(history, HomeData) else history
 
 
-def _with_clouds_moved(pv_kw: Floats, per_day: int, later_slots: Floats) -> Floats:
-    """The sun keeps its time. A clear sky is the most that the panels made at that time in the fortnight around."""
-    padded_kw = np.pad(np.nan_to_num(pv_kw), 7 * per_day)
-    clear_kw = np.max([padded_kw[day * per_day :][: len(pv_kw)] for day in range(15)], axis=0)
-    daylight = np.flatnonzero((clear_kw > 0.05 * clear_kw.max()) & np.isfinite(pv_kw))
-    if not len(daylight):
-        return pv_kw
-    clearness = pv_kw[daylight] / clear_kw[daylight]
-    return np.asarray(clear_kw * np.interp(np.arange(len(pv_kw)) - later_slots, daylight, clearness))
-
-
-def loads_in(data: HomeData, settings: Settings) -> dict[str, Series]:
-    """For `Conditions.loads`, from a history that was read with the loads' columns as its `extra_columns`."""
-    starts_s = data.samples.starts_s
-    ends_s = starts_s + row_seconds(data.samples)
-    columns = {load.name: data.extra_kw.get(load.column or "") for load in settings.loads}
+def loads_in(history: Samples | HomeData, settings: Settings) -> dict[str, Series]:
+    """For `Conditions.loads`. Only a history that was read with the loads' columns as `extra_columns` has any."""
+    if not isinstance(history, HomeData):
+        return {}
+    starts_s = history.samples.starts_s
+    ends_s = starts_s + row_seconds(history.samples)
+    columns = {load.name: history.extra_kw.get(load.column or "") for load in settings.loads}
     return {name: Series(starts_s, ends_s, kw) for name, kw in columns.items() if kw is not None}
+
+
+def price_notes(samples: Samples, settings: Settings, conditions: Conditions) -> list[str]:
+    """What a reader should know about the prices. It refuses day-ahead prices that miss too many of the rows."""
+    zone = settings.site.zone
+    notes = settings.tariff.notes(zone, time.time())
+    starts_s = samples.starts_s[conditions.scored(samples)]
+    if conditions.spot and (note := check_cover(conditions.spot, starts_s, zone)):
+        notes.append(note)
+    return notes

@@ -7,7 +7,7 @@ from controller.core.series import DAY_S, Floats, History, Series
 from controller.core.site import Site
 from controller.core.slots import between
 
-_MOST_INSTANTS = 400 * 96  # about 3 kB each
+_MOST_INSTANTS = 400 * 96  # a little over a year of plans, at about 3 kB each. Later ones are worked out every time
 
 
 class Forecasts:
@@ -39,7 +39,7 @@ _last: dict[tuple[object, ...], Forecasts] = {}
 
 
 def forecasts_for(site: Site, history: History, pv_forecast: Series | None) -> Forecasts:
-    """A replay's history flags no curtailment, so these are all that its forecasts depend on."""
+    """Those of the last call, if the home is the same. No replay flags curtailment, so the key leaves that out."""
     weather = (pv_forecast.starts_s, pv_forecast.ends_s, pv_forecast.values) if pv_forecast else ()
     contents = (hash(values.tobytes()) for values in (history.load_kw, history.pv_kw, *weather))
     key = (site.zone, history.start_s, history.slot_s, *contents)

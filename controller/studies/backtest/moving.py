@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from controller.core.series import Floats, Series
-from controller.studies.backtest.billing import statement_of
-from controller.studies.backtest.load_baselines import on_a_timer
+from controller.studies.backtest.billing import cost_with_wear, statement_of
+from controller.studies.backtest.load_baselines import on_a_timer_kw
 from controller.studies.backtest.loads import Need, columns_kw, failed_days
 from controller.studies.backtest.result import Replay
-from controller.studies.backtest.running import run_backtest
+from controller.studies.backtest.running import UNPLANNED_POLICIES, run_backtest
+
+_LEAST_GAIN = 1e-3  # in money. A share of a smaller gain would be a share of the solver's noise
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,60 +37,70 @@ class MovingSummary:
     loads: tuple[LoadSummary, ...]
 
 
-def _needs_in(replay: Replay) -> list[Need]:
-    assert replay.inputs is not None
-    (samples, conditions), site = replay.inputs, replay.site
-    alone_kw, scored = columns_kw(samples, site, conditions.loads), conditions.scored(samples)
-    return [Need.of(load, kw[scored], replay.starts_s, replay.hours, site) for load, kw in alone_kw.items()]
-
-
 def failures_in(replay: Replay) -> int:
     """The failed days of all its loads."""
-    rows = replay.starts_s, replay.hours, replay.site
-    return sum(failed_days(need, replay.loads_kw[need.load.name], *rows) for need in _needs_in(replay))
+    return sum(_failed_days(need, replay) for need in _needs_in(replay))
 
 
-def moving_of(replay: Replay, perfect: Replay, spot: Series | None) -> MovingSummary | None:
+def owed_cost(replay: Replay) -> float:
+    """What its loads are still owed at the end, bought at the lowest price."""
+    return float(replay.price.min()) * sum(_owed_at_end_kwh(need, replay) for need in _needs_in(replay))
+
+
+def moving_of(replay: Replay, perfect: Replay) -> MovingSummary | None:
     """None unless the replay moved a load. The battery is run in the same way in each comparison."""
-    if not replay.inputs or not replay.loads_kw or replay.policy in ("none", "self-consumption"):
+    if not replay.loads_kw or replay.policy in UNPLANNED_POLICIES:
         return None
-    (samples, conditions), site = replay.inputs, replay.site
-    scored, fixed = conditions.scored(samples), replace(conditions, loads={})
-    needs = _needs_in(replay)
-    timer_kw = {need.load.name: on_a_timer(need, replay) for need in needs}
-    timed_kw = samples.load_kw.copy()
-    timed_kw[scored] += sum(timer_kw[need.load.name] - need.alone_kw for need in needs)
-    timer = replace(run_backtest(replace(samples, load_kw=timed_kw), site, replay.policy, fixed), loads_kw=timer_kw)
-    alone, perfect_alone = (run_backtest(samples, site, policy, fixed) for policy in (replay.policy, "perfect"))
-
-    def owed_kwh(need: Need, run: Replay) -> float:
-        return max(0.0, float(need.owed_kwh(run.loads_kw[need.load.name], run.hours)[-1])) if run.loads_kw else 0.0
+    needs, timer = _needs_in(replay), _with_a_timer(replay)
+    unmoved = replace(replay.conditions, loads={})
+    alone = run_backtest(replay.samples, replay.site, replay.policy, unmoved)
+    perfect_alone = run_backtest(replay.samples, replay.site, "perfect", unmoved)
 
     def cost(run: Replay) -> float:
-        owed_cost = float(run.price.min()) * sum(owed_kwh(need, run) for need in needs)
-        return statement_of(run, spot).energy_cost + run.wear_cost + owed_cost
-
-    def failures(need: Need, kw: Floats) -> int:
-        return failed_days(need, kw, replay.starts_s, replay.hours, site)
+        return cost_with_wear(run) + owed_cost(run)
 
     gain, gain_perfect = cost(alone) - cost(replay), cost(perfect_alone) - cost(perfect)
     return MovingSummary(
-        energy_cost_left_alone=statement_of(alone, spot).energy_cost,
-        energy_cost_timer=statement_of(timer, spot).energy_cost,
-        energy_cost_perfect_left_alone=statement_of(perfect_alone, spot).energy_cost,
+        energy_cost_left_alone=statement_of(alone).energy_cost,
+        energy_cost_timer=statement_of(timer).energy_cost,
+        energy_cost_perfect_left_alone=statement_of(perfect_alone).energy_cost,
         gain=gain,
         gain_timer=cost(alone) - cost(timer),
         gain_perfect=gain_perfect,
-        share_of_perfect_percent=100 * gain / gain_perfect if gain_perfect > 1e-3 else None,
+        share_of_perfect_percent=100 * gain / gain_perfect if gain_perfect > _LEAST_GAIN else None,
         loads=tuple(
             LoadSummary(
                 name=need.load.name,
                 kind=need.load.kind.value,
                 kwh=float(replay.loads_kw[need.load.name] @ replay.hours),
-                owed_at_end_kwh=owed_kwh(need, replay),
-                failed_days=failures(need, replay.loads_kw[need.load.name]),
-                failed_days_timer=failures(need, timer_kw[need.load.name]),
+                owed_at_end_kwh=_owed_at_end_kwh(need, replay),
+                failed_days=_failed_days(need, replay),
+                failed_days_timer=_failed_days(need, timer),
             )
             for need in needs
         ),
     )
+
+
+def _with_a_timer(replay: Replay) -> Replay:
+    """The same replay with each load on a timer. To the controller, the loads are then part of the house."""
+    samples, conditions, needs = replay.samples, replay.conditions, _needs_in(replay)
+    timer_kw = {need.load.name: on_a_timer_kw(need, replay) for need in needs}
+    load_kw = samples.load_kw.copy()
+    load_kw[conditions.scored(samples)] += sum(timer_kw[need.load.name] - need.alone_kw for need in needs)
+    timed = run_backtest(replace(samples, load_kw=load_kw), replay.site, replay.policy, replace(conditions, loads={}))
+    return replace(timed, loads_kw=timer_kw, conditions=conditions)
+
+
+def _needs_in(replay: Replay) -> list[Need]:
+    alone_kw = columns_kw(replay.samples, replay.site, replay.conditions.loads)
+    scored = replay.conditions.scored(replay.samples)
+    return [Need.of(load, kw[scored], replay.starts_s, replay.hours, replay.site) for load, kw in alone_kw.items()]
+
+
+def _owed_at_end_kwh(need: Need, replay: Replay) -> float:
+    return max(0.0, float(need.owed_kwh(replay.loads_kw[need.load.name], replay.hours)[-1]))
+
+
+def _failed_days(need: Need, replay: Replay) -> int:
+    return failed_days(need, replay.loads_kw[need.load.name], replay.starts_s, replay.hours, replay.site)

@@ -17,7 +17,7 @@ from controller.core.planning.problem import pose
 from controller.core.planning.setpoint import shortcut
 from controller.core.planning.sides import estimate_sides
 from controller.core.planning.terms import Terms, backup_levels_kwh, export_room_kw, make_terms, outage_reward
-from controller.core.series import DAY_S, HOUR_S, Flags, Floats, History, Samples
+from controller.core.series import DAY_S, HOUR_S, Flags, Floats, History
 from controller.core.slots import to_history
 from controller.core.tariff.local_time import local_time
 from controller.studies.backtest.conditions import Conditions
@@ -40,49 +40,45 @@ class BatteryState:
     last_full_s: float
 
 
-def greedy(rows: Replay) -> Iterator[Stretch]:
+def self_consuming(rows: Replay) -> Iterator[Stretch]:
     yield Dispatch(until_s=math.inf), len(rows.starts_s)
 
 
 def hindsight_terms(rows: Replay, conditions: Conditions) -> Terms:
     site, limits = rows.site, rows.site.limits
-    ends_s = rows.starts_s + rows.hours * HOUR_S
     keep = outage_reward(site, rows.starts_s, rows.hours, conditions.outage_probability)
     backup_kwh = backup_levels_kwh(
-        limits.battery, ends_s, rows.hours, conditions.outages, conditions.backup_soc_percent
+        limits.battery, rows.ends_s, rows.hours, conditions.outages, conditions.backup_soc_percent
     )
     target_kwh, export_kw = np.maximum(limits.battery.min_kwh, backup_kwh), export_room_kw(limits, rows.load_kw)
     return make_terms(limits, rows.hours, rows.price, rows.export_price, keep, target_kwh, export_kw)
 
 
-def with_hindsight(rows: Replay, conditions: Conditions) -> Iterator[Stretch]:
+def with_hindsight(rows: Replay) -> Iterator[Stretch]:
     """One solve over all the true rows, with leftover energy worth nothing."""
-    terms = hindsight_terms(rows, conditions)
+    terms = hindsight_terms(rows, rows.conditions)
     problem = pose(rows.site.limits, terms, rows.load_kw - rows.pv_kw, rows.initial_kwh, pv_kw=rows.pv_kw)
     if problem.terms.is_two_sided.any():
         problem = replace(problem, terms=problem.terms.selling_in(estimate_sides(problem)))
-    columns = (rows.starts_s + rows.hours * HOUR_S, solve_exactly(problem), problem.terms.is_curtailed)
+    columns = (rows.ends_s, solve_exactly(problem), problem.terms.is_curtailed)
     for end_s, setpoint_kw, curtail in zip(*(column.tolist() for column in columns), strict=True):
         yield Dispatch(end_s, setpoint_kw, fixed=True, curtail=curtail), 1
 
 
-def as_the_daemon(
-    samples: Samples, rows: Replay, conditions: Conditions, state: BatteryState, loads: MovedLoads | None = None
-) -> Iterator[Stretch]:
-    """Plan every slot that has a row. Slots that share a fit and the published prices are planned together."""
-    site = replace(rows.site, policy=rows.policy)
-    history = loads.history if loads else to_history(samples, site.limits.import_kw)
-    slots, first_rows, counts = np.unique(
-        (rows.starts_s - history.start_s) // history.slot_s, return_index=True, return_counts=True
-    )
+def as_the_daemon(rows: Replay, state: BatteryState, loads: MovedLoads | None = None) -> Iterator[Stretch]:
+    """Plan every slot that has a row. Slots that share a fit and the published prices are planned as one batch."""
+    site, conditions = replace(rows.site, policy=rows.policy), rows.conditions
+    history = loads.history if loads else to_history(rows.samples, site.limits.import_kw)
+    slot_of_row = (rows.starts_s - history.start_s) // history.slot_s
+    slots, first_rows, row_counts = np.unique(slot_of_row, return_index=True, return_counts=True)
     nows_s = history.start_s + slots * history.slot_s
     net_loads_kw = (rows.load_kw - rows.pv_kw)[first_rows]
     days = local_time(nows_s, site.zone)[0] // DAY_S
     new_day = np.diff(days, prepend=-np.inf) != 0
-    breaks = np.flatnonzero(new_day | _prices_come_out(conditions, nows_s)).tolist()
+    batch_starts = np.flatnonzero(new_day | _prices_come_out(conditions, nows_s)).tolist()
 
     forecasts, arma = forecasts_for(site, history, conditions.pv_forecast), None
-    for first, after in pairwise([*breaks, len(nows_s)]):
+    for first, after in pairwise([*batch_starts, len(nows_s)]):
         if new_day[first]:
             arma = forecasts.fit(float(nows_s[first]))
         while first < after:
@@ -91,7 +87,7 @@ def as_the_daemon(
             was_due = is_full_charge_due(site, state.last_full_s, situation.now_s)
             day = PlanningDay(site, situation, forecast)
             for dispatch in _with_loads(day, state, loads) if loads else _dispatches(day, state):
-                yield dispatch, int(counts[first])
+                yield dispatch, int(row_counts[first])
                 first += 1
                 if was_due and state.last_full_s != situation.last_full_s:
                     break  # the rest of the day is planned again, without the full charge
@@ -114,7 +110,7 @@ def _dispatches(day: PlanningDay, state: BatteryState) -> Iterator[Dispatch]:
 def _with_loads(day: PlanningDay, state: BatteryState, loads: MovedLoads) -> Iterator[Dispatch]:
     """The shortcut takes the loads' schedules as they are, where the model might give their room to the battery."""
     scheduler = LoadScheduler(day.site, day.forecast, day.terms, loads.history)
-    moved_kw = _REVALUED_SHARE * day.site.limits.battery.capacity_kwh * HOUR_S / day.forecast.slot_s
+    most_shift_kw = _REVALUED_SHARE * day.site.limits.battery.capacity_kwh * HOUR_S / day.forecast.slot_s
     valued_at, valued_kw, valued_cover_kwh = -_REVALUED_SLOTS, np.empty(0), 0.0
     for instant, now_s in enumerate(day.forecast.nows_s.tolist()):
         states = loads.states(now_s)
@@ -122,12 +118,17 @@ def _with_loads(day: PlanningDay, state: BatteryState, loads: MovedLoads) -> Ite
         loads.give([plan.order for plan in plans])
         loads_kw = total_kw(plans, len(plans[0].kw))
         is_stale = instant >= valued_at + _REVALUED_SLOTS or cover_kwh != valued_cover_kwh
-        if is_stale or np.abs(np.cumsum(loads_kw - valued_kw[-len(loads_kw) :])).max() > moved_kw:
+        if is_stale or _largest_shift_kw(loads_kw, valued_kw) > most_shift_kw:
             valued_at, valued_kw, valued_cover_kwh = instant, loads_kw, cover_kwh
-            dispatches = _dispatches(
-                day.carrying(slice(instant, instant + _REVALUED_SLOTS), loads_kw, cover_kwh), state
-            )
+            coming = day.carrying(slice(instant, instant + _REVALUED_SLOTS), loads_kw, cover_kwh)
+            dispatches = _dispatches(coming, state)
         yield next(dispatches)
+
+
+def _largest_shift_kw(schedule_kw: Floats, earlier_kw: Floats) -> float:
+    """The most energy by which a schedule runs ahead of an earlier one or behind it, as a power over one slot."""
+    same_slots_kw = earlier_kw[-len(schedule_kw) :]
+    return float(np.abs(np.cumsum(schedule_kw - same_slots_kw)).max())
 
 
 def _situation(

@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 
 from controller.core.planning.terms import export_room_kw
 from controller.core.reasons import Reason
-from controller.core.series import Flags, Floats, Samples
+from controller.core.series import HOUR_S, Flags, Floats, Samples
 from controller.core.site import Site
 from controller.studies.backtest.conditions import Conditions
 
 _CYCLE_EXPONENT = 1.1  # the paper's: deep cycles wear a battery more than their energy alone would
-_ROUNDING = 1e-6
+_ROUNDING = 1e-6  # kW or kWh
+_LEAST_CHANGE_KWH = 1e-9  # a smaller one is rounding, and would cut a half cycle in two
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,18 +34,27 @@ class Replay:
     price: Floats
     export_price: Floats
     reasons: list[Reason]
+    samples: Samples = field(repr=False)  # with the conditions, all that it takes to replay it with other choices
+    conditions: Conditions = field(repr=False)
     curtailed: Flags | bool = False  # the inverter was told to export nothing
     kept_reserve: bool = False  # some charge was kept for the contract guard
-    inputs: tuple[Samples, Conditions] | None = field(default=None, repr=False)  # to replay it with other choices
     loads_kw: Mapping[str, Floats] = field(default_factory=dict)  # by name; part of `load_kw`
 
     @property
+    def ends_s(self) -> Floats:
+        return self.starts_s + self.hours * HOUR_S
+
+    @property
+    def span(self) -> tuple[str, str]:
+        """The first row's start and the last row's end, as local ISO times."""
+        start_s, end_s, zone = self.starts_s[0], round(self.ends_s[-1]), self.site.zone
+        return datetime.fromtimestamp(start_s, zone).isoformat(), datetime.fromtimestamp(end_s, zone).isoformat()
+
+    @property
     def grid_kw(self) -> Floats:
-        """Negative where energy is exported or spilled."""
-        grid_kw, beyond_rating_kw = (
-            self.load_kw - self.pv_kw + self.battery_kw,
-            self.load_kw - self.site.limits.battery.ac_limit_kw,
-        )
+        """Negative where energy is exported or spilled. Load beyond a hybrid's AC rating always comes from the grid."""
+        grid_kw = self.load_kw - self.pv_kw + self.battery_kw
+        beyond_rating_kw = self.load_kw - self.site.limits.battery.ac_limit_kw
         return np.where(beyond_rating_kw > 0, np.maximum(grid_kw, beyond_rating_kw), grid_kw)
 
     @property
@@ -111,11 +122,12 @@ class Replay:
     @property
     def equivalent_cycles(self) -> float:
         changes_kwh = np.diff(self.stored_kwh, prepend=self.initial_kwh)
-        changes_kwh = changes_kwh[np.abs(changes_kwh) > 1e-9]
+        changes_kwh = changes_kwh[np.abs(changes_kwh) > _LEAST_CHANGE_KWH]
         if not len(changes_kwh):
             return 0.0
-        turns = np.flatnonzero(np.diff(np.sign(changes_kwh), prepend=0))
-        depths = np.abs(np.add.reduceat(changes_kwh, turns)) / self.site.limits.battery.capacity_kwh
+        half_cycle_starts = np.flatnonzero(np.diff(np.sign(changes_kwh), prepend=0))
+        half_cycles_kwh = np.add.reduceat(changes_kwh, half_cycle_starts)
+        depths = np.abs(half_cycles_kwh) / self.site.limits.battery.capacity_kwh
         return float(0.5 * (depths**_CYCLE_EXPONENT).sum())
 
     @property
@@ -124,9 +136,8 @@ class Replay:
 
     @property
     def _export_kw(self) -> Floats:
-        return np.where(
-            self.curtailed, 0.0, np.clip(-self.grid_kw, 0.0, export_room_kw(self.site.limits, self.load_kw))
-        )
+        room_kw = export_room_kw(self.site.limits, self.load_kw)
+        return np.where(self.curtailed, 0.0, np.clip(-self.grid_kw, 0.0, room_kw))
 
     def _kwh(self, power_kw: Floats) -> float:
         return float(power_kw @ self.hours)

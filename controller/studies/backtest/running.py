@@ -19,8 +19,8 @@ from controller.studies.backtest.policies import (
     BatteryState,
     Stretch,
     as_the_daemon,
-    greedy,
     hindsight_terms,
+    self_consuming,
     with_hindsight,
 )
 from controller.studies.backtest.result import Replay
@@ -28,8 +28,17 @@ from drivers.errors import InputError
 from drivers.language import tr
 
 POLICIES = ("mpc", "paper", "perfect", "self-consumption", "none")
-_LONGEST_STEP_S = 3 * HOUR_S
-_ROWS_PER_REPORT = 500
+FORECASTING_POLICIES = ("mpc", "paper")  # they plan in every slot, which makes them slow to replay
+UNPLANNED_POLICIES = ("self-consumption", "none")  # they keep no reserve and move no load
+_LONGEST_STEP_S = 3 * HOUR_S  # longer rows hide what a battery would do
+_ROWS_PER_PROGRESS = 500
+
+
+def check_policy(policy: str) -> None:
+    if policy not in POLICIES:
+        raise InputError(
+            tr('There is no policy "{policy}". Choose one of {policies}.', policy=policy, policies=", ".join(POLICIES))
+        )
 
 
 def run_backtest(
@@ -43,10 +52,7 @@ def run_backtest(
 
     The loads in `conditions` are moved, except by the policies that plan nothing.
     """
-    if policy not in POLICIES:
-        raise InputError(
-            tr('There is no policy "{policy}". Choose one of {policies}.', policy=policy, policies=", ".join(POLICIES))
-        )
+    check_policy(policy)
     conditions = conditions or Conditions()
     if conditions.can_curtail:
         site = replace(site, limits=replace(site.limits, can_curtail=True))
@@ -57,23 +63,24 @@ def run_backtest(
         return rows
     state = BatteryState(rows.initial_kwh, last_full_s=float(rows.starts_s[0]))
     if policy == "self-consumption":
-        return _followed(rows, greedy(rows), state, progress)
+        return _followed(rows, self_consuming(rows), state, progress)
     if policy == "perfect":
         if alone_kw:
             needs = [Need.of(load, kw[scored], rows.starts_s, rows.hours, site) for load, kw in alone_kw.items()]
             moved_kw = with_hindsight_kw(needs, _with_loads(rows, {}), hindsight_terms(rows, conditions))
             rows = _with_loads(rows, dict(zip(rows.loads_kw, moved_kw, strict=True)))
-        return _followed(rows, with_hindsight(rows, conditions), state, progress)
+        return _followed(rows, with_hindsight(rows), state, progress)
     if not alone_kw:
-        return _followed(rows, as_the_daemon(samples, rows, conditions, state), state, progress)
+        return _followed(rows, as_the_daemon(rows, state), state, progress)
     loads, rows = MovedLoads(samples, alone_kw, scored, site), _with_loads(rows, {})
-    followed = _followed(rows, as_the_daemon(samples, rows, conditions, state, loads), state, progress, loads)
+    followed = _followed(rows, as_the_daemon(rows, state, loads), state, progress, loads)
     return _with_loads(followed, loads.drawn_kw)
 
 
 def _with_loads(rows: Replay, loads_kw: dict[str, Floats]) -> Replay:
     """The same house, with these draws in place of its loads' own."""
-    return replace(rows, load_kw=rows.load_kw - sum(rows.loads_kw.values()) + sum(loads_kw.values()), loads_kw=loads_kw)
+    house_kw = rows.load_kw - sum(rows.loads_kw.values())
+    return replace(rows, load_kw=house_kw + sum(loads_kw.values()), loads_kw=loads_kw)
 
 
 def _without_battery(samples: Samples, site: Site, policy: str, conditions: Conditions) -> Replay:
@@ -105,7 +112,8 @@ def _without_battery(samples: Samples, site: Site, policy: str, conditions: Cond
         price=mean_over(lambda at_s: tariff.buy(at_s, spot), starts_s, samples.step_s),
         export_price=mean_over(lambda at_s: tariff.sell(at_s, spot), starts_s, samples.step_s),
         reasons=[Reason.NO_PLAN] * len(starts_s),
-        inputs=(samples, conditions),
+        samples=samples,
+        conditions=conditions,
     )
 
 
@@ -116,10 +124,12 @@ def _followed(
     progress: Callable[[float], None] | None,
     loads: MovedLoads | None = None,
 ) -> Replay:
+    """Run the follower on each row. The loop is hot, so it works on plain floats."""
     limits, battery = rows.site.limits, rows.site.limits.battery
     net_load_kw = rows.load_kw - rows.pv_kw
     # PV above a hybrid's AC rating is kept from the grid just as PV above the export limit is.
     most_export_load_kw = battery.ac_limit_kw - rows.pv_kw - limits.export_kw
+    # What the battery gives passes through the same rating, beside the PV.
     least_kw = np.minimum(rows.pv_kw - battery.ac_limit_kw, 0.0)
     columns = (rows.starts_s, rows.hours, net_load_kw, most_export_load_kw, least_kw)
     readings = zip(*(column.tolist() for column in columns), strict=True)
@@ -140,7 +150,7 @@ def _followed(
                 state.last_full_s = now_s
             steps.append((battery_kw, state.stored_kwh, dispatch.curtail))
             reasons.append(decision.reason)
-            if progress and len(reasons) % _ROWS_PER_REPORT == 0:
+            if progress and len(reasons) % _ROWS_PER_PROGRESS == 0:
                 progress(len(reasons) / len(rows.starts_s))
     powers_kw, levels_kwh, curtailed = np.array(steps).T.copy()
     return replace(

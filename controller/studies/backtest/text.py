@@ -2,7 +2,10 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
+from datetime import datetime
 
+from controller.core.loads.load import LoadKind
 from controller.studies.backtest.moving import LoadSummary, MovingSummary
 from controller.studies.backtest.result import Replay
 from controller.studies.backtest.summary import Summary
@@ -19,6 +22,7 @@ _TIMER = mark("A timer in the cheapest period")
 _COLD_DAYS = mark("{name}: {kwh:,.0f} kWh. Days with cold water: {days:,}; with the timer, {timer_days:,}.")
 _LATE_DAYS = mark("{name}: {kwh:,.0f} kWh. Days late: {days:,}; with the timer, {timer_days:,}.")
 _WIDTH = 110
+_LEAST_OWED_KWH = 0.05  # less would be shown as 0.0
 _ABOUT_PERFECT = {
     "bound": mark("Perfect foresight is a bound here: it makes no regular full charge, and gives a load any power."),
     "heuristic": mark(
@@ -27,39 +31,47 @@ _ABOUT_PERFECT = {
 }
 
 
-def describe(summary: Summary, replay: Replay, unmanaged: Replay) -> str:
-    start, end = (stamp[:16].replace("T", " ") for stamp in (summary.start, summary.end))
-    costs = {"none": summary.energy_cost_no_battery, "self-consumption": summary.energy_cost_self_consumption}
-    costs[summary.policy] = summary.energy_cost
-    costs["perfect"] = summary.energy_cost_perfect
-    days = round(summary.days, 1)
-    lines = [
-        tr_count(
-            "Replayed {count:g} day, from {start} to {end}.",
-            "Replayed {count:g} days, from {start} to {end}.",
-            days,
-            start=start,
-            end=end,
-        ),
-        "",
-    ]
-    lines.append(f"  {tr('Energy, in {currency}', currency=summary.currency):<26}{tr('Cost'):>10}{tr('Saved'):>10}")
+def describe(summary: Summary, replay: Replay, plain: Replay) -> str:
+    """`plain` is the same history under plain self-consumption."""
+    start, end = (f"{datetime.fromisoformat(stamp):%Y-%m-%d %H:%M}" for stamp in (summary.start, summary.end))
+    heading = tr_count(
+        "Replayed {count:g} day, from {start} to {end}.",
+        "Replayed {count:g} days, from {start} to {end}.",
+        round(summary.days, 1),
+        start=start,
+        end=end,
+    )
+    paragraphs = [[heading], _costs(summary), [f"  {name:<26}{value}" for name, value in _figures(summary, replay)]]
+    if summary.moving:
+        paragraphs.append(_moving(summary.moving, summary.policy, summary.currency))
+    is_dearer = summary.energy_cost > summary.energy_cost_self_consumption
+    if summary.policy == "mpc" and is_dearer and summary.reserve_cost > 0 and (over := plain.samples_over_contract):
+        paragraphs.append(
+            [tr("Plain self-consumption is cheaper here, but goes over the contract in {over:,} rows.", over=over)]
+        )
+    paragraphs += [textwrap.wrap(remark, _WIDTH) for remark in remarks(summary)]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs)
+
+
+def costs_by_policy(summary: Summary) -> dict[str, float]:
+    """The energy costs of the baselines and of the replayed policy, in the order in which they are shown."""
+    costs = {
+        "none": summary.energy_cost_no_battery,
+        "self-consumption": summary.energy_cost_self_consumption,
+        "perfect": summary.energy_cost_perfect,
+        summary.policy: summary.energy_cost,
+    }
+    return {policy: costs[policy] for policy in POLICY_NAMES if policy in costs}
+
+
+def _costs(summary: Summary) -> list[str]:
+    costs = {policy: round(cost, 2) for policy, cost in costs_by_policy(summary).items()}  # so that each row adds up
+    lines = [f"  {tr('Energy, in {currency}', currency=summary.currency):<26}{tr('Cost'):>10}{tr('Saved'):>10}"]
     for policy, cost in costs.items():
         pointer = ">" if policy == summary.policy else " "
-        amounts = "".join(figure(amount, ">10,.2f") for amount in (cost, costs["none"] - cost))
+        amounts = "".join(figure(amount, ">z10,.2f") for amount in (cost, costs["none"] - cost))
         lines.append(f"{pointer} {tr(POLICY_NAMES[policy]):<26}{amounts}")
-    lines += ["", *(f"  {name:<26}{value}" for name, value in _figures(summary, replay))]
-    if summary.moving:
-        lines += ["", *_moving(summary.moving, summary.policy, summary.currency)]
-    if summary.policy == "mpc" and replay.energy_cost > unmanaged.energy_cost and summary.reserve_cost > 0:
-        over = unmanaged.samples_over_contract
-        lines += [
-            "",
-            tr("Plain self-consumption is cheaper here, but goes over the contract in {over:,} rows.", over=over),
-        ]
-    for remark in remarks(summary):
-        lines += ["", textwrap.fill(remark, _WIDTH)]
-    return "\n".join(lines)
+    return lines
 
 
 def _moving(moving: MovingSummary, policy: str, currency: str) -> list[str]:
@@ -88,13 +100,25 @@ def about_moving(summary: Summary) -> list[str]:
 
 
 def _about_load(load: LoadSummary) -> str:
-    sentence = _COLD_DAYS if load.kind == "water-heater" else _LATE_DAYS
+    sentence = _COLD_DAYS if load.kind == LoadKind.HEATER.value else _LATE_DAYS
     return tr(sentence, name=load.name, kwh=load.kwh, days=load.failed_days, timer_days=load.failed_days_timer)
 
 
 def remarks(summary: Summary) -> list[str]:
     """What a reader must know beside the figures."""
-    return [remark for remark in (_about_contract(summary), tr(_ABOUT_PERFECT.get(summary.perfect_is, ""))) if remark]
+    about_perfect = tr(_ABOUT_PERFECT[summary.perfect_is]) if summary.perfect_is in _ABOUT_PERFECT else None
+    return [remark for remark in (_about_contract(summary), _about_owed_energy(summary), about_perfect) if remark]
+
+
+def _about_owed_energy(summary: Summary) -> str | None:
+    owed_kwh = sum(load.owed_at_end_kwh for load in summary.moving.loads) if summary.moving else 0.0
+    if owed_kwh < _LEAST_OWED_KWH:
+        return None
+    return tr(
+        "The loads put {owed_kwh:,.1f} kWh off until after the replay. The cost of energy leaves that out, and "
+        "the saving by moving them counts it at the lowest price.",
+        owed_kwh=owed_kwh,
+    )
 
 
 def _about_contract(summary: Summary) -> str | None:
@@ -125,27 +149,20 @@ def _about_contract(summary: Summary) -> str | None:
     return None
 
 
-def _figures(summary: Summary, replay: Replay) -> list[tuple[str, str]]:
-    def money(amount: float) -> str:
-        return f"{figure(amount, ',.2f')} {summary.currency}"
+def _figures(summary: Summary, replay: Replay) -> Iterator[tuple[str, str]]:
+    """Each figure's name, and its value in words."""
 
-    figures = []
+    def money(amount: float) -> str:
+        return f"{figure(amount, 'z,.2f')} {summary.currency}"
+
     if summary.loss_of_opportunity_percent is not None:
-        loss = round(summary.loss_of_opportunity_percent, 1) + 0.0
-        figures.append((tr("Loss of opportunity"), tr("{loss:.1f} % of what perfect foresight saves", loss=loss)))
+        loss = round(summary.loss_of_opportunity_percent, 1) + 0.0  # adding zero turns -0.0 into 0.0
+        yield tr("Loss of opportunity"), tr("{loss:.1f} % of what perfect foresight saves", loss=loss)
     if summary.wear_cost:
-        figures.append(
-            (
-                tr("Battery wear"),
-                tr(
-                    "{wear_cost}, which leaves {saving} saved",
-                    wear_cost=money(summary.wear_cost),
-                    saving=money(summary.saving),
-                ),
-            )
-        )
+        wear_cost, saving = money(summary.wear_cost), money(summary.saving)
+        yield tr("Battery wear"), tr("{wear_cost}, which leaves {saving} saved", wear_cost=wear_cost, saving=saving)
     if summary.fixed_cost:
-        figures.append((tr("Daily charges"), tr("{fixed_cost} on top", fixed_cost=money(summary.fixed_cost))))
+        yield tr("Daily charges"), tr("{fixed_cost} on top", fixed_cost=money(summary.fixed_cost))
     if summary.bill.levies or summary.bill.vat:
         bill = summary.bill
         parts = tr(
@@ -155,39 +172,29 @@ def _figures(summary: Summary, replay: Replay) -> list[tuple[str, str]]:
             levies=bill.levies,
             vat=bill.vat,
         )
-        figures.append((tr("Whole bill"), f"{money(bill.total)}: {parts}"))
+        yield tr("Whole bill"), f"{money(bill.total)}: {parts}"
     if replay.has_pv:
-        figures.append(
-            (
-                tr("Used"),
-                tr(
-                    "{load_kwh:,.1f} kWh, with {pv_kwh:,.1f} kWh of PV",
-                    load_kwh=summary.load_kwh,
-                    pv_kwh=summary.pv_kwh,
-                ),
-            )
-        )
-    surplus = tr("{export_kwh:,.1f} kWh sold, ", export_kwh=summary.export_kwh) * bool(summary.export_kwh) + tr(
-        "{spilled_kwh:,.1f} kWh spilled", spilled_kwh=summary.spilled_kwh
-    )
-    figures += [
-        (tr("Grid"), tr("{import_kwh:,.1f} kWh bought, {surplus}", import_kwh=summary.import_kwh, surplus=surplus)),
-        (tr("Self-sufficiency"), f"{figure(summary.self_sufficiency_percent, '.1f')} %"),
-        (tr("Equivalent cycles"), figure(summary.equivalent_cycles, ",.1f")),
-        (tr("Peak import"), f"{figure(summary.peak_import_kw, '.2f')} kW"),
-    ]
+        used = tr("{load_kwh:,.1f} kWh, with {pv_kwh:,.1f} kWh of PV", load_kwh=summary.load_kwh, pv_kwh=summary.pv_kwh)
+        yield tr("Used"), used
+    surplus = tr("{spilled_kwh:,.1f} kWh spilled", spilled_kwh=summary.spilled_kwh)
+    if summary.export_kwh:
+        surplus = tr("{export_kwh:,.1f} kWh sold, ", export_kwh=summary.export_kwh) + surplus
+    yield tr("Grid"), tr("{import_kwh:,.1f} kWh bought, {surplus}", import_kwh=summary.import_kwh, surplus=surplus)
+    yield tr("Self-sufficiency"), f"{figure(summary.self_sufficiency_percent, '.1f')} %"
+    yield tr("Equivalent cycles"), figure(summary.equivalent_cycles, ",.1f")
+    yield tr("Peak import"), f"{figure(summary.peak_import_kw, '.2f')} kW"
     if math.isfinite(replay.site.limits.import_kw):
         over = tr(
             "{samples_over_contract:,} rows; {samples_over_contract_no_battery:,} with no battery",
             samples_over_contract=summary.samples_over_contract,
             samples_over_contract_no_battery=summary.samples_over_contract_no_battery,
         )
-        figures += [(tr("Over the contract"), over), (tr("Breaker trips"), figure(summary.trips, ","))]
+        yield tr("Over the contract"), over
+        yield tr("Breaker trips"), figure(summary.trips, ",")
     if replay.kept_reserve:
         cost = tr(
             'cost {reserve_cost}, with grid.caution = "{caution}"',
             reserve_cost=money(summary.reserve_cost),
             caution=replay.site.caution,
         )
-        figures.append((tr("The reserve for peaks"), cost))
-    return figures
+        yield tr("The reserve for peaks"), cost

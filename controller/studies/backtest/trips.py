@@ -14,15 +14,16 @@ def trips_of(replay: Replay, grid: GridSettings) -> int:
     Overloaded rows that follow one another are one trip.
     """
     limits, rows = replay.site.limits, np.flatnonzero(replay.is_over_contract)
-    shares = (replay.grid_kw[rows] / (limits.import_kw + limits.margin_kw)).tolist()
-    trips, timer_s, has_tripped, ended_s = 0, 0.0, False, -np.inf
+    contract_kw = limits.import_kw + limits.margin_kw
+    shares = (replay.grid_kw[rows] / contract_kw).tolist()
+    trips, overloaded_s, has_tripped, ended_s = 0, 0.0, False, -np.inf
     for start_s, seconds, share in zip(replay.starts_s[rows], replay.hours[rows] * HOUR_S, shares, strict=True):
         bears_s = 0.0 if grid.breaker == "strict" else e_redes_trip_after_s(share, grid.guard_each_phase)
         if bears_s == np.inf:
             continue
-        if start_s > ended_s + seconds / 2:
-            timer_s, has_tripped = 0.0, False
-        timer_s, ended_s = timer_s + seconds, start_s + seconds
-        if timer_s > bears_s and not has_tripped:
+        if start_s > ended_s + seconds / 2:  # a new overload; the half row allows for uneven stamps
+            overloaded_s, has_tripped = 0.0, False
+        overloaded_s, ended_s = overloaded_s + seconds, start_s + seconds
+        if overloaded_s > bears_s and not has_tripped:
             trips, has_tripped = trips + 1, True
     return trips

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from controller.core.tariff.taxes import YEAR_DAYS
 from controller.settings import Settings
-from controller.studies.advice import words
+from controller.studies.advice import labels, words
 from controller.studies.advice.result import Advice, Bill
 from controller.studies.backtest.text import POLICY_NAMES
 from controller.studies.reports import charts
@@ -53,43 +53,52 @@ def _contract_tables(advice: Advice) -> list[tuple[str, list[str], dict[float, d
     """For each supplier: a title, its options, and its bills by step of power and option."""
     tables = []
     for supplier, title in (("own", tr("At your prices")), ("regulated", tr("At the regulated tariff"))):
+        bills = [bill for bill in advice.contracts if bill.supplier == supplier]
         steps: dict[float, dict[str, Bill]] = {}
-        for bill in advice.contracts:
-            if bill.supplier == supplier:
-                option = words.option_name(replace(bill, supplier="own"))
-                steps.setdefault(bill.contract_kva or 0, {}).setdefault(option, bill)
-        options = sorted({name for bills in steps.values() for name in bills}, key=lambda name: (name[0] != "s", name))
-        if steps:
+        for bill in bills:
+            steps.setdefault(bill.contract_kva or 0, {}).setdefault(_column_of(bill), bill)
+        in_order = sorted(bills, key=lambda bill: (list(labels.OPTIONS).index(bill.option), bill.cycle))
+        options = list(dict.fromkeys(map(_column_of, in_order)))
+        if bills:
             tables.append((title, options, dict(sorted(steps.items()))))
     return tables
 
 
+def _column_of(bill: Bill) -> str:
+    """The option's name without its supplier, which the table's title gives."""
+    return labels.option_name(replace(bill, supplier="own"))
+
+
 def _contracts_chart(advice: Advice) -> charts.Chart:
-    bills, per_year = words.shortlist(advice), YEAR_DAYS / advice.days
-    labels = []
-    for bill in bills:
-        remarks = [f"{figure(bill.contract_kva)} kVA"] if bill.contract_kva else []
-        remarks += [tr("yours")] * bill.is_current + [words.overload(bill)] * (not bill.feasible)
-        name, *cycle = capital(words.option_name(bill)).split(", ")
-        labels.append([name, ", ".join([*cycle, *remarks])])
+    bills, per_year = labels.shortlist(advice), YEAR_DAYS / advice.days
+    fixed_costs = [bill.fixed_cost * per_year for bill in bills]
+    energy_costs = [(bill.likely_yearly_cost or bill.yearly_cost) - bill.fixed_cost * per_year for bill in bills]
     colours = ["grid" if bill.feasible else "limit" for bill in bills]
     return charts.bars(
-        labels,
+        [_bar_label(bill) for bill in bills],
         advice.currency,
-        charts.series(tr("Power and fees"), "pale", (bill.fixed_cost * per_year for bill in bills)),
-        charts.series(
-            tr("Energy"),
-            colours,
-            ((bill.likely_yearly_cost or bill.yearly_cost) - bill.fixed_cost * per_year for bill in bills),
-        ),
+        charts.series(tr("Power and fees"), "pale", fixed_costs),
+        charts.series(tr("Energy"), colours, energy_costs),
         across=True,
     )
+
+
+def _bar_label(bill: Bill) -> list[str]:
+    """Two lines: the option, and then its cycle, its power and any remarks."""
+    option, *details = capital(labels.option_name(bill)).split(", ")
+    if bill.contract_kva:
+        details.append(f"{figure(bill.contract_kva)} kVA")
+    if bill.is_current:
+        details.append(tr("yours"))
+    if not bill.feasible:
+        details.append(labels.overload(bill))
+    return [option, ", ".join(details)]
 
 
 def _sizes_chart(advice: Advice) -> charts.Chart:
     sizes = advice.sizes[1:]
     return charts.bars(
-        [words.size_name(size).split(", ") for size in sizes],
+        [labels.size_name(size).split(", ") for size in sizes],
         advice.currency,
         charts.series(tr("Saves a year"), "battery", (size.yearly_saving for size in sizes)),
         charts.series(tr("Must save to pay for itself"), "pale", (size.yearly_saving_needed for size in sizes)),

@@ -1,44 +1,38 @@
 """The report of `madeira backtest`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
-from controller.core.series import Series
+from controller.core.series import HOUR_S
 from controller.settings import Settings
 from controller.studies.advice.caveats import about_peaks
 from controller.studies.advice.profile import profile_of
 from controller.studies.amounts import length, money
 from controller.studies.backtest import Replay, Summary
-from controller.studies.backtest.text import POLICY_NAMES, about_moving, remarks
+from controller.studies.backtest.text import POLICY_NAMES, about_moving, costs_by_policy, remarks
 from controller.studies.reports import charts
 from controller.studies.reports.page import span, write_page
 from drivers.language import tr
+
+_CENTS_BELOW = 100  # smaller amounts are shown with cents, as templates/report.js does in the charts
 
 
 def write_backtest_report(
     path: Path | str,
     replay: Replay,
-    baselines: Mapping[str, Replay],
+    no_battery: Replay,
     summary: Summary,
     settings: Settings,
     notes: Iterable[str] = (),
-    spot: Series | None = None,
 ) -> None:
     currency, has_battery, limit_kw = summary.currency, replay.policy != "none", settings.grid.contract_kva
-    profile = profile_of(replay, spot)
-    costs = {
-        "none": summary.energy_cost_no_battery,
-        "self-consumption": summary.energy_cost_self_consumption,
-        "perfect": summary.energy_cost_perfect,
-        replay.policy: summary.energy_cost,
-    }
-    policies = sorted(costs, key=list(POLICY_NAMES).index)
-    colours = ["battery" if policy == replay.policy else "pale" for policy in policies]
-    decimals = 2 if abs(summary.energy_cost_no_battery) < 100 else 0
+    profile, costs = profile_of(replay), costs_by_policy(summary)
+    colours = ["battery" if policy == replay.policy else "pale" for policy in costs]
+    decimals = 2 if abs(summary.energy_cost_no_battery) < _CENTS_BELOW else 0
     notes = [
         *about_moving(summary),
         *remarks(summary),
-        *(about_peaks(3600 * float(replay.hours.max())) if limit_kw else ()),
+        *(about_peaks(HOUR_S * float(replay.hours.max()), holds=not summary.trips) if limit_kw else ()),
         *notes,
     ]
     if not replay.has_pv:
@@ -60,14 +54,12 @@ def write_backtest_report(
             for day in (profile.typical, profile.worst)
         ],
         costs_chart=charts.bars(
-            [tr(POLICY_NAMES[policy]) for policy in policies],
+            [tr(POLICY_NAMES[policy]) for policy in costs],
             currency,
-            charts.series(tr("Energy"), colours, (costs[policy] for policy in policies)),
+            charts.series(tr("Energy"), colours, costs.values()),
             across=True,
         ),
-        months_chart=charts.months(
-            profile_of(baselines["none"], spot).months, profile.months if has_battery else None, currency
-        ),
+        months_chart=charts.months(profile_of(no_battery).months, profile.months if has_battery else None, currency),
     )
 
 
@@ -76,7 +68,8 @@ def _answer(summary: Summary, decimals: int) -> str:
         return money(value, summary.currency, decimals)
 
     days = length(summary.days)
-    before, after = summary.energy_cost_no_battery, summary.energy_cost
+    # Rounded first, so that the saving is the difference of the two costs as they are shown.
+    before, after = round(summary.energy_cost_no_battery, decimals), round(summary.energy_cost, decimals)
     if summary.policy == "none":
         return tr("With no battery, energy cost {after} over {days}.", after=amount(after), days=days)
     given = tr("With perfect foresight, the battery") if summary.policy == "perfect" else tr("The battery")

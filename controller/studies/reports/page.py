@@ -1,7 +1,6 @@
 """From a template to a finished file."""
 
 from datetime import date, datetime, timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from controller.output_files import written_whole
 from controller.studies import amounts
-from controller.studies.advice import words
+from controller.studies.advice import labels, words
 from controller.web.chart_library import CHART_LIBRARY
 from drivers.language import figure, month_name, spoken, tr, weekday_name
 
@@ -19,17 +18,18 @@ def write_page(path: Path | str, template: str, currency: str, **values: Any) ->
         loader=PackageLoader("controller.studies.reports"), autoescape=True, undefined=StrictUndefined
     )
     environment.filters |= {
-        "money": partial(_money, currency),
+        "money": lambda amount, decimals=0: amounts.money(amount, currency, decimals),
         "number": amounts.number,
         "capital": capital,
         "day": _day,
+        "figure": figure,
     }
-    environment.filters["figure"] = figure
     environment.globals |= {"tr": tr, "weekday_name": weekday_name, "language": spoken().code}
     page = environment.get_template(template).render(
         chart_library=CHART_LIBRARY.read_text(encoding="utf-8"),
         currency=currency,
         amounts=amounts,
+        labels=labels,
         words=words,
         **values,
     )
@@ -49,7 +49,3 @@ def span(start: str, end: str) -> str:
 
 def _day(day: date) -> str:
     return tr("{day} {month} {year}", day=day.day, month=month_name(day.month), year=day.year)
-
-
-def _money(currency: str, amount: float, decimals: int = 0) -> str:
-    return amounts.money(amount, currency, decimals)

@@ -6,7 +6,7 @@ import pytest
 from controller.studies import advise
 from controller.studies.advice import words
 from controller.studies.backtest import Conditions, run_backtest
-from controller.studies.backtest.billing import knowing_its_use, statement_of
+from controller.studies.backtest.billing import statement_of, with_marginal_vat
 from tests.support.advice import NIGHT_AND_DAY, family, site, steady
 
 BILL = {"option": "simple", "prices": {"simples": 0.19}, "daily_charge": 0.4}
@@ -65,8 +65,8 @@ def test_a_taxed_contracts_bill_is_its_own_backtests():
     samples = family(6)
     samples = replace(samples, load_kw=samples.load_kw / 2)
     settings = site({"preset": "mainland-2026-10", "option": "bi", "cycle": "daily", "taxes": "mainland"}, 4.6)
-    replay = run_backtest(samples, knowing_its_use(settings.to_site(), samples, Conditions()))
-    assert advise(samples, settings).current.total_cost == pytest.approx(statement_of(replay, None).totals().total)
+    replay = run_backtest(samples, with_marginal_vat(settings.to_site(), samples, Conditions()))
+    assert advise(samples, settings).current.total_cost == pytest.approx(statement_of(replay).totals().total)
 
 
 def test_the_controller_is_credited_only_with_what_self_consumption_would_not_save():

@@ -11,7 +11,7 @@ from controller.core.planning.situation_json import situation_from_json, situati
 from controller.core.series import DAY_S, Samples
 from controller.settings import load_settings
 from controller.studies.backtest import BASELINES, Conditions, run_backtest, summarise
-from controller.studies.backtest.conditions import synthetic_pv_forecast
+from controller.studies.backtest.synthetic_forecast import synthetic_pv_forecast
 from controller.studies.backtest.text import describe
 from tests.support.planning import BATTERY, LISBON, hour_of, local, make_home, make_site, situation_at
 from tests.support.rig import write_site

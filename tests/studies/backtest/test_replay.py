@@ -11,7 +11,7 @@ from controller.core.planning import Planner
 from controller.core.reasons import Reason
 from controller.core.series import DAY_S, HOUR_S, Samples
 from controller.studies.backtest import BASELINES, POLICIES, Conditions, run_backtest, summarise
-from controller.studies.backtest.conditions import synthetic_pv_forecast
+from controller.studies.backtest.synthetic_forecast import synthetic_pv_forecast
 from drivers.errors import InputError
 from tests.support.planning import BATTERY, LISBON, hour_of, local, make_home, make_site, situation_at, without
 from tests.support.tariffs import hourly

@@ -60,7 +60,8 @@ def test_the_backtest_report_gives_the_saving_and_names_an_overload(read, path):
     backtest = replay_history(family(4), site({"periods": NIGHT_AND_DAY}, kva=2.3), "perfect")
     backtest.write_report(path)
     tab, summary = read(path), backtest.summary
-    assert f"saved {summary.saving:.2f}\N{NO-BREAK SPACE}€ over 4 days" in tab.inner_text("h1")
+    saved = round(summary.energy_cost_no_battery, 2) - round(summary.energy_cost, 2)  # as the heading shows them
+    assert f"saved {saved:.2f}\N{NO-BREAK SPACE}€ over 4 days" in tab.inner_text("h1")
     assert "more than its 2.3 kVA" in tab.inner_text("header")
     costs = [summary.energy_cost_no_battery, summary.energy_cost_self_consumption, summary.energy_cost_perfect]
     assert tab.evaluate(CHARTS)["Energy cost by way of running the battery"] == [pytest.approx(costs, abs=0.01)]

@@ -26,7 +26,7 @@ function widest(context, lines) {
 function bars({ kind, labels, unit, series }) {
   const across = kind === "across";
   const totals = labels.map((_, row) => series.reduce((sum, one) => sum + one.values[row], 0));
-  const decimals = Math.max(...totals.map(Math.abs)) < 100 ? 2 : 0;
+  const decimals = Math.max(...totals.map(Math.abs)) < 100 && !totals.every(Number.isInteger) ? 2 : 0;
   const names = { stacked: across, grid: { display: false }, ticks: { color: paint("ink"), autoSkip: !across } };
   // Chart.js gives names at most half the width, which cuts them off on a phone.
   if (across) names.afterFit = (axis) => (axis.width = widest(axis.ctx, labels.flat()) + 14);
