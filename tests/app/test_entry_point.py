@@ -116,6 +116,7 @@ def test_from_the_side_bar_to_a_charge_that_ends_when_the_container_is_killed(br
         assert ask(app.port, "/")[0] == 403
         with tab_on(browser, url) as tab:
             story.set_up(tab, home.plant)
+            story.choose_commands(tab)
             story.take_control_and_charge(tab, home.plant)
             story.restart_home_assistant(tab, home)
             assert home.token not in tab.content()

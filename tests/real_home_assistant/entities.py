@@ -59,6 +59,8 @@ def test_from_five_answers_to_a_charge_that_outlasts_a_restart_and_ends_after_si
     given = {f"MADEIRA_HOMEASSISTANT__{key.upper()}": value for key, value in home.section.items()}
     with setting_up(tmp_path, **given) as (controller, link), tab_on(browser, link) as tab:
         story.set_up(tab, home.plant)
+        story.choose_commands(tab)
+        story.try_commands(tab, home.plant)
         story.take_control_and_charge(tab, home.plant)
         story.restart_home_assistant(tab, home)
         time.sleep(20)  # the controller begins a new connection with a hand-back or a command

@@ -31,10 +31,23 @@ def set_up(tab, plant):
     assert not plant.commanded
 
 
-def take_control_and_charge(tab, plant):
+def choose_commands(tab):
     answer(tab, way="entities", mode=MODE, mode_charge="Force charge", mode_discharge="Force discharge")
     answer(tab, mode_hold="Stop", mode_self_consumption="Self use", power_charge=POWER, power_discharge=POWER)
     tab.locator("#consent input").check()
+
+
+def try_commands(tab, plant):
+    """It waits twice for the automation's minute, in real time."""
+    tab.locator("#try").click()
+    verdict = tab.locator("#trial-outcome")
+    expect(verdict.locator(".lead")).to_contain_text("No fault found", timeout=400_000)
+    expect(verdict).to_contain_text("its timer ended the charge")
+    expect(verdict).to_contain_text("its timer ended the discharge")
+    assert not plant.commanded
+
+
+def take_control_and_charge(tab, plant):
     tab.locator("#take").click()
     tab.locator("#leave").wait_for()
     tab.get_by_text("Do it now").click()
