@@ -9,7 +9,7 @@ from dataclasses import replace
 from controller.core.learning.learner import Learner
 from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
-from controller.core.series import DAY_S, HOUR_S
+from controller.core.series import DAY_S, HOUR_S, SLOT_S
 from controller.core.status import Slot, Status
 from controller.daemon.devices import Devices
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
@@ -34,6 +34,8 @@ from drivers.clock import Clock
 from drivers.errors import InputError
 
 _ALIVE_S = 60  # without a turn for this long, the displays say that the loop has stalled
+_ERROR_SHOWN_S, _JUMP_SHOWN_S = 5 * 60, 15 * 60  # an event of one turn must stay long enough to be seen
+_SHOWN_HISTORY_S = 2 * DAY_S
 _LAST_HAND_BACK_S = 25.0  # of real time; only the exit waits this long for the inverter
 _LAST_RELEASE_S = 4.0  # and this long for the loads, which their own timers free too
 _RECALL_S = 10.0  # and this long for a trial to end
@@ -84,9 +86,9 @@ class Daemon:
         except Exception as error:
             if Problem.INTERNAL_ERROR not in self.problems:
                 logging.getLogger("madeira").exception("internal_error")
-            self.problems.set(Problem.INTERNAL_ERROR, f"{type(error).__name__}: {error}", for_s=5 * 60)
-            self._control.hand_back()
-            self._loads.hand_back()
+            self.problems.set(Problem.INTERNAL_ERROR, f"{type(error).__name__}: {error}", for_s=_ERROR_SHOWN_S)
+            _has_let_go(self._control.hand_back)
+            _has_let_go(self._loads.hand_back)
             blank = Status(self._clock.now_s(), Reason.INTERNAL_ERROR, problems=self.problems.current())
             self._status = replace(blank, identity=self._accounting.identity, dry_run=self.runtime.is_dry_run)
         self._turned_s = self._clock.monotonic_s()
@@ -142,9 +144,9 @@ class Daemon:
     def close(self) -> None:
         try:
             self._recall_loan()
-            if not self._control.hand_back(_LAST_HAND_BACK_S):
+            if not _has_let_go(lambda: self._control.hand_back(_LAST_HAND_BACK_S)):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
-            if not self._loads.hand_back(_LAST_RELEASE_S):
+            if not _has_let_go(lambda: self._loads.hand_back(_LAST_RELEASE_S)):
                 log("hand_back_failed", logging.ERROR, detail="A load did not answer. Run `madeira hand-back`.")
         finally:
             self._planning.close()
@@ -162,8 +164,8 @@ class Daemon:
         )
 
     def recent_slots(self) -> list[Slot]:
-        since_s = self._status.now_s - 2 * DAY_S
-        return [slot for slot in self._recorder.slots[-2 * 96 :] if slot.start_s >= since_s]
+        latest = self._recorder.slots[-(_SHOWN_HISTORY_S // SLOT_S) :]
+        return [slot for slot in latest if slot.start_s >= self._status.now_s - _SHOWN_HISTORY_S]
 
     def is_alive(self) -> bool:
         return self._clock.monotonic_s() - self._turned_s < _ALIVE_S * self._engine.speed
@@ -271,7 +273,9 @@ class Daemon:
         if not jump_s:
             return
         if not was_in_doubt:
-            self.problems.set(Problem.CLOCK_JUMPED, f"The clock jumped by {jump_s / HOUR_S:+.2f} h.", for_s=15 * 60)
+            self.problems.set(
+                Problem.CLOCK_JUMPED, f"The clock jumped by {jump_s / HOUR_S:+.2f} h.", for_s=_JUMP_SHOWN_S
+            )
         self._planning.forget()
         self._accounting.checkpoint(review=True)
         self._requests.follow_jump(jump_s)
@@ -293,3 +297,11 @@ class Daemon:
         is_capped = is_slow and math.isfinite(limits.import_kw) and math.isfinite(cap_kw)
         self.problems.set(Problem.SLOW_METER, f"Grid charging is kept to {cap_kw:.1f} kW." if is_capped else None)
         return cap_kw
+
+
+def _has_let_go(hand_back: Callable[[], bool]) -> bool:
+    """A bug in one hand-back counts as its failure, and must not prevent the next."""
+    try:
+        return hand_back()
+    except Exception:
+        return False

@@ -85,3 +85,6 @@ class Wiring:
             self._line_to(before.addresses[place]).submit(device.close)
         if before.broker and before.broker is not kept.broker:
             self._engine.runner("broker", before.broker.stop)
+        if before.homeassistant and before.homeassistant is not kept.homeassistant:
+            # On the inverter's line, so that its last hand-back goes out first.
+            self._line_to(before.addresses["inverter"]).submit(before.homeassistant.close)

@@ -63,6 +63,18 @@ def test_a_battery_that_ignores_its_command_raises_an_alert(charging):
     assert_recovers(charging, 80)
 
 
+def test_a_battery_that_obeys_after_a_lost_link_is_not_blamed_for_the_time_before(charging):
+    charging.plant.set_fault(Fault.IGNORES_COMMANDS)
+    charging.run(120)
+    assert Problem.NOT_OBEYING in charging.status.problems
+    charging.plant.set_fault(Fault.LOST_LINK)
+    charging.run(10)
+    for fault in (Fault.IGNORES_COMMANDS, Fault.LOST_LINK):
+        charging.plant.set_fault(fault, on=False)
+    charging.run(30)
+    assert not charging.status.problems
+
+
 @pytest.mark.parametrize("meter_period_s", [0, 180])
 def test_a_battery_whose_power_is_seldom_refreshed_is_judged_only_by_a_new_reading(tmp_path, meter_period_s):
     hardware = {"meter_period_s": meter_period_s, "battery_period_s": 180}

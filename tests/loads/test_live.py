@@ -49,6 +49,19 @@ def test_a_heater_is_first_run_to_its_thermostat_and_then_waits_for_the_night(tm
         assert not rig.status.problems
 
 
+@pytest.mark.parametrize("is_stopping", [False, True])
+def test_a_bug_in_the_inverters_hand_back_does_not_keep_a_load_off(tmp_path, monkeypatch, is_stopping):
+    with paused_heater(tmp_path) as rig:
+        monkeypatch.setattr("controller.daemon.fast.control.Control.hand_back", lambda *_: 1 / 0)
+        if is_stopping:
+            rig.stop()
+        else:
+            monkeypatch.setattr("controller.daemon.fast.control.follow", lambda *_: 1 / 0)
+            rig.run(4)
+            assert rig.status.reason is Reason.INTERNAL_ERROR
+        assert rig.relays["heater"].is_on
+
+
 @pytest.mark.parametrize("hand_back", [True, False])
 def test_both_loads_run_again_when_the_controller_is_gone(tmp_path, hand_back):
     with LoadRig(tmp_path, switched(HEATER), switched(CAR), grid={"contract_kva": 6.9}) as rig:

@@ -1,7 +1,6 @@
 """Feeding each turn's evidence to the parts that learn from it."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -26,6 +25,7 @@ _AT_THE_METER_KW = 0.1  # with less at the meter, the battery may just be follow
 _FROM_STOP_PERCENT = 1.0  # a level this near to a stop is at it
 _OTHER_BATTERY_SHARE = 0.1  # a new capacity in the site file, this far from the measured one, discards the spans
 _NEWS_SHARE = 0.2  # a change of the model by this much is worth a new plan
+_STORED_FORM = TypeAdapter(Knowledge)
 
 
 class Learner:
@@ -44,13 +44,13 @@ class Learner:
         self.model = self.known.model(self._nameplate, None)
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self.known)
+        return dict(_STORED_FORM.dump_python(self.known, warnings=False))
 
     def restore(self, saved: object) -> None:
         """What cannot be read is learned again."""
         before = self.known
         try:
-            self.known = TypeAdapter(Knowledge).validate_python(saved)
+            self.known = _STORED_FORM.validate_python(saved)
             self._review()
         except (ValidationError, ValueError, LookupError, ArithmeticError):
             self.known = before

@@ -32,8 +32,9 @@ from drivers.clock import Clock
 STEP_S = 2.0
 _LEAST_APPROACH_S = 15.0  # ease into a level, since meter and inverter lag by some seconds
 _UNDER_LIMIT_KW = 0.1  # at the limit itself the inverter curtails, and no meter shows what that hides
-_AT_STOP_PERCENT = 1.0
+_AT_STOP_PERCENT = 1.0  # the coarsest step in which inverters report their charge
 _NUDGE_KW = 0.15  # more than the coarsest meter rounds away
+_FAR_OFF_KW = 4 * FLOWING_KW  # nearer to its aim than this, the battery is not shown as changing course
 _FULL_POWER = Override(Mode.CHARGE, None, -math.inf, math.inf)
 
 
@@ -128,6 +129,7 @@ class Control:
     def act(self, sensed: Sensed, orders: Orders, step_s: float) -> Decision:
         estimate, self.is_changing = sensed.estimate, False
         if estimate is None or sensed.why_not:
+            self._obedience = Obedience()
             self._problems.set(Problem.NOT_OBEYING, None)
             # Writes may work where reads fail, and on some devices our retries keep the timer alive.
             if sensed.why_not is not Reason.LINK_LOST or sensed.link_just_failed:
@@ -136,7 +138,7 @@ class Control:
             return self._decision
         self._decision = self._decide(sensed, estimate, orders, step_s)
         if not self._dry_run:
-            self._command(sensed.reading, estimate, orders.override is None, step_s)
+            self._command(replace(sensed.reading, pv_kw=sensed.own_pv_kw), estimate, orders.override is None, step_s)
             self._curtail(sensed.own_pv_kw, estimate, orders, step_s)
         elif self.may_command and self.hand_back():
             self.may_command = False
@@ -235,6 +237,7 @@ class Control:
         return reason
 
     def _command(self, reading: Reading, estimate: Estimate, is_plan: bool, step_s: float) -> None:
+        """`reading` has only the PV that passes this inverter, since a command can hold back no other."""
         at_s, learner, commander = self._clock.monotonic_s(), self._learner, self._commander
         complaint = self._obedience.complaint(
             commander.in_force, estimate, learner.model, learner.unmet_kw, learner.is_clipping, at_s
@@ -244,7 +247,7 @@ class Control:
         if actuator.apply(self._decision, reading, estimate, self._limits, is_plan, at_s, step_s):
             self.curtailing.forget_writing()
         aimed_kw, battery_kw = actuator.aimed_kw, estimate.battery_kw
-        is_opposed = abs(aimed_kw - battery_kw) > 4 * FLOWING_KW and aimed_kw * battery_kw < FLOWING_KW
+        is_opposed = abs(aimed_kw - battery_kw) > _FAR_OFF_KW and aimed_kw * battery_kw < FLOWING_KW
         self.is_changing = is_opposed and at_s - actuator.changed_s < learner.patience_s
 
     def _curtail(self, own_pv_kw: float, estimate: Estimate, orders: Orders, step_s: float) -> None:

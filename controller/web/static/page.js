@@ -56,7 +56,7 @@ function showStory() {
   write("#about", tr("Madeira controller {version} · times in {zone}", { version: status.version, zone: status.timezone }));
   find("#simulated").hidden = !status.simulated;
   find("#dry-run").hidden = !status.dry_run;
-  const activity = ACTIVITIES[status.activity] ?? mark("No reading from the battery");
+  const activity = ACTIVITIES[status.activity] ?? (status.reason === "trying_commands" ? mark("A trial is running") : mark("No reading from the battery"));
   write("#activity", tr(activity, { power: say.kw(Math.abs(status.battery_kw)) }));
   write("#explanation", status.explanation[language]);
   write("#next", status.next.explanation[language]);

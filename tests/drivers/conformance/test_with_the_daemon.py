@@ -59,6 +59,15 @@ def test_a_hold_does_not_keep_the_panels_down_after_sunrise(tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", ["huawei", "sma"])
+def test_a_hold_spares_only_the_hybrids_own_panels(tmp_path, kind):
+    second = {"other_pv": [{"kind": "sunspec", "host": "127.0.0.1", "port": 1503}], "hardware": {"other_pv_share": 0.8}}
+    with rig_of(kind, tmp_path, home=SteadyHome(2.5, 2.0), **second) as rig:
+        rig.override("hold")
+        flows = rig.run(90)[-1]
+        assert flows.curtailed_kw == 0 and 0.3 < flows.battery_kw < 1
+
+
+@pytest.mark.parametrize("kind", ["huawei", "sma"])
 def test_sparing_the_panels_never_breaks_the_contract(tmp_path, kind):
     with rig_of(kind, tmp_path, home=SteadyHome(1.5, 1.0)) as rig:
         rig.override("hold")

@@ -78,6 +78,7 @@ def test_a_reload_keeps_the_connection_unless_its_section_changed(tmp_path):
         rig.reload(homeassistant={"url": f"{rig.stand_in.url}/core"})
         assert rig.devices.homeassistant is not before
         assert rig.run(20)[-1].battery_kw == pytest.approx(1)
+        assert before._closing.is_set()
 
 
 @pytest.fixture
