@@ -57,6 +57,14 @@ def test_a_car_that_is_home_by_day_follows_the_sun():
     assert kwh_of(plan, slots=plan.pv_kw > 1) == pytest.approx(8, abs=0.2)
 
 
+@pytest.mark.parametrize(("need_kwh", "is_bridged"), [(2.0, True), (None, True), (0.0, False)])
+def test_a_slow_relay_is_bridged_unless_its_heater_is_known_to_need_nothing(need_kwh, is_bridged):
+    state = LoadState("heater", need_kwh, last_full_s=EVENING_S - 5 * HOUR_S, delay_s=45.0)
+    plan = planned([HEATER], [state], import_kw=3.3)
+    twice_the_delay_kwh = 3.3 * 2 * 45 / HOUR_S
+    assert plan.dispatch.reserve_kwh == pytest.approx(1 + twice_the_delay_kwh if is_bridged else 0)
+
+
 def test_the_model_gives_a_loads_room_to_a_backup_level():
     now_s, states = local("2025-05-09T23:00"), [LoadState("car", 5.0, DUE_S)]
     assert planned([CAR], states, now_s, import_kw=3.3).loads[0].order.kw > 0

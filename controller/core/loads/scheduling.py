@@ -63,7 +63,8 @@ class LoadScheduler:
     def cover_kwh(self, states: Sequence[LoadState]) -> float:
         """What the battery must hold to carry the house while the slowest load gives way."""
         limits = self._site.limits
-        delay_s = max((state.delay_s for state in states if state.need_kwh), default=0.0)
+        may_run = (state for state in states if state.need_kwh != 0)  # a heater's need is often not known
+        delay_s = max((state.delay_s for state in may_run), default=0.0)
         if delay_s <= _SLOW_S or not math.isfinite(limits.import_kw):
             return 0.0
         return min(limits.import_kw, limits.battery.discharge_kw) * _DELAYS_COVERED * delay_s / HOUR_S
