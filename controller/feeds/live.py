@@ -22,7 +22,7 @@ from controller.feeds.topic import Topic
 from controller.settings import Settings
 from controller.settings.feeds import PriceFeedSettings, WeatherSettings, publication_of
 from drivers.clock import Clock
-from drivers.errors import InputError
+from drivers.errors import InputError, MissingSection
 from drivers.homeassistant.client import HomeAssistant, required
 from drivers.language import tr
 from drivers.mqtt.broker import Broker
@@ -176,6 +176,6 @@ def _first_gain(settings: Settings) -> float | None:
 
 def _subscribed(topic: Topic, broker: Broker | None, key: str) -> FeedSource:
     if broker is None:
-        raise InputError(tr("{key} needs a broker. Add an [mqtt] section with its host.", key=key))
+        raise MissingSection(tr("{key} needs a broker. Add an [mqtt] section with its host.", key=key))
     broker.subscribe(topic.name, lambda message: topic.receive(message.payload))
     return topic

@@ -13,15 +13,19 @@ from controller.feeds.intervals import ConflictError, from_starts
 from controller.tables.clock_changes import to_utc
 from controller.tables.numbers import read_numbers
 from controller.tables.stamps import read_stamps
+from controller.tables.stated_zone import zone_beside, zone_in_names
 from controller.tables.table import Table, is_stamp
 from controller.text import words
 from drivers.errors import InputError
 from drivers.language import mark, tr
 
+_WRITE_OFFSETS = mark("Write each time with its offset from UTC, like 2025-06-01T12:00+01:00.")
 _OWN_CURES = {
     mark("Give --date-order"): mark("Write dates like 2025-06-01."),
     mark("Give --decimal"): mark("Save the file with commas between the columns and decimal points."),
     mark("A table needs both"): mark("It needs a column of times and a column of values, each under a name."),
+    mark("Give the name of that zone"): _WRITE_OFFSETS,
+    mark("Give the zone of the file's clock"): _WRITE_OFFSETS,
     mark("Choose one with --sheet"): mark("Keep only one of them."),
 }
 
@@ -71,9 +75,15 @@ def read_values(table: Table, column: int, signs: str) -> Floats:
 
 
 def read_starts(table: Table, times: list[int], zone: ZoneInfo) -> Floats:
-    """From the first column of times, or from a column of dates and the column of times after it."""
+    """From the first column of times, or from a column of dates and the column of times after it.
+
+    A time without an offset is in the zone that the table names, or else in `zone`.
+    """
     has_date_alone = len(times) > 1 and not any(re.search(r"\d[:h]\d\d", cell) for cell in table.columns[times[0]][:20])
     stamps = read_stamps(table, times[0], times[1] if has_date_alone else None)
+    if np.isnan(stamps.offset_s).any():
+        read_columns = times[:2] if has_date_alone else times[:1]
+        zone = zone_in_names(table, read_columns) or zone_beside(table) or zone
     return to_utc(table, stamps.clock_s, stamps.offset_s, zone, readings=table.lines[:, None].astype(float))
 
 

@@ -53,6 +53,14 @@ def test_real_years_of_prices_are_read(shared, tmp_path, name, hours, negative):
         ("timestamp,price_eur_kwh\n2026-06-20 13:00,-0.01\n2026-06-20 12:00,0.0855\n2026-06-20 12:00,0.0855\n", ""),
         ("Data;Hora;Preço (€/MWh);Volume\n20/06/2026;12:00;85,5;1\n20/06/2026;13:00;-10;2\n", ""),
         ("start,end,ct/kWh\n2026-06-20 12:00,2026-06-20 13:00,8.55\n2026-06-20 13:00,2026-06-20 14:00,-1\n", ""),
+        ("Time (UTC),eur_mwh\n2026-06-20 11:00,85.5\n2026-06-20 12:00,-10\n", ""),
+        ("Time (UTC+2),eur_mwh\n2026-06-20 13:00,85.5\n2026-06-20 14:00,-10\n", ""),
+        ("Time (UTC+5:30),eur_mwh\n2026-06-20T16:30+05:30,85.5\n2026-06-20T17:30+05:30,-10\n", ""),
+        (
+            "Local time,Time (UTC),eur_mwh\n"
+            "2026-06-20 12:00,2026-06-20 11:00,85.5\n2026-06-20 13:00,2026-06-20 12:00,-10\n",
+            "",
+        ),
         ("time,price\n2026-06-20 12:00,€85.50\n2026-06-20 13:00,-€10.00\n", 'unit = "MWh"'),
     ],
 )
@@ -98,6 +106,8 @@ def test_the_autumn_hour_is_priced_twice(tmp_path):
         ("time,eur_mwh\n2026-06-20 12:00,85\n", 'unit = "kWh"', "is in MWh, but prices.unit"),
         ("time,eur_mwh\n2026-06-20 12:00,85\n2026-06-20 12:00,86\n", "", "line 3: two different values"),
         ("time,eur_mwh\n01/02/2026 12:00,85\n", "", "Write dates like 2025-06-01."),
+        ("Time (UTC+5:30),eur_mwh\n2026-06-20 12:00,85\n", "", "Write each time with its offset from UTC"),
+        ("time,eur_mwh\n2026-03-29 00:30,85\n2026-03-29 01:30,85\n", "", "Write each time with its offset from UTC"),
         ("time,price_pt,price_es\n2026-06-20 12:00,85,86\n", "", "cannot tell which columns"),
         ("time,eur_mwh\n", "", "a column of times and a column of values"),
         ("time,eur_mwh\n2026-06-20 12:00,\n", "", "no row has a value"),
