@@ -16,6 +16,7 @@ from controller.text import quoted
 from drivers.language import tr
 
 _LONGEST_NIGHT_S = 18 * HOUR_S
+_NIGHT_HOURS = {22, 23, 0, 1, 2, 3}
 
 
 def with_blanks_read(
@@ -37,7 +38,7 @@ def with_blanks_read(
                 is_zero = is_blank & _other_direction_runs(channel, others, starts_s, daylight)
                 why = tr("Blanks in {name} were read as 0 where energy went the other way.", name=quoted(channel.name))
             if is_zero.any():
-                channel = replace(channel, kw=np.where(is_zero, 0, channel.kw), notes=(*channel.notes, why))
+                channel = replace(channel, kw=np.where(is_zero, 0, channel.kw)).with_note(why)
         filled.append(channel)
     return filled
 
@@ -45,11 +46,12 @@ def with_blanks_read(
 def _through_a_night(is_blank: np.ndarray, starts_s: Floats, zone: ZoneInfo) -> np.ndarray:
     """A blank that lasts no longer than a night, and lies in one, is an inverter asleep."""
     is_dark = np.zeros(len(is_blank), bool)
-    for first, end in np.flatnonzero(np.diff(is_blank, prepend=False, append=False)).reshape(-1, 2):
+    edges_of_blanks = np.flatnonzero(np.diff(is_blank, prepend=False, append=False))
+    for first, end in edges_of_blanks.reshape(-1, 2):
         start_s, end_s = starts_s[first], starts_s[end - 1]
         if end_s - start_s <= _LONGEST_NIGHT_S:
             hours = {datetime.fromtimestamp(at_s, zone).hour for at_s in (*np.arange(start_s, end_s, HOUR_S), end_s)}
-            is_dark[first:end] = bool(hours & {22, 23, 0, 1, 2, 3})
+            is_dark[first:end] = bool(hours & _NIGHT_HOURS)
     return is_dark
 
 
@@ -58,11 +60,13 @@ def _other_tariff_runs(channel: Channel, others: list[Channel]) -> np.ndarray:
     runs = np.zeros(len(channel.kw), bool)
     if channel.unit.is_counter or v.PHASES.intersection(part_of(channel.name)):
         return runs
+    has_value = ~np.isnan(channel.kw)
     for other in others:
         if other.role is channel.role:
-            has_value = ~np.isnan(other.kw)
-            if np.sum(has_value & ~np.isnan(channel.kw)) < 0.1 * min(has_value.sum(), np.sum(~np.isnan(channel.kw))):
-                runs |= has_value
+            other_has_value = ~np.isnan(other.kw)
+            rows_together = np.sum(has_value & other_has_value)
+            if rows_together < 0.1 * min(has_value.sum(), other_has_value.sum()):
+                runs |= other_has_value
     return runs
 
 
@@ -77,7 +81,9 @@ def _other_direction_runs(channel: Channel, others: list[Channel], starts_s: Flo
         elif channel.role is Role.EXPORT and other.role in (Role.IMPORT, Role.LOAD):
             runs |= ~np.isnan(other.kw)
     is_blank = np.isnan(channel.kw)
-    if np.sum(channel.kw == 0) < 0.05 * is_blank.sum() and is_blank.mean() > 0.05:
+    has_many_blanks = is_blank.mean() > 0.05
+    has_hardly_a_zero = np.sum(channel.kw == 0) < 0.05 * is_blank.sum()
+    if has_many_blanks and has_hardly_a_zero:
         return runs
     first_s = starts_s[np.argmin(is_blank)]
     starts_later = channel.role is Role.EXPORT and first_s - starts_s[0] >= DAY_S

@@ -9,17 +9,19 @@ import numpy as np
 from controller.history import vocabulary as v
 from controller.history.balance import BALANCED, Chosen, imbalance, total_kw
 from controller.history.layout import Layout, Role
-from controller.history.names import charging_sign, flow_of, part_of, says, subject_of
+from controller.history.names import are_parts, charging_sign, flow_of, part_of, says, stem_of, subject_of
 from controller.history.power import Channel
-from controller.history.roles import are_parts, several_for, stem_of
+from controller.history.roles import several_for_role
 
 _SAME = 0.01  # of the energy: rounding, between two columns that measure one thing
-_MOST_COMBINATIONS = 64
+_MOST_COMBINATIONS = 64  # of options that are tried against the balance; their number multiplies with each role
 
 Option = list[Channel]
+"""Channels whose sum could play a role."""
 
 
 def choose(path: Path, channels: list[Channel], needed: set[Role], layout: Layout) -> Chosen:
+    """Raises InputError if a needed role has several options, and neither the balance nor a name prefers one."""
     options: dict[Role, list[Option]] = {}
     for role in dict.fromkeys(channel.role for channel in channels):
         own = [channel for channel in channels if channel.role is role]
@@ -38,7 +40,7 @@ def choose(path: Path, channels: list[Channel], needed: set[Role], layout: Layou
         if len(found) == 1:
             chosen[role] = found[0]
         elif role in needed:
-            raise several_for(path, role, [channel.name for option in found for channel in option])
+            raise several_for_role(path, role, [channel.name for option in found for channel in option])
     return chosen
 
 
@@ -63,7 +65,7 @@ def _options(channels: list[Channel]) -> list[Option]:
 
 
 def _best(options: list[Option]) -> list[Option]:
-    """Of two that agree, or that name one thing, the energy of each interval is the surest and a part the least."""
+    """Of options that agree, or that name one thing, keep only the surest."""
     kept: list[Option] = []
     for option in sorted(options, key=_rank):
         if not any(_agree(option, other) or _is_lesser_twin(option, other) for other in kept):
@@ -72,8 +74,13 @@ def _best(options: list[Option]) -> list[Option]:
 
 
 def _rank(option: Option) -> tuple[bool, ...]:
+    """Surest first: the energy of each interval, then power, then a counter, and last one part without the others."""
     unit, is_in_parts = option[0].unit, bool(part_of(option[0].name))
-    return is_in_parts and len(option) == 1, unit.is_counter, not unit.is_energy, is_in_parts
+    return _is_lone_part(option), unit.is_counter, not unit.is_energy, is_in_parts
+
+
+def _is_lone_part(option: Option) -> bool:
+    return len(option) == 1 and bool(part_of(option[0].name))
 
 
 def _agree(one: Option, other: Option) -> bool:
@@ -83,8 +90,9 @@ def _agree(one: Option, other: Option) -> bool:
 
 def _is_lesser_twin(option: Option, other: Option) -> bool:
     subject, others = subject_of(option[0].name), subject_of(other[0].name)
-    is_lone_part = _rank(option)[0] > _rank(other)[0]
-    return _rank(option) > _rank(other) and (is_lone_part or subject <= others or others <= subject)
+    name_one_thing = subject <= others or others <= subject
+    is_part_of_other = _is_lone_part(option) and not _is_lone_part(other)
+    return _rank(option) > _rank(other) and (name_one_thing or is_part_of_other)
 
 
 def _preferring(options: list[Option], is_preferred: Callable[[Option], bool]) -> list[Option]:

@@ -13,7 +13,8 @@ from controller.tables.rows import Row, Sheet
 from controller.tables.table import HEADER_WITHIN_ROWS, is_number, is_stamp
 from drivers.language import tr
 
-END_OF_INTERVAL = "end of the interval"
+END_OF_INTERVAL = "end of the interval"  # the name of the new column of times, by which `sources` knows the table
+_SHORTEST_DAY_H = 23
 _STEPS_S = (3600, 1800, 900, 600, 300)
 _CLOCK = re.compile(r"\d\d?[:h]\d\d(?::00)?(?:\s*[ap]m)?|\b\d\d? ?[ap]m", re.IGNORECASE)
 _NUMBERED = re.compile(r"(\D*?)(\d{1,3})(?:\s*[-–]\s*\d\d?)?(\D*)")  # H1, ea96, 0-1
@@ -21,7 +22,9 @@ _NUMBERED = re.compile(r"(\D*?)(\d{1,3})(?:\s*[-–]\s*\d\d?)?(\D*)")  # H1, ea9
 
 @dataclass(frozen=True, slots=True)
 class _Slots:
-    first: int  # the column
+    """The columns that hold a day's intervals."""
+
+    first: int  # the index of the first column
     ends_s: list[int]  # since midnight, for each column
     step_s: int
 
@@ -31,12 +34,13 @@ class _Slots:
 
 
 def unfold_days(sheet: Sheet) -> Sheet:
+    """Any other sheet comes back as it was."""
     top = list(islice(sheet.rows, HEADER_WITHIN_ROWS))
     for at, (line, cells) in enumerate(top):
         header = [cell.strip('=" ') for cell in cells]
         if len(header) < 24 or not (slots := _slots(header)):
             continue
-        sample = [cells for _, cells in top[at + 1 :] if len(cells) >= slots.first + 23]
+        sample = [cells for _, cells in top[at + 1 :] if len(cells) >= slots.first + _SHORTEST_DAY_H]
         beside = [column for column in range(len(header)) if not slots.first <= column < slots.after]
         dated = [column for column in beside if any(_is_date(_cell(cells, column)) for cells in sample)]
         if not dated or _has_times(sample, dated[0]):
@@ -47,14 +51,10 @@ def unfold_days(sheet: Sheet) -> Sheet:
         names = ["date", *(header[column] for column in kept[1:]), END_OF_INTERVAL, f"value {unit}".strip()]
         is_open_ended = not any(header[slots.after :])
         rows = _intervals(chain(top[at + 1 :], sheet.rows), kept, slots, is_open_ended)
-        passed_over = [
-            header[column] or tr("column {column}", column=column + 1) for column in amounts if header[column]
-        ]
-        notes = (
-            tr("Each row holds a day."),
-            *([tr("Not used: {passed_over}.", passed_over=listed(passed_over, 99))] if passed_over else []),
-        )
-        return replace(sheet, rows=chain(top[:at], [(line, names)], rows), notes=notes)
+        notes = [tr("Each row holds a day.")]
+        if passed_over := [header[column] for column in amounts if header[column]]:
+            notes.append(tr("Not used: {passed_over}.", passed_over=listed(passed_over, len(passed_over))))
+        return replace(sheet, rows=chain(top[:at], [(line, names)], rows), notes=tuple(notes))
     return replace(sheet, rows=chain(top, sheet.rows))
 
 
@@ -63,6 +63,7 @@ def _cell(cells: list[str], column: int) -> str:
 
 
 def _is_date(cell: str) -> bool:
+    """Also 20250601, and a spreadsheet's count of days."""
     return is_stamp(cell) or bool(re.fullmatch(r"20\d\d[01]\d[0-3]\d|[45]\d{4}", cell))
 
 
@@ -79,20 +80,22 @@ def _slots(header: list[str]) -> _Slots | None:
     first = 0
     for kind, run in groupby(map(_slot_name, header), key=lambda slot: slot[0]):
         counts = [count for _, count in run]
-        if kind is not None and len(counts) >= 23:
+        if kind is not None and len(counts) >= _SHORTEST_DAY_H:
             step_s = min(_STEPS_S, key=lambda step_s: abs(DAY_S / step_s - len(counts)))
             if kind == "clock":  # the last column may close the day with 0:00
                 counts = [count or (DAY_S if at else 0) for at, count in enumerate(counts)]
             else:
                 counts = [count * step_s for count in counts]
             ends_s = [count + step_s - counts[0] for count in counts]
-            if counts[0] <= step_s and set(ends_s) >= set(range(step_s, DAY_S + 1, step_s)):
+            covers_the_day = set(ends_s) >= set(range(step_s, DAY_S + 1, step_s))
+            if counts[0] <= step_s and covers_the_day:
                 return _Slots(first, ends_s, step_s)
         first += len(counts)
     return None
 
 
 def _slot_name(name: str) -> tuple[str | None, int]:
+    """The kind of name, which a whole run must share, and its number or its seconds since midnight."""
     if (clock := _CLOCK.search(name)) and (time := time_of_day_s(clock[0])):
         return "clock", int(time[0])
     numbered = _NUMBERED.fullmatch(name)
@@ -102,9 +105,11 @@ def _slot_name(name: str) -> tuple[str | None, int]:
 
 
 def _intervals(rows: Iterable[Row], kept: list[int], slots: _Slots, is_open_ended: bool) -> Iterator[Row]:
-    # The day with 25 hours may run past the last name.
-    ends_s = slots.ends_s + list(range(slots.ends_s[-1] + slots.step_s, DAY_S + HOUR_S + 1, slots.step_s))
-    ends = [f"{end_s // 3600:02}:{end_s // 60 % 60:02}" for end_s in (ends_s if is_open_ended else slots.ends_s)]
+    """A row for each interval: the `kept` cells of its day, of which the date is the first, its end and its value."""
+    ends_s = list(slots.ends_s)
+    if is_open_ended:  # the day with 25 hours may run past the last name
+        ends_s += range(ends_s[-1] + slots.step_s, DAY_S + HOUR_S + 1, slots.step_s)
+    ends = [f"{end_s // 3600:02}:{end_s // 60 % 60:02}" for end_s in ends_s]
     days = (row for row in rows if re.search(r"\d", _cell(row[1], kept[0])) and len(row[1]) > slots.first + 1)
     for beside, same_day in groupby(days, key=lambda row: [_cell(row[1], column) for column in kept]):
         pieces = [(line, [cell.strip() for cell in cells[slots.first :][: len(ends)]]) for line, cells in same_day]
@@ -118,7 +123,11 @@ def _intervals(rows: Iterable[Row], kept: list[int], slots: _Slots, is_open_ende
 
 def _blank_padding(before: list[str], after: list[str]) -> None:
     """The day on which the clocks go back may come as two rows, each padded with zeros where the other holds."""
-    filled = [[at for at, cell in enumerate(cells) if cell.strip("0.,")] for cells in (before, after)]
-    if all(filled) and filled[0][-1] < len(before) / 4 and filled[1][0] > filled[0][0]:
-        del before[filled[0][-1] + 1 :]
-        after[: filled[1][0]] = [""] * filled[1][0]
+    filled_before, filled_after = ([at for at, cell in enumerate(row) if cell.strip("0.,")] for row in (before, after))
+    if not filled_before or not filled_after:
+        return
+    last_before, first_after = filled_before[-1], filled_after[0]
+    stops_in_the_small_hours = last_before < len(before) / 4
+    if stops_in_the_small_hours and first_after > filled_before[0]:
+        del before[last_before + 1 :]
+        after[:first_after] = [""] * first_after

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.core.series import DAY_S, HOUR_S, Floats
+from controller.history.timing import Timing
 from controller.tables.clock_changes import to_utc
 from controller.tables.rows import MAX_ROWS, too_large
-from controller.tables.stamps import Stamps
 from controller.tables.table import Table
 from drivers.errors import InputError
 from drivers.language import tr, tr_count
 
 _LONGEST_STEP_S = 3 * HOUR_S
-_ROWS_THAT_SET_A_STEP = 12
+_ROWS_THAT_SET_A_STEP = 12  # in a row at one spacing; fewer may be rows that are missing
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,40 +27,20 @@ class Intervals:
 
 
 def in_order(
-    table: Table, stamps: Stamps, readings: Floats, zone: ZoneInfo, marks_end: bool, may_shift: bool, notes: list[str]
+    table: Table, timing: Timing, readings: Floats, site_zone: ZoneInfo, notes: list[str]
 ) -> tuple[Floats, NDArray[np.intp]]:
     """Sorted UTC instants, each once, and the rows that they came from."""
-
-    def ordered(ahead_h: int) -> tuple[Floats, NDArray[np.intp]]:
-        instants_s = to_utc(table, stamps.clock_s - ahead_h * HOUR_S, stamps.offset_s, zone, readings, marks_end)
-        rows = _without_repeats(table, instants_s, readings, zone)
-        return instants_s[rows], rows
-
-    is_local = bool(np.isnan(stamps.offset_s).all())
+    zone, is_local = timing.zone or site_zone, np.isnan(timing.stamps.offset_s)
     try:
-        instants_s, rows = ordered(0)
-    except InputError as error:
-        # All of Europe changes its clocks at one instant, so the hour that a file repeats shows its zone.
-        for ahead_h in (1, -1, 2, -2) if may_shift and is_local else ():
-            try:
-                instants_s, rows = ordered(ahead_h)
-            except InputError:
-                continue
-            if len(rows) > len(np.unique(stamps.clock_s)):
-                notes.append(
-                    tr(
-                        "The hour that the file repeats in autumn shows that its clock is {ahead_h} h {side} {zone}, "
-                        "and it was read so. Check site.timezone, or give --timezone.",
-                        ahead_h=abs(ahead_h),
-                        side=tr("ahead of") if ahead_h > 0 else tr("behind"),
-                        zone=zone.key,
-                    )
-                )
-                break
-        else:
-            raise error from None
+        instants_s, rows = _ordered(table, timing, readings, zone)
+    except InputError:
+        may_be_another_zone = timing.zone is None and is_local.all()
+        shifted = _on_a_neighbouring_clock(table, timing, readings, zone, notes) if may_be_another_zone else None
+        if shifted is None:
+            raise
+        instants_s, rows = shifted
     else:
-        if np.isnan(stamps.offset_s).any():
+        if is_local.any():
             notes.append(tr("Times have no offset and were read as {zone}.", zone=zone.key))
     if repeats := len(readings) - len(rows):
         notes.append(
@@ -71,11 +51,46 @@ def in_order(
     return instants_s, rows
 
 
+def _ordered(
+    table: Table, timing: Timing, readings: Floats, zone: ZoneInfo, ahead_h: int = 0
+) -> tuple[Floats, NDArray[np.intp]]:
+    clock_s = timing.stamps.clock_s - ahead_h * HOUR_S
+    instants_s = to_utc(table, clock_s, timing.stamps.offset_s, zone, readings, timing.marks_end)
+    rows = _without_repeats(table, instants_s, readings, zone)
+    return instants_s[rows], rows
+
+
+def _on_a_neighbouring_clock(
+    table: Table, timing: Timing, readings: Floats, zone: ZoneInfo, notes: list[str]
+) -> tuple[Floats, NDArray[np.intp]] | None:
+    """All of Europe changes its clocks at one instant, so the hour that a file repeats shows its zone."""
+    for ahead_h in (1, -1, 2, -2):
+        try:
+            instants_s, rows = _ordered(table, timing, readings, zone, ahead_h)
+        except InputError:
+            continue
+        has_a_repeated_hour = len(rows) > len(np.unique(timing.stamps.clock_s))
+        if has_a_repeated_hour:
+            notes.append(
+                tr(
+                    "The hour that the file repeats in autumn shows that its clock is {ahead_h} h {side} {zone}, "
+                    "and it was read so. Check site.timezone, or give --timezone.",
+                    ahead_h=abs(ahead_h),
+                    side=tr("ahead of") if ahead_h > 0 else tr("behind"),
+                    zone=zone.key,
+                )
+            )
+            return instants_s, rows
+    return None
+
+
 def _without_repeats(table: Table, instants_s: Floats, readings: Floats, zone: ZoneInfo) -> NDArray[np.intp]:
-    rows = np.lexsort((np.isnan(readings).sum(axis=1), instants_s))  # of two rows for one time, the fuller first
+    """The rows in order of time, one for each instant. Raises InputError if two rows for one instant disagree."""
+    blanks = np.isnan(readings).sum(axis=1)
+    rows = np.lexsort((blanks, instants_s))  # of two rows for one time, the fuller comes first
     rows = rows[~np.isnan(instants_s[rows])]
     is_first = np.diff(instants_s[rows], prepend=-np.inf) > 0
-    firsts = rows[is_first][np.cumsum(is_first) - 1]
+    firsts = rows[is_first][np.cumsum(is_first) - 1]  # for each row, the first that has its instant
     differs = (np.abs(readings[rows] - readings[firsts]) > 1e-9).any(axis=1)
     if differs.any():
         row, first = rows[differs][0], firsts[differs][0]
@@ -127,12 +142,18 @@ def row_intervals(table: Table, instants_s: Floats, step_s: float, marks_end: bo
     run_lengths = np.diff(run_starts, append=len(apart_s))
     is_steady = np.repeat(run_lengths >= _ROWS_THAT_SET_A_STEP, run_lengths) & (apart_s <= _LONGEST_STEP_S)
     row_s = np.where(is_steady & holds_energy, apart_s, np.minimum(apart_s, step_s))
-    row_s = np.append(max(row_s[0], step_s), row_s) if marks_end else np.append(row_s, max(row_s[-1], step_s))
+    if marks_end:  # one row has no neighbour to measure by, and lasts as long as the row beside it
+        row_s = np.append(max(row_s[0], step_s), row_s)
+        row_starts_s = instants_s - row_s
+    else:
+        row_s = np.append(row_s, max(row_s[-1], step_s))
+        row_starts_s = instants_s
     parts = np.ceil(row_s / step_s).astype(int)
     if parts.sum() > MAX_ROWS:
         raise too_large(table.path)
     rows = np.repeat(np.arange(len(row_s)), parts)
-    part = np.arange(len(rows)) - (np.cumsum(parts) - parts)[rows]
-    starts_s = (instants_s - marks_end * row_s)[rows] + part * step_s
+    parts_before_row = np.cumsum(parts) - parts
+    part_within_row = np.arange(len(rows)) - parts_before_row[rows]
+    starts_s = row_starts_s[rows] + part_within_row * step_s
     row_s[-1] = max(row_s[-1], step_s)  # no later row cuts the last one short
     return Intervals(starts_s, rows, row_s[rows])

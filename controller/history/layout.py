@@ -17,6 +17,10 @@ class Role(StrEnum):
     BATTERY = "battery"  # positive on charge
 
 
+WHOLE_HOME_ROLES = (Role.LOAD, Role.IMPORT, Role.GRID)
+"""A history needs one of these. The earlier a role stands, the better it shows what the home consumes."""
+
+
 class Unit(StrEnum):
     W = "W"
     KW = "kW"
@@ -30,8 +34,12 @@ class Unit(StrEnum):
         return next((unit for unit in cls if unit.lower() == text.lower()), None)
 
     @property
+    def is_kilo(self) -> bool:
+        return self.startswith("k")
+
+    @property
     def to_kilo(self) -> float:
-        return 1.0 if self.startswith("k") else 0.001
+        return 1.0 if self.is_kilo else 0.001
 
     @property
     def is_energy(self) -> bool:
@@ -43,7 +51,11 @@ class Unit(StrEnum):
 
     @property
     def as_counter(self) -> "Unit":
-        return Unit.KWH_COUNTER if self.startswith("k") else Unit.WH_COUNTER
+        return Unit.KWH_COUNTER if self.is_kilo else Unit.WH_COUNTER
+
+    @property
+    def as_interval_energy(self) -> "Unit":
+        return Unit.KWH if self.is_kilo else Unit.WH
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,12 +11,13 @@ from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import tr
 
-MARKET_TIME = "market time"
+MARKET_TIME = "market time"  # the name of the new column of times, by which `sources` knows the table
 _DIRECTIONS = {"E": "Import", "B": "Export"}  # by the first letter of a register's suffix
-_SUFFIX, _UNIT, _MINUTES = 4, 7, 8
+_SUFFIX, _UNIT, _MINUTES = 4, 7, 8  # the cells of a 200 record
 
 
 def unfold_nem12(path: Path, sheet: Sheet) -> Sheet:
+    """A row for each interval of each register. Any other sheet comes back as it was."""
     top = list(islice(sheet.rows, HEADER_WITHIN_ROWS))
     rows = chain(top, sheet.rows)
     records = [cells for _, cells in top if cells]
@@ -37,6 +38,7 @@ def _intervals(path: Path, rows: Iterable[Row]) -> Iterator[Row]:
         elif cells[:1] == ["300"]:
             count = 1440 // minutes if minutes else 0
             values, after = cells[2 : 2 + count], "".join(cells[2 + count : 3 + count])
+            # The values are followed by a flag for their quality, which is a letter.
             if not count or len(values) < count or values[-1][:1].isalpha() or is_number(after):
                 raise InputError(
                     tr(

@@ -1,6 +1,6 @@
-"""From what a column holds (power, energy or a running counter) to mean kW."""
+"""Channels of mean kW, and how a running counter or a series of changes becomes one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,19 +11,11 @@ from controller.text import quoted
 from drivers.errors import InputError
 from drivers.language import mark, tr
 
-MAX_HOME_KW = 250.0
-HOME_MEAN_KW = (0.05, 8.0)  # narrower than a factor of 1,000, so that at most one of W and kW fits
-_MIN_HOME_PEAK_KW = 0.03
+MAX_HOME_KW = 250.0  # a larger value is a fault, or is in another unit
+_HOME_MEAN_KW = (0.05, 8.0)  # narrower than a factor of 1,000, so that at most one of W and kW fits
+SURELY_COUNTING_RISES = 20  # after this many, values that hardly ever fall are a counter's
 _RESET_BELOW = 0.5  # of the reading before; a smaller fall is rounding or a correction
 _UNITS = mark("W, kW, Wh, kWh, Wh-counter or kWh-counter")
-_TOO_LARGE_FOR = {  # what values that are too large for their unit may be
-    Unit.W: (Unit.WH_COUNTER,),
-    Unit.KW: (Unit.W,),
-    Unit.WH: (Unit.WH_COUNTER,),
-    Unit.KWH: (Unit.WH, Unit.W, Unit.KWH_COUNTER),
-    Unit.WH_COUNTER: (Unit.W,),
-    Unit.KWH_COUNTER: (Unit.WH_COUNTER, Unit.W),
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +30,9 @@ class Channel:
     takes_turns: bool = False  # with another of its role, so that each has the rows that the other lacks
     notes: tuple[str, ...] = ()  # said only if the channel is used
 
+    def with_note(self, note: str) -> "Channel":
+        return replace(self, notes=(*self.notes, note))
+
 
 @dataclass(frozen=True, slots=True)
 class Extra:
@@ -50,12 +45,14 @@ class Extra:
 
 @dataclass(frozen=True, slots=True)
 class Measured:
+    """All that a file measures, on one set of intervals, before any channel is checked or chosen."""
+
     starts_s: Floats
     step_s: float
     channels: list[Channel]
-    needed: set[Role]  # channels of other roles only check these
+    needed: set[Role]  # for the load and the PV; channels of other roles serve only as a check
     extras: list[Extra]
-    with_numbers: list[str]  # every column or entity that holds any
+    with_numbers: list[str]  # the name of every column or entity that holds numbers
     notes: list[str]
 
 
@@ -72,13 +69,25 @@ def unknown_unit(path: Path, name: str, role: Role) -> InputError:
     )
 
 
+def no_values(path: Path, name: str) -> InputError:
+    return InputError(
+        tr("{path}: {name} has no values. Download the data again, or remove it.", path=path, name=quoted(name))
+    )
+
+
+def is_mean_of_a_home(kw: float) -> bool:
+    return _HOME_MEAN_KW[0] <= kw <= _HOME_MEAN_KW[1]
+
+
 def counting_rises(values: Floats) -> int:
     """How often the values rise, if they behave like a counter: one that only climbs, or starts again."""
     known = values[~np.isnan(values)]
     changes = np.diff(known)
     rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
     resets = np.sum((changes < 0) & (known[1:] < 0.2 * known[:-1]))
-    return rises if falls - resets <= 0.02 * rises and resets <= 0.25 * rises else 0
+    hardly_falls = falls - resets <= 0.02 * rises
+    seldom_resets = resets <= 0.25 * rises
+    return rises if hardly_falls and seldom_resets else 0
 
 
 def counter_kw(read_s: Floats, totals_kwh: Floats, edges_s: Floats, longest_s: float) -> Floats:
@@ -90,13 +99,14 @@ def counter_kw(read_s: Floats, totals_kwh: Floats, edges_s: Floats, longest_s: f
         return np.full(len(edges_s) - 1, np.nan)
     resets = totals_kwh[1:] < _RESET_BELOW * totals_kwh[:-1]
     runs = np.split(totals_kwh, np.flatnonzero(resets) + 1)
-    used_kwh = np.diff(np.concatenate([np.maximum.accumulate(run) for run in runs]))
+    never_falling_kwh = np.concatenate([np.maximum.accumulate(run) for run in runs])
+    used_kwh = np.diff(never_falling_kwh)
     used_kwh[resets] = totals_kwh[1:][resets]
     kw = used_kwh / np.diff(read_s) * HOUR_S
-    # A counter that has just gone to zero lost its last interval, unless it was standing still. One that
-    # starts again from a large number is a new meter.
     was_moving = np.append(False, kw[:-1] > 0)
-    kw[resets & (((kw == 0) & was_moving) | (kw > 2 * kw[~resets].max(initial=0)))] = np.nan
+    lost_its_last_interval = resets & (kw == 0) & was_moving
+    is_new_meter = resets & (kw > 2 * kw[~resets].max(initial=0))  # it starts again from a large number
+    kw[lost_its_last_interval | is_new_meter] = np.nan
     kw[(np.diff(read_s) > longest_s) & (kw > 0)] = np.nan
     return mean_between(read_s, kw, edges_s)
 
@@ -104,9 +114,10 @@ def counter_kw(read_s: Floats, totals_kwh: Floats, edges_s: Floats, longest_s: f
 def _dropouts(totals: Floats) -> np.ndarray:
     """Zeros that a device reports while it restarts, after which it counts on from where it was."""
     rows = np.arange(len(totals))
-    before = np.maximum.accumulate(np.where(totals > 0, rows, 0))
-    after = np.minimum.accumulate(np.where(totals > 0, rows, len(totals) - 1)[::-1])[::-1]
-    return (totals == 0) & (totals[before] > 0) & (totals[after] >= totals[before])
+    last_positive = np.maximum.accumulate(np.where(totals > 0, rows, 0))
+    next_positive = np.minimum.accumulate(np.where(totals > 0, rows, len(totals) - 1)[::-1])[::-1]
+    before, after = totals[last_positive], totals[next_positive]
+    return (totals == 0) & (before > 0) & (after >= before)
 
 
 def mean_between(changes_s: Floats, kw: Floats, edges_s: Floats) -> Floats:
@@ -117,43 +128,6 @@ def mean_between(changes_s: Floats, kw: Floats, edges_s: Floats) -> Floats:
         return np.diff(np.interp(edges_s, changes_s, running))
 
     covered_s = between_edges((~np.isnan(kw)).astype(float))
-    enough = covered_s >= 0.5 * np.diff(edges_s)
-    return np.where(enough, between_edges(np.nan_to_num(kw)) / np.where(enough, covered_s, 1), np.nan).round(9)
-
-
-def refuse_wrong_unit(path: Path, channel: Channel, whole_kw: Floats, is_insisted_on: bool) -> None:
-    """No home draws hundreds of kW for long, or never more than a night light. `whole_kw` has all its parts."""
-    sizes_kw = np.abs(channel.kw[~np.isnan(channel.kw) & (channel.kw != 0)])
-    if not len(sizes_kw):
-        return
-    name, unit, role = quoted(channel.name), channel.unit, channel.role
-    high_kw = np.quantile(sizes_kw, 0.9, method="lower")
-    if high_kw > MAX_HOME_KW or np.median(sizes_kw) > MAX_HOME_KW / 4:
-        likely = _TOO_LARGE_FOR[unit]
-        raise InputError(
-            tr(
-                "{path}: {name} would mean {high_kw:,.0f} kW, which is no home. That looks like {likely}, "
-                "not {unit}. Give the true unit with --unit, like --unit {role}={likeliest}.",
-                path=path,
-                name=name,
-                high_kw=high_kw,
-                likely=f" {tr('or')} ".join(likely),
-                unit=unit,
-                role=role,
-                likeliest=likely[0],
-            )
-        )
-    is_whole_home = role in (Role.LOAD, Role.GRID, Role.IMPORT)
-    is_tiny = max(sizes_kw.max(), np.abs(np.nan_to_num(whole_kw)).max()) < _MIN_HOME_PEAK_KW
-    if is_whole_home and not is_insisted_on and unit.to_kilo < 1 and is_tiny:
-        raise InputError(
-            tr(
-                "{path}: {name} never passes {sizes_kw:.2g} W, which is no home. That looks like k{unit}, "
-                "not {unit}. Give the true unit with --unit, like --unit {role}=k{unit}.",
-                path=path,
-                name=name,
-                sizes_kw=sizes_kw.max() * 1000,
-                unit=unit,
-                role=role,
-            )
-        )
+    is_covered = covered_s >= 0.5 * np.diff(edges_s)
+    mean_kw = between_edges(np.nan_to_num(kw)) / np.where(is_covered, covered_s, 1)
+    return np.where(is_covered, mean_kw, np.nan).round(9)

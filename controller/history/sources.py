@@ -16,14 +16,14 @@ from drivers.language import mark
 @dataclass(frozen=True, slots=True)
 class Source:
     name: str
-    marks: tuple[str, ...] = ()  # some column's name starts with one of these
+    name_starts: tuple[str, ...] = ()  # it is recognised if some column's name starts with one of these
     roles: Mapping[str, Role | None] = field(default_factory=dict)  # by how a name starts, where words would mislead
-    phrases: tuple[str, ...] = ()  # in place of marks: one of these stands anywhere in the titles and the names
+    phrases: tuple[str, ...] = ()  # or if one of these stands anywhere in the titles and the names
     date_order: str | None = None
     stamps_mark_end: bool | None = False  # None leaves it to the stamps themselves
     is_start_unconfirmed: bool = False  # its stamps are only believed to mark the start
     zone: ZoneInfo | None = None
-    has_counters: bool = False
+    has_counters: bool = False  # its columns of energy may be running totals
     holds_energy: bool = False  # in a column that names no unit
     blank_at_night: bool = False  # the inverter sleeps, and reports nothing rather than zero
 
@@ -103,11 +103,12 @@ _ANY_TABLE = Source(mark("a table"), stamps_mark_end=None, has_counters=True)
 
 
 def recognise(table: Table) -> Source:
-    heading = f" {' '.join(words(' '.join(cell for row in (*table.titles, table.header) for cell in row)))} "
+    heading_words = [word for row in (*table.titles, table.header) for cell in row for word in words(cell)]
+    heading = f" {' '.join(heading_words)} "
     for source in _SOURCES:
         if any(f" {phrase} " in heading for phrase in source.phrases):
             return source
-        if any(_starts(name, mark) for name in table.header for mark in source.marks):
+        if any(_starts(name, start) for name in table.header for start in source.name_starts):
             return source
     return _ANY_TABLE
 

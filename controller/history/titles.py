@@ -18,17 +18,18 @@ _DATE = re.compile(
 
 def unit_in_titles(table: Table) -> Unit | None:
     """A unit beside a number is that number's, as in "Contracted power (kW), 6.9"."""
-    units = {
-        Unit.named(unit[1])
-        for row in table.titles
-        for before, cell, after in zip(["", *row], row, [*row[1:], ""], strict=False)
-        if (unit := _UNIT.search(cell))
-        and not (is_number(before) or is_number(after) or cell[unit.end() :].strip(": ")[:1].isdigit())
-    }
+    units = set()
+    for row in table.titles:
+        for before, cell, after in zip(["", *row], row, [*row[1:], ""], strict=False):
+            if unit := _UNIT.search(cell):
+                number_follows_in_cell = cell[unit.end() :].strip(": ")[:1].isdigit()
+                if not (number_follows_in_cell or is_number(before) or is_number(after)):
+                    units.add(Unit.named(unit[1]))
     return units.pop() if len(units) == 1 else None
 
 
 def roles_in_titles(table: Table) -> set[Role]:
+    """The word "export" does not count, because in a title it mostly means the download itself."""
     said = {word for row in table.titles for cell in row for word in words(cell)} - {"export", "exported"}
     return {role for word in said & (v.LOAD | v.IMPORT | v.EXPORT | v.PV) if (role := role_of(word))}
 

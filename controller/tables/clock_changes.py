@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from controller.core.series import DAY_S, HOUR_S, Floats
+from controller.tables.stamps import is_newest_first
 from controller.tables.stated_zone import zone_at
 from controller.tables.table import Table
 from drivers.language import tr
@@ -14,30 +15,24 @@ from drivers.language import tr
 def to_utc(
     table: Table, clock_s: Floats, offset_s: Floats, zone: ZoneInfo, readings: Floats, marks_end: bool = False
 ) -> Floats:
-    """`readings` has a row of values for each stamp: they tell a repeated hour from a repeated row.
+    """The instant of each stamp. A stamp with no offset is read in `zone`, and one that stands for no time is NaN.
 
-    A row that stands for no time becomes NaN.
+    `readings` has a row of values for each stamp: they tell a repeated hour from a repeated row.
     """
     instants_s = clock_s - offset_s
     local = np.flatnonzero(np.isnan(offset_s))
     if not len(local):
         return instants_s
-    if np.sum(np.sign(np.diff(clock_s[local]))) < 0:
-        local = local[::-1]  # newest first
+    if is_newest_first(clock_s[local]):
+        local = local[::-1]
     shown_s = clock_s[local]
     before_s, after_s = _offsets_s(shown_s, zone)
     opens_gap = np.zeros(len(local), bool)
-    if marks_end:  # the last interval before a change may be stamped on the old clock
-        old_before_s, old_after_s = _offsets_s(shown_s - 1, zone)
-        opens_gap = (before_s < after_s) & (old_before_s == old_after_s)
-        after_s[opens_gap] = before_s[opens_gap]
-        closes_repeat = (old_before_s > old_after_s) & (before_s == after_s)
-        for row in np.flatnonzero(closes_repeat):
-            if np.sum(shown_s == shown_s[row]) > np.sum(shown_s == shown_s[row] - old_before_s[row] + after_s[row]):
-                before_s[row] = old_before_s[row]
+    if marks_end:
+        before_s, after_s, opens_gap = _offsets_of_ends_s(shown_s, before_s, after_s, zone)
     instants_s[local] = shown_s - before_s
 
-    for row in local[opens_gap]:  # with the skipped hour padded, the change is stamped on both clocks
+    for row in local[opens_gap]:  # a file that pads the skipped hour stamps the change on both clocks
         both = local[instants_s[local] == instants_s[row]]
         is_padding = ~np.nan_to_num(readings[both]).any(axis=1)
         if not is_padding.all():
@@ -56,6 +51,32 @@ def to_utc(
     return instants_s
 
 
+def utc_offset_s(clock_s: float, zone: ZoneInfo, fold: int = 0) -> float:
+    """The zone's offset when its clocks show this time. At a change, `fold=1` gives the offset after it."""
+    offset = datetime.fromtimestamp(clock_s, UTC).replace(tzinfo=zone, fold=fold).utcoffset()
+    return offset.total_seconds() if offset else 0.0
+
+
+def _offsets_of_ends_s(
+    shown_s: Floats, before_s: Floats, after_s: Floats, zone: ZoneInfo
+) -> tuple[Floats, Floats, np.ndarray]:
+    """The end of the last interval before a change may be stamped on the old clock, which never quite shows that time.
+
+    Returns the offsets before and after with that allowed for, and which stamps open the hour that spring skips.
+    """
+    old_before_s, old_after_s = _offsets_s(shown_s - 1, zone)
+    opens_gap = (before_s < after_s) & (old_before_s == old_after_s)
+    after_s = np.where(opens_gap, before_s, after_s)
+    before_s = before_s.copy()
+    closes_repeat = (old_before_s > old_after_s) & (before_s == after_s)
+    for row in np.flatnonzero(closes_repeat):
+        start_of_repeat_s = shown_s[row] - old_before_s[row] + after_s[row]
+        is_on_the_old_clock = np.sum(shown_s == shown_s[row]) > np.sum(shown_s == start_of_repeat_s)
+        if is_on_the_old_clock:
+            before_s[row] = old_before_s[row]
+    return before_s, after_s, opens_gap
+
+
 def _without_a_time(
     table: Table,
     skipped: np.ndarray,
@@ -67,19 +88,20 @@ def _without_a_time(
 ) -> np.ndarray:
     """Of the rows in the hour that spring skips, those to leave out: padding, or one stray row.
 
-    Rows that stand in for the following hour are merely on the old clock. A whole hour too many shows another zone.
+    If the following hour is missing, the rows stand in for it on the old clock, and they stay. If the file has both
+    hours in full, its clock is another zone's, and this raises InputError.
     """
     filled = skipped[np.nan_to_num(readings[skipped]).any(axis=1)]
     if not len(filled):
         return skipped
     others_s = np.delete(instants_s, skipped)
     first_s = instants_s[filled].min()
-    before_s = np.unique(others_s[(others_s >= first_s - HOUR_S) & (others_s < first_s)])
-    is_taken = np.any((others_s >= first_s) & (others_s <= instants_s[filled].max()))
-    if not is_taken and np.any(others_s > first_s):
+    hour_before_s = np.unique(others_s[(others_s >= first_s - HOUR_S) & (others_s < first_s)])
+    next_hour_is_there = np.any((others_s >= first_s) & (others_s <= instants_s[filled].max()))
+    if not next_hour_is_there and np.any(others_s > first_s):
         return np.setdiff1d(skipped, filled)
-    is_stray = len(np.unique(clock_s[skipped])) == 1 < len(before_s)
-    if is_taken and (is_stray or (len(filled) == 1 and changes_in_autumn)):
+    is_stray = len(np.unique(clock_s[skipped])) == 1 and len(hour_before_s) > 1
+    if next_hour_is_there and (is_stray or (len(filled) == 1 and changes_in_autumn)):
         return skipped
     shown = datetime.fromtimestamp(clock_s[filled[0]], UTC)
     winter_h = (clock_s[filled[0]] - instants_s[filled[0]]) / HOUR_S
@@ -99,18 +121,13 @@ def _without_a_time(
 
 def _offsets_s(clock_s: Floats, zone: ZoneInfo) -> tuple[Floats, Floats]:
     """Each time's offset before and after a change. They differ only in a skipped or a repeated hour."""
-
-    def offset_s(shown_s: float, fold: int = 0) -> float:
-        offset = datetime.fromtimestamp(shown_s, UTC).replace(tzinfo=zone, fold=fold).utcoffset()
-        return offset.total_seconds() if offset else 0.0
-
     days, day_of_row = np.unique(clock_s // DAY_S, return_inverse=True)
-    at_start_s = np.array([offset_s(day * DAY_S - 1) for day in days])
-    at_end_s = np.array([offset_s((day + 1) * DAY_S, fold=1) for day in days])
+    at_start_s = np.array([utc_offset_s(day * DAY_S - 1, zone) for day in days])
+    at_end_s = np.array([utc_offset_s((day + 1) * DAY_S, zone, fold=1) for day in days])
     before_s = at_start_s[day_of_row]
     after_s = before_s.copy()
     for row in np.flatnonzero((at_start_s != at_end_s)[day_of_row]):
-        before_s[row], after_s[row] = offset_s(clock_s[row]), offset_s(clock_s[row], fold=1)
+        before_s[row], after_s[row] = utc_offset_s(clock_s[row], zone), utc_offset_s(clock_s[row], zone, fold=1)
     return before_s, after_s
 
 

@@ -11,7 +11,7 @@ _MONTHS = (  # how they start in English, Portuguese, Spanish, French, German, I
     "jan ene gen", "feb fev", "mar mrz maa mrt", "apr abr avr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug ago aou", "sep set", "oct out okt ott", "nov", "dec dez dic",
 )  # fmt: skip
-_TIME = re.compile(
+_TIME = re.compile(  # hour, minute, second and AM or PM; then a zone's name; then an offset
     r"(\d\d?)(?:[:h.](\d\d)|(?= ?[ap]m))(?:[:.](\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:dst|(z|utc|gmt|wes?t|[ce]es?t|mes?z|bst))?\s*(?:([-+])(\d\d?):?(\d\d)?)?",
     re.IGNORECASE | re.ASCII,
@@ -67,5 +67,6 @@ def time_of_day_s(text: str) -> tuple[float, float] | None:
     if int(minute or 0) > 59 or seconds > 60 or since_midnight_s > DAY_S or int(offset_hours or 0) > 14:
         return None
     if sign:
-        return since_midnight_s, int(sign + "1") * (int(offset_hours) * HOUR_S + int(offset_minutes or 0) * 60)
+        offset_s = int(offset_hours) * HOUR_S + int(offset_minutes or 0) * 60
+        return since_midnight_s, offset_s if sign == "+" else -offset_s
     return since_midnight_s, _ZONE_HOURS[zone.lower()] * HOUR_S if zone else float("nan")

@@ -14,26 +14,13 @@ from controller.text import quoted
 from drivers.language import tr
 
 _MISSING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "–",
-    "—",
-    "?",
-    "na",
-    "n/a",
-    "n.a.",
-    "n/d",
-    "nan",
-    "null",
-    "none",
-    "unavailable",
-    "unknown",
+    *("", "-", "--", "---", "–", "—", "?"),
+    *("na", "n/a", "n.a.", "n/d", "nan", "null", "none", "unavailable", "unknown"),
 }
 _NUMBER = re.compile(r"([-+]?(?=[.,]?\d)[\d.,]+(?:e[-+]?\d+)?)(k?wh?)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is about one, or over a thousand
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (".,", ",.")}
+# These two look at a whole column at once, with a cell on each line.
 _PLAIN_LINES = re.compile(r"(?:(?:-?\d{1,12}(?:\.\d+)?)?\n)*+", re.ASCII)
 _SHOWS_POINT = re.compile(r"\.(?!\d{3}$|0$)|^-?0\.\d\d", re.MULTILINE)
 _OTHER = {".": ",", ",": "."}
@@ -70,7 +57,7 @@ def read_numbers(table: Table, column: int, decimal: str | None = None) -> Float
 def _are_plain(cells: Collection[str]) -> bool:
     """Whole numbers, or numbers that show the point to be their decimal mark: most columns, and quick to read."""
     lines = "\n".join(cells)
-    if lines.count("\n") >= len(cells):
+    if lines.count("\n") >= len(cells):  # some cell holds a line end
         return False
     return bool(_PLAIN_LINES.fullmatch(lines + "\n") and ("." not in lines or _SHOWS_POINT.search(lines)))
 
@@ -84,9 +71,10 @@ def unit_in_cells(table: Table, column: int) -> str:
 def _digits_and_unit(cell: str) -> tuple[str | None, str]:
     """The digits are empty for a missing value, and None for what is no number."""
     text = unicodedata.normalize("NFKC", cell).lower().strip("\"' ")
-    if text in _MISSING or text.startswith("#"):  # a spreadsheet's errors start so
+    if text in _MISSING or text.startswith("#"):  # a spreadsheet's error, such as #N/A
         return "", ""
-    number = _NUMBER.fullmatch(re.sub(r"[ '’](?=\d{3})| (?=[kw])", "", text).replace("−", "-"))
+    unspaced = re.sub(r"[ '’](?=\d{3})| (?=[kw])", "", text)  # between thousands, and before the unit
+    number = _NUMBER.fullmatch(unspaced.replace("−", "-"))
     return (number[1], number[2] or "") if number else (None, "")
 
 
@@ -126,6 +114,7 @@ def _own_mark(digits: str) -> str | None:
 
 
 def _value(digits: str | None, marks: set[str]) -> float:
+    """`marks` are the decimal marks in use. The ValueError ends a sentence that starts with the cell."""
     if digits == "":
         return math.nan
     not_a_number = ValueError(tr("is not a number. Correct it, or leave the cell empty."))

@@ -26,6 +26,7 @@ _MAX_SHEET_ROWS = 1_048_576  # Excel's own limit
 _SEPARATORS = "\t;|,"  # on a tie the comma loses: it is also a decimal mark
 _CELL_WITH_DECIMAL_COMMA = re.compile(r"(?<=[\t;|]) *[-+]?[\d.]*,\d+ *(?=[\t;|]|$)")
 _LINES_SAMPLED = 200
+_MOST_LINES_IN_A_ROW = 20  # a quoted cell may hold line ends, but one that runs on for longer was never closed
 _FOREIGN_FORMATS = {
     b"\xd0\xcf\x11\xe0": mark("an old Excel workbook, or one with a password. Save it as .xlsx or CSV"),
     b"%PDF": mark("a PDF. Download the data as CSV or .xlsx"),
@@ -51,8 +52,8 @@ def too_large(path: Path) -> InputError:
             "{path}: too large. The limit is {size:g} GB (for a workbook, once unpacked) and "
             "{millions:g} million rows. Export a shorter period or fewer columns.",
             path=path,
-            size=MAX_BYTES / 1000000000.0,
-            millions=MAX_ROWS / 1000000.0,
+            size=MAX_BYTES / 1e9,
+            millions=MAX_ROWS / 1e6,
         )
     )
 
@@ -119,8 +120,8 @@ def _separator(sample: str) -> str:
     unquoted = (re.sub(r'"[^"]*"', "", line) for line in sample.split("\n")[:_LINES_SAMPLED])
     lines = [_CELL_WITH_DECIMAL_COMMA.sub("", line) for line in unquoted]
 
-    def agreeing_lines(mark: str) -> int:
-        return max(Counter(line.count(mark) for line in lines if mark in line).values(), default=0)
+    def agreeing_lines(separator: str) -> int:
+        return max(Counter(line.count(separator) for line in lines if separator in line).values(), default=0)
 
     return max(_SEPARATORS, key=agreeing_lines)
 
@@ -130,7 +131,7 @@ def _text_rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row
     line = 1
     try:
         for cells in reader:
-            if reader.line_num > line + 20:
+            if reader.line_num > line + _MOST_LINES_IN_A_ROW:
                 raise csv.Error
             yield line, cells
             line = reader.line_num + 1

@@ -17,7 +17,7 @@ _TIME_START = re.compile(r"(?<!\d)\d\d?[:h]\d\d|(?<=[\d,] )\d\d?\.\d\d(?=(\.\d\d
 _SPAN_OR_OFFSET = re.compile(r"\d\d?:\d\d(?::\d\d)?-(\d\d?:\d\d)(?::\d\d)?")
 _COMPACT = re.compile(r"(\d{8})T?(\d\d)(\d\d)(\d\d)?(Z?|[-+].*)")  # 20250601T143000Z
 _SHORT_DATE = re.compile(r"\d\d[-/.]\d\d?[-/.]\d\d\W*")
-_EXCEL_1970 = 25569
+_EXCEL_1970 = 25569  # a spreadsheet's count of days on 1 January 1970
 _EXAMPLE = mark("Write it like 2025-06-01 14:30.")
 
 
@@ -25,6 +25,10 @@ _EXAMPLE = mark("Write it like 2025-06-01 14:30.")
 class Stamps:
     clock_s: Floats  # what the clock showed, counted as if it were UTC
     offset_s: Floats  # NaN where the file gives none
+
+
+def is_newest_first(clock_s: Floats) -> bool:
+    return bool(np.sign(np.diff(clock_s)).sum() < 0)
 
 
 def read_stamps(
@@ -35,9 +39,10 @@ def read_stamps(
     usual_order: str | None = None,
     days_follow: bool = False,
 ) -> Stamps:
-    """`order` is the user's word on 01/02/2024, and `usual_order` the habit of the portal that wrote the file.
+    """The stamps in `column`, or the dates in it with the times in `time_column`.
 
-    With `days_follow`, an order under which the days run on without a break settles it too.
+    Where no date shows how to read 01/02/2024, `order` ("dmy" or "mdy") is the user's word on it, and `usual_order`
+    the habit of the portal. With `days_follow`, an order under which the days run on without a break settles it too.
     """
     cells = table.columns[column]
     if time_column is not None:
@@ -53,8 +58,9 @@ def read_stamps(
             days.add(day)
             times.add(time)
     midnights_s = _midnights_s(table, column, days, order, usual_order, days_follow)
-    if len({span[1] for text in times.texts if (span := _SPAN_OR_OFFSET.fullmatch(text))}) > 2:
-        times.texts = [text.partition("-")[0] for text in times.texts]  # no zone has so many offsets: 12:00-13:00
+    after_the_dash = {span[1] for text in times.texts if (span := _SPAN_OR_OFFSET.fullmatch(text))}
+    if len(after_the_dash) > 2:  # no zone has so many offsets, so these are spans such as 12:00-13:00
+        times.texts = [text.partition("-")[0] for text in times.texts]
     parsed = [time_of_day_s(text) for text in times.texts]
     if None in parsed:
         row = times.first_row(parsed.index(None))
@@ -62,7 +68,8 @@ def read_stamps(
         raise table.error(
             row, tr("{cell} has no time of day that can be read. {example}", cell=quoted(cell), example=tr(_EXAMPLE))
         )
-    since_midnight_s, offset_s = np.array(parsed, dtype=float).reshape(-1, 2)[times.codes].T
+    by_spelling = np.array(parsed, dtype=float).reshape(-1, 2)
+    since_midnight_s, offset_s = by_spelling[times.codes].T
     return Stamps(midnights_s[days.codes] + since_midnight_s, offset_s)
 
 
@@ -88,7 +95,8 @@ class _Distinct:
 
 
 def _split(cell: str) -> tuple[str, str]:
-    if cell[13:14] == ":" and cell[10] in "T ":
+    """The date and the time of day."""
+    if cell[13:14] == ":" and cell[10] in "T ":  # the usual 2025-06-01 14:30, which needs no search
         return cell[:10], cell[11:]
     if compact := _COMPACT.fullmatch(cell):
         return compact[1], f"{compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5]}"
@@ -136,7 +144,9 @@ def _midnights_s(
     if not possible:
         nearest = min(readings.values(), key=lambda values: int(np.isnan(values).sum()))
         row = days.first_row(int(np.argmax(np.isnan(nearest))))
-        how = tr(" in the order {order}", order=order) if order else tr(" like the others") if row else ""
+        how = tr(" like the others") if row else ""
+        if order:
+            how = tr(" in the order {order}", order=order)
         raise table.error(
             row,
             tr(
@@ -154,9 +164,9 @@ def _midnights_s(
     # A spreadsheet may have rewritten the portal's dates: its habit counts only if it does not scatter the days.
     if usual_order and np.ptp(possible[usual_order]) <= min(map(np.ptp, possible.values())):
         return possible[usual_order]
-    for values in possible.values() if days_follow else ():
-        if np.ptp(values) == DAY_S * (len(set(values)) - 1) > DAY_S:
-            return values
+    for midnights_s in possible.values():
+        if days_follow and _follow_each_other(midnights_s):
+            return midnights_s
     row = days.first_row(int(np.argmax(possible["dmy"] != possible["mdy"])))
     raise table.error(
         row,
@@ -166,6 +176,12 @@ def _midnights_s(
             columns=quoted(table.columns[column][row]),
         ),
     )
+
+
+def _follow_each_other(midnights_s: Floats) -> bool:
+    """Three or more days, with none missing between them."""
+    count = len(set(midnights_s))
+    return count >= 3 and bool(np.ptp(midnights_s) == DAY_S * (count - 1))
 
 
 def _refuse_short_year_first(table: Table, column: int, days: _Distinct, readings: Iterable[Floats]) -> None:

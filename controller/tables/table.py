@@ -21,8 +21,10 @@ _TEXT = np.dtypes.StringDType()
 HEADER_WITHIN_ROWS = 200
 _AS_TEXT = '="'  # portals write ="00:15", so that a spreadsheet leaves the cell alone
 _METER_CODE = re.compile(r"[12]\.\d\d?\.\d")  # 1.8.0 is the name of a register
-_MOST_SUMMARY_ROWS = 12
-_MAX_CELLS = 120_000_000
+_MOST_SUMMARY_ROWS = 12  # of a small table about the meter, which may stand above the real one
+_MAX_CELLS = 120_000_000  # six columns at the most rows that are allowed
+_CELLS_IN_A_BATCH = 20_000  # only so many are Python's strings at a time
+_CELLS_SAMPLED = 47
 _STAMP = re.compile(
     r"\d{1,4}[-/. ]+(\d\d?|[^\W\d]{3,}\.?)[-/. ]+\d{2}|\d[:h]\d\d|\d, \d{4}|^\d{8}T\d|^1\d{9}(\d{3})?\b"
 )
@@ -41,7 +43,7 @@ class Table:
     separator: str = ""  # none in a workbook
     titles: tuple[list[str], ...] = ()  # the rows above the header
     notes: tuple[str, ...] = ()  # on how it was rearranged
-    passed_over: tuple[str, ...] = ()  # the columns with numbers that were lost in that
+    passed_over: tuple[str, ...] = ()  # the names of the columns of numbers that the rearranging left out
 
     def find(self, *names: str) -> int | None:
         """The column with the first of these names that is there, whatever its case, accents and punctuation."""
@@ -54,6 +56,11 @@ class Table:
     def select(self, rows: NDArray) -> "Table":
         return replace(self, columns=tuple(column[rows] for column in self.columns), lines=self.lines[rows])
 
+    def with_column(self, name: str, cells: Texts | str) -> "Table":
+        """With one more column at the end. A single text stands in every row."""
+        column = np.full(len(self.lines), cells, dtype=_TEXT)
+        return replace(self, header=(*self.header, name), columns=(*self.columns, column))
+
 
 def read_table(path: Path, sheet_name: str | None = None, unfold: Callable[[Sheet], Sheet] | None = None) -> Table:
     """`unfold` may rearrange a sheet's rows before its header is looked for."""
@@ -61,35 +68,42 @@ def read_table(path: Path, sheet_name: str | None = None, unfold: Callable[[Shee
         if sheet_name is not None:
             sheets = [_named(path, sheets, sheet_name)]
         sheets = [unfold(sheet) if unfold else sheet for sheet in map(_unwrapped, sheets)]
-        tops = [(sheet, list(islice(_filled(sheet.rows), HEADER_WITHIN_ROWS))) for sheet in sheets]
-        found = [(sheet, top, at) for sheet, top in tops if (at := _header_row(top)) is not None]
-        if len(found) > 1:
-            found = [(sheet, top, at) for sheet, top, at in found if _has_clock_times(top[at:])] or found
-        if len(found) > 1:
-            names = ", ".join(quoted(sheet.name) for sheet, _, _ in found)
-            raise InputError(
-                tr("{path}: several sheets hold a table: {names}. Choose one with --sheet.", path=path, names=names)
-            )
-        if not found:
-            raise InputError(
-                tr(
-                    "{path}: found no row of column names with data below it. A table needs both, such as "
-                    '"timestamp,load_kw,pv_kw" and then "2025-06-01 12:00,0.4,2.1".',
-                    path=path,
-                )
-            )
-        sheet, top, at = found[0]
-        header, units = top[at][1], top[at + 1][1]
-        first = at + 1 + _is_units(units)
-        if _is_units(units):
-            header = [" ".join(cells).strip() for cells in zip_longest(header, units, fillvalue="")]
-        table = _gather(path, header, chain(top[first:], sheet.rows), sheet.separator)
+        sheet, top, at = _only_table(path, sheets)
+        header, next_row = top[at][1], top[at + 1][1]
+        first_data = at + 1
+        if _is_units(next_row):
+            header = [" ".join(cells).strip() for cells in zip_longest(header, next_row, fillvalue="")]
+            first_data += 1
+        table = _gather(path, header, chain(top[first_data:], sheet.rows), sheet.separator)
     table = replace(table, titles=tuple(cells for _, cells in top[:at]), notes=sheet.notes)
-    keep = _data_rows(table, headings=[cells for _, cells in top[:first]])
+    keep = _data_rows(table, headings=[cells for _, cells in top[:first_data]])
     return table if keep.all() else table.select(keep)
 
 
+def _only_table(path: Path, sheets: list[Sheet]) -> tuple[Sheet, list[Row], int]:
+    """The sheet that holds a table, the top rows that were taken from it, and the index of the header among those."""
+    tops = [(sheet, _top_rows(sheet)) for sheet in sheets]
+    found = [(sheet, top, at) for sheet, top in tops if (at := _header_row(top)) is not None]
+    if len(found) > 1:
+        found = [(sheet, top, at) for sheet, top, at in found if _has_clock_times(top[at:])] or found
+    if len(found) > 1:
+        names = ", ".join(quoted(sheet.name) for sheet, _, _ in found)
+        raise InputError(
+            tr("{path}: several sheets hold a table: {names}. Choose one with --sheet.", path=path, names=names)
+        )
+    if not found:
+        raise InputError(
+            tr(
+                "{path}: found no row of column names with data below it. A table needs both, such as "
+                '"timestamp,load_kw,pv_kw" and then "2025-06-01 12:00,0.4,2.1".',
+                path=path,
+            )
+        )
+    return found[0]
+
+
 def is_stamp(cell: str) -> bool:
+    """Whether the cell seems to hold a date, a time of day or Unix time. `stamps` does the real reading."""
     return bool(_STAMP.search(cell))
 
 
@@ -98,13 +112,15 @@ def is_number(cell: str) -> bool:
 
 
 def sample_of(cells: Texts) -> list[str]:
-    return cells[:: 1 + len(cells) // 47].tolist()
+    """A few dozen cells, evenly spread over the column."""
+    return cells[:: 1 + len(cells) // _CELLS_SAMPLED].tolist()
 
 
 def holds_numbers(cells: Texts) -> bool:
-    """Some amount, among whatever else: a column may be "n/a" through the night."""
+    """Whether any sampled cell is an amount. Not all need be, since a column may say "n/a" through the night."""
     sample = [cell for cell in sample_of(cells) if cell]
-    sample += sample_of(cells[cells != ""]) if len(sample) < 10 else []
+    if len(sample) < 10:  # a column that is mostly empty
+        sample += sample_of(cells[cells != ""])
     return any(is_number(cell.strip("\"'$€£% ")) and not _is_date_or_code(cell) for cell in sample)
 
 
@@ -122,7 +138,7 @@ def _named(path: Path, sheets: list[Sheet], name: str) -> Sheet:
 
 def _unwrapped(sheet: Sheet) -> Sheet:
     """A spreadsheet that expects another separator puts each whole line into its first column, and saves it so."""
-    top = list(islice(_filled(sheet.rows), HEADER_WITHIN_ROWS))
+    top = _top_rows(sheet)
     rows = chain(top, sheet.rows)
     if top and not any(any(cells[1:]) for _, cells in top):
         for mark in ";,":
@@ -130,6 +146,11 @@ def _unwrapped(sheet: Sheet) -> Sheet:
                 split = ((line, [cell.strip('" ') for cell in cells[0].split(mark)]) for line, cells in rows if cells)
                 return Sheet(sheet.name, split, mark)
     return Sheet(sheet.name, rows, sheet.separator)
+
+
+def _top_rows(sheet: Sheet) -> list[Row]:
+    """The first rows that are not empty. They are gone from `sheet.rows` afterwards."""
+    return list(islice(_filled(sheet.rows), HEADER_WITHIN_ROWS))
 
 
 def _filled(rows: Iterable[Row]) -> Iterator[Row]:
@@ -166,18 +187,20 @@ def _header_row(top: list[Row]) -> int | None:
             below = below[1:]
         if below and _is_names(cells):
             candidates.append((at, below))
-    tables = []
+    tables = []  # the index of a header, and how many rows with dates follow it
     for at, below in candidates:
         dated = list(takewhile(lambda cells: any(map(is_stamp, cells)), below))
         has_numbers = any(_NUMBER.fullmatch(cell) and not is_stamp(cell) for cells in dated for cell in cells)
         if has_numbers or len(dated) >= min(20, len(below)):
             tables.append((at, len(dated)))
-    for at, length in tables:  # a few rows about the meter, under names of their own, may come first
-        if length > _MOST_SUMMARY_ROWS or not any(
+    for at, length in tables:
+        longer_table_follows = any(
             later > at and longer > length and rows[later][0] != rows[at][0] for later, longer in tables
-        ):
+        )
+        is_about_the_meter = length <= _MOST_SUMMARY_ROWS and longer_table_follows
+        if not is_about_the_meter:
             return at
-    # Without dates that are known for such, the table is what follows the widest row of names.
+    # If no cell is recognised as a date, the table is what follows the widest row of names.
     above_numbers = (at for at, below in candidates if any(map(_NUMBER.fullmatch, chain(*below[:5]))))
     return max(above_numbers, key=lambda at: sum(map(bool, rows[at])), default=None)
 
@@ -187,7 +210,7 @@ def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) 
     pieces: list[list[Texts]] = [[] for _ in header]
     lines = []
     cells_read = 0
-    while batch := list(islice(rows, max(1, 20_000 // width))):
+    while batch := list(islice(rows, max(1, _CELLS_IN_A_BATCH // width))):
         for line, cells in batch:
             if len(cells) != width:
                 if separator and any(map(str.strip, cells[width:])) and any(map(is_stamp, cells)):
@@ -218,13 +241,14 @@ def _gather(path: Path, header: list[str], rows: Iterator[Row], separator: str) 
 
 
 def _data_rows(table: Table, headings: list[list[str]]) -> NDArray[np.bool_]:
-    """Not empty rows, remarks, totals, or the headings of a second download pasted below the first."""
+    """Which rows are data, and not empty rows, remarks, totals, or the headings of a second download pasted below."""
     keep = np.logical_or.reduce([column != "" for column in table.columns])
     sample = np.flatnonzero(keep)[:50]
     dated = max(table.columns, key=lambda column: sum(map(is_stamp, column[sample])))
     if not any(map(is_stamp, dated[sample])):
         return keep
     heading_starts = {cells[0] for cells in headings if cells[0]}
+    # Only a row whose date starts with no digit, or that starts like a remark or a heading, is looked at closely.
     suspect = ~np.strings.isdigit(dated.astype("U1")) | np.strings.startswith(table.columns[0], "#")
     for start in heading_starts:
         suspect |= table.columns[0] == start
