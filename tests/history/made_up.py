@@ -1,4 +1,4 @@
-"""An invented home, and the ways in which portals write it down."""
+"""An invented home, and a check that a history is that home's."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -6,6 +6,9 @@ from itertools import groupby
 from zoneinfo import ZoneInfo
 
 import numpy as np
+
+ZONE = "Europe/Madrid"
+SPRING, SUMMER, AUTUMN = "2025-03-29", "2025-06-02", "2025-10-25"  # in spring and autumn, the eve of a clock change
 
 
 @dataclass
