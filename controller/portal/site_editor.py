@@ -11,7 +11,7 @@ from typing import Any
 from controller.commissioning.site_file import site_text
 from controller.output_files import written_whole
 from controller.settings import Settings
-from controller.settings.complaints import KNOWN_KEYS, SECRET
+from controller.settings.complaints import KEY_NAMES, SECRET
 from controller.settings.loading import parse_settings, read_site_text
 from controller.settings.site_text import repaired_toml
 from drivers.errors import InputError
@@ -63,7 +63,7 @@ class SiteEditor:
 
     def _read(self) -> tuple[str, dict[str, Any]]:
         text = read_site_text(self.path) if self.path.exists() else ""
-        return repaired_toml(self.path, text, {key[-1] for key in KNOWN_KEYS})
+        return repaired_toml(self.path, text, KEY_NAMES)
 
     def _changed(self, changes: Changes) -> str:
         text, values = self._read()

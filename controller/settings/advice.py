@@ -2,7 +2,7 @@
 
 from pydantic import Field, field_validator
 
-from controller.settings.percentages import not_a_fraction
+from controller.settings.slips import TOO_MANY_KWH, not_a_fraction, thousandfold
 from drivers.language import tr
 from drivers.section import Section
 
@@ -15,14 +15,8 @@ class SizeSettings(Section):
     @field_validator("capacity_kwh", "power_kw")
     @classmethod
     def _is_in_thousands(cls, value: float) -> float:
-        if value >= 500:
-            raise ValueError(
-                tr(
-                    "is {value}. That looks like W or Wh; did you mean {meant}?",
-                    value=f"{value:g}",
-                    meant=f"{value / 1000:g}",
-                )
-            )
+        if value >= TOO_MANY_KWH:
+            raise thousandfold(value, tr("W or Wh"))
         return value
 
 

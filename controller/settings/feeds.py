@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.core.tariff.day_ahead import Publication
+from controller.settings.home import PowerKw
 from controller.settings.periods import TimeOfDay, minute_of_day
 from controller.settings.zones import ZoneName
 from drivers.addresses import Topic
@@ -80,7 +81,7 @@ class WeatherSettings(Section):
     longitude: float | None = Field(None, ge=-180, le=180)
     tilt_degrees: float = Field(30, ge=0, le=90)
     compass_degrees: float | None = None
-    peak_kw: float | None = Field(None, gt=0)
+    peak_kw: PowerKw | None = Field(None, gt=0)
     topic: Topic | None = None
     entity: EntityIds = Field((), repr=False)
     integration: Literal["energy", "forecast_solar"] | None = Field(None, repr=False)
@@ -94,15 +95,6 @@ class WeatherSettings(Section):
                 tr("is {degrees:g}. Give where the panels face: 90 is east, 180 south and 270 west.", degrees=degrees)
             )
         return degrees
-
-    @field_validator("peak_kw")
-    @classmethod
-    def _is_not_watts(cls, kw: float | None) -> float | None:
-        if kw is not None and kw >= 250:
-            raise ValueError(
-                tr("is {kw}. That looks like W; did you mean {meant}?", kw=f"{kw:g}", meant=f"{kw / 1000:g}")
-            )
-        return kw
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -1,6 +1,5 @@
 """Public holidays as people write them."""
 
-import calendar
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,8 +9,10 @@ from typing import Annotated
 from dateutil.easter import easter
 from pydantic import BeforeValidator
 
+from controller.settings.periods import MONTHS
+from drivers.language import tr
+
 _YEARS = range(1990, 2100)  # any history, and any controller's life
-_MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _DAYS_AFTER_EASTER = {
     "carnival": -47,
     "good friday": -2,
@@ -35,12 +36,15 @@ def _dates(holiday: str) -> list[date]:
             return [date.fromisoformat(holiday)]
         # A month is given by name, since 01-05 is a different day in different countries.
         if re.fullmatch(r"\d\d? [a-z]{3,}|[a-z]{3,} \d\d?", holiday):
-            day, name = sorted(holiday.split())
-            (month,) = (number for number, month in enumerate(_MONTHS, 1) if month.startswith(name))
+            day, name = sorted(holiday.split())  # digits sort before letters
+            (month,) = (number for number, month in enumerate(MONTHS, 1) if month.startswith(name))
             return [date(year, month, int(day)) for year in _YEARS]
     raise ValueError(
-        f'"{holiday}" is not a day. Write "25 dec" for every year, "2027-05-03" for one year, '
-        f"or one of: {', '.join(_DAYS_AFTER_EASTER)}."
+        tr(
+            '"{holiday}" is not a day. Write "25 dec" for every year, "2027-05-03" for one year, or one of: {movable}.',
+            holiday=holiday,
+            movable=", ".join(_DAYS_AFTER_EASTER),
+        )
     )
 
 

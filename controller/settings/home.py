@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.core.site import Battery
-from controller.settings.percentages import not_a_fraction
+from controller.settings.slips import TOO_MANY_KW, not_a_fraction, not_watt_hours, not_watts, thousandfold
 from controller.settings.zones import ZoneName
 from drivers.language import tr
 from drivers.rating import BatteryRating
@@ -21,15 +21,7 @@ def _is_a_percentage(percent: float) -> float:
     return not_a_fraction(percent, least_likely=1)
 
 
-def _not_wh(kwh: float) -> float:
-    if kwh >= 500:
-        raise ValueError(
-            tr("is {kwh}. That looks like Wh; did you mean {meant}?", kwh=f"{kwh:g}", meant=f"{kwh / 1000:g}")
-        )
-    return kwh
-
-
-def _a_fraction(share: float) -> float:
+def _is_an_efficiency(share: float) -> float:
     if 50 <= share <= 100:
         raise ValueError(
             tr(
@@ -44,9 +36,9 @@ def _a_fraction(share: float) -> float:
 
 
 Percent = Annotated[float, Field(ge=0, le=100), AfterValidator(_is_a_percentage)]
-CapacityKwh = Annotated[float, AfterValidator(_not_wh)]
-PowerKw = Annotated[float, AfterValidator(lambda kw: _kilo(kw, "W"))]
-Efficiency = Annotated[float, AfterValidator(_a_fraction)]
+CapacityKwh = Annotated[float, AfterValidator(not_watt_hours)]
+PowerKw = Annotated[float, AfterValidator(not_watts)]
+Efficiency = Annotated[float, AfterValidator(_is_an_efficiency)]
 
 
 def user_state_dir() -> Path:
@@ -101,8 +93,8 @@ class BatterySettings(Section):
 
     def rating(self) -> BatteryRating:
         battery = self.build()
-        losses = battery.charge_efficiency, battery.discharge_efficiency
-        return BatteryRating(battery.capacity_kwh, battery.ac_charge_kw, battery.ac_discharge_kw, *losses)
+        efficiencies = battery.charge_efficiency, battery.discharge_efficiency
+        return BatteryRating(battery.capacity_kwh, battery.ac_charge_kw, battery.ac_discharge_kw, *efficiencies)
 
 
 class GridSettings(Section):
@@ -116,7 +108,9 @@ class GridSettings(Section):
     @field_validator("contract_kva", "margin_kw", "export_limit_kw")
     @classmethod
     def _is_not_watts(cls, kw: float | None) -> float | None:
-        return kw if kw is None else _kilo(kw, tr("W or VA"))
+        if kw is not None and kw >= TOO_MANY_KW:
+            raise thousandfold(kw, tr("W or VA"))
+        return kw
 
     @model_validator(mode="after")
     def _leaves_power(self) -> Self:
@@ -129,7 +123,8 @@ class GridSettings(Section):
         if self.contract_kva is None:
             return float("inf")
         # The breaker counts kVA and meters report kW: the default margin allows for a power factor of 0.95.
-        return self.contract_kva - (0.05 * self.contract_kva if self.margin_kw is None else self.margin_kw)
+        margin_kw = 0.05 * self.contract_kva if self.margin_kw is None else self.margin_kw
+        return self.contract_kva - margin_kw
 
 
 class OutageSettings(Section):
@@ -167,16 +162,3 @@ class WebSettings(Section):
     host: str = "127.0.0.1"
     port: int = Field(8377, ge=0, le=65535)
     allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
-
-
-def _kilo(value: float, unit: str) -> float:
-    if value >= 250:
-        raise ValueError(
-            tr(
-                "is {value}. That looks like {unit}; did you mean {meant}?",
-                value=f"{value:g}",
-                unit=unit,
-                meant=f"{value / 1000:g}",
-            )
-        )
-    return value

@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 from pydantic_settings import SettingsError
 
-from controller.settings.complaints import KNOWN_KEYS, SECRET, dotted, first_complaint, unknown_key
+from controller.settings.complaints import KEY_NAMES, KNOWN_KEYS, SECRET, dotted, first_complaint, unknown_key
 from controller.settings.model import Settings
 from controller.settings.site_text import Place, line_of, parse_toml
-from controller.settings.spelling import suggestion
+from controller.settings.spelling import closest
 from controller.text import decode
 from drivers.errors import InputError
 from drivers.language import tr
@@ -57,7 +57,7 @@ def read_site_text(path: Path) -> str:
 
 def parse_settings(text: str, path: Path) -> Settings:
     """The environment overrides the text. `path` is for messages, and for paths that count from the file."""
-    values = parse_toml(path, text, {key[-1] for key in KNOWN_KEYS})
+    values = parse_toml(path, text, KEY_NAMES)
     variables = _variables()
 
     def refusal(place: Place, sentence: str) -> InputError:
@@ -67,7 +67,7 @@ def parse_settings(text: str, path: Path) -> Settings:
                 return InputError(tr("{name} in the environment: {sentence}", name=name, sentence=sentence))
         line = line_of(text, place)
         overrides = [name for name, key in variables.items() if key[: len(place)] == list(place)]
-        where = ", ".join([tr("line {line}", line=line)] * bool(line) + overrides)
+        where = ", ".join([tr("line {line}", line=line), *overrides] if line else overrides)
         return InputError(f"{path}: {sentence}" + (f" ({where})" if where else ""))
 
     if not values and not variables:
@@ -94,7 +94,7 @@ def parse_settings(text: str, path: Path) -> Settings:
         ) from None
     finally:
         site_folder.reset(token)
-    for place in _truths_taken_for_numbers(values, settings, ()):
+    if place := next(_truths_taken_for_numbers(values, settings, ()), None):
         raise refusal(place, tr("{place} is true or false. Give a number.", place=dotted(place)))
     return settings
 
@@ -110,20 +110,18 @@ def _variables() -> dict[str, list[str]]:
     variables = {name: name[len(_PREFIX) :].lower().split("__") for name in names}
     for name, key in variables.items():
         if tuple(key[:2]) not in KNOWN_KEYS:
-            known = [_PREFIX + "__".join(known).upper() for known in KNOWN_KEYS if len(known) == 2]
-            same_key = [other for other in known if other.endswith(f"__{key[-1].upper()}")]
-            bare = {other.removeprefix(_PREFIX): other for other in same_key or [*known, _NOT_A_SETTING]}
-            hint = suggestion(name[len(_PREFIX) :], bare).replace('"', f'"{_PREFIX}', 1)
-            if same_key and not hint:
-                hint = tr(' Did you mean "{close}"?', close=same_key[0])
-            raise InputError(
-                tr(
-                    "{name} in the environment is not a setting.{hint}",
-                    name=name,
-                    hint=hint or tr(" The form is MADEIRA_SECTION__KEY."),
-                )
-            )
+            hint = _variable_meant(name, key) or tr(" The form is MADEIRA_SECTION__KEY.")
+            raise InputError(tr("{name} in the environment is not a setting.{hint}", name=name, hint=hint))
     return variables
+
+
+def _variable_meant(name: str, key: list[str]) -> str:
+    """A sentence that suggests a variable, or nothing. The prefix is left out, since it makes all names look alike."""
+    known = ["__".join(other).upper() for other in KNOWN_KEYS if len(other) == 2]
+    same_key = [other for other in known if other.endswith(f"__{key[-1].upper()}")]
+    meant = closest(name[len(_PREFIX) :], same_key or [*known, _NOT_A_SETTING.removeprefix(_PREFIX)])
+    meant = meant or next(iter(same_key), None)
+    return tr(' Did you mean "{close}"?', close=_PREFIX + meant) if meant else ""
 
 
 def _leaves(value: Any, place: tuple[str | int, ...]) -> Iterator[tuple[Place, Any]]:

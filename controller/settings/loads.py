@@ -18,8 +18,8 @@ from drivers.switches.settings import SwitchSettings
 # A charger gives at least 6 A at 230 V, and one phase carries at most 32 A.
 _LEAST_KW_ON_ONE_PHASE, _LEAST_KW_ON_THREE, _MOST_KW_ON_ONE_PHASE = 1.4, 4.2, 7.4
 _ASSUMED_CHARGE_H = 5.0  # of a car that does not say what it needs: more starts sooner and dearer, less risks lateness
-_TAKEN_NAMES = ("load", "pv", "battery", "grid", "curtailed", "other_battery")  # by the columns of a trace
-_NEEDS = {
+_TAKEN_NAMES = ("load", "pv", "battery", "grid", "curtailed", "other_battery")  # a trace has columns of these names
+_NEEDS = {  # the key that each kind must have, and an example of it
     "water-heater": ("store_kwh", mark("store_kwh = 4, which suits a tank of 100 litres")),
     "car": ("ready_by", 'ready_by = "07:00"'),
     "timed": ("hours_per_day", "hours_per_day = 6"),
@@ -156,10 +156,12 @@ def check_loads_differ(loads: Sequence[LoadSettings]) -> None:
 
 def released_excess_kw(loads: Sequence[LoadSettings], contract_kva: float | None) -> float:
     """How far the switched loads alone would pass the contract if all ran at once, as they may with no controller."""
-    return max(0.0, sum(load.power_kw for load in loads if load.switch) - contract_kva) if contract_kva else 0.0
+    switched_kw = sum(load.power_kw for load in loads if load.switch)
+    return max(0.0, switched_kw - contract_kva) if contract_kva else 0.0
 
 
 def _outlet(switch: SwitchSettings) -> set[object]:
+    """Each way in which the settings identify the thing that is switched."""
     by_host = (switch.address, switch.channel, switch.loadpoint) if switch.host else None
     by_topic = (switch.topic, switch.on) if switch.topic else None
     return {outlet for outlet in (by_host, by_topic, switch.entity) if outlet}

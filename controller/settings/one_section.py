@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError, create_model
 from pydantic_settings import BaseSettings, SettingsError
 
-from controller.settings.complaints import KNOWN_KEYS, first_complaint
+from controller.settings.complaints import KEY_NAMES, first_complaint
 from controller.settings.home import SiteSettings
 from controller.settings.loading import read_site_text, without_secrets
 from controller.settings.model import Settings
@@ -33,11 +33,11 @@ class _Lenient(BaseSettings):
 
 def load_section(path: Path, name: str, model: type[S]) -> S | None:
     """None if the file has no such section. The environment overrides the file, as it does for the whole."""
-    text, keys = read_site_text(path), {key[-1] for key in KNOWN_KEYS}
+    text = read_site_text(path)
     try:
-        values = parse_toml(path, text, keys)
+        values = parse_toml(path, text, KEY_NAMES)
     except InputError:
-        values = parse_toml(path, _only_section(text, name), keys)
+        values = parse_toml(path, _only_section(text, name), KEY_NAMES)
     return _section(path, values, name, model)
 
 
@@ -67,7 +67,7 @@ class _StateFolder(BaseModel):
 
 
 def load_state_dir(path: Path) -> Path | None:
-    """Whatever is wrong with the other keys of [site]. None if even this one cannot be read."""
+    """`site.state_dir`, whatever is wrong with the other keys of [site]. None if even this key cannot be read."""
     with suppress(InputError):
         if site := load_section(path, "site", _StateFolder):
             return site.state_dir

@@ -13,7 +13,7 @@ from drivers.language import tr
 from drivers.section import Section
 
 _DAYS = [name.lower() for name in calendar.day_name]
-_MONTHS = [name.lower() for name in calendar.month_name[1:]]
+MONTHS = [name.lower() for name in calendar.month_name[1:]]
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekday": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 
 
@@ -90,8 +90,8 @@ def _weekdays(typed: str | None) -> frozenset[int]:
 def _months(typed: str | None) -> frozenset[int]:
     if typed is None:
         return EVERY_MONTH
-    named = re.sub(r"\b(0?[1-9]|1[0-2])\b", lambda number: _MONTHS[int(number[0]) - 1], typed)
-    return _expand(_parts(named), _MONTHS, tr('a month. Write, for example, "jun-oct", "nov-may" or [6, 7, 8].'))
+    named = re.sub(r"\b(0?[1-9]|1[0-2])\b", lambda number: MONTHS[int(number[0]) - 1], typed)
+    return _expand(_parts(named), MONTHS, tr('a month. Write, for example, "jun-oct", "nov-may" or [6, 7, 8].'))
 
 
 def _parts(typed: str) -> list[str]:
@@ -103,7 +103,9 @@ def _expand(parts: Sequence[str], names: Sequence[str], what: str) -> frozenset[
     chosen: set[int] = set()
     for part in parts:
         ends = [_position(end.strip(), names, what) for end in re.split("[-–]", part, maxsplit=1)]
-        chosen.update((ends[0] + step) % len(names) for step in range((ends[-1] - ends[0]) % len(names) + 1))
+        first, last = ends[0], ends[-1]
+        length = (last - first) % len(names) + 1
+        chosen.update((first + step) % len(names) for step in range(length))
     return frozenset(chosen)
 
 

@@ -3,6 +3,8 @@
 from pydantic import Field, field_validator
 
 from controller.settings.home import CapacityKwh, Efficiency, Percent, PowerKw
+from controller.settings.slips import thousandfold
+from drivers.language import tr
 from drivers.section import Section
 
 
@@ -34,7 +36,7 @@ class SimulatorSettings(Section):
     @classmethod
     def _is_not_watts(cls, kw: float | None) -> float | None:
         if kw is not None and kw > 2:
-            raise ValueError(f"is {kw:g}. That looks like W; did you mean {kw / 1000:g}?")
+            raise thousandfold(kw, "W")
         return kw
 
     @field_validator("phase_shares")
@@ -42,6 +44,6 @@ class SimulatorSettings(Section):
     def _make_a_whole(cls, shares: tuple[float, ...] | None) -> tuple[float, ...] | None:
         if shares is None:
             return None
-        if len(shares) not in (1, 3) or min(shares) < 0 or abs(sum(shares) - 1) > 0.011:
-            raise ValueError("must be three shares that add up to 1, such as [0.7, 0.2, 0.1].")
+        if len(shares) not in (1, 3) or min(shares) < 0 or abs(sum(shares) - 1) > 0.011:  # 0.33 three times will do
+            raise ValueError(tr("must be three shares that add up to 1, such as [0.7, 0.2, 0.1]."))
         return tuple(share / sum(shares) for share in shares)

@@ -21,7 +21,7 @@ _PASTED = str.maketrans(
     | dict.fromkeys("\xa0\u202f\u2009\u3000", " ")
     | dict.fromkeys("\u200b\ufeff", "")
 )
-_MAX_REPAIRS = 200
+_MAX_REPAIRS = 200  # the whole text is parsed again after each
 _SECTION = re.compile(r"\s*(\[\[?)\s*([\w.\- \"]+?)\s*\]")
 _SETTING = re.compile(r"\s*([\w.\- \"]+?)\s*=")
 _NAME = re.compile(r"[\w-]+")
@@ -47,7 +47,7 @@ def parse_toml(path: Path, text: str, known_keys: Collection[str]) -> dict[str, 
 
 
 def repaired_toml(path: Path, text: str, known_keys: Collection[str]) -> tuple[str, dict[str, Any]]:
-    """What a word processor or a web page does to quotes and spaces is undone, on lines that fail because of it."""
+    """The text and its values. What a word processor does to quotes and spaces is undone, on lines that fail by it."""
     lines = ["" if re.fullmatch(r"\s*```\w*\s*", line) else line for line in text.split("\n")]
     repairs = 0
     while True:
@@ -75,10 +75,9 @@ def repaired_toml(path: Path, text: str, known_keys: Collection[str]) -> tuple[s
 def _repaired(line: str) -> str:
     """The inside of quotes is left alone: a password may hold any of these characters."""
     parts = re.split(r"""("[^"“”]*"|'[^']*'|[“”„«"][^"“”»]*[”“»"]|[‘’][^‘’]*’)""", line)
-    return "".join(
-        part[0].translate(_PASTED) + part[1:-1] + part[-1].translate(_PASTED) if index % 2 else part.translate(_PASTED)
-        for index, part in enumerate(parts)
-    )
+    parts[0::2] = [outside.translate(_PASTED) for outside in parts[0::2]]
+    parts[1::2] = [text[0].translate(_PASTED) + text[1:-1] + text[-1].translate(_PASTED) for text in parts[1::2]]
+    return "".join(parts)
 
 
 def _cure(line: str, error: str, known_keys: Collection[str]) -> str:

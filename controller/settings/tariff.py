@@ -1,6 +1,5 @@
 """The [tariff] section of a site file."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import product
@@ -15,17 +14,15 @@ from controller.core.tariff.taxes import Taxes
 from controller.core.tariff.time_of_use import TimeOfUse
 from controller.settings import taxes as portugal
 from controller.settings.bill import (
-    PORTUGUESE_NAMES,
-    check_daily_charge,
-    check_price_unit,
     join_decimal_keys,
     name_prices,
 )
 from controller.settings.holidays import Holiday, holiday_dates
-from controller.settings.percentages import not_a_fraction
 from controller.settings.periods import PeriodSettings
 from controller.settings.presets import BILLED_AS, CYCLES, Cycle, Option, load_map, load_preset, preset_names
+from controller.settings.slips import not_a_fraction
 from controller.settings.spelling import plainly, suggestion
+from controller.settings.tariff_checks import check_keys_agree
 from drivers.language import tr
 from drivers.section import Section
 
@@ -135,87 +132,9 @@ class TariffSettings(Section):
         return code
 
     @model_validator(mode="after")
-    def _is_one_whole_tariff(self) -> Self:
-        forms = [key for key in ("preset", "periods", "price") if getattr(self, key) not in (None, ())]
-        if len(forms) > 1:
-            raise ValueError(tr("has both {one} and {other}. Keep one of them.", one=forms[0], other=forms[1]))
-        if not forms and not self.day_ahead:
-            raise ValueError(
-                tr('has no prices. Give a preset such as "madeira", periods, a price, or day_ahead = true.')
-            )
-        if self.preset:
-            self._check_preset()
-        elif self.option or self.cycle or self.prices:
-            raise ValueError(
-                tr(
-                    "option, cycle and prices need a preset, one of {preset_names}.",
-                    preset_names=", ".join(preset_names()),
-                )
-            )
-        if not self.day_ahead and (key := self._first_changed("day_ahead_factor", "day_ahead_mean")):
-            raise ValueError(tr("{key} does nothing without day_ahead = true. Add that, or remove it.", key=key))
-        if self.holidays and not any(period.days for period in self.periods):
-            raise ValueError(tr("holidays count as Sundays, so they need your own periods, with days. Add those."))
-        if self.export_fee_per_kwh and not self.pays_for_export:
-            raise ValueError(tr("export_fee_per_kwh does nothing without an export_price. Add one, or remove the fee."))
-        if self.daily_charge is not None and self.daily_charges:
-            raise ValueError(tr("has both daily_charge and daily_charges. Keep one of them."))
+    def _keys_agree(self) -> Self:
+        check_keys_agree(self)
         return self
-
-    @model_validator(mode="after")
-    def _is_in_the_right_units(self) -> Self:
-        for key, price in self._prices_per_kwh():
-            if isinstance(price, float):
-                check_price_unit(key, price, self.currency)
-        check_daily_charge(max(self.daily_charges.values(), default=self.daily_charge or 0), self.currency)
-        return self
-
-    @model_validator(mode="after")
-    def _is_taxed_once(self) -> Self:
-        if self.taxes and self.tax_percent:
-            raise ValueError(tr("has both taxes and tax_percent, which would tax the bill twice. Remove tax_percent."))
-        if self.taxes and self.currency != "EUR":
-            raise ValueError(
-                tr(
-                    "has Portugal's taxes, which are in euros, and prices in {currency}. Remove one.",
-                    currency=self.currency,
-                )
-            )
-        if not self.taxes and (key := self._first_changed("large_family", "social", "dgeg_fee", "broadcasting_fee")):
-            raise ValueError(
-                tr('{key} does nothing without taxes. Add taxes = "mainland", "madeira" or "azores".', key=key)
-            )
-        return self
-
-    def _first_changed(self, *keys: str) -> str | None:
-        return next((key for key in keys if getattr(self, key) != type(self).model_fields[key].default), None)
-
-    def _check_preset(self) -> None:
-        if self.option is None:
-            raise ValueError(tr('needs the option on your bill: option = "simple", "bi" or "tri".'))
-        if self.cycle is None and self.option != "simple":
-            raise ValueError(tr('needs the cycle on your bill: cycle = "daily" (diário) or "weekly" (semanal).'))
-        if self.day_ahead and not self.prices:
-            raise ValueError(tr("with day_ahead, a preset needs prices: what your supplier adds in each period."))
-        if self.option not in self._priced_options():
-            names = dict.fromkeys(BILLED_AS[self.option].values())
-            example = ", ".join(f"{PORTUGUESE_NAMES[name]} = ..." for name in names)
-            raise ValueError(
-                tr(
-                    'option "{option}" needs these prices from your bill: prices = {{ {example} }}.',
-                    option=self.option,
-                    example=example,
-                )
-            )
-
-    def _prices_per_kwh(self) -> Iterator[tuple[str, object]]:
-        for key in ("price", "markup_per_kwh", "export_price", "export_fee_per_kwh"):
-            yield key, getattr(self, key)
-        for name, price in self.prices.items():
-            yield tr("the {name} price ({on_bill})", name=name, on_bill=PORTUGUESE_NAMES[name]), price
-        for number, period in enumerate(self.periods, 1):
-            yield tr("the price of period {number}", number=number), period.price
-            yield tr("the export_price of period {number}", number=number), period.export_price
 
     @property
     def uses_day_ahead(self) -> bool:
@@ -229,7 +148,7 @@ class TariffSettings(Section):
         """Every contract whose prices and daily charge are known. Without such a list, only the home's own."""
         choices = [self]
         if self.preset:
-            pairs = product(self._priced_options(), CYCLES)
+            pairs = product(self.priced_options(), CYCLES)
             choices = [self.model_copy(update={"option": option, "cycle": cycle}) for option, cycle in pairs]
         current = (self.option, self.cycle or "daily", contract_kva)
         return [
@@ -242,7 +161,7 @@ class TariffSettings(Section):
                 is_current=(choice.option, choice.cycle or "daily", kva) == current,
             )
             for choice in choices
-            for kva in choice._charges().keys() or (contract_kva,)
+            for kva in choice._charge_by_kva().keys() or (contract_kva,)
         ]
 
     def notes(self, zone: ZoneInfo, now_s: float) -> list[str]:
@@ -265,10 +184,11 @@ class TariffSettings(Section):
         # Never a mix: a preset's old price beside a bill's new one would mislead plans and advice.
         return self.prices or (load_preset(self.preset).prices if self.preset else {})
 
-    def _priced_options(self) -> list[Option]:
+    def priced_options(self) -> list[Option]:
+        """The options for which every price is known."""
         return [option for option, names in BILLED_AS.items() if set(names.values()) <= set(self._energy_prices())]
 
-    def _charges(self) -> dict[float, float]:
+    def _charge_by_kva(self) -> dict[float, float]:
         """The daily charge for each step of contracted power, smallest first."""
         if self.daily_charges or self.daily_charge is not None or self.preset is None:
             return dict(sorted(self.daily_charges.items()))
@@ -276,10 +196,11 @@ class TariffSettings(Section):
         return dict(zip(preset.steps_kva, preset.daily_charges.get(self.option or "simple", ()), strict=True))
 
     def _daily_charge(self, contract_kva: float | None) -> float:
-        charges = self._charges()
+        charges = self._charge_by_kva()
         if not charges or contract_kva is None:
             return self.daily_charge or 0.0
-        return charges[next((kva for kva in charges if kva >= contract_kva), max(charges))]
+        step_kva = next((kva for kva in charges if kva >= contract_kva), max(charges))
+        return charges[step_kva]
 
     def build(self, zone: ZoneInfo, contract_kva: float | None) -> RetailTariff:
         own_export_prices: list[float | None]
@@ -296,17 +217,20 @@ class TariffSettings(Section):
             own_export_prices = [period.export_price for period in periods]
 
         is_social = self.social and portugal.has_relief(contract_kva)
-        added_per_kwh = self.markup_per_kwh - is_social * portugal.SOCIAL_DISCOUNT_PER_KWH
-        discount_per_day = is_social * portugal.social_discount_per_day(contract_kva)
+        discount_per_kwh = portugal.SOCIAL_DISCOUNT_PER_KWH if is_social else 0.0
+        discount_per_day = portugal.social_discount_per_day(contract_kva) if is_social else 0.0
+        added_per_kwh = self.markup_per_kwh - discount_per_kwh
         power_per_day = max(self._daily_charge(contract_kva) - discount_per_day, 0.0)
         fixed_export = self.export_price if isinstance(self.export_price, float) else 0.0
         export_prices = np.array([fixed_export if price is None else price for price in own_export_prices])
+        buying_factor = self.day_ahead_factor if self.day_ahead else 0.0  # what the day-ahead price is multiplied by
+        selling_factor = 1.0 if self.export_price == "day-ahead" else 0.0
         return RetailTariff(
             zone=zone,
             time_of_use=time_of_use,
             period_names=names,
-            buying=Rate(np.array(prices) + added_per_kwh, self.day_ahead * self.day_ahead_factor, self.day_ahead_mean),
-            selling=Rate(export_prices - self.export_fee_per_kwh, float(self.export_price == "day-ahead")),
+            buying=Rate(np.array(prices) + added_per_kwh, buying_factor, self.day_ahead_mean),
+            selling=Rate(export_prices - self.export_fee_per_kwh, selling_factor),
             power_per_day=power_per_day,
             currency=self.currency,
             taxes=self._taxes(contract_kva, power_per_day, is_social),

@@ -10,7 +10,7 @@ from drivers.language import tr
 
 Sections = dict[str, dict[str, Any]]
 
-_LARGEST_HOUSEHOLD_KW = 41.4
+_LARGEST_HOUSEHOLD_KW = 41.4  # the export limit of a home that gives no contract
 # With no battery of its own a home still needs this section, for the efficiencies and limits of the sizes to try.
 _STAND_IN_BATTERY = {"capacity_kwh": 5.0, "charge_kw": 2.5, "discharge_kw": 2.5}
 
@@ -54,8 +54,11 @@ def _inverter(answers: Answers) -> dict[str, Any]:
 
 def _tariff(answers: Answers) -> dict[str, Any]:
     prices = {PORTUGUESE_NAMES[name]: answers[key] for name, key in PRICE_KEYS.items() if answers[key] is not None}
-    energy = {"preset": answers["tariff"], **_pick(answers, "option", "cycle"), "prices": prices or None}
-    return ({"price": answers["price"]} if answers["tariff"] == "flat" else energy) | {
+    if answers["tariff"] == "flat":
+        energy = _pick(answers, "price")
+    else:
+        energy = {"preset": answers["tariff"], **_pick(answers, "option", "cycle"), "prices": prices or None}
+    return energy | {
         "daily_charge": answers["daily_charge"],
         "taxes": None if answers["taxes"] == "none" else answers["taxes"],
         **{key: answers[key] or None for key in ("large_family", "social", "export_price")},
