@@ -12,7 +12,10 @@ _LOWEST_PV_EFFICIENCY = 0.9  # less than this means that the registers were read
 
 
 def on_ac_side(seen: Reading, battery: BatteryRating | None = None) -> Reading:
-    """From a driver, `battery_kw` and `pv_kw` hold only what it measured as AC. This adds what it measured as DC."""
+    """From a driver, `battery_kw` and `pv_kw` hold only what it measured as AC. This adds what it measured as DC.
+
+    A driver that cannot read one part gives neither, so None beside a DC power means that there is no AC part.
+    """
     battery_kw, battery_dc_kw, pv_kw = seen.battery_kw, seen.battery_dc_kw, seen.pv_kw
     if battery and battery_dc_kw is not None:
         battery_kw = (seen.battery_kw or 0.0) + battery.ac_kw(battery_dc_kw)
@@ -36,6 +39,8 @@ def grid_reversed(seen: Reading) -> Reading:
 
 
 class AcSensor:
+    """A meter as seen from the AC side, and the right way round."""
+
     def __init__(self, driver: Sensor, is_reversed: bool) -> None:
         self._driver, self._is_reversed = driver, is_reversed
 
@@ -50,7 +55,7 @@ class AcSensor:
 
 
 class AcInverter:
-    """It also refuses a senseless command, and keeps every other within the owner's ratings."""
+    """A driver as seen from the AC side. It refuses a senseless command, and keeps others within the ratings."""
 
     def __init__(self, driver: InverterDriver, battery: BatteryRating, is_grid_reversed: bool) -> None:
         self._driver, self._battery, self._is_grid_reversed = driver, battery, is_grid_reversed
@@ -115,10 +120,10 @@ class AcInverter:
         self._driver.close()
 
     def _read_net_load_kw(self) -> float | None:
-        """Second best: from two readings that lag differently, a setpoint can chase its own echo."""
+        """For a caller with no estimate. These two readings lag differently, so a setpoint made from them can swing."""
         seen = self.read()
         return None if seen.grid_kw is None or seen.battery_kw is None else seen.grid_kw - seen.battery_kw
 
 
 def _negated(kw: float | None) -> float | None:
-    return None if kw is None else 0.0 - kw
+    return None if kw is None else 0.0 - kw  # unlike -kw, this never gives -0.0

@@ -9,6 +9,7 @@ from pydantic import AfterValidator
 from drivers.language import tr
 
 _HOST_NAME = re.compile(r"([A-Za-z0-9_-]{1,63}\.)*[A-Za-z0-9_-]{1,63}\.?")
+_LONGEST_TOPIC = 1000
 
 
 def _checked_host(text: str) -> str:
@@ -27,7 +28,7 @@ def _checked_host(text: str) -> str:
 
 def _checked_topic(text: str) -> str:
     topic = text.strip()
-    if not topic or len(topic) > 1000 or not topic.isprintable() or "+" in topic or "#" in topic:
+    if not topic or len(topic) > _LONGEST_TOPIC or not topic.isprintable() or "+" in topic or "#" in topic:
         raise ValueError(tr('must be one whole topic, such as "home/meter/power", without the wildcards + and #.'))
     return topic
 

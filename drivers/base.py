@@ -10,10 +10,12 @@ from typing import Protocol, runtime_checkable
 
 from drivers.rating import BatteryRating
 
+REFRESHES_PER_TIMEOUT = 3  # so that one refresh can be lost, and the next is still in time
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """One look at the home. A value that is missing, stale or a sentinel is None, never zero."""
+    """What a device measured. A value that is missing, stale or a sentinel is None, never zero."""
 
     grid_kw: float | None = None
     pv_kw: float | None = None
@@ -146,7 +148,7 @@ class Curtailer(Protocol):
         """An unchanged limit must be written again this often."""
 
     def limit_output(self, kw: float) -> None:
-        """Never above a limit that the installer set."""
+        """Put a limit in force and restart its timer. It never replaces a limit that the installer set."""
 
     def lift_limit(self) -> None: ...
 
@@ -156,7 +158,7 @@ class InverterDriver(Sensor, Nameplate, LimitsReporter, BatteryControl, Protocol
 
     @property
     def curtailer(self) -> Curtailer | None:
-        """None where there is none. A device shows that it has one when `limits` is called."""
+        """None if the output cannot be limited. That is found out at each call of `limits`."""
 
 
 @runtime_checkable

@@ -10,12 +10,15 @@ from drivers.errors import DeviceError, InputError
 from drivers.modbus.link import READ_HOLDING, READ_INPUT, WRITE_MANY, Link
 from drivers.modbus.simulation_mark import MARK_ADDRESS
 from drivers.modbus.wire import open_link
-from drivers.registry import BatteryRating, open_inverter, open_sensor
+from drivers.rating import BatteryRating
+from drivers.registry import open_inverter, open_sensor
 from drivers.settings import DeviceSettings, InverterSettings, Role, SensorSettings
 from drivers.sunspec.chain import BASES, MARKER
+from drivers.sunspec.models import HEADER_COUNT
 from drivers.vendors.map_file import map_for
 
-Capture = dict[tuple[int, str, int], int]
+Place = tuple[int, str, int]  # a unit, a table and an address
+Capture = dict[Place, int]
 TABLES = {READ_HOLDING: "holding", READ_INPUT: "input"}
 
 _ANY_BATTERY = BatteryRating(10, 5, 5)  # it decides nothing about what is read
@@ -25,7 +28,7 @@ _FORM = 'A capture looks like {"1": {"holding": {"40000": 21365}}}; `madeira che
 
 
 def record(settings: DeviceSettings, role: Role, clock: Clock) -> tuple[Capture, str]:
-    """What the device gave, and why that is not all, if it is not: a device that fails is the one worth capturing."""
+    """The registers that the device gave, and its first failure, if any. A failure does not end the capture."""
     link, trouble = _Recorder(open_link(settings)), ""
     if isinstance(settings, InverterSettings):
         inverter = open_inverter(settings, _ANY_BATTERY, clock, link=link)
@@ -87,24 +90,31 @@ class _Recorder:
         self._link.close()
 
 
-def _private_places(settings: DeviceSettings, capture: Capture) -> Iterator[tuple[int, str, int]]:
+def _private_places(settings: DeviceSettings, capture: Capture) -> Iterator[Place]:
     """Where the serial numbers are. No driver reads a network setting."""
-    if not settings.spec.driver.startswith("drivers.sunspec"):
-        register_map = map_for(settings)
-        if serial := register_map.nameplate.get("serial"):
-            addresses = range(serial.address, serial.address + serial.count)
-            yield from ((settings.modbus_unit, table, at) for table in TABLES.values() for at in addresses)
-        return
-    for unit, base in {(unit, base) for unit, _, _ in capture for base in BASES}:
-        words = {at: word for (of_unit, _, at), word in capture.items() if of_unit == unit}
-        address = base + 2
-        while [words.get(base), words.get(base + 1)] == MARKER and address + 1 in words:
+    if settings.spec.driver.startswith("drivers.sunspec"):
+        for unit in {unit for unit, _, _ in capture}:
+            words = {at: word for (of_unit, _, at), word in capture.items() if of_unit == unit}
+            for start in _common_models(words):
+                yield from ((unit, "holding", start + offset) for offset in _PRIVATE_OFFSETS)
+    elif serial := map_for(settings).nameplate.get("serial"):
+        addresses = range(serial.address, serial.address + serial.count)
+        yield from ((settings.modbus_unit, table, at) for table in TABLES.values() for at in addresses)
+
+
+def _common_models(words: dict[int, int]) -> Iterator[int]:
+    """The address of each nameplate in a unit's chain of SunSpec models, as far as that was captured."""
+    for base in BASES:
+        if [words.get(base), words.get(base + 1)] != MARKER:
+            continue
+        address = base + len(MARKER)
+        while (length := words.get(address + 1)) is not None:
             if words.get(address) == _COMMON_MODEL:
-                yield from ((unit, "holding", address + offset) for offset in _PRIVATE_OFFSETS)
-            address += 2 + words[address + 1]
+                yield address
+            address += HEADER_COUNT + length
 
 
-def _entries(document: object) -> Iterator[tuple[tuple[int, str, int], int]]:
+def _entries(document: object) -> Iterator[tuple[Place, int]]:
     for unit, tables in _items(document, "the file"):
         for table, words in _items(tables, f"unit {unit!r:.20}"):
             if table not in TABLES.values():

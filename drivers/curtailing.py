@@ -1,4 +1,4 @@
-"""What every output limit shares: it is ours only under our timer, and anybody else's is left alone."""
+"""What all output limits share. Ours always runs under a timer, and a limit that somebody else set is left alone."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,8 +6,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from drivers.base import REFRESHES_PER_TIMEOUT
 from drivers.clock import Clock
 from drivers.errors import DeviceError
+from drivers.language import tr
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,9 +31,14 @@ class TimedLimit(ABC):
 
     @property
     def refresh_s(self) -> float:
-        return self.timeout_s / 3
+        return self.timeout_s / REFRESHES_PER_TIMEOUT
+
+    @property
+    def _is_in_force(self) -> bool:
+        return self._clock.monotonic_s() < self._ours_until_s
 
     def survey(self) -> LimitOffer | None:
+        """Read whether the device can take our limit just now."""
         offer = self._read_offer()
         self.is_offered = offer is not None
         if offer:
@@ -42,17 +49,18 @@ class TimedLimit(ABC):
 
     def limit_output(self, kw: float) -> None:
         if math.isnan(kw):
-            raise DeviceError("An output limit must be a number.")
+            raise DeviceError(tr("An output limit must be a number."))
         offer = self.survey()
         if offer is None:
-            raise DeviceError("The inverter has no output limit that ends by itself, or somebody else has set it.")
+            raise DeviceError(tr("The inverter has no output limit that ends by itself, or somebody else has set it."))
         self._is_known_lifted = False
         self._ours_until_s = self._clock.monotonic_s() + offer.timeout_s
-        self._send(min(max(100 * 1000 * kw / offer.rated_w, 0.0), 100.0))
+        percent = 100 * 1000 * kw / offer.rated_w
+        self._send(min(max(percent, 0.0), 100.0))
 
     def lift_limit(self) -> None:
         """Our own limit is lifted without a read. Only a read can tell a dead controller's from the installer's."""
-        if self._clock.monotonic_s() < self._ours_until_s:
+        if self._is_in_force:
             self._lift()
             self._ours_until_s, self._is_known_lifted = -math.inf, True
         elif not self._is_known_lifted:
@@ -62,11 +70,14 @@ class TimedLimit(ABC):
                 self._is_known_lifted = True
 
     def lift_after(self, release_battery: Callable[[], None]) -> None:
-        """The battery goes first. If that fails, a search for a dead controller's limit would only wait in vain."""
+        """Release the battery, then lift the limit.
+
+        If the release fails, only our own limit is lifted: a read to find a dead controller's would just time out too.
+        """
         try:
             release_battery()
         except DeviceError:
-            if self._clock.monotonic_s() < self._ours_until_s:
+            if self._is_in_force:
                 self.lift_limit()
             raise
         self.lift_limit()

@@ -61,7 +61,7 @@ def tr_count(one: str, many: str, count: float, /, **parts: Any) -> str:
 
 
 def mark(message: str) -> str:
-    """Puts a message of a table in the catalogue. Whoever shows it calls `tr`."""
+    """Put a message in the catalogue without translating it yet. Whoever shows it calls `tr`."""
     return message
 
 

@@ -27,7 +27,7 @@ def strictest(
 
 
 def product(*factors: float | None) -> float | None:
-    """Amperes times volts, or a capacity times its health. A further factor of 0 is one that the device lacks."""
+    """Amperes times volts, or a capacity times its health. Only the first factor can be 0; a later 0 is unknown."""
     value, *others = factors
     for factor in others:
         value = value * factor if value is not None and factor else None

@@ -17,8 +17,6 @@ from drivers.settings import DeviceSettings, InverterSettings, Role, SensorSetti
 if TYPE_CHECKING:
     from drivers.mqtt.broker import Broker
 
-__all__ = ["BatteryRating", "forget_connection", "open_inverter", "open_sensor"]
-
 
 def open_inverter(
     settings: InverterSettings,
@@ -29,7 +27,8 @@ def open_inverter(
     homeassistant: HomeAssistant | None = None,
 ) -> Inverter:
     """`link` stands in for the connection that the settings describe."""
-    driver = resolve_name(settings.spec.driver)(settings, battery, clock, _route(settings, broker, link, homeassistant))
+    connection = _connection(settings, broker, link, homeassistant)
+    driver = resolve_name(settings.spec.driver)(settings, battery, clock, connection)
     return AcInverter(driver, battery, settings.invert_grid)
 
 
@@ -42,7 +41,8 @@ def open_sensor(
     homeassistant: HomeAssistant | None = None,
 ) -> Sensor:
     """A "meter" fills in `grid_kw` and a "pv" sensor `pv_kw`."""
-    driver = resolve_name(settings.spec.driver)(settings, role, clock, _route(settings, broker, link, homeassistant))
+    connection = _connection(settings, broker, link, homeassistant)
+    driver = resolve_name(settings.spec.driver)(settings, role, clock, connection)
     return AcSensor(driver, settings.invert)
 
 
@@ -54,7 +54,7 @@ def forget_connection(settings: DeviceSettings) -> None:
         forget_link(settings.address)
 
 
-def _route(
+def _connection(
     settings: DeviceSettings, broker: "Broker | None", link: Link | None, homeassistant: HomeAssistant | None
 ) -> "Broker | Link | HomeAssistant":
     if settings.spec.transport == "homeassistant":

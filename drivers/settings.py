@@ -1,6 +1,5 @@
 """The sections of a site file that describe devices."""
 
-from difflib import get_close_matches
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -9,7 +8,7 @@ from drivers.addresses import Host, SerialPort, Topic, host_and_port
 from drivers.homeassistant.settings import InverterActions, InverterEntities, Sum
 from drivers.kinds import INVERTERS, SENSORS, Kind
 from drivers.language import mark, tr
-from drivers.section import Section, SitePath
+from drivers.section import Section, SitePath, known_kind, refuse_unused_keys
 
 Role = Literal["meter", "pv"]
 Quantity = Literal["grid", "pv", "battery", "soc"]
@@ -29,6 +28,7 @@ def _power_unit(typed: object) -> str:
 
 
 PowerUnit = Annotated[Literal["W", "kW"], BeforeValidator(_power_unit)]
+KW_PER_UNIT = {"W": 0.001, "kW": 1.0}
 
 
 class DeviceSettings(Section):
@@ -51,19 +51,7 @@ class DeviceSettings(Section):
     @field_validator("kind")
     @classmethod
     def _is_known(cls, typed: str) -> str:
-        kind = typed.strip().lower()
-        if kind not in cls.kinds:
-            close = get_close_matches(kind, cls.kinds, n=1)
-            hint = tr(' Did you mean "{close}"?', close=close[0]) if close else ""
-            raise ValueError(
-                tr(
-                    'is "{typed}", which is not known.{hint} The kinds are {kinds}.',
-                    typed=typed,
-                    hint=hint,
-                    kinds=", ".join(cls.kinds),
-                )
-            )
-        return kind
+        return known_kind(typed, cls.kinds)
 
     @model_validator(mode="after")
     def _can_be_reached(self) -> Self:
@@ -97,18 +85,10 @@ class DeviceSettings(Section):
         return self
 
     @model_validator(mode="after")
-    def _has_no_idle_key(self) -> Self:
-        """A key that did nothing would let the user believe that a unit or a sign had been put right."""
-        for key in (key for transport, keys in _KEYS_OF.items() if transport != self.spec.transport for key in keys):
-            field = type(self).model_fields.get(key)
-            if field and getattr(self, key) != field.get_default(call_default_factory=True):
-                raise ValueError(
-                    tr(
-                        'kind "{kind}" does not use {key}. Remove that key, or change the kind.',
-                        kind=self.kind,
-                        key=key,
-                    )
-                )
+    def _has_no_unused_key(self) -> Self:
+        for transport, keys in _KEYS_OF.items():
+            if transport != self.spec.transport:
+                refuse_unused_keys(self, self.kind, keys)
         return self
 
     @model_validator(mode="after")
@@ -148,6 +128,7 @@ class _ExportApart(Section):
     export_json_path: str = ""
 
     def export_at(self, topic: str, json_path: str) -> tuple[str, str] | None:
+        """The export's topic and path, given the import's. None for a source with one signed value."""
         if not self.export_topic and not self.export_json_path:
             return None
         return self.export_topic or topic, self.export_json_path or json_path

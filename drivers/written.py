@@ -16,6 +16,7 @@ class Written:
         self._last[register] = (value, self._clock.monotonic_s())
 
     def last(self, register: Hashable) -> object:
+        """None if it has not been written."""
         return self._last[register][0] if register in self._last else None
 
     def still_holds(self, register: Hashable, value: object, shown: object) -> bool:

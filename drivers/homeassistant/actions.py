@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from drivers.errors import DeviceError
 from drivers.homeassistant.client import HomeAssistant, RequestRefused
-from drivers.homeassistant.settings import NUMBERS, POWERS, RUN_BY, SELECTS, Step, domain_of
+from drivers.homeassistant.settings import NUMBERS, POWERS, RUN_BY, SELECTS, ActionStep, domain_of
 from drivers.homeassistant.states import States
 from drivers.language import tr
 
@@ -26,7 +26,7 @@ class Call(NamedTuple):
         return domain_of(self.entity) not in RUN_BY
 
 
-def fixed_call(step: Step) -> Call:
+def fixed_call(step: ActionStep) -> Call:
     """For a step that has no power in it."""
     domain = domain_of(step.entity)
     if domain in RUN_BY:
@@ -38,7 +38,7 @@ def fixed_call(step: Step) -> Call:
     return Call(step.entity, "turn_on" if step.value else "turn_off", {})
 
 
-def call_of(step: Step, states: States, power_kw: float, duration_s: int | None) -> Call:
+def call_of(step: ActionStep, states: States, power_kw: float, duration_s: int | None) -> Call:
     """`power_kw` has no sign. Home Assistant would skip an unavailable entity and report success, so that raises."""
     state = states.available(step.entity)
     if domain_of(step.entity) == "script":
@@ -46,14 +46,15 @@ def call_of(step: Step, states: States, power_kw: float, duration_s: int | None)
         return Call(step.entity, "turn_on", fields | ({"duration_s": duration_s} if duration_s else {}))
     if domain_of(step.entity) in NUMBERS and isinstance(step.value, str):
         size = power_kw / states.kw_per_unit(step.entity)
-        step_size = float(state.attributes.get("step") or 0.001)
-        value = POWERS[step.value] * math.floor(size / step_size + 1e-6) * step_size
+        resolution = float(state.attributes.get("step") or 0.001)
+        whole_steps = math.floor(size / resolution + 1e-6)  # rounded down, so that it never exceeds the power asked for
+        value = POWERS[step.value] * whole_steps * resolution
         lowest, highest = state.attributes.get("min", -math.inf), state.attributes.get("max", math.inf)
         return Call(step.entity, "set_value", {"value": round(min(max(value, lowest), highest), 6)})
     return fixed_call(step)
 
 
-def least_kw(steps: tuple[Step, ...], states: States) -> float:
+def least_kw(steps: tuple[ActionStep, ...], states: States) -> float:
     """The least power that the steps' numbers can be set to."""
     sizes_kw = [0.0]
     for step in steps:
@@ -64,7 +65,7 @@ def least_kw(steps: tuple[Step, ...], states: States) -> float:
     return max(sizes_kw)
 
 
-def faults_in(steps: tuple[Step, ...], states: States) -> list[str]:
+def faults_in(steps: tuple[ActionStep, ...], states: States) -> list[str]:
     """What can be seen to be wrong without running anything."""
     faults = []
     for step in steps:
@@ -90,11 +91,12 @@ def run(homeassistant: HomeAssistant, call: Call) -> None:
     if domain_of(call.entity) != "script":
         homeassistant.call(call.action, call.data | {"entity_id": call.entity}, _STEP_WITHIN_S)
         return
-    # By its own name a script is waited for, and its failure is heard. `script.turn_on` does neither.
+    # Run by its own name, a script is waited for and its failure is reported. `script.turn_on` does neither.
     try:
         homeassistant.call(call.entity, call.data, _STEP_WITHIN_S)
     except RequestRefused as refusal:
         if refusal.code != "not_found":
             raise
+        # A script that was renamed is still run by its first name.
         first_name = homeassistant.request("config/entity_registry/get", entity_id=call.entity)["unique_id"]
-        homeassistant.call(f"script.{first_name}", call.data, _STEP_WITHIN_S)  # renaming does not change this one
+        homeassistant.call(f"script.{first_name}", call.data, _STEP_WITHIN_S)

@@ -18,11 +18,12 @@ from drivers.language import tr
 if TYPE_CHECKING:
     from websockets.sync.client import ClientConnection
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
 _REFUSED_RETRY_S = 300.0  # each wrong login raises a notification there, and may count towards a ban
 _PONG_WITHIN_S = 5.0
+_LONGEST_QUOTE = 300  # of an error message, in characters
 
 
 class RequestRefused(DeviceError):
@@ -41,7 +42,7 @@ class HomeAssistant:
         self.failure: str | None = None  # why it is not connected; None before the first try has ended
         self._session: _Session | None = None
         self._tried, self._closing = threading.Event(), threading.Event()
-        self._unstarted = threading.Lock()
+        self._unstarted = threading.Lock()  # the first caller takes it for good, and starts the thread
 
     def request(self, command: str, timeout_s: float = 30.0, **fields: Any) -> Any:
         """The result of a WebSocket command, such as "get_config"."""
@@ -51,7 +52,7 @@ class HomeAssistant:
             said = str(error.get("message")).replace(self.settings.token.get_secret_value(), "...")
             what = f"{fields['domain']}.{fields['service']}" if command == "call_service" else command
             cure = tr(" The token must be an administrator's.") if error.get("code") == "unauthorized" else ""
-            sentence = " ".join(said.split())[:300].rstrip(".")
+            sentence = " ".join(said.split())[:_LONGEST_QUOTE].rstrip(".")
             raise RequestRefused(
                 str(error.get("code")),
                 tr("Home Assistant refused {what}: {sentence}.{cure}", what=what, sentence=sentence, cure=cure),
@@ -106,15 +107,17 @@ class HomeAssistant:
                     pause_s = 0.0
                     self._listen(_Session(connection))
             except Exception as error:  # nothing may end this thread
-                pause_s = min(_LONGEST_RETRY_S, 2 * pause_s or _FIRST_RETRY_S)
-                pause_s = _REFUSED_RETRY_S if isinstance(error, TokenRefused) else pause_s
+                if isinstance(error, TokenRefused):
+                    pause_s = _REFUSED_RETRY_S
+                else:
+                    pause_s = min(_LONGEST_RETRY_S, 2 * pause_s or _FIRST_RETRY_S)
                 self._fail(
                     str(error) if isinstance(error, DeviceError) else tr("caused a {name}.", name=type(error).__name__)
                 )
 
     def _listen(self, session: "_Session") -> None:
         if self.failure:
-            log.info("%s", self._sentence("is connected again."))
+            _log.info("%s", self._sentence("is connected again."))
         self._session, self.failure = session, None
         self._tried.set()
         try:
@@ -126,7 +129,7 @@ class HomeAssistant:
 
     def _fail(self, how: str) -> None:
         if self.failure is None and not self._closing.is_set():
-            log.warning("%s", self._sentence(how))
+            _log.warning("%s", self._sentence(how))
         self.failure = self._sentence(how)
         self._tried.set()
 
@@ -135,6 +138,7 @@ class HomeAssistant:
 
 
 def required(homeassistant: HomeAssistant | None, user: str) -> HomeAssistant:
+    """`user` names what needs it, for the message."""
     if homeassistant is None:
         raise MissingSection(
             tr("{user} needs Home Assistant. Add a [homeassistant] section with its url and token.", user=user)

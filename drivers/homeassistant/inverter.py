@@ -4,13 +4,13 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.homeassistant.actions import Call, call_of, faults_in, least_kw, run
 from drivers.homeassistant.client import HomeAssistant
 from drivers.homeassistant.meter import GridPower
-from drivers.homeassistant.settings import Step, domain_of
+from drivers.homeassistant.settings import ActionStep, domain_of
 from drivers.homeassistant.states import States, entities_in
 from drivers.homeassistant.watchman import PATIENCE_S, Watchman
 from drivers.language import mark, tr
@@ -26,6 +26,9 @@ _READ_ONLY = mark("To control it, give it actions; see docs/devices/home-assista
 # Many entities are stored in the inverter's flash, so an action is not run again for a drift within these.
 _SAME_BELOW_KW, _SAME_ABOVE_KW = 0.015, 0.05
 _FIRST_RESEND_S, _LONGEST_RESEND_S = 40.0, 1800.0  # ever more seldom, since a full battery never obeys
+_ASTRAY_KW, _ASTRAY_SHARE = 0.2, 0.2  # a battery is not obeying when it is off by this power plus this share
+_HEARTBEAT_MARGIN_S = 5  # this close to the end of its wait, the automation may have handed back already
+_STOP_WITHIN_S = 5
 
 
 @dataclass(slots=True)
@@ -34,7 +37,7 @@ class _InForce:
     power_kw: float
     calls: list[Call]
     run_s: float  # when all its steps last ran
-    beat_s: float
+    beat_s: float  # when the automation last had a heartbeat
     resend_after_s: float = _FIRST_RESEND_S
 
 
@@ -46,13 +49,13 @@ class EntityInverter:
     ) -> None:
         assert settings.entities is not None
         self._entities, self._clock, self._homeassistant = settings.entities, clock, homeassistant
-        self._actions: dict[str, tuple[Step, ...]] = dict(settings.actions or ())
+        self._actions: dict[str, tuple[ActionStep, ...]] = dict(settings.actions or ())
         self._duration_s = settings.revert_after_s
         self.traits = Traits(
             takes_window=False,
             watchdog=Watchdog.UNCONFIRMED,
             timeout_s=PATIENCE_S,
-            refresh_s=min(PATIENCE_S, self._duration_s or math.inf) / 3,
+            refresh_s=min(PATIENCE_S, self._duration_s or math.inf) / REFRESHES_PER_TIMEOUT,
             controllable=bool(self._actions),
             caveat=CAVEAT if self._actions else _READ_ONLY,
         )
@@ -71,8 +74,9 @@ class EntityInverter:
         self._was_in_reach = True  # at the last hand-back
 
     def identify(self) -> Identity:
-        """A wrong unit or name is an error here, where it is heard; in a reading it is only a missing value."""
-        self._in_force, entities = None, self._entities
+        """A wrong name or unit of an entity that control needs is an error here. In a reading it is a missing value."""
+        self._in_force = None
+        entities = self._entities
         states = self._homeassistant.states(self._watched)
         states.percent(entities.soc)
         for entity in entities_in(entities.grid, entities.battery):
@@ -113,19 +117,11 @@ class EntityInverter:
         state, power_kw = self._state_for(command.low_kw, states)
         calls = [call_of(step, states, abs(power_kw), self._duration_s) for step in self._actions[state]]
         self._watchman.arm()
-        now, due = _InForce(state, power_kw, calls, at_s, at_s), calls
-        if before and before.state == state and at_s - before.beat_s < PATIENCE_S - 5:
-            if self._needs_repeating(before, states, at_s):
-                now.resend_after_s = min(_LONGEST_RESEND_S, 2 * before.resend_after_s)
-            elif -_SAME_BELOW_KW < power_kw - before.power_kw < _SAME_ABOVE_KW:
-                now, due = replace(before, beat_s=at_s), []
-            else:
-                now.run_s, now.resend_after_s = before.run_s, before.resend_after_s
-                due = [call for call in calls if not (call.sets_a_value and call in before.calls)]
+        in_force, due = self._continued(before, _InForce(state, power_kw, calls, at_s, at_s), states)
         self._steps_done.clear()
         for call in due:
             self._run(call)
-        self._in_force = now
+        self._in_force = in_force
 
     def hand_back(self) -> None:
         """Every step is tried, whatever became of those before it."""
@@ -166,15 +162,31 @@ class EntityInverter:
             return "charge", power_kw
         return "hold", 0.0
 
-    def _needs_repeating(self, before: _InForce, states: States, at_s: float) -> bool:
+    def _continued(self, before: _InForce | None, wanted: _InForce, states: States) -> tuple[_InForce, list[Call]]:
+        """What will be in force, and the fewest calls that bring it about after what was in force `before`."""
+        at_s = wanted.beat_s
+        if not before or before.state != wanted.state or at_s - before.beat_s >= PATIENCE_S - _HEARTBEAT_MARGIN_S:
+            return wanted, wanted.calls
+        if self._is_about_to_expire(before, at_s) or self._is_due_for_a_resend(before, states, at_s):
+            return replace(wanted, resend_after_s=min(_LONGEST_RESEND_S, 2 * before.resend_after_s)), wanted.calls
+        if -_SAME_BELOW_KW < wanted.power_kw - before.power_kw < _SAME_ABOVE_KW:
+            return replace(before, beat_s=at_s), []
+        changed = [call for call in wanted.calls if not (call.sets_a_value and call in before.calls)]
+        return replace(wanted, run_s=before.run_s, resend_after_s=before.resend_after_s), changed
+
+    def _is_about_to_expire(self, before: _InForce, at_s: float) -> bool:
+        """An action that ends by itself is run again while a third of its time is left, even if a refresh is late."""
+        age_at_late_refresh_s = at_s - before.run_s + 1.5 * self.traits.refresh_s
+        return self._duration_s is not None and age_at_late_refresh_s > 2 / 3 * self._duration_s
+
+    def _is_due_for_a_resend(self, before: _InForce, states: States, at_s: float) -> bool:
         """Success in Home Assistant does not prove the write, and an inverter or its cloud may undo a mode."""
-        since_s, battery_kw = at_s - before.run_s, _total_kw(states, self._entities.battery)
-        if self._duration_s and since_s + 1.5 * self.traits.refresh_s > 2 / 3 * self._duration_s:
-            return True
-        is_astray = battery_kw is not None and abs(battery_kw - before.power_kw) > 0.2 + 0.2 * abs(before.power_kw)
+        battery_kw = _total_kw(states, self._entities.battery)
+        tolerance_kw = _ASTRAY_KW + _ASTRAY_SHARE * abs(before.power_kw)
+        is_astray = battery_kw is not None and abs(battery_kw - before.power_kw) > tolerance_kw
         if not is_astray:
             before.resend_after_s = _FIRST_RESEND_S
-        return is_astray and since_s >= before.resend_after_s
+        return is_astray and at_s - before.run_s >= before.resend_after_s
 
     def _stop_running_scripts(self, states: States) -> None:
         """A command's script that is still running would finish after the hand-back, and undo it."""
@@ -182,7 +194,7 @@ class EntityInverter:
         running = [one for one in commanding & states.keys() if domain_of(one) == "script" and states[one].text == "on"]
         if running:
             with suppress(DeviceError):
-                self._homeassistant.call("script.turn_off", {"entity_id": running}, 5)
+                self._homeassistant.call("script.turn_off", {"entity_id": running}, _STOP_WITHIN_S)
 
     def _run(self, call: Call) -> None:
         self.writes += 1

@@ -31,7 +31,7 @@ class Pace:
             if self._has_changed:
                 self._gaps_s.append(at_s - self._since_s)
             self._has_changed, self._value, self._since_s = self._value is not None, value, at_s
-        # Not the shortest gap, because many integrations poll once more after a command.
+        # The lower quartile and not the shortest gap, because many integrations poll once more after a command.
         period_s = sorted(self._gaps_s)[len(self._gaps_s) // 4] if self._gaps_s else _ASSUMED_PERIOD_S
         return min(at_s - self._since_s, period_s, _LONGEST_PERIOD_S)
 

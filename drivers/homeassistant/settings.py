@@ -8,14 +8,16 @@ from pydantic import AfterValidator, BeforeValidator, SecretStr, field_validator
 
 from drivers.addresses import host_and_port
 from drivers.language import tr
-from drivers.section import Section
+from drivers.section import Section, as_list
 
 POWERS = {"{power}": 1, "-{power}": -1}  # what may stand for the commanded power, with its sign
 NUMBERS, SELECTS = ("number", "input_number"), ("select", "input_select")
 TOGGLES = ("switch", "input_boolean")
+# The domains that are run rather than set, and the service that runs each.
 RUN_BY = {"script": "turn_on", "scene": "turn_on", "button": "press", "input_button": "press"}
 
 _ENTITY_ID = re.compile(r"[a-z0-9_]{1,64}\.[a-z0-9_]{1,190}")
+_ONE_ASCII_WORD = re.compile(r"[!-~]+")
 
 
 def domain_of(entity: str) -> str:
@@ -34,10 +36,6 @@ def _checked_term(text: str) -> str:
     return f"-{_checked_entity(term[1:])}" if term.startswith(("-", "−")) else _checked_entity(term)
 
 
-def _as_list(given: object) -> object:
-    return given if isinstance(given, list | tuple) else [given]
-
-
 def _without_repeats(terms: tuple[str, ...]) -> tuple[str, ...]:
     if len({term.lstrip("-") for term in terms}) < len(terms):
         raise ValueError(tr("names an entity twice. Remove one."))
@@ -45,10 +43,10 @@ def _without_repeats(terms: tuple[str, ...]) -> tuple[str, ...]:
 
 
 EntityId = Annotated[str, AfterValidator(_checked_entity)]
-EntityIds = Annotated[tuple[EntityId, ...], BeforeValidator(_as_list), AfterValidator(_without_repeats)]
+EntityIds = Annotated[tuple[EntityId, ...], BeforeValidator(as_list), AfterValidator(_without_repeats)]
 Sum = Annotated[
     tuple[Annotated[str, AfterValidator(_checked_term)], ...],
-    BeforeValidator(_as_list),
+    BeforeValidator(as_list),
     AfterValidator(_without_repeats),
 ]
 """One entity, or a list that is added up. A minus before an entity reverses it."""
@@ -64,10 +62,12 @@ class HomeAssistantSettings(Section):
         url = typed.strip().rstrip("/")
         try:
             parts = urlsplit(url)
-            is_whole = parts.scheme in ("http", "https") and parts.port != 0 and (parts.hostname or "").encode("idna")
+            host = (parts.hostname or "").encode("idna")
+            is_whole = parts.scheme in ("http", "https") and parts.port != 0 and bool(host)
         except ValueError:
             is_whole = False
-        if not is_whole or not re.fullmatch(r"[!-~]+", url) or re.search("[@?#]", url):
+        has_login_or_query = re.search("[@?#]", url)
+        if not is_whole or not _ONE_ASCII_WORD.fullmatch(url) or has_login_or_query:
             raise ValueError(tr('must be the address of Home Assistant alone, such as "http://192.168.1.10:8123".'))
         return url
 
@@ -75,7 +75,7 @@ class HomeAssistantSettings(Section):
     @classmethod
     def _is_one_word(cls, typed: SecretStr) -> SecretStr:
         token = typed.get_secret_value().strip()
-        if not re.fullmatch(r"[!-~]+", token):
+        if not _ONE_ASCII_WORD.fullmatch(token):
             raise ValueError(
                 tr("must be a long-lived access token, on one line. Make one in your profile, under Security.")
             )
@@ -113,7 +113,7 @@ class InverterEntities(Section):
         return terms
 
 
-class Step(Section):
+class ActionStep(Section):
     """Run a script, press a button, or give an entity a value."""
 
     entity: EntityId
@@ -130,10 +130,8 @@ class Step(Section):
         if domain in RUN_BY:
             suits, wanted = value is None, tr("no value")
         elif domain in NUMBERS:
-            suits, wanted = (
-                type(value) is float or value in POWERS,
-                tr('a number, "{power}" or "-{power}" as its value'),
-            )
+            suits = type(value) is float or value in POWERS
+            wanted = tr('a number, "{power}" or "-{power}" as its value')
         elif domain in SELECTS:
             suits, wanted = isinstance(value, str), tr("one of its options as its value, between quotes")
         elif domain in TOGGLES:
@@ -150,7 +148,7 @@ class Step(Section):
         return self
 
 
-Action = Annotated[tuple[Step, ...], BeforeValidator(_as_list)]
+Action = Annotated[tuple[ActionStep, ...], BeforeValidator(as_list)]
 
 
 class InverterActions(Section):

@@ -21,7 +21,10 @@ class State(NamedTuple):
 
 
 def apply_event(states: dict[str, State], event: dict[str, Any]) -> None:
-    """An event of `subscribe_entities` adds states, changes them or removes them."""
+    """An event of `subscribe_entities` adds states ("a"), changes them ("c") or removes them ("r").
+
+    Within a state, "s" is its text, "a" its attributes and "lc" the time of its last change.
+    """
     for entity, whole in event.get("a", {}).items():
         states[entity] = State(whole["s"], whole.get("a", {}), whole["lc"])
     for entity, change in event.get("c", {}).items():
@@ -69,10 +72,8 @@ class States(dict[str, State]):
         return KW_PER_UNIT[self._unit(entity, *KW_PER_UNIT, wanted=tr("a power in W or kW"))]
 
     def powers_kw(self, terms: tuple[str, ...]) -> tuple[float, ...]:
-        return tuple(
-            (-1 if term.startswith("-") else 1) * self.number(entity) * self.kw_per_unit(entity)
-            for term, entity in zip(terms, entities_in(terms), strict=True)
-        )
+        """A term is an entity, with a minus before it if it is reversed."""
+        return tuple(map(self._power_kw, terms))
 
     def percent(self, entity: str) -> float:
         self._unit(entity, "%", wanted=tr("the charge in %"))
@@ -81,6 +82,10 @@ class States(dict[str, State]):
     def celsius(self, entity: str) -> float:
         unit, degrees = self._unit(entity, "°C", "°F", "K", wanted=tr("a temperature")), self.number(entity)
         return {"°C": degrees, "°F": (degrees - 32) / 1.8, "K": degrees - 273.15}[unit]
+
+    def _power_kw(self, term: str) -> float:
+        sign, entity = -1 if term.startswith("-") else 1, term.removeprefix("-")
+        return sign * self.number(entity) * self.kw_per_unit(entity)
 
     def _unit(self, entity: str, *units: str, wanted: str) -> str:
         unit = self.available(entity).unit

@@ -33,7 +33,8 @@ def logged_in(settings: HomeAssistantSettings) -> Iterator["ClientConnection"]:
     from websockets.sync.client import connect
 
     is_supervisor = settings.url.endswith("/core")
-    uri = f"ws{settings.url[len('http') :]}{'' if is_supervisor else '/api'}/websocket"
+    path = "/websocket" if is_supervisor else "/api/websocket"
+    uri = "ws" + settings.url[len("http") :] + path  # "https" becomes "wss"
     try:
         # With a socket of our own, neither a proxy nor a redirect can lead the token to another host.
         with (

@@ -17,6 +17,7 @@ ILLEGAL_ADDRESS = 2
 ILLEGAL_VALUE = 3
 DEVICE_FAILURE = 4
 BUSY = 6
+NO_GATEWAY_PATH = 10
 NO_SUCH_UNIT = 11
 PERMISSION_DENIED = 0x80  # Huawei's own
 
@@ -26,7 +27,7 @@ _MEANINGS = {
     ILLEGAL_VALUE: mark("it does not accept the value"),
     DEVICE_FAILURE: mark("it reports an internal failure"),
     BUSY: mark("it is busy"),
-    10: mark("the gateway has no path to it; is unit_id right?"),
+    NO_GATEWAY_PATH: mark("the gateway has no path to it; is unit_id right?"),
     NO_SUCH_UNIT: mark("nothing answers on that unit; is unit_id right?"),
     PERMISSION_DENIED: mark(
         "permission denied; with the installer's account, enable Modbus TCP without restriction on "

@@ -24,7 +24,8 @@ def mark_registers(now_s: float) -> list[int]:
 
 def identify(link: Link, unit: int, read_nameplate: Callable[[], Identity]) -> Identity:
     """The device's nameplate, marked if it is simulated. `read_nameplate` must read from the device."""
-    for _ in range(2):  # silence at the mark means a real device only if the device answers otherwise
+    # Some real devices are silent at the mark, but so is a link that has just broken. A second round tells which.
+    for _ in range(2):
         identity = read_nameplate()
         try:
             registers = link.read(unit, MARK_ADDRESS, MARK_COUNT)

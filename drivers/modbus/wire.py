@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
@@ -34,6 +35,17 @@ def forget_link(address: str) -> None:
     _links.pop(address, None)
 
 
+class _Request(NamedTuple):
+    function: int
+    unit: int
+    address: int
+
+    def in_words(self) -> str:
+        if self.function in (READ_HOLDING, READ_INPUT):
+            return tr("read register {address} of unit {unit}", address=self.address, unit=self.unit)
+        return tr("write register {address} of unit {unit}", address=self.address, unit=self.unit)
+
+
 class WireLink:
     def __init__(self, settings: DeviceSettings) -> None:
         self.writes = 0
@@ -57,8 +69,8 @@ class WireLink:
 
     def read(self, unit: int, address: int, count: int, function: int = READ_HOLDING) -> list[int]:
         fetch = self._client.read_input_registers if function == READ_INPUT else self._client.read_holding_registers
-        what = tr("read register {address} of unit {unit}", address=address, unit=unit)
-        registers = self._exchange(what, function, lambda: fetch(address, count=count, device_id=unit)).registers
+        request = _Request(function, unit, address)
+        registers = self._exchange(request, lambda: fetch(address, count=count, device_id=unit)).registers
         if len(registers) != count:
             self._hang_up()
             raise DeviceError(
@@ -79,7 +91,7 @@ class WireLink:
                 return self._client.write_register(address, value, device_id=unit)
             return self._client.write_registers(address, list(values), device_id=unit)
 
-        self._exchange(tr("write register {address} of unit {unit}", address=address, unit=unit), function, send)
+        self._exchange(_Request(function, unit, address), send)
 
     def close(self) -> None:
         if _links.get(self._settings.address) is self:
@@ -90,39 +102,40 @@ class WireLink:
         with self._lock:
             self._client.close()
 
-    def _exchange(self, what: str, function: int, request: Callable[[], ModbusPDU]) -> ModbusPDU:
-        where = self._settings.address
+    def _exchange(self, request: _Request, send: Callable[[], ModbusPDU]) -> ModbusPDU:
         with self._lock:
-            if self._was_hung_up_on():
-                self._client.close()
-            if not self._client.connected:
-                self._connect()
-            if (pause_s := self._quiet_until_s - time.monotonic()) > 0:
-                time.sleep(pause_s)
+            self._get_ready()
             try:
-                reply = request()
+                reply = send()
             except Exception as error:  # a garbled reply can raise almost anything inside pymodbus
                 self._client.close()  # or a late reply could pass for the answer to the next request
-                if isinstance(error, ModbusIOException):
-                    raise DeviceError(
-                        tr("{where} did not answer when asked to {what}.", where=where, what=what)
-                    ) from error
-                raise DeviceError(
-                    tr(
-                        "{where} broke off when asked to {what}. {one_client}",
-                        where=where,
-                        what=what,
-                        one_client=tr(_ONE_CLIENT),
-                    )
-                ) from error
+                raise DeviceError(self._why_unanswered(request, error)) from error
             finally:
                 self._quiet_until_s = time.monotonic() + self._spec.gap_s
+        if reply.function_code == request.function:
+            return reply
+        where, what = self._settings.address, request.in_words()
         if reply.isError():
             raise Refused(reply.exception_code, tr("{where} refused to {what}", where=where, what=what))
-        if reply.function_code != function:
-            self._hang_up()
-            raise DeviceError(tr("{where} answered some other request when asked to {what}.", where=where, what=what))
-        return reply
+        self._hang_up()
+        raise DeviceError(tr("{where} answered some other request when asked to {what}.", where=where, what=what))
+
+    def _get_ready(self) -> None:
+        """Connect if need be, and wait out the pause that the device needs."""
+        if self._was_hung_up_on():
+            self._client.close()
+        if not self._client.connected:
+            self._connect()
+        if (pause_s := self._quiet_until_s - time.monotonic()) > 0:
+            time.sleep(pause_s)
+
+    def _why_unanswered(self, request: _Request, error: Exception) -> str:
+        where, what = self._settings.address, request.in_words()
+        if isinstance(error, ModbusIOException):
+            return tr("{where} did not answer when asked to {what}.", where=where, what=what)
+        return tr(
+            "{where} broke off when asked to {what}. {one_client}", where=where, what=what, one_client=tr(_ONE_CLIENT)
+        )
 
     def _was_hung_up_on(self) -> bool:
         """Between requests a device says nothing, unless it has restarted or closed an idle connection."""

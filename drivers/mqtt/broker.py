@@ -18,11 +18,12 @@ from drivers.errors import InputError
 from drivers.language import tr
 from drivers.mqtt.settings import MqttSettings
 
-log = logging.getLogger(__name__)
+_log = logging.getLogger(__name__)
 
 _KEEPALIVE_S = 30
 _LONGEST_RETRY_S = 15
 _STOP_WAIT_S = 2
+_MOST_QUEUED_MESSAGES = 1000
 _LOGIN_REFUSALS = ("Bad user name or password", "Not authorized")
 
 
@@ -42,8 +43,8 @@ class Broker:
         self._up, self._tried = threading.Event(), threading.Event()
         self._stopping = self._refused = False
         self._listeners: dict[str, list[Callable[[Message], None]]] = {}
-        self._strict_topics: set[str] = set()
-        self._greeters: list[Callable[[], None]] = []
+        self._as_published_topics: set[str] = set()
+        self._after_connecting: list[Callable[[], None]] = []
         self._settings, self._will = settings, will
         self._password = settings.read_password() if settings.username else None
         self._tls = _tls_context(settings) if settings.uses_tls else None
@@ -72,7 +73,7 @@ class Broker:
 
     def on_connect(self, callback: Callable[[], None]) -> None:
         """Call back after every connection, once the subscriptions have been sent."""
-        self._greeters.append(callback)
+        self._after_connecting.append(callback)
 
     def subscribe(self, topic: str, callback: Callable[[Message], None], retain_as_published: bool = False) -> None:
         """The subscription is renewed on every connection. Wildcards are allowed.
@@ -81,7 +82,7 @@ class Broker:
         """
         self._listeners.setdefault(topic, []).append(callback)
         if retain_as_published:
-            self._strict_topics.add(topic)
+            self._as_published_topics.add(topic)
         if self._client.is_connected():
             self._send_subscription(self._client, topic)
 
@@ -99,7 +100,7 @@ class Broker:
         if self._will:
             client.will_set(*self._will, qos=1, retain=True)
         client.reconnect_delay_set(1, _LONGEST_RETRY_S)
-        client.max_queued_messages_set(1000)
+        client.max_queued_messages_set(_MOST_QUEUED_MESSAGES)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_connect_fail, client.on_message = self._on_connect_fail, self._on_message
         client.connect_async(self._settings.host, self._settings.tcp_port, _KEEPALIVE_S)
@@ -113,7 +114,7 @@ class Broker:
             self.start()
 
     def _send_subscription(self, client: Client, topic: str) -> None:
-        if topic in self._strict_topics and client.protocol is MQTTProtocolVersion.MQTTv5:
+        if topic in self._as_published_topics and client.protocol is MQTTProtocolVersion.MQTTv5:
             client.subscribe(topic, options=SubscribeOptions(retainAsPublished=True))
         else:
             client.subscribe(topic)
@@ -130,24 +131,21 @@ class Broker:
         if reason == "Unsupported protocol version" and client.protocol is MQTTProtocolVersion.MQTTv5:
             self._fall_back_to_mqtt_3()
             return
+        if str(reason) in _LOGIN_REFUSALS:
+            self._fail(tr("refused the user name or password. Check mqtt.username and the password."))
+            return
         if reason.is_failure:
-            login = tr("the user name or password. Check mqtt.username and the password")
-            self._fail(
-                tr(
-                    "refused {login}.",
-                    login=login if str(reason) in _LOGIN_REFUSALS else tr("the connection: {reason}", reason=reason),
-                )
-            )
+            self._fail(tr("refused the connection: {reason}.", reason=reason))
             return
         for topic in tuple(self._listeners):
             self._send_subscription(client, topic)
         if self.failure:
-            log.info("The broker at %s is connected again.", self.address)
+            _log.info("The broker at %s is connected again.", self.address)
         self.failure = None
         self._up.set()
         self._tried.set()
-        for greeter in tuple(self._greeters):
-            _call_safely(greeter)
+        for callback in tuple(self._after_connecting):
+            _call_safely(callback)
 
     def _on_connect_fail(self, _client: Client, _userdata: None) -> None:
         error = sys.exception()  # paho calls this from its except clause, and passes no reason
@@ -173,7 +171,7 @@ class Broker:
     def _fail(self, how: str) -> None:
         failure = tr("The broker at {address} {how}", address=self.address, how=how)
         if self.failure is None:
-            log.warning("%s", failure)
+            _log.warning("%s", failure)
         self.failure = failure
         self._tried.set()
 
@@ -182,7 +180,7 @@ def _call_safely(callback: Callable[..., None], *arguments: Message) -> None:
     try:
         callback(*arguments)
     except Exception:  # it would end the connection's thread for good
-        log.exception("An MQTT callback failed.")
+        _log.exception("An MQTT callback failed.")
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:

@@ -6,16 +6,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.language import mark, tr
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.latest import Latest
-from drivers.mqtt.meter import KW_PER_UNIT
 from drivers.mqtt.payloads import numbers_in, value_at
 from drivers.rating import BatteryRating
-from drivers.settings import InverterSettings, Quantity, TopicSettings
+from drivers.settings import KW_PER_UNIT, InverterSettings, Quantity, TopicSettings
 
 _POWERS: tuple[Quantity, ...] = ("grid", "pv", "battery")
 _DEFAULT_EXPIRY_S = 60
@@ -30,7 +29,13 @@ class MqttInverter:
 
     def __init__(self, settings: InverterSettings, _battery: BatteryRating, clock: Clock, broker: Broker) -> None:
         expiry_s = settings.revert_after_s or _DEFAULT_EXPIRY_S
-        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s=expiry_s, refresh_s=expiry_s / 3, caveat=_CAVEAT)
+        self.traits = Traits(
+            takes_window=False,
+            watchdog=Watchdog.UNCONFIRMED,
+            timeout_s=expiry_s,
+            refresh_s=expiry_s / REFRESHES_PER_TIMEOUT,
+            caveat=_CAVEAT,
+        )
         self.writes = 0
         self._broker, self._command_topic = broker, f"{settings.topic}/set"
         state_topic = f"{settings.topic}/state"
@@ -54,7 +59,7 @@ class MqttInverter:
         self._simulated_now_s = latest(state_topic, partial(_total, json_path="madeira_simulator_now_s", factor=1.0))
 
     def identify(self) -> Identity:
-        self._soc.fresh()
+        self._soc.fresh()  # raises if the bridge is down
         now_s, _ = _if_fresh(self._simulated_now_s)
         return Identity("MQTT", "Inverter bridge", simulated=now_s is not None, simulated_now_s=now_s)
 
@@ -94,7 +99,7 @@ class MqttInverter:
         return None if export_kw is None else power_kw - export_kw, max(age_s, export_age_s)
 
     def _send(self, **command: object) -> None:
-        # Neither retained nor repeated: a setpoint that arrived late would get a whole new lease of life.
+        # Neither retained nor repeated: the expiry of a setpoint that arrived late would count from its arrival.
         if not self._broker.publish(self._command_topic, json.dumps(command)):
             raise DeviceError(
                 self._broker.failure

@@ -10,9 +10,7 @@ from drivers.language import tr
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.latest import Latest
 from drivers.mqtt.payloads import numbers_in, value_at
-from drivers.settings import Role, SensorSettings
-
-KW_PER_UNIT = {"W": 0.001, "kW": 1.0}
+from drivers.settings import KW_PER_UNIT, Role, SensorSettings
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +37,7 @@ class MqttMeter:
         self._role, self._kw_per_unit = role, KW_PER_UNIT[settings.unit]
         preset = _PRESETS[settings.kind]
         paths = (settings.json_path,) if settings.json_path else preset.paths
+        # A channel is either a topic of its own, or one of the numbers in a message, which is then picked out.
         channels, pick = preset.channels, settings.channel
         if "{channel}" in preset.topic and pick is not None:
             channels, pick = (pick,), None
@@ -47,21 +46,24 @@ class MqttMeter:
         self._parts = [Latest(broker, topic, parse, clock, settings.max_age_s) for topic in topics]
         self._export: Latest[tuple[float, ...]] | None = None
         if export_at := settings.export_at(topics[0], paths[0]):
-            parse = partial(_powers, paths=export_at[1:], pick=pick)
-            self._export = Latest(broker, export_at[0], parse, clock, settings.max_age_s)
+            export_topic, export_path = export_at
+            parse = partial(_powers, paths=(export_path,), pick=pick)
+            self._export = Latest(broker, export_topic, parse, clock, settings.max_age_s)
 
     def read(self) -> Reading:
         parts = [part.fresh() for part in self._parts]
+        powers = tuple(power for part_powers, _ in parts for power in part_powers)
+        age_s = max(part_age_s for _, part_age_s in parts)
         if self._export:
-            ((imports, import_age_s),), (exports, export_age_s) = parts, self._export.fresh()
-            parts = [(_net(imports, exports), max(import_age_s, export_age_s))]
-        phases_kw = tuple(power * self._kw_per_unit for powers, _ in parts for power in powers)
+            exports, export_age_s = self._export.fresh()
+            powers, age_s = _net(powers, exports), max(age_s, export_age_s)
+        phases_kw = tuple(power * self._kw_per_unit for power in powers)
         if self._role == "pv":
             return Reading(pv_kw=sum(phases_kw))
         return Reading(
             grid_kw=sum(phases_kw),
             phases_kw=phases_kw if len(phases_kw) > 1 else (),
-            grid_age_s=max(age_s for _, age_s in parts),
+            grid_age_s=age_s,
         )
 
     def close(self) -> None:

@@ -7,7 +7,8 @@ from drivers.language import tr
 
 _LARGEST_PAYLOAD_BYTES = 65536
 _LARGEST_NUMBER = 1e12
-_LONGEST_NUMBER = 40
+_LONGEST_NUMBER = 40  # in characters
+_SHOWN_KEYS, _SHOWN_CHARACTERS = 8, 30  # of a message that is quoted in an error
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -59,10 +60,10 @@ def _number(value: object) -> float:
     if isinstance(value, str) and len(value.strip()) <= _LONGEST_NUMBER and _NUMBER.fullmatch(value.strip()):
         value = float(value.strip())
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < _LARGEST_NUMBER:
-        shown = json.dumps(value[:30]) if isinstance(value, str) else tr("a value")
+        shown = json.dumps(value[:_SHOWN_CHARACTERS]) if isinstance(value, str) else tr("a value")
         raise ValueError(tr("holds {shown}, which is not a number", shown=shown))
     return float(value)
 
 
 def _keys(node: dict[str, object]) -> str:
-    return ", ".join(json.dumps(key[:30]) for key in list(node)[:8]) or "nothing"
+    return ", ".join(json.dumps(key[:_SHOWN_CHARACTERS]) for key in list(node)[:_SHOWN_KEYS]) or "nothing"

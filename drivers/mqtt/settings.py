@@ -1,5 +1,6 @@
 """The [mqtt] section of a site file."""
 
+import codecs
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -64,7 +65,8 @@ class MqttSettings(Section):
             raw = self.password_file.read_bytes() if self.password_file else _credential()
             if raw is None:
                 return None
-            password = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig").strip("\r\n")
+            is_utf_16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            password = raw.decode("utf-16" if is_utf_16 else "utf-8-sig").strip("\r\n")
         except OSError as error:
             raise InputError(
                 tr("{source}: cannot read the broker's password: {strerror}.", source=source, strerror=error.strerror)
@@ -79,7 +81,7 @@ class MqttSettings(Section):
 
 
 def _credential() -> bytes | None:
-    """Only root can open it. systemd passes on a copy, and `sudo madeira` the file already opened."""
+    """Only root can open the service's password file. systemd passes on a copy, and `sudo madeira` an open file."""
     if (descriptor := os.environ.get("BROKER_PASSWORD_FD", "")).isdecimal():
         return os.pread(int(descriptor), _LONGEST_PASSWORD_BYTES, 0) or None
     if folder := os.environ.get("CREDENTIALS_DIRECTORY"):

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from drivers.errors import DeviceError
 from drivers.language import tr
 from drivers.modbus.link import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE, MAX_READ_COUNT, Link, Refused
-from drivers.sunspec.models import POINTS, Block, registers_needed
+from drivers.sunspec.models import HEADER_COUNT, POINTS, Block, registers_needed
 
 BASES = (40000, 0, 50000)
 MARKER = [0x5375, 0x6E53]  # "SunS"
 _END_IDS = (0xFFFF, 0)
-_MOST_MODELS = 100
+_MOST_MODELS = 100  # a chain that never ends must not be walked for ever
+_ADDRESSES = 0x10000
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +20,10 @@ class Model:
     address: int
     count: int  # of the registers that are read, from `address`
 
+    @property
+    def end(self) -> int:
+        return self.address + self.count
+
 
 class Chain:
     """Walked when first needed, and again after any failure: an update or a setting can move every model."""
@@ -26,7 +31,8 @@ class Chain:
     def __init__(self, link: Link, unit: int, where: str) -> None:
         self.link, self.unit, self._where = link, unit, tr("Unit {unit} at {where}", unit=unit, where=where)
         self._models: list[Model] | None = None
-        self._last_seen: dict[int, Model] = {}  # by id. It outlasts a failure, though not the proof of a move
+        # By id. A hand-back is written there without a read, so this is kept until the models are seen to have moved.
+        self._last_seen: dict[int, Model] = {}
 
     def find(self, model_ids: tuple[int, ...]) -> Model | None:
         """The first model of these kinds."""
@@ -35,13 +41,14 @@ class Chain:
         return next((model for model in self._models if model.id in model_ids), None)
 
     def require(self, model_ids: tuple[int, ...], what: str) -> Model:
+        """`what` is a marked message that ends the sentence "The unit has no"."""
         if model := self.find(model_ids):
             return model
         self.forget()
         raise DeviceError(tr("{where} has no {what}", where=self._where, what=tr(what)))
 
     def locate(self, model_ids: tuple[int, ...], what: str) -> Model:
-        """Where a model was last seen. The chain is walked only if it never was, and may break after that model."""
+        """Where a model was last seen. If it never was, the chain is walked; a walk that gets as far as it will do."""
         if not self._last_seen.keys() & model_ids:
             try:
                 return self.require(model_ids, what)
@@ -63,12 +70,13 @@ class Chain:
         blocks: dict[Model, Block] = {}
         try:
             while waiting:
-                start = waiting[0].address
-                group = waiting[:1] + [m for m in waiting[1:] if m.address + m.count - start <= MAX_READ_COUNT]
+                first, *later = waiting
+                start = first.address
+                group = [first, *(model for model in later if model.end - start <= MAX_READ_COUNT)]
                 waiting = waiting[len(group) :]
-                registers = self._read_span(start, group[-1].address + group[-1].count)
+                registers = self._read_span(start, group[-1].end)
                 for model in group:
-                    own = registers[model.address - start :][: model.count]
+                    own = registers[model.address - start : model.end - start]
                     if own[0] != model.id:
                         self.note_move()
                         raise DeviceError(tr("{where} has changed its SunSpec models.", where=self._where))
@@ -84,7 +92,7 @@ class Chain:
         return block
 
     def read_if_served(self, model_id: int) -> Block | None:
-        """For a model that is only good to have."""
+        """None if the device lacks the model, or refuses to give it."""
         try:
             return self.read(self.find((model_id,)))[0]
         except Refused:
@@ -101,14 +109,14 @@ class Chain:
         if base is None:
             raise DeviceError(tr("{where} does not speak SunSpec. Are kind and unit_id right?", where=self._where))
         models: list[Model] = []
-        address = base + 2
-        while len(models) < _MOST_MODELS and address < 0xFFFE:
+        address = base + len(MARKER)
+        while len(models) < _MOST_MODELS and address + HEADER_COUNT < _ADDRESSES:
             model_id, length = self._pair_at(address) or (_END_IDS[0], 0)  # some devices have no end marker
-            if model_id in _END_IDS or address + 2 + length > 0x10000:
+            if model_id in _END_IDS or address + HEADER_COUNT + length > _ADDRESSES:
                 break
             models.append(Model(model_id, address, registers_needed(model_id, length)))
             self._last_seen |= _first_of_each(models)
-            address += 2 + length
+            address += HEADER_COUNT + length
         self._last_seen = _first_of_each(models)
         return models
 

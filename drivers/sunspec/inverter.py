@@ -6,7 +6,7 @@ from dataclasses import replace
 from drivers.base import Command, Curtailer, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
-from drivers.language import tr
+from drivers.language import mark
 from drivers.modbus import simulation_mark
 from drivers.modbus.link import Link
 from drivers.rating import BatteryRating
@@ -28,7 +28,11 @@ class SunSpecInverter:
     def __init__(self, settings: InverterSettings, _battery: BatteryRating, clock: Clock, link: Link) -> None:
         revert_after_s = settings.revert_after_s or _DEFAULT_REVERT_S
         self.traits = Traits(
-            True, Watchdog.CONFIRMED, revert_after_s, _REFRESH_SHARE * revert_after_s, commands_dc=True
+            takes_window=True,
+            watchdog=Watchdog.CONFIRMED,
+            timeout_s=revert_after_s,
+            refresh_s=_REFRESH_SHARE * revert_after_s,
+            commands_dc=True,
         )
         self._settings, self._clock, self._link = settings, clock, link
         self._chain = Chain(link, settings.modbus_unit, settings.address)
@@ -54,11 +58,10 @@ class SunSpecInverter:
         if self._is_fronius is None:
             self._read_nameplate()
         chain = self._chain
-        chain.require(INVERTER + STORAGE + BATTERY, tr("inverter. Is unit_id right?"))
+        chain.require(INVERTER + STORAGE + BATTERY, mark("inverter. Is unit_id right?"))
         own_meter = chain.find(METER) if self._settings.meter_unit_id is None else None
-        inverter, mppt, storage, bank, meter = chain.read(
-            *map(chain.find, (INVERTER, MPPT, STORAGE, BATTERY)), own_meter
-        )
+        models = [chain.find(model_ids) for model_ids in (INVERTER, MPPT, STORAGE, BATTERY)]
+        inverter, mppt, storage, bank, meter = chain.read(*models, own_meter)
         if storage is None and bank is None:
             chain.forget()  # the battery may appear later, as after a restart of the inverter
         grid = meter_reading(meter or self._read_other_meter())
@@ -88,15 +91,15 @@ class SunSpecInverter:
 
     def _read_nameplate(self) -> Identity:
         self._chain.forget()
-        common = self._chain.read_one(self._chain.require(COMMON, tr("nameplate (SunSpec model 1).")))
+        common = self._chain.read_one(self._chain.require(COMMON, mark("nameplate (SunSpec model 1).")))
         (storage,) = self._chain.read(self._chain.find(STORAGE))
-        manufacturer = common.text(2, 16)
+        manufacturer = common.text(offset=2, count=16)
         self._is_fronius = self._settings.kind == "fronius" or "fronius" in manufacturer.lower()
         return Identity(
             manufacturer=manufacturer,
-            model=common.text(18, 16),
-            serial=common.text(50, 16),
-            firmware=common.text(42, 8),
+            model=common.text(offset=18, count=16),
+            serial=common.text(offset=50, count=16),
+            firmware=common.text(offset=42, count=8),
             control_blocked=control_blocked(storage),
         )
 
@@ -106,7 +109,7 @@ class SunSpecInverter:
         if not is_expected or self._clock.monotonic_s() < self._meter_retry_at_s:
             return None
         try:
-            meter = self._meter_chain.read_one(self._meter_chain.require(METER, "meter."))
+            meter = self._meter_chain.read_one(self._meter_chain.require(METER, mark("meter. Is unit_id right?")))
         except DeviceError:
             is_first_miss = self._meter_retry_at_s == -math.inf
             self._meter_retry_at_s = self._clock.monotonic_s() + (0 if is_first_miss else _METER_RETRY_S)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from drivers.modbus.codec import NumberType, decode, decode_text, width
 
 _NOT_IMPLEMENTED = {"u16": 0xFFFF, "s16": -0x8000, "u32": 0xFFFFFFFF}
+HEADER_COUNT = 2  # a model begins with its ID and the length of the rest
+_LARGEST_SCALE_FACTOR = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -14,6 +16,11 @@ class Point:
     type: NumberType = "u16"
     scale_offset: int | None = None
 
+    @property
+    def end(self) -> int:
+        """One past the last register that the value and its scale factor need."""
+        return max(self.offset + width(self.type), (self.scale_offset or 0) + 1)
+
 
 @dataclass(frozen=True, slots=True)
 class Block:
@@ -21,6 +28,10 @@ class Block:
 
     points: Mapping[str, Point]
     registers: list[int]
+
+    @property
+    def model_id(self) -> int:
+        return self.registers[0]
 
     def value(self, name: str) -> float | None:
         return self.value_at(self.points[name])
@@ -38,24 +49,27 @@ class Block:
         if point.scale_offset is None:
             return 1
         exponent = self.value_at(Point(point.scale_offset, "s16"))
-        return 10.0**exponent if exponent is not None and -10 <= exponent <= 10 else None
+        return 10.0**exponent if exponent is not None and abs(exponent) <= _LARGEST_SCALE_FACTOR else None
 
     def text(self, offset: int, count: int) -> str:
         return decode_text(self.registers[offset : offset + count])
 
 
+# The IDs of the models that can serve each purpose.
 COMMON = (1,)
-INVERTER = (101, 102, 103, 111, 112, 113)
+_INTEGER_INVERTERS, _FLOAT_INVERTERS = (101, 102, 103), (111, 112, 113)
+INVERTER = _INTEGER_INVERTERS + _FLOAT_INVERTERS
 STORAGE = (124,)
 MPPT = (160,)
-METER = (201, 202, 203, 204, 211, 212, 213, 214)
+_INTEGER_METERS, _FLOAT_METERS = (201, 202, 203, 204), (211, 212, 213, 214)
+METER = _INTEGER_METERS + _FLOAT_METERS
 BATTERY = (802,)
 RATINGS = (120, 121, 702, 713)
 OUTPUT_LIMIT = (704, 123)
 
 PHASE_COUNTS = {202: 2, 203: 3, 204: 3, 212: 2, 213: 3, 214: 3}
 PHASE_POINTS = ("WphA", "WphB", "WphC")
-THROTTLED = 5
+THROTTLED = 5  # this and the next are values of an inverter's state, St
 AT_REST = (1, 2, 3, 6, 7, 8)  # off, sleeping, starting, shutting down, at fault, in standby
 
 _INTEGER_INVERTER = {
@@ -111,10 +125,10 @@ _DER_WATTS = {
 }
 
 POINTS: dict[int, Mapping[str, Point]] = {
-    **dict.fromkeys(INVERTER[:3], _INTEGER_INVERTER),
-    **dict.fromkeys(INVERTER[3:], _FLOAT_INVERTER),
-    **dict.fromkeys(METER[:4], _INTEGER_METER),
-    **dict.fromkeys(METER[4:], _FLOAT_METER),
+    **dict.fromkeys(_INTEGER_INVERTERS, _INTEGER_INVERTER),
+    **dict.fromkeys(_FLOAT_INVERTERS, _FLOAT_INVERTER),
+    **dict.fromkeys(_INTEGER_METERS, _INTEGER_METER),
+    **dict.fromkeys(_FLOAT_METERS, _FLOAT_METER),
     124: STORAGE_POINTS,
     802: _BATTERY_POINTS,
     120: {
@@ -136,16 +150,24 @@ POINTS: dict[int, Mapping[str, Point]] = {
     },
 }
 
+# Model 160 has a fixed part, then one module for each DC input. A module's offsets count from its own start.
+_MPPT_WATTS_SCALE, _FIRST_MODULE, _MODULE_COUNT = 4, 10, 20
+_MODULE_LABEL, _MODULE_LABEL_COUNT, _MODULE_WATTS = 1, 8, 11
+
 
 def registers_needed(model_id: int, length: int) -> int:
     """How much of a model to read, with its header."""
     if model_id not in POINTS:
-        return length + 2
-    ends = (max(point.offset + width(point.type), (point.scale_offset or 0) + 1) for point in POINTS[model_id].values())
-    return min(length + 2, max(ends))
+        return HEADER_COUNT + length
+    return min(HEADER_COUNT + length, max(point.end for point in POINTS[model_id].values()))
 
 
 def mppt_modules(block: Block) -> list[tuple[str, float | None]]:
     """The label and the DC watts of each module of model 160."""
-    starts = range(10, len(block.registers) - 19, 20)
-    return [(block.text(start + 1, 8), block.value_at(Point(start + 11, "u16", 4))) for start in starts]
+    last_start = len(block.registers) - _MODULE_COUNT
+    modules = []
+    for start in range(_FIRST_MODULE, last_start + 1, _MODULE_COUNT):
+        label = block.text(start + _MODULE_LABEL, _MODULE_LABEL_COUNT)
+        watts = block.value_at(Point(start + _MODULE_WATTS, "u16", _MPPT_WATTS_SCALE))
+        modules.append((label, watts))
+    return modules

@@ -3,11 +3,12 @@
 from drivers.clock import Clock
 from drivers.curtailing import LimitOffer, TimedLimit
 from drivers.errors import DeviceError
-from drivers.language import tr
+from drivers.language import mark, tr
 from drivers.modbus.codec import encode
 from drivers.sunspec.chain import Chain
 from drivers.sunspec.models import OUTPUT_LIMIT, Block
 
+# For each model with a limit, the points that can say what 100 % is, the best first.
 _RATED_BY = {704: ((702, "WMax"), (702, "WMaxRtg")), 123: ((121, "WMax"), (120, "WRtg"))}
 _OFF, _ON = 0, 1
 _AT_ONCE = 0
@@ -43,7 +44,7 @@ class OutputLimit(TimedLimit):
         return reverts_to_a_limit or (is_limited and not self._is_ours(block))
 
     def _rated_w(self, block: Block) -> float | None:
-        for model_id, name in _RATED_BY[block.registers[0]]:
+        for model_id, name in _RATED_BY[block.model_id]:
             if (rating := self._chain.read_if_served(model_id)) and (watts := rating.value(name)):
                 return watts
         return None
@@ -53,7 +54,7 @@ class OutputLimit(TimedLimit):
         timer = encode(self._revert_after_s, block.points["RvrtTms"].type)
         if not self._is_ours(block):
             self._put("RvrtTms", timer)
-            kept = self._chain.read_if_served(block.registers[0])
+            kept = self._chain.read_if_served(block.model_id)
             if kept is None or not self._is_ours(kept):
                 raise DeviceError(tr("The inverter did not keep the timer of its output limit, so no limit was sent."))
         step = _percent_step(block) or 1
@@ -68,7 +69,7 @@ class OutputLimit(TimedLimit):
         self._put("Ena", [_OFF])
 
     def _put(self, name: str, values: list[int]) -> None:
-        model = self._chain.locate((self._block.registers[0],), tr("output limit."))
+        model = self._chain.locate((self._block.model_id,), mark("output limit."))
         self._chain.link.write(self._chain.unit, model.address + self._block.points[name].offset, values)
 
 

@@ -15,7 +15,8 @@ def kilowatts(block: Block | None, name: str) -> float | None:
 def meter_reading(meter: Block | None) -> Reading:
     if meter is None:
         return Reading()
-    phases_kw = [kilowatts(meter, name) for name in PHASE_POINTS[: PHASE_COUNTS.get(meter.registers[0], 0)]]
+    phase_count = PHASE_COUNTS.get(meter.model_id, 0)
+    phases_kw = [kilowatts(meter, name) for name in PHASE_POINTS[:phase_count]]
     hertz = meter.value("Hz")
     return Reading(
         grid_kw=kilowatts(meter, "W"),
@@ -69,18 +70,26 @@ def state_of_charge(storage: Block | None, bank: Block | None) -> tuple[float | 
 def _dc_side_kw(
     inverter: Block | None, mppt: Block, bank: Block | None, is_fronius: bool
 ) -> tuple[float | None, float | None]:
+    """The PV's and the battery's DC power."""
     modules = mppt_modules(mppt)
     watts = [value for _, value in modules]
     # Fronius lists the battery after the strings, as one module for charging and one for discharging.
-    if len(modules) >= 3 and ((is_fronius and len(modules) >= 4) or "discha" in modules[-1][0].lower()):
-        *panels_w, charge_w, discharge_w = watts
-        is_known = charge_w or discharge_w or None not in (charge_w, discharge_w)
-        return _sum_kw(panels_w), ((charge_w or 0) - (discharge_w or 0)) / 1000 if is_known else None
+    is_fronius_hybrid = is_fronius and len(modules) >= 4
+    ends_with_discharge = len(modules) >= 3 and "discha" in modules[-1][0].lower()
+    if is_fronius_hybrid or ends_with_discharge:
+        *strings_w, charge_w, discharge_w = watts
+        return _sum_kw(strings_w), _net_charge_kw(charge_w, discharge_w)
     pv_kw = _sum_kw(watts)
     if (discharge_kw := kilowatts(bank, "W")) is not None:
         return pv_kw, 0.0 - discharge_kw
-    link_kw = kilowatts(inverter, "DCW")
-    return pv_kw, None if pv_kw is None or link_kw is None else pv_kw - link_kw
+    inverted_kw = kilowatts(inverter, "DCW")  # what goes on to the AC side; the battery has the rest
+    return pv_kw, None if pv_kw is None or inverted_kw is None else pv_kw - inverted_kw
+
+
+def _net_charge_kw(charge_w: float | None, discharge_w: float | None) -> float | None:
+    """A flow in one direction shows that there is none in the other. A battery at rest must show both zeros."""
+    is_known = charge_w or discharge_w or None not in (charge_w, discharge_w)
+    return ((charge_w or 0) - (discharge_w or 0)) / 1000 if is_known else None
 
 
 def _sum_kw(strings_w: list[float | None]) -> float | None:

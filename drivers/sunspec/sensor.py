@@ -2,7 +2,7 @@
 
 from drivers.base import Reading
 from drivers.clock import Clock
-from drivers.language import tr
+from drivers.language import mark
 from drivers.modbus.link import Link
 from drivers.settings import Role, SensorSettings
 from drivers.sunspec.chain import Chain
@@ -17,14 +17,14 @@ class SunSpecSensor:
     def read(self) -> Reading:
         chain = self._chain
         if self._role == "meter":
-            return meter_reading(chain.read_one(chain.require(METER, tr("meter. Is unit_id right?"))))
+            return meter_reading(chain.read_one(chain.require(METER, mark("meter. Is unit_id right?"))))
         if model := chain.find(INVERTER):
             inverter = chain.read_one(model)
             pv_kw = kilowatts(inverter, "W")
             return Reading(
                 pv_kw=0.0 if pv_kw is None and is_asleep(inverter) else pv_kw, pv_curtailed=is_curtailed(inverter)
             )
-        return Reading(pv_kw=kilowatts(chain.read_one(chain.require(METER, tr("inverter or meter."))), "W"))
+        return Reading(pv_kw=kilowatts(chain.read_one(chain.require(METER, mark("inverter or meter."))), "W"))
 
     def close(self) -> None:
         self._chain.link.close()

@@ -13,12 +13,12 @@ from drivers.sunspec.chain import Chain, Model
 from drivers.sunspec.models import STORAGE, STORAGE_POINTS, Block
 from drivers.written import Written
 
-_LIMIT_CHARGE, _LIMIT_DISCHARGE = 1, 2
+_NO_LIMITS, _LIMIT_CHARGE, _LIMIT_DISCHARGE = 0, 1, 2  # StorCtl_Mod: a bit for each edge of the window
 _FROM_GRID = 1
 _AT_ONCE = 0
 _GRID_CHARGE_STEP_W = 10  # a GEN24 is reported to stick near 500 W when asked for anything in between
 _CURE = mark("Allow control over Modbus in the inverter's settings, and check that it sees its battery.")
-NO_STORAGE = mark(
+_NO_STORAGE = mark(
     "battery control (SunSpec model 124). Allow control over Modbus in the inverter's settings, and "
     "check that it sees its battery."
 )
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 def control_blocked(storage: Block | None) -> str:
     """Why this block cannot be commanded, or nothing."""
     if storage is None:
-        return tr("The inverter has no {no_storage}", no_storage=tr(NO_STORAGE))
+        return tr("The inverter has no {no_storage}", no_storage=tr(_NO_STORAGE))
     if not storage.value("WChaMax"):
         return tr("The inverter gives no battery power rating (WChaMax). {cure}", cure=tr(_CURE))
     if storage.value("StorCtl_Mod") is None or storage.step(STORAGE_POINTS["InWRte"]) is None:
@@ -38,8 +38,18 @@ def control_blocked(storage: Block | None) -> str:
     return ""
 
 
+def _mode_for(low_w: float, high_w: float, rated_w: float) -> int:
+    """An edge within a watt of the rating is no limit."""
+    mode = _NO_LIMITS
+    if high_w < rated_w - 1:
+        mode |= _LIMIT_CHARGE
+    if low_w > 1 - rated_w:
+        mode |= _LIMIT_DISCHARGE
+    return mode
+
+
 class StorageControl:
-    """A refresh, or a new window in the same mode, is one request: the rates, which are what the timer times."""
+    """A refresh, or a new window in the same mode, is one request. It holds the rates, which the timer applies to."""
 
     def __init__(self, chain: Chain, clock: Clock, revert_after_s: int) -> None:
         self._chain, self._clock, self._revert_after_s = chain, clock, revert_after_s
@@ -50,8 +60,9 @@ class StorageControl:
 
     def confine(self, low_w: float, high_w: float) -> None:
         started_s = self._clock.monotonic_s()
-        is_in_force, self._expires_s = started_s < self._expires_s, -math.inf
-        model, block = self._look()
+        is_in_force = started_s < self._expires_s
+        self._expires_s = -math.inf  # a write that breaks off may or may not have arrived
+        model, block = self._read_model()
         if reason := control_blocked(block):
             raise DeviceError(reason)
         if is_in_force:
@@ -67,7 +78,7 @@ class StorageControl:
             low_w = math.floor(round(low_w) / _GRID_CHARGE_STEP_W) * _GRID_CHARGE_STEP_W
             high_w = low_w if is_setpoint else max(low_w, high_w)
             self._allow_grid_charging(model, block)
-        mode = (_LIMIT_CHARGE if high_w < rated_w - 1 else 0) | (_LIMIT_DISCHARGE if low_w > 1 - rated_w else 0)
+        mode = _mode_for(low_w, high_w, rated_w)
         has_mode = self._written.last("StorCtl_Mod") == mode == block.value("StorCtl_Mod")
         if mode or not has_mode:  # with neither limit on, there is nothing to keep alive
             self._put_rates(model, block, -100 * low_w / rated_w, 100 * high_w / rated_w)
@@ -77,21 +88,21 @@ class StorageControl:
         self._expires_s = started_s + self._revert_after_s
 
     def release(self) -> None:
-        """One write, to where the model was last seen. Only then is it read, to tidy up and to notice a move."""
+        """One write, to the model's last known address, frees the battery. A read then tidies up, or finds a move."""
         self._expires_s = -math.inf
-        model = self._chain.locate(STORAGE, NO_STORAGE)
+        model = self._chain.locate(STORAGE, _NO_STORAGE)
         try:
-            self._put(model, "StorCtl_Mod", [0])
+            self._put(model, "StorCtl_Mod", [_NO_LIMITS])
         except Refused as refusal:
             if refusal.code != ILLEGAL_ADDRESS:
                 raise
             self._chain.note_move()
-            model = self._chain.locate(STORAGE, NO_STORAGE)
-            self._put(model, "StorCtl_Mod", [0])
+            model = self._chain.locate(STORAGE, _NO_STORAGE)
+            self._put(model, "StorCtl_Mod", [_NO_LIMITS])
         with suppress(DeviceError):
             self._open_rates(model)
-        if (moved := self._chain.locate(STORAGE, NO_STORAGE)) != model:
-            self._put(moved, "StorCtl_Mod", [0])
+        if (moved := self._chain.locate(STORAGE, _NO_STORAGE)) != model:
+            self._put(moved, "StorCtl_Mod", [_NO_LIMITS])
 
     def _open_rates(self, model: Model) -> None:
         block = self._chain.read_one(model)
@@ -99,14 +110,14 @@ class StorageControl:
             self._put_rates(model, block, 100, 100)
         self._put(model, "InOutWRte_RvrtTms", [self._revert_after_s])
 
-    def _look(self) -> tuple[Model, Block]:
+    def _read_model(self) -> tuple[Model, Block]:
         """Read before a command: a blind write to a model that has moved would change some other setting."""
-        model = self._chain.require(STORAGE, NO_STORAGE)
+        model = self._chain.require(STORAGE, _NO_STORAGE)
         return model, self._chain.read_one(model)
 
     def _watch_for_a_lapse(self, block: Block) -> None:
         """Model 124 does not say which write restarts its timer, so a device may want more than the rates."""
-        if self._shown_mode and block.value("StorCtl_Mod") == 0 and not self._repeats_everything:
+        if self._shown_mode and block.value("StorCtl_Mod") == _NO_LIMITS and not self._repeats_everything:
             self._repeats_everything = True
             _log.warning("The inverter dropped a command early, so each refresh now repeats the whole command.")
 

@@ -1,4 +1,4 @@
-"""What the switch of a load reports and accepts. A load's own state is running: we only ever hold it back."""
+"""What the switch of a load reports and accepts. A load runs by default, and is only ever held back."""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol

@@ -1,13 +1,13 @@
 """A charger under evcc: read by its API, and held back by a cap that its circuit pulls from the broker.
 
 evcc stays in the mode that charges at once. When the cap goes stale, or is no number, the circuit falls back to its
-fixed limit, so nothing of ours outlives us.
+fixed limit, so no cap outlives the controller.
 """
 
 from typing import Literal
 
 from drivers.errors import DeviceError
-from drivers.language import mark
+from drivers.language import mark, tr
 from drivers.switches.base import LoadReading, SwitchTraits
 from drivers.switches.registry import Route
 from drivers.switches.settings import SwitchSettings
@@ -20,7 +20,7 @@ _TWO_MASTERS = mark("evcc may command the battery too. Turn off its discharge co
 
 
 class Evcc:
-    # The timeout is the 60 s that the manual gives the plugin, one of evcc's cycles of 30 s, and the car's start.
+    # The timeout adds up the plugin's 60 s (see docs/loads.md), one of evcc's cycles of 30 s, and the car's start.
     traits = SwitchTraits(timeout_s=120, refresh_s=14, poll_s=10, delay_s=60, is_variable=True)
 
     def __init__(self, settings: SwitchSettings, route: Route) -> None:
@@ -32,7 +32,9 @@ class Evcc:
         point = field(state, "loadpoints", self._loadpoint - 1)
         mode, is_plugged_in = field(point, "mode"), field(point, "connected")
         if not isinstance(mode, str) or not isinstance(is_plugged_in, bool):
-            raise DeviceError(f"evcc reports no loadpoint {self._loadpoint}. They count from 1.")
+            raise DeviceError(
+                tr("evcc reports no loadpoint {loadpoint}. They count from 1.", loadpoint=self._loadpoint)
+            )
         commands_battery = field(state, "batteryDischargeControl") or field(state, "batteryGridChargeLimit") is not None
         return LoadReading(
             is_on=True,

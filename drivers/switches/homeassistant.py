@@ -19,12 +19,10 @@ class EntitySwitch:
     def __init__(self, settings: SwitchSettings, route: Route) -> None:
         assert route.homeassistant is not None and settings.entity is not None
         self._homeassistant, self._clock = route.homeassistant, route.clock
-        self._switch, self._power, self._temperature = (
-            settings.entity,
-            settings.power_entity,
-            settings.temperature_entity,
-        )
-        self._on_since: tuple[float, float] | None = None  # by Home Assistant's clock, and by ours
+        self._switch = settings.entity
+        self._power, self._temperature = settings.power_entity, settings.temperature_entity
+        self._closed_s: float | None = None  # when the relay last closed, by Home Assistant's clock
+        self._noticed_s = 0.0  # and when that was first seen, by ours
 
     def read(self) -> LoadReading:
         states = self._homeassistant.states(filter(None, (self._switch, self._power, self._temperature)))
@@ -49,11 +47,12 @@ class EntitySwitch:
         if not is_on:
             return 0.0
         # A zero from before the relay closed would pass for a hot tank.
-        closed_s, at_s = states[self._switch].changed_s, self._clock.monotonic_s()
-        if self._on_since is None or self._on_since[0] != closed_s:
-            self._on_since = closed_s, at_s
+        closed_s, now_s = states[self._switch].changed_s, self._clock.monotonic_s()
+        if closed_s != self._closed_s:
+            self._closed_s, self._noticed_s = closed_s, now_s
         is_newer = states[self._power].changed_s > closed_s
-        return power_kw if is_newer or at_s - self._on_since[1] >= _POWER_FOLLOWS_WITHIN_S else None
+        has_had_time = now_s - self._noticed_s >= _POWER_FOLLOWS_WITHIN_S
+        return power_kw if is_newer or has_had_time else None
 
     def _turn(self, how: str) -> None:
         self._homeassistant.states([self._switch]).available(self._switch)  # or the call would succeed, and do nothing

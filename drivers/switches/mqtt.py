@@ -4,15 +4,17 @@ import math
 from functools import partial
 
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.mqtt.broker import Message
-from drivers.mqtt.latest import Latest
-from drivers.mqtt.meter import KW_PER_UNIT
+from drivers.mqtt.latest import Latest, nothing_yet
 from drivers.mqtt.payloads import NotThere, numbers_in, value_at
+from drivers.settings import KW_PER_UNIT
 from drivers.switches.base import PAUSE_S, LoadReading, SwitchTraits
 from drivers.switches.registry import Route
 from drivers.switches.settings import SECONDS, SwitchSettings
 
 _STATES = {"on": True, "true": True, "1": True, "off": False, "false": False, "0": False}
+_TOGETHER_S = 1  # a power this much older than the state may have come in the same message
 
 
 class MqttSwitch:
@@ -24,7 +26,7 @@ class MqttSwitch:
         self._settings, self._route, self._broker = settings, route, route.broker
         self._state_source = settings.readings["state"]
         self._state: tuple[bool, float] | None = None  # and since when
-        self._trouble = f"Nothing has arrived on {self._state_source.topic} yet. Is the topic right?"
+        self._trouble = ""
         route.broker.subscribe(self._state_source.topic, self._receive_state)
         self._numbers = {
             name: Latest(route.broker, source.topic, partial(_sum, source.json_path), route.clock, settings.max_age_s)
@@ -35,15 +37,9 @@ class MqttSwitch:
     def read(self) -> LoadReading:
         state = self._state
         if state is None or not self._broker.connected:
-            raise DeviceError(self._broker.failure or self._trouble)
+            raise DeviceError(self._broker.failure or self._trouble or nothing_yet(self._state_source.topic))
         is_on, changed_s = state
-        power_kw = None
-        if source := self._settings.readings.get("power"):
-            power, age_s = self._numbers["power"].fresh()
-            # A zero from before the relay closed would pass for a hot tank. One message may hold both values.
-            if not is_on or age_s <= self._route.clock.monotonic_s() - changed_s + 1:
-                power_kw = abs(power) * KW_PER_UNIT[source.unit] * is_on
-        return LoadReading(is_on, power_kw, self._temperature_c())
+        return LoadReading(is_on, self._power_kw(is_on, changed_s), self._temperature_c())
 
     def limit(self, kw: float) -> None:
         self._route.send(self._settings.topic, self._settings.off.replace(SECONDS, str(PAUSE_S)))
@@ -53,6 +49,17 @@ class MqttSwitch:
 
     def start(self) -> None:
         self.release()
+
+    def _power_kw(self, is_on: bool, changed_s: float) -> float | None:
+        source = self._settings.readings.get("power")
+        if source is None:
+            return None
+        power, age_s = self._numbers["power"].fresh()
+        if not is_on:
+            return 0.0
+        # A zero from before the relay closed would pass for a hot tank.
+        on_for_s = self._route.clock.monotonic_s() - changed_s
+        return abs(power) * KW_PER_UNIT[source.unit] if age_s <= on_for_s + _TOGETHER_S else None
 
     def _temperature_c(self) -> float | None:
         try:
@@ -65,9 +72,9 @@ class MqttSwitch:
         try:
             word = str(value_at(message.payload, source.json_path)).strip().lower()
             if word not in _STATES:
-                raise ValueError("says neither on nor off; check json_path")
+                raise ValueError(tr("says neither on nor off; check json_path"))
         except ValueError as error:
-            self._trouble = f"The message on {source.topic} {error}."
+            self._trouble = tr("The message on {topic} {error}.", topic=source.topic, error=error)
             if not isinstance(error, NotThere):
                 self._state = None
             return

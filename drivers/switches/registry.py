@@ -35,7 +35,8 @@ class Route:
         """Never retained, so that no old command can come back."""
         assert self.publish is not None and topic is not None
         if not self.publish(topic, payload):
-            raise DeviceError((self.broker and self.broker.failure) or "There is no connection to the broker yet.")
+            failure = self.broker.failure if self.broker else None
+            raise DeviceError(failure or tr("There is no connection to the broker yet."))
 
 
 def open_switch(

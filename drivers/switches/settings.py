@@ -1,14 +1,14 @@
 """The `switch` of a load in the site file."""
 
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from drivers.addresses import Host, Topic, host_and_port
 from drivers.homeassistant.settings import TOGGLES, EntityId, domain_of
-from drivers.section import Section
+from drivers.language import mark, tr
+from drivers.section import Section, known_kind, refuse_unused_keys
 from drivers.settings import TopicSettings
 
 SECONDS = "{seconds}"  # in the payload that switches off, it stands for the length of the pause
@@ -18,17 +18,21 @@ SECONDS = "{seconds}"  # in the payload that switches off, it stands for the len
 class SwitchKind:
     label: str
     driver: str  # "module:class", which is given the settings and a Route
-    needs: tuple[str, ...]  # keys
-    takes: tuple[str, ...] = ()  # further keys
+    needs: tuple[str, ...]  # the keys that it must have
+    takes: tuple[str, ...] = ()  # and those that it may have
     port: int = 80
     is_charger: bool = False
 
 
 _RELAY_KEYS = ("port", "channel", "thermometer")
 SWITCHES = {
-    "shelly": SwitchKind("Shelly Plus, Pro, Gen3 or later", "drivers.switches.shelly:Shelly", ("host",), _RELAY_KEYS),
-    "shelly-gen1": SwitchKind("Shelly, first generation", "drivers.switches.shelly:ShellyGen1", ("host",), _RELAY_KEYS),
-    "tasmota": SwitchKind("Tasmota relay", "drivers.switches.tasmota:Tasmota", ("host",), _RELAY_KEYS),
+    "shelly": SwitchKind(
+        mark("Shelly Plus, Pro, Gen3 or later"), "drivers.switches.shelly:Shelly", ("host",), _RELAY_KEYS
+    ),
+    "shelly-gen1": SwitchKind(
+        mark("Shelly, first generation"), "drivers.switches.shelly:ShellyGen1", ("host",), _RELAY_KEYS
+    ),
+    "tasmota": SwitchKind(mark("Tasmota relay"), "drivers.switches.tasmota:Tasmota", ("host",), _RELAY_KEYS),
     "mqtt": SwitchKind(
         "Any switch, through MQTT",
         "drivers.switches.mqtt:MqttSwitch",
@@ -42,7 +46,12 @@ SWITCHES = {
         ("power_entity", "temperature_entity"),
     ),
     "evcc": SwitchKind(
-        "Charger under evcc", "drivers.switches.evcc:Evcc", ("host", "topic"), ("port", "loadpoint"), 7070, True
+        "Charger under evcc",
+        "drivers.switches.evcc:Evcc",
+        ("host", "topic"),
+        ("port", "loadpoint"),
+        port=7070,
+        is_charger=True,
     ),
 }
 _EXAMPLES = {
@@ -74,30 +83,27 @@ class SwitchSettings(Section):
     @classmethod
     def _is_on_or_off(cls, entity: str | None) -> str | None:
         if entity and domain_of(entity) not in (*TOGGLES, "light"):
-            raise ValueError(f'is "{entity}", which is not a switch. Name one, such as "switch.water_heater".')
+            raise ValueError(
+                tr('is "{entity}", which is not a switch. Name one, such as "switch.water_heater".', entity=entity)
+            )
         return entity
 
     @field_validator("kind")
     @classmethod
     def _is_known(cls, typed: str) -> str:
-        kind = typed.strip().lower()
-        if kind not in SWITCHES:
-            close = get_close_matches(kind, SWITCHES, n=1)
-            hint = f' Did you mean "{close[0]}"?' if close else ""
-            raise ValueError(f'is "{typed}", which is not known.{hint} The kinds are {", ".join(SWITCHES)}.')
-        return kind
+        return known_kind(typed, SWITCHES)
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
         for key in self.spec.needs:
             if not getattr(self, key) or (key == "readings" and "state" not in self.readings):
-                raise ValueError(f'kind "{self.kind}" needs {_EXAMPLES.get(key, key)}.')
+                raise ValueError(tr('kind "{kind}" needs {example}.', kind=self.kind, example=_EXAMPLES[key]))
         known = {"kind", "accept_weak_failsafe", *self.spec.needs, *self.spec.takes}
-        for key, field in type(self).model_fields.items():
-            if key not in known and getattr(self, key) != field.get_default(call_default_factory=True):
-                raise ValueError(f'kind "{self.kind}" does not use {key}. Remove that key, or change the kind.')
+        refuse_unused_keys(self, self.kind, (key for key in type(self).model_fields if key not in known))
         if "state" in self.readings and self.readings["state"].topic == self.topic:
-            raise ValueError("reads its state from the topic of its commands. Name the one that the switch reports on.")
+            raise ValueError(
+                tr("reads its state from the topic of its commands. Name the one that the switch reports on.")
+            )
         return self
 
     @property

@@ -1,6 +1,7 @@
 """Shelly relays over HTTP. Both generations switch back by their own timer."""
 
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.switches.base import PAUSE_S, LoadReading, SwitchTraits
 from drivers.switches.registry import Route
 from drivers.switches.settings import SwitchSettings
@@ -34,7 +35,7 @@ class Shelly:
         reading = self.read()
         if not reading.is_on and not reading.has_timer:
             self.release()
-            raise DeviceError("It switched off without starting its timer, so it was switched on again.")
+            raise DeviceError(tr("It switched off without starting its timer, so it was switched on again."))
 
     def release(self) -> None:
         self._route.ask(f"/rpc/Switch.Set?id={self._channel}&on=true")
@@ -47,7 +48,12 @@ class Shelly:
 
     def _state(self, is_on: object) -> bool:
         if not isinstance(is_on, bool):
-            raise DeviceError(f"It has no relay on channel {self._channel}. Check its kind; channels count from 0.")
+            raise DeviceError(
+                tr(
+                    "It has no relay on channel {channel}. Check its kind; channels count from 0.",
+                    channel=self._channel,
+                )
+            )
         return is_on
 
 

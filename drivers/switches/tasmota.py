@@ -3,30 +3,37 @@
 from urllib.parse import quote
 
 from drivers.errors import DeviceError
+from drivers.language import tr
 from drivers.switches.base import PAUSE_S, LoadReading, SwitchTraits
 from drivers.switches.registry import Route
 from drivers.switches.settings import SwitchSettings
 from drivers.switches.web import field, number
 
-_JUST_STARTED_S = 120
+_JUST_STARTED_S = 120  # a change seen this soon after a restart is put down to the restart
 
 
 class Tasmota:
     traits = SwitchTraits()
 
     def __init__(self, settings: SwitchSettings, route: Route) -> None:
-        self._route, self._relay, self._thermometer = route, settings.channel + 1, settings.thermometer
+        self._route, self._channel, self._thermometer = route, settings.channel, settings.thermometer
+        self._relay = settings.channel + 1  # Tasmota counts from 1
 
     def read(self) -> LoadReading:
         state, sensors = self._command("State"), field(self._command("Status 10"), "StatusSNS")
         is_on = self._state(state)
         if is_on is None:
-            raise DeviceError(f"It reports no relay on channel {self._relay - 1} as ON or OFF. Channels count from 0.")
+            raise DeviceError(
+                tr(
+                    "It reports no relay on channel {channel} as ON or OFF. Channels count from 0.",
+                    channel=self._channel,
+                )
+            )
         watts = field(sensors, "ENERGY", "Power")
         uptime_s = number(field(state, "UptimeSec"))
         return LoadReading(
             is_on=is_on,
-            power_kw=number(field(watts, self._relay - 1) if isinstance(watts, list) else watts, 0.001),
+            power_kw=number(field(watts, self._channel) if isinstance(watts, list) else watts, 0.001),
             temperature_c=self._temperature_c(sensors),
             has_timer=not is_on and self._has_timer(),
             moved_by_itself=uptime_s is not None and uptime_s < _JUST_STARTED_S,
@@ -34,7 +41,7 @@ class Tasmota:
 
     def limit(self, kw: float) -> None:
         if self._state(self._command(f"TimedPower{self._relay} {1000 * PAUSE_S},0")) is None:
-            raise DeviceError("It does not know the command TimedPower, so it was left on. Upgrade its firmware.")
+            raise DeviceError(tr("It does not know the command TimedPower, so it was left on. Upgrade its firmware."))
 
     def release(self) -> None:
         """The relay closes first, so that a link that breaks in between cannot leave it open with no timer."""

@@ -1,7 +1,6 @@
 """JSON over HTTP, to a device on the home's own network. No proxy is asked, and no redirect is followed."""
 
 import json
-import math
 from contextlib import closing
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException
@@ -9,9 +8,11 @@ from typing import Any, Protocol
 
 from drivers.addresses import host_and_port
 from drivers.errors import DeviceError
+from drivers.language import tr
 
 _TIMEOUT_S = 3.0
 _LARGEST_REPLY_BYTES = 4_000_000  # evcc's state holds days of prices and forecasts
+_LARGEST_NUMBER = 1e12  # the comparison also keeps out NaN and infinity
 
 
 class Web(Protocol):
@@ -31,15 +32,25 @@ class HttpWeb:
                 status, body = reply.status, reply.read(_LARGEST_REPLY_BYTES)
         except (OSError, HTTPException, UnicodeError) as error:
             why = getattr(error, "strerror", None) or type(error).__name__
-            raise DeviceError(f"{self._address} does not answer ({why}).") from None
+            raise DeviceError(tr("{address} does not answer ({why}).", address=self._address, why=why)) from None
         if status == HTTPStatus.UNAUTHORIZED:
-            raise DeviceError(f'{self._address} wants a password. Turn that off, or reach it as kind = "mqtt".')
+            raise DeviceError(
+                tr('{address} wants a password. Turn that off, or reach it as kind = "mqtt".', address=self._address)
+            )
         if status != HTTPStatus.OK:
-            raise DeviceError(f"{self._address} answers with HTTP error {status}. Check its kind and its channel.")
+            raise DeviceError(
+                tr(
+                    "{address} answers with HTTP error {status}. Check its kind and its channel.",
+                    address=self._address,
+                    status=status,
+                )
+            )
         try:
             return json.loads(body)
         except (ValueError, RecursionError):
-            raise DeviceError(f"{self._address} does not answer in JSON. Check its kind and its port.") from None
+            raise DeviceError(
+                tr("{address} does not answer in JSON. Check its kind and its port.", address=self._address)
+            ) from None
 
 
 def field(reply: Any, *steps: str | int) -> Any:
@@ -53,5 +64,5 @@ def field(reply: Any, *steps: str | int) -> Any:
 
 
 def number(value: Any, scale: float = 1.0) -> float | None:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e12
-    return value * scale if is_number and math.isfinite(value) else None
+    is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < _LARGEST_NUMBER
+    return value * scale if is_number else None

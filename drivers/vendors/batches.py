@@ -65,18 +65,10 @@ class Batches:
             registers = self._link.read(self._unit, first.start, count, first.function)
         except Refused as refusal:
             is_absent = refusal.code in (ILLEGAL_ADDRESS, ILLEGAL_VALUE)
-            if any(span.required for span in batch) and (len(batch) == 1 or not is_absent):
+            can_be_split = is_absent and len(batch) > 1
+            if any(span.required for span in batch) and not can_be_split:
                 raise
-            if not is_absent:
-                return [batch]
-            self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
-            if len(batch) > 1:
-                return [kept for span in batch for kept in self._fetch([span], words)]
-            self.absent.add(first)
-            if first not in self._reported:
-                self._reported.add(first)
-                _log.info("Unit %d has no register %d, so that value is left out.", self._unit, first.start)
-            return []
+            return self._without_the_absent(batch, words) if is_absent else [batch]
         except DeviceError:
             if self._probe is None:
                 raise
@@ -88,6 +80,18 @@ class Batches:
         for span in batch:
             words[span] = registers[span.start - first.start : span.end - first.start]
         return [batch]
+
+    def _without_the_absent(self, batch: list[Span], words: dict[Span, list[int]]) -> list[list[Span]]:
+        """The device lacks some register of this batch. Each span is fetched alone, to find out which."""
+        self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
+        if len(batch) > 1:
+            return [kept for span in batch for kept in self._fetch([span], words)]
+        (span,) = batch
+        self.absent.add(span)
+        if span not in self._reported:
+            self._reported.add(span)
+            _log.info("Unit %d has no register %d, so that value is left out.", self._unit, span.start)
+        return []
 
 
 def _grouped(spans: Iterable[Span], max_gap: int, max_count: int) -> list[list[Span]]:

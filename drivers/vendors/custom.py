@@ -1,9 +1,8 @@
 """An inverter described by its owner's register map."""
 
 import math
-from dataclasses import replace
 
-from drivers.base import Command, InverterDriver, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, InverterDriver, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.language import tr
 from drivers.modbus.codec import encode
@@ -12,9 +11,10 @@ from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 from drivers.vendors.inverter import ControlledInverter, ReadOnlyInverter
 from drivers.vendors.map_file import map_for
-from drivers.vendors.register_map import Control, Register
+from drivers.vendors.register_map import ControlMap, Register
 
-_SLOW_ABOVE_S = 300
+_DEFAULT_TIMEOUT_S = 60
+_SLOW_ABOVE_S = 300  # a longer timeout needs the opt-in, even when it is tested
 _UNTIMED_REFRESH_S = 900  # only to outlast a restart of the device
 
 
@@ -29,8 +29,7 @@ class MappedInverter(ControlledInverter):
         assert self._map.control is not None
         self._control = self._map.control
         self._single_writes = self._control.single_writes
-        traits = _traits(self._control, settings.revert_after_s)
-        self.traits = replace(traits, commands_dc=self._control.setpoint_w.side == "dc")
+        self.traits = _traits(self._control, settings.revert_after_s)
 
     def _command(self, command: Command) -> None:
         control = self._control
@@ -51,23 +50,36 @@ class MappedInverter(ControlledInverter):
             self._send(address, registers)
 
 
-def _traits(control: Control, revert_after_s: int | None) -> Traits:
+def _traits(control: ControlMap, revert_after_s: int | None) -> Traits:
+    timeout_s = _timeout_s(control, revert_after_s)
+    watchdog, caveat = _watchdog(control, timeout_s)
+    return Traits(
+        takes_window=False,
+        watchdog=watchdog,
+        timeout_s=timeout_s,
+        refresh_s=timeout_s / REFRESHES_PER_TIMEOUT if control.has_watchdog else _UNTIMED_REFRESH_S,
+        caveat=caveat,
+        commands_dc=control.setpoint_w.side == "dc",
+    )
+
+
+def _timeout_s(control: ControlMap, revert_after_s: int | None) -> float:
+    """A timer takes the timeout that is asked for, rounded up to its steps. Without one, the device has its own."""
+    if control.timer_s is None:
+        return control.timeout_s or math.inf
+    wanted_s, step_s = revert_after_s or control.timeout_s or _DEFAULT_TIMEOUT_S, control.timer_s.scale
+    return math.ceil(wanted_s / step_s) * step_s
+
+
+def _watchdog(control: ControlMap, timeout_s: float) -> tuple[Watchdog, str]:
+    """What can be promised, and the caveat that goes with it."""
     if not control.has_watchdog:
-        caveat = tr("The register map declares no watchdog, so the last command stays for good.")
-        return Traits(False, Watchdog.NONE, math.inf, _UNTIMED_REFRESH_S, caveat=caveat)
-    timeout_s = control.timeout_s or 60
-    if control.timer_s:
-        timeout_s = math.ceil((revert_after_s or timeout_s) / control.timer_s.scale) * control.timer_s.scale
-    watchdog, caveat = Watchdog.CONFIRMED, ""
+        return Watchdog.NONE, tr("The register map declares no watchdog, so the last command stays for good.")
     if not control.watchdog_tested:
-        watchdog = Watchdog.UNCONFIRMED
-        caveat = tr(
+        return Watchdog.UNCONFIRMED, tr(
             "The register map's watchdog is untested. If `madeira check --write` shows that it ends a "
             "command, set watchdog_tested = true under [control] in the map."
         )
-    elif timeout_s > _SLOW_ABOVE_S:
-        watchdog, caveat = (
-            Watchdog.SLOW,
-            tr("Its last command stays for {timeout_s:.0f} minutes.", timeout_s=timeout_s / 60),
-        )
-    return Traits(False, watchdog, timeout_s, timeout_s / 3, caveat=caveat)
+    if timeout_s > _SLOW_ABOVE_S:
+        return Watchdog.SLOW, tr("Its last command stays for {timeout_s:.0f} minutes.", timeout_s=timeout_s / 60)
+    return Watchdog.CONFIRMED, ""

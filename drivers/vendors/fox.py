@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from drivers.ac_side import on_ac_side
-from drivers.base import Command, Reading, ReportedLimits, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.language import mark, tr
@@ -18,11 +18,12 @@ from drivers.vendors.inverter import ControlledInverter
 
 _OFF, _ON = 0, 1
 _SMART_CHARGE_LIMIT_W = 46018
-_H3_VERSION, _LOWEST_TEXT = 30016, 0x2000  # the newer registers have the serial number's letters there
+# An older H3 has a version number here, and a newer one the first letters of its serial number.
+_H3_VERSION, _LOWEST_TEXT = 30016, 0x2000
 _FOLLOWS_PV_EVERY_S = 4.0  # until then the battery takes up a change in the sun
-_READING_LASTS_S = 3.0
+_READING_LASTS_S = 3.0  # after this, a command makes a reading of its own
 _CHARGE_LIMITS_LAST_S = 30.0  # they move over minutes, and take several requests
-_DEADBAND_W = 10
+_DEADBAND_W = 10  # wider saves writes, and follows the sun less closely
 # A battery that is asked for all that it can take leaves the panels no room to show what they could make.
 _ROOM_FOR_PV_KW = 0.15
 _NEARLY_FULL_PERCENT = 1  # some batteries take no more at 99 %
@@ -33,11 +34,15 @@ _CAVEAT = mark(
     "to run out, and Fox does not say whether commands wear its flash. `madeira check --write` "
     "shows what your timer does."
 )
-_NEWER_H3 = 'This H3 has the newer registers, and would misread a power. Set kind = "fox-h3-smart" under [inverter].'
+_NEWER_H3 = mark(
+    'This H3 has the newer registers, and would misread a power. Set kind = "fox-h3-smart" under [inverter].'
+)
 
 
 @dataclass(frozen=True, slots=True)
 class _Layout:
+    """A model's addresses, with the type of its power and the work mode's value for self-use."""
+
     switch: int
     timeout_s: int
     output_w: int
@@ -51,16 +56,31 @@ class _Layout:
 class _FoxInverter(ControlledInverter):
     """Settings are read and written one register at a time, as these inverters require."""
 
-    _at: ClassVar = _Layout(44000, 44001, 44002, "s32", 41000, 0, 41010, 41011)
+    _at: ClassVar = _Layout(
+        switch=44000,
+        timeout_s=44001,
+        output_w=44002,
+        output_type="s32",
+        work_mode=41000,
+        self_use=0,
+        highest_percent=41010,
+        lowest_on_grid_percent=41011,
+    )
     _shortest_timeout_s: ClassVar = 20
 
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         timeout_s = max(settings.revert_after_s or 0, self._shortest_timeout_s)
-        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s, _FOLLOWS_PV_EVERY_S, caveat=_CAVEAT)
+        self.traits = Traits(
+            takes_window=False,
+            watchdog=Watchdog.UNCONFIRMED,
+            timeout_s=timeout_s,
+            refresh_s=_FOLLOWS_PV_EVERY_S,
+            caveat=_CAVEAT,
+        )
         self._seen, self._seen_s = Reading(), -math.inf
-        self._output_w: int | None = None  # what this driver last wrote, while it knows of nothing since
-        self._checked_s = -math.inf
+        self._output_w: int | None = None  # as last written; None after a hand-back or a failed write
+        self._checked_s = -math.inf  # when remote control was last switched on, or seen to be on
         self._charge_limits, self._charge_limits_until_s = ReportedLimits(), -math.inf
 
     def read(self) -> Reading:
@@ -68,27 +88,30 @@ class _FoxInverter(ControlledInverter):
         return self._seen
 
     def limits(self) -> ReportedLimits:
-        levels = strictest([self._get(self._at.lowest_on_grid_percent)], [self._get(self._at.highest_percent)])
+        lowest, highest = self._get(self._at.lowest_on_grid_percent), self._get(self._at.highest_percent)
+        levels = strictest(floor_percent=[lowest], ceiling_percent=[highest])
         return replace(super().limits(), floor_percent=levels.floor_percent, ceiling_percent=levels.ceiling_percent)
 
     def _command(self, command: Command) -> None:
         now_s, output_w = self._clock.monotonic_s(), self._output_for_w(command.low_kw)
         unchecked_s = now_s - self._checked_s
-        is_due = unchecked_s >= self.traits.timeout_s / 3
+        is_due = unchecked_s >= self.traits.timeout_s / REFRESHES_PER_TIMEOUT
         if self._output_w is not None and not is_due and abs(output_w - self._output_w) <= _DEADBAND_W:
             return
         was_on = self._output_w is not None and unchecked_s < self.traits.timeout_s
         self._output_w = None
         if not was_on or (is_due and self._has_lapsed()):
-            if obstacle := self._obstacle():
-                raise DeviceError(obstacle)
-            self._put(self._at.timeout_s, self.traits.timeout_s)
-            self._put(self._at.output_w, output_w, self._at.output_type)  # or the switch would revive an old power
-            self._put(self._at.switch, _ON)
+            self._switch_on(output_w)
         self._put(self._at.output_w, output_w, self._at.output_type)
         self._output_w = output_w
         if is_due or not was_on:
             self._checked_s = now_s
+
+    def _switch_on(self, output_w: int) -> None:
+        self._refuse_if_blocked()
+        self._put(self._at.timeout_s, self.traits.timeout_s)
+        self._put(self._at.output_w, output_w, self._at.output_type)  # or the switch would revive an old power
+        self._put(self._at.switch, _ON)
 
     def _release(self) -> None:
         self._output_w = None
@@ -116,7 +139,10 @@ class _FoxInverter(ControlledInverter):
         return round(1000 * (pv_kw - battery_kw))
 
     def _room_kw(self, soc_percent: float, is_charging: bool) -> float:
-        """What the battery can take. More is taken off the panels, and each lower PV reading would ask for yet less."""
+        """The power that the battery can take.
+
+        Asked for more, the inverter takes it off the panels. Each lower PV reading would then lower the setpoint again.
+        """
         if self._clock.monotonic_s() >= self._charge_limits_until_s:
             self._charge_limits = self._read_charge_limits()
             self._charge_limits_until_s = self._clock.monotonic_s() + _CHARGE_LIMITS_LAST_S
@@ -136,14 +162,23 @@ class FoxH1Inverter(_FoxInverter):
 class FoxH3Inverter(_FoxInverter):
     def _obstacle(self) -> str:
         """From manager firmware 1.93, 44002 is the power's low word, so that a small power would be a huge one."""
-        return _NEWER_H3 if (self._get(_H3_VERSION) or 0) >= _LOWEST_TEXT else ""
+        return tr(_NEWER_H3) if (self._get(_H3_VERSION) or 0) >= _LOWEST_TEXT else ""
 
 
 class FoxH3SmartInverter(_FoxInverter):
-    _at: ClassVar = _Layout(46001, 46002, 46003, "s32", 49203, 1, 46610, 46611)
+    _at: ClassVar = _Layout(
+        switch=46001,
+        timeout_s=46002,
+        output_w=46003,
+        output_type="s32",
+        work_mode=49203,
+        self_use=1,
+        highest_percent=46610,
+        lowest_on_grid_percent=46611,
+    )
     _shortest_timeout_s: ClassVar = 60  # a command of 15 s was seen to end before the inverter had noticed it
 
     def _read_charge_limits(self) -> ReportedLimits:
-        """Too unsure to plan with: its sign varies, and a rested battery shows 0 although it takes a charge."""
+        """`limits` leaves this register out: its sign varies, and a rested battery shows 0 though it takes a charge."""
         limit_w = abs(self._get(_SMART_CHARGE_LIMIT_W, "s32") or 0)
         return replace(self.limits(), charge_kw=limit_w / 1000 or None)

@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.base import Command, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.language import mark, tr
 from drivers.modbus.codec import decode
@@ -33,10 +33,10 @@ class HuaweiInverter(ControlledInverter):
         self._minutes = math.ceil((settings.revert_after_s or 60) / 60)
         timeout_s = 60 * self._minutes
         self.traits = Traits(
-            False,
-            Watchdog.UNCONFIRMED,
-            timeout_s,
-            timeout_s / 3,
+            takes_window=False,
+            watchdog=Watchdog.UNCONFIRMED,
+            timeout_s=timeout_s,
+            refresh_s=timeout_s / REFRESHES_PER_TIMEOUT,
             caveat=_CAVEAT,
             setpoint_caps_pv=True,
             commands_dc=True,
@@ -44,17 +44,18 @@ class HuaweiInverter(ControlledInverter):
 
     def _command(self, command: Command) -> None:
         dc_w = round(1000 * command.low_kw)
-        # A hold is a discharge of nothing: a forced charge ends by itself when the battery is full.
-        action, target, rating = (
-            (_CHARGE, _CHARGE_W, _RATED_CHARGE_W) if dc_w > 0 else (_DISCHARGE, _DISCHARGE_W, _RATED_DISCHARGE_W)
-        )
+        if dc_w > 0:
+            action, target, rating = _CHARGE, _CHARGE_W, _RATED_CHARGE_W
+        else:  # a hold is a discharge of nothing, since a forced charge ends by itself when the battery is full
+            action, target, rating = _DISCHARGE, _DISCHARGE_W, _RATED_DISCHARGE_W
         power_w = min(abs(dc_w), self._get(rating, "u32") or math.inf)  # more would be refused
         if action == _CHARGE and self._get(_GRID_CHARGING) == 0:
             self._store(tr("charge-from-grid switch"), _GRID_CHARGING, 1)
-        present = self._link.read(self._unit, _ENDS_BY, 5)
+        shown = self._link.read(self._unit, _ENDS_BY, 5)  # with the two powers, which follow it
+        shown_ends_by, shown_w = shown[0], decode(shown[target - _ENDS_BY :], "u32")
         self._put(_PERIOD_MINUTES, self._minutes)
-        self._put_changed(_ENDS_BY, _TIME, present[0])
-        self._put_changed(target, power_w, decode(present[target - _ENDS_BY :], "u32"), "u32")
+        self._put_changed(_ENDS_BY, _TIME, shown_ends_by)
+        self._put_changed(target, power_w, shown_w, "u32")
         self._put(_ACTION, action)
 
     def _release(self) -> None:

@@ -29,6 +29,8 @@ _log = logging.getLogger(__name__)
 
 
 class ReadOnlyInverter:
+    """An inverter that is read through its register map, and never written to."""
+
     _output_limit: TimedLimit | None = None
     traits = Traits(
         takes_window=False,
@@ -70,7 +72,7 @@ class ReadOnlyInverter:
         raise DeviceError(tr("This inverter is only read. {caveat}", caveat=tr(self.traits.caveat)))
 
     def hand_back(self) -> None:
-        """It was never taken."""
+        """It was never commanded."""
 
     def close(self) -> None:
         self._link.close()
@@ -80,6 +82,7 @@ class ReadOnlyInverter:
         return Values(self._map, self._link, self._unit, self._clock, terms, probe=self._reader.read)
 
     def _use_map(self, register_map: RegisterMap) -> None:
+        # Without these, it is some other device. A further battery's register may be absent.
         first, *others = register_map.battery_w
         required = (first, *(term for term in others if not term.unavailable_is_zero), *register_map.soc_percent)
         self._map = register_map
@@ -98,7 +101,7 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         self._cleared_for: BatteryRating | None = None
         self._written = Written(clock)  # under the command in force
         self._expires_s = -math.inf
-        self._stored = Written(clock)
+        self._stored = Written(clock)  # to the settings in flash
         self._stored_at_s: defaultdict[int, deque[float]] = defaultdict(lambda: deque(maxlen=STORED_WRITES_A_DAY))
 
     def write(self, command: Command) -> None:
@@ -157,8 +160,12 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         """Why commands will not work, and the cure, where reading shows it."""
         return ""
 
+    def _refuse_if_blocked(self) -> None:
+        if obstacle := self._obstacle():
+            raise DeviceError(obstacle)
+
     def _clear_leftovers_once(self) -> None:
-        """Once for each rating, since a cap that was left shut is opened to it."""
+        """It is done again when the owner changes the ratings, since a cap that was left at zero is set to them."""
         if (battery := self._battery) != self._cleared_for:
             self._clear_leftovers()
             self._cleared_for = battery
@@ -182,7 +189,7 @@ class ControlledInverter(ReadOnlyInverter, ABC):
         self._written.note(address, value)
 
     def _put_changed(self, address: int, value: float, shown: float | None, number_type: NumberType = "u16") -> None:
-        """`shown` is what the register reads just now."""
+        """Write, unless our last write of this value still holds. `shown` is what the register reads just now."""
         if not self._written.still_holds(address, value, shown):
             self._put(address, value, number_type)
 
@@ -193,7 +200,7 @@ class ControlledInverter(ReadOnlyInverter, ABC):
     def _store(self, name: str, address: int, value: float, number_type: NumberType = "u16") -> None:
         """Change a setting in flash, which a tug of war with another program would wear out."""
         now_s, earlier_s = self._clock.monotonic_s(), self._stored_at_s[address]
-        if self._stored.still_holds(address, value, shown=None):
+        if self._stored.still_holds(address, value, shown=None):  # it has not had the time to read back
             return
         if len(earlier_s) == STORED_WRITES_A_DAY and now_s - earlier_s[0] < _DAY_S:
             raise DeviceError(

@@ -2,7 +2,7 @@
 
 import math
 
-from drivers.base import Command, Identity, Reading, ReportedLimits, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Identity, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.language import mark, tr
@@ -36,7 +36,7 @@ class KostalInverter(ControlledInverter):
             takes_window=False,
             watchdog=Watchdog.UNCONFIRMED,
             timeout_s=timeout_s,
-            refresh_s=min(_LONGEST_REFRESH_S, timeout_s / 3),
+            refresh_s=min(_LONGEST_REFRESH_S, timeout_s / REFRESHES_PER_TIMEOUT),
             caveat=_CAVEAT,
             commands_dc=True,
             hand_back_s=timeout_s,
@@ -59,7 +59,7 @@ class KostalInverter(ControlledInverter):
 
     def _command(self, command: Command) -> None:
         self._follow_byte_order()  # in the wrong order, a power is some other number altogether
-        self._may_be_charging |= command.low_kw > 0
+        self._may_be_charging |= command.low_kw > 0  # a write that fails may still have arrived
         self._put(_DISCHARGE_W, -round(1000 * command.low_kw), "f32")
         self._may_be_charging = command.low_kw > 0
 

@@ -15,10 +15,10 @@ from pydantic_core import ErrorDetails
 from drivers.errors import InputError
 from drivers.language import tr
 from drivers.settings import DeviceSettings
-from drivers.vendors.register_map import Assignment, Condition, Control, Limit, Limits, RegisterMap, Term, Text
+from drivers.vendors.register_map import Assignment, Condition, ControlMap, Limit, LimitsMap, RegisterMap, Term, Text
 
 _LARGEST_BYTES = 100_000
-_FORMS = (RegisterMap, Term, Condition, Text, Limits, Limit, Control, Assignment)
+_FORMS = (RegisterMap, Term, Condition, Text, LimitsMap, Limit, ControlMap, Assignment)
 _KEYS = sorted({key for form in _FORMS for key in form.model_fields})
 _EXAMPLE = '{ address = 100, type = "s16" }'
 
@@ -108,9 +108,8 @@ def _explained(fault: ErrorDetails, document: dict[str, Any]) -> str:
         if key in _KEYS:
             return tr("{place} does not belong there. Keys for the whole map go above the first [table].", place=place)
         close = get_close_matches(key.lower(), _KEYS, n=1)
-        return tr("{place} is not a known key. ", place=place) + (
-            tr('Did you mean "{close}"?', close=close[0]) if close else tr("Remove it.")
-        )
+        cure = tr('Did you mean "{close}"?', close=close[0]) if close else tr("Remove it.")
+        return tr("{place} is not a known key. ", place=place) + cure
     if kind == "missing":
         return tr("{place} is missing. Add it; docs/devices/register-map.md has an example.", place=place)
     if kind == "value_error":
@@ -119,12 +118,10 @@ def _explained(fault: ErrorDetails, document: dict[str, Any]) -> str:
         return tr("{place} should be a table, such as {example}.", place=place, example=_EXAMPLE)
     if kind == "string_pattern_mismatch":
         return tr("{place} should be one line of plain text.", place=place)
-    cure = (
-        tr(" Write it without quotes.")
-        if isinstance(fault["input"], str) and kind in ("int_type", "float_type")
-        else ""
-    )
-    if "address" in place and kind == "less_than_equal":
+    cure = ""
+    if isinstance(fault["input"], str) and kind in ("int_type", "float_type"):
+        cure = tr(" Write it without quotes.")
+    elif "address" in place and kind == "less_than_equal":
         cure = tr(" A manual's 400101 is holding register 100, and its 300101 is input register 100.")
     return tr(
         "{place} is {input:.40}, but {rule}.{cure}",

@@ -1,6 +1,7 @@
 """What a register map can say. The maps that ship and a user's own have the same form."""
 
-from typing import Annotated, Any, Literal, Self, TypeVar
+from itertools import chain
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -8,7 +9,7 @@ from drivers.errors import DeviceError
 from drivers.language import tr
 from drivers.modbus.codec import NumberType, encode, width
 from drivers.modbus.link import MAX_READ_COUNT
-from drivers.section import Section
+from drivers.section import Section, as_list
 
 Table = Literal["holding", "input"]
 WordOrder = Literal["high_first", "low_first"]
@@ -16,13 +17,7 @@ Whole = Annotated[int, Field(strict=True)]
 Address = Annotated[Whole, Field(ge=0, le=0xFFFF)]
 Name = Annotated[str, Field(max_length=60, pattern=r"^[^\x00-\x1f\x7f-\x9f]*$")]
 Item = TypeVar("Item")
-
-
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-OneOrMore = Annotated[tuple[Item, ...], BeforeValidator(_as_list)]
+OneOrMore = Annotated[tuple[Item, ...], BeforeValidator(as_list)]
 
 
 class Register(Section):
@@ -97,7 +92,7 @@ class Limit(Term):
     zero_is_unknown: bool = False
 
 
-class Limits(Section):
+class LimitsMap(Section):
     """Of each list, the strictest value that the device shows counts. Powers are at the cells."""
 
     floor_percent: OneOrMore[Limit] = ()
@@ -120,6 +115,8 @@ class Text(Section):
 
 
 class Assignment(Register):
+    """A fixed value to write."""
+
     type: NumberType = "u16"
     value: float = Field(strict=True)
 
@@ -134,7 +131,9 @@ class Assignment(Register):
         return self
 
 
-class Control(Section):
+class ControlMap(Section):
+    """The registers that command an inverter."""
+
     setpoint_w: Power
     hand_back: OneOrMore[Assignment]
     enable: OneOrMore[Assignment] = ()
@@ -185,8 +184,8 @@ class RegisterMap(Section):
     daylight: OneOrMore[Condition] = ()
 
     nameplate: dict[Literal["model", "serial", "firmware"], Text] = Field(default_factory=dict)
-    limits: Limits = Limits()
-    control: Control | None = None
+    limits: LimitsMap = LimitsMap()
+    control: ControlMap | None = None
 
     @property
     def phases_w(self) -> tuple[tuple[Term, ...], ...]:
@@ -194,8 +193,8 @@ class RegisterMap(Section):
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        powers = sum(self.phases_w, self.grid_w + self.pv_w + self.battery_w + self.output_w)
-        return powers + self.soc_percent + self.second_soc_percent
+        powers = (self.grid_w, self.pv_w, self.battery_w, self.output_w, *self.phases_w)
+        return tuple(chain(*powers, self.soc_percent, self.second_soc_percent))
 
     @property
     def flags(self) -> tuple[Condition, ...]:

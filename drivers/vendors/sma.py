@@ -4,7 +4,7 @@ import logging
 import math
 from dataclasses import replace
 
-from drivers.base import Command, Identity, ReportedLimits, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Identity, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.curtailing import LimitOffer, TimedLimit
 from drivers.language import mark, tr
@@ -25,11 +25,12 @@ _FALLBACK_PERCENT = Term(address=41197, type="u32", scale=0.01)
 _LIMIT_SOURCE, _PLANT_CONTROL = Term(address=40210, type="u32"), 1079
 _MOST_OUTPUT_W = Term(address=30233, type="u32")
 
-_DELIVERED_TIMEOUT_S = 1800
+_DELIVERED_TIMEOUT_S = 1800  # the longest that sources give
+_LONGEST_REFRESH_S = 10  # the shortest that sources advise
 # Shorter than any as delivered, so it shows that the installer has prepared the inverter for a controller like this.
 _LONGEST_LIMIT_S = 300
 _CURE = mark("Only an installer can set the timeout for external setpoints, and the fall-back after it.")
-_UNKNOWN = mark(
+_UNKNOWN_TIMEOUT = mark(
     "An SMA keeps its last command, even in a power cut, until its own timeout runs out, which is reported to take "
     "up to 30 minutes. It can also be set to keep the command for good. Only an installer can set the timeout for "
     "external setpoints, and the fall-back after it."
@@ -42,7 +43,9 @@ class SmaStorageInverter(ControlledInverter):
 
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
-        self.traits = self._traits(Watchdog.UNCONFIRMED, settings.revert_after_s or _DELIVERED_TIMEOUT_S, _UNKNOWN)
+        self.traits = self._traits(
+            Watchdog.UNCONFIRMED, settings.revert_after_s or _DELIVERED_TIMEOUT_S, _UNKNOWN_TIMEOUT
+        )
         self._fallback = self._values_of(_AFTER_TIMEOUT, _TIMEOUT_S)
 
     def identify(self) -> Identity:
@@ -74,7 +77,8 @@ class SmaStorageInverter(ControlledInverter):
             self.traits = self._traits(Watchdog.SLOW, timeout_s, caveat)
 
     def _traits(self, watchdog: Watchdog, timeout_s: float, caveat: str) -> Traits:
-        traits = Traits(False, watchdog, timeout_s, refresh_s=min(10, timeout_s / 3), caveat=caveat)
+        refresh_s = min(_LONGEST_REFRESH_S, timeout_s / REFRESHES_PER_TIMEOUT)
+        traits = Traits(takes_window=False, watchdog=watchdog, timeout_s=timeout_s, refresh_s=refresh_s, caveat=caveat)
         if not self._is_hybrid:
             return traits
         caveat = f"{tr(caveat)} {tr('Its setpoint may include PV: run `madeira check --write` in sunshine.')}"
@@ -101,10 +105,10 @@ class SmaHybridInverter(SmaStorageInverter):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         shown = self._values_of(_AFTER_TIMEOUT, _TIMEOUT_S, _FALLBACK_PERCENT, _LIMIT_SOURCE, _MOST_OUTPUT_W)
-        self._output_limit = _OutputLimit(link, self._unit, clock, shown)
+        self._output_limit = _SmaOutputLimit(link, self._unit, clock, shown)
 
 
-class _OutputLimit(TimedLimit):
+class _SmaOutputLimit(TimedLimit):
     """A share of the installer's own limit. It changes no setting: the inverter must already be set to fall back."""
 
     def __init__(self, link: Link, unit: int, clock: Clock, shown: Values) -> None:

@@ -3,14 +3,16 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from drivers.base import Command, Reading, ReportedLimits, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Reading, ReportedLimits, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.language import mark, tr
 from drivers.limits import strictest
+from drivers.modbus.codec import width
 from drivers.modbus.link import Link, Refused
 from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
+from drivers.sunspec.models import HEADER_COUNT
 from drivers.vendors import solaredge_limit
 from drivers.vendors.inverter import ControlledInverter
 from drivers.vendors.register_map import Term
@@ -27,6 +29,7 @@ _IDLE, _CHARGE, _DISCHARGE, _SELF_CONSUMPTION = 0, 3, 4, 7
 # Of the first battery.
 _RATED_WH, _AGED_WH = Term(address=0xE142, type="f32"), Term(address=0xE17E, type="f32")
 _RATED_W = {CHARGE_CAP: Term(address=0xE144, type="f32"), DISCHARGE_CAP: Term(address=0xE146, type="f32")}
+_ONE_BATTERY = {0: 1.0}  # while no capacity is known. Capacities only weight the batteries' states of charge
 
 _CAVEAT = mark(
     "A SolarEdge ends the command by itself, but it may keep the last power limit until the "
@@ -41,11 +44,16 @@ class SolarEdgeInverter(ControlledInverter):
         super().__init__(settings, battery, clock, link)
         timeout_s = settings.revert_after_s or 60
         self.traits = Traits(
-            False, Watchdog.UNCONFIRMED, timeout_s, refresh_s=timeout_s / 3, caveat=_CAVEAT, commands_dc=True
+            takes_window=False,
+            watchdog=Watchdog.UNCONFIRMED,
+            timeout_s=timeout_s,
+            refresh_s=timeout_s / REFRESHES_PER_TIMEOUT,
+            caveat=_CAVEAT,
+            commands_dc=True,
         )
         self._shipped_map = self._map
         self._meter_shift: int | None = None
-        self._capacities_wh = {0: 1.0}  # by the shift of each battery's registers
+        self._capacities_wh = _ONE_BATTERY  # by the shift of each battery's registers
         ratings = (_RATED_WH, _AGED_WH, *_RATED_W.values())
         self._ratings = self._values_of(*(shifted(term, shift) for shift in BATTERY_SHIFTS for term in ratings))
         self._caps = Caps(clock, lambda: self._battery, self._rated_w, lambda cap, watts: self._put(cap, watts, "f32"))
@@ -70,10 +78,7 @@ class SolarEdgeInverter(ControlledInverter):
         return replace(bank, floor_percent=mapped.floor_percent, ac_limit_kw=mapped.ac_limit_kw)
 
     def _find_layout(self) -> None:
-        meter_shift = self._meter_shift
-        if meter_shift is None:
-            has_mppt_model = self._get(_AFTER_INVERTER) == _MPPT_MODEL
-            meter_shift = int(self._get(_AFTER_INVERTER + 1) or 0) + 2 if has_mppt_model else 0
+        meter_shift = self._read_meter_shift() if self._meter_shift is None else self._meter_shift
         self._ratings.fetch()
         capacities_wh = {}
         for shift in BATTERY_SHIFTS:
@@ -81,10 +86,16 @@ class SolarEdgeInverter(ControlledInverter):
             wh = self._ratings.value(rating) if self._ratings.is_answered(rating) else self._capacities_wh.get(shift)
             if wh and wh > 0:
                 capacities_wh[shift] = wh
-        layout = (meter_shift, capacities_wh or {0: 1.0})
+        layout = (meter_shift, capacities_wh or _ONE_BATTERY)
         if layout != (self._meter_shift, self._capacities_wh):
             self._meter_shift, self._capacities_wh = layout
             self._use_map(laid_out(self._shipped_map, *layout))
+
+    def _read_meter_shift(self) -> int:
+        if self._get(_AFTER_INVERTER) != _MPPT_MODEL:
+            return 0
+        length = self._get(_AFTER_INVERTER + 1) or 0
+        return HEADER_COUNT + int(length)
 
     def _rated_w(self, cap: int) -> float | None:
         if self._meter_shift is None:
@@ -92,13 +103,13 @@ class SolarEdgeInverter(ControlledInverter):
         return self._bank(_RATED_W[cap])
 
     def _bank(self, rating: Term) -> float | None:
+        """The sum over all the batteries. None unless each of them states its own."""
         parts = [self._ratings.value(shifted(rating, shift)) or 0.0 for shift in self._capacities_wh]
         return sum(parts) if min(parts) > 0 else None
 
     def _command(self, command: Command) -> None:
         dc_w = round(1000 * command.low_kw)
-        # A hold is the idle mode, never a discharge cap of zero, which might outlive the timer.
-        mode, cap = (_CHARGE, CHARGE_CAP) if dc_w > 0 else (_DISCHARGE, DISCHARGE_CAP) if dc_w else (_IDLE, None)
+        mode, cap = _mode_and_cap(dc_w)
         present = self._storage_registers()
         self._fall_back_to_self_consumption(present)
         if present[_CONTROL] not in _TAKES_COMMANDS and not self._stored.still_holds(_CONTROL, _REMOTE, shown=None):
@@ -147,7 +158,9 @@ class SolarEdgeInverter(ControlledInverter):
         return tr("The inverter offers no storage control. Ask the installer to enable it.") if is_absent else ""
 
     def _storage_registers(self) -> dict[int, int]:
-        present = dict(enumerate(self._link.read(self._unit, _CONTROL, DISCHARGE_CAP + 2 - _CONTROL), _CONTROL))
+        """The words of the storage settings, by address. The owner's caps are noted on the way."""
+        end = DISCHARGE_CAP + width("f32")
+        present = dict(enumerate(self._link.read(self._unit, _CONTROL, end - _CONTROL), _CONTROL))
         caps_w = {cap: available([present[cap], present[cap + 1]], "f32", low_word_first=True) for cap in CAPS}
         is_remote = present[_CONTROL] in _TAKES_COMMANDS
         self._caps.see({cap: max(0.0, watts or 0.0) for cap, watts in caps_w.items()}, is_remote)
@@ -156,3 +169,10 @@ class SolarEdgeInverter(ControlledInverter):
     def _fall_back_to_self_consumption(self, present: dict[int, int]) -> None:
         if present[_DEFAULT_MODE] != _SELF_CONSUMPTION:
             self._store(tr("storage default mode"), _DEFAULT_MODE, _SELF_CONSUMPTION)
+
+
+def _mode_and_cap(dc_w: int) -> tuple[int, int | None]:
+    """A hold is the idle mode, never a discharge cap of zero, which might outlive the timer."""
+    if dc_w == 0:
+        return _IDLE, None
+    return (_CHARGE, CHARGE_CAP) if dc_w > 0 else (_DISCHARGE, DISCHARGE_CAP)

@@ -45,7 +45,7 @@ class Caps:
             self._lowered.remove(cap)
 
     def open_unseen(self) -> None:
-        """For when they cannot be read: a dead controller's cap would be worse than the site file's powers."""
+        """Set caps that could never be read to the site file's powers, in case a dead controller left one low."""
         if not self.owners_w:
             for cap in CAPS:
                 self._write(cap, self._site_w(cap))
@@ -53,7 +53,9 @@ class Caps:
     def _before_lowering(self, shown_w: Mapping[int, float]) -> dict[int, float]:
         """A controller lowers one cap at a time, so the other shows what the owner had: the rating, or one value."""
         rated_w = {cap: self._rated_w(cap) for cap in CAPS}
-        if not any(shown_w.values()) or any(shown_w[cap] == rated_w[cap] for cap in CAPS):
+        are_both_shut = not any(shown_w.values())
+        is_one_at_its_rating = any(shown_w[cap] == rated_w[cap] for cap in CAPS)
+        if are_both_shut or is_one_at_its_rating:
             return {cap: max(shown_w[cap], rated_w[cap] or self._site_w(cap)) for cap in CAPS}
         return dict.fromkeys(CAPS, max(shown_w.values()))
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from drivers.vendors.register_map import RegisterMap, Term
 
-BATTERY_SHIFTS = (0, 0x100, 0x300)
+BATTERY_SHIFTS = (0, 0x100, 0x300)  # how far each battery's registers lie from the first one's
 _BATTERY_REGISTERS = range(0xE100, 0xE200)
 
 
@@ -16,11 +16,11 @@ def laid_out(shipped: RegisterMap, meter_shift: int, capacities_wh: Mapping[int,
     }
 
     def for_every_battery(terms: tuple[Term, ...]) -> tuple[Term, ...]:
-        return tuple(
-            shifted(term, shift)
-            for term in terms
-            for shift in (capacities_wh if term.address in _BATTERY_REGISTERS else (0,))
-        )
+        repeated: list[Term] = []
+        for term in terms:
+            is_a_batterys = term.address in _BATTERY_REGISTERS
+            repeated += [shifted(term, shift) for shift in capacities_wh] if is_a_batterys else [term]
+        return tuple(repeated)
 
     (soc,), whole_wh = shipped.soc_percent, sum(capacities_wh.values())
     batteries = {

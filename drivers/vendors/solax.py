@@ -1,6 +1,6 @@
 """SolaX G4 hybrids, by remote control: one request carries the battery's power and its timeout."""
 
-from drivers.base import Command, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.language import mark, tr
@@ -18,7 +18,7 @@ _WORKING_MODE_SHOWN, _WORKING_MODE, _SELF_USE = 0x8B, 0x1F, 0
 _PASSWORD, _DELIVERED_PASSWORD = 0x00, 2014
 _REMOTE_CONTROL, _OFF, _PUSH_POWER = 0x7C, 0, 4
 _SET_ANEW = 1
-_FOR_OTHER_MODES = [0] * 10
+_FOR_OTHER_MODES = [0] * 10  # 0x7E to 0x87, which this mode does not use
 
 _CAVEAT = mark(
     "A SolaX should end its command after the timeout, but only the maker's description says so "
@@ -35,14 +35,20 @@ class SolaxInverter(ControlledInverter):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         timeout_s = settings.revert_after_s or 20
-        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s, timeout_s / 3, caveat=_CAVEAT, commands_dc=True)
+        self.traits = Traits(
+            takes_window=False,
+            watchdog=Watchdog.UNCONFIRMED,
+            timeout_s=timeout_s,
+            refresh_s=timeout_s / REFRESHES_PER_TIMEOUT,
+            caveat=_CAVEAT,
+            commands_dc=True,
+        )
         self._has_remote_control: bool | None = None
         self._is_in_control = False
 
     def _command(self, command: Command) -> None:
         if not self._is_in_control:
-            if obstacle := self._obstacle():  # an older generation means something else by these addresses
-                raise DeviceError(obstacle)
+            self._refuse_if_blocked()  # an older generation means something else by these addresses
             self._unlock()
         self._is_in_control = False
         self._remote_control(_PUSH_POWER, round(self.traits.timeout_s), discharge_w=-1000 * command.low_kw)
@@ -77,7 +83,7 @@ class SolaxInverter(ControlledInverter):
                 raise DeviceError(tr(_LOCKED)) from refusal
 
     def _unlock(self) -> bool:
-        """Return whether it was locked, as it is after every restart. A wrong password would lock an open one."""
+        """Return whether it was locked, as after every restart. A wrong password would lock an open inverter."""
         is_locked = self._get(_IS_UNLOCKED, function=READ_INPUT) == 0
         if is_locked:
             self._put(_PASSWORD, _DELIVERED_PASSWORD)

@@ -4,7 +4,6 @@ import math
 
 from drivers.base import Command, Traits, Watchdog
 from drivers.clock import Clock
-from drivers.errors import DeviceError
 from drivers.language import mark, tr
 from drivers.modbus.codec import encode
 from drivers.modbus.link import READ_INPUT, Link
@@ -36,11 +35,17 @@ class SolisInverter(ControlledInverter):
         super().__init__(settings, battery, clock, link)
         self._minutes = math.ceil((settings.revert_after_s or 60) / 60)
         timeout_s = 60 * self._minutes
-        self.traits = Traits(False, Watchdog.UNCONFIRMED, timeout_s, _REFRESH_S, caveat=_CAVEAT, commands_dc=True)
+        self.traits = Traits(
+            takes_window=False,
+            watchdog=Watchdog.UNCONFIRMED,
+            timeout_s=timeout_s,
+            refresh_s=_REFRESH_S,
+            caveat=_CAVEAT,
+            commands_dc=True,
+        )
 
     def _command(self, command: Command) -> None:
-        if obstacle := self._obstacle():
-            raise DeviceError(obstacle)
+        self._refuse_if_blocked()
         # Both blocks every time: a fail-safe that has run out goes back to five minutes, and dispatch to off.
         self._send(_DISPATCH, [_ON, self._minutes, *_NO_METER_LIMITS])
         soc_range = self._soc_range()  # between the writes, since they must be further apart than other requests

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from drivers.base import Command, Reading, Traits, Watchdog
+from drivers.base import REFRESHES_PER_TIMEOUT, Command, Reading, Traits, Watchdog
 from drivers.clock import Clock
 from drivers.errors import DeviceError
 from drivers.language import tr
@@ -21,6 +21,7 @@ _AC_RATING, _AC_RATING_STEP_W = 5000, 100  # an input register
 _SOC_LIMITS = 13057  # the highest, then the lowest, in tenths of a percent
 _HEARTBEAT_S, _LONGEST_HEARTBEAT_S = 13079, 1000
 _CHARGE_CAP, _DISCHARGE_CAP, _CAP_STEP_W = 33046, 33047, 10
+_SHUT_CAPS = (0, 1)  # 1 is the least that a cap takes
 _SOC_LIMITS_LAST_S = 600  # the WiNet-S dongle copes badly with frequent reads of settings
 
 
@@ -28,7 +29,13 @@ class SungrowInverter(ControlledInverter):
     def __init__(self, settings: InverterSettings, battery: BatteryRating, clock: Clock, link: Link) -> None:
         super().__init__(settings, battery, clock, link)
         timeout_s = min(settings.revert_after_s or 20, _LONGEST_HEARTBEAT_S)
-        self.traits = Traits(False, Watchdog.CONFIRMED, timeout_s, refresh_s=timeout_s / 3, commands_dc=True)
+        self.traits = Traits(
+            takes_window=False,
+            watchdog=Watchdog.CONFIRMED,
+            timeout_s=timeout_s,
+            refresh_s=timeout_s / REFRESHES_PER_TIMEOUT,
+            commands_dc=True,
+        )
         self._soc_limits, self._soc_limits_until_s = [0, 0], -math.inf
         self._doubted_since_s: float | None = None
         self._ac_rating_w: float | None = None
@@ -69,7 +76,10 @@ class SungrowInverter(ControlledInverter):
             self._put_changed(_ACTION, wanted, shown_action)
 
     def _has_taken_heartbeat(self, is_entering: bool) -> bool:
-        """It may be slow to read back. It is an error only once it has had the time."""
+        """False while the heartbeat reads back as longer than ours. That is an error once it has had time to show.
+
+        A register that cannot be read counts as taken, since the write itself was accepted.
+        """
         if not is_entering and self._doubted_since_s is None:
             return True
         now_s = self._clock.monotonic_s()
@@ -101,8 +111,8 @@ class SungrowInverter(ControlledInverter):
             (tr("maximum discharging power"), _DISCHARGE_CAP, self._battery.cells_discharge_w),
         ):
             shown, rated = self._get(cap), rated_w // _CAP_STEP_W
-            if shown in (0, 1):
+            if shown in _SHUT_CAPS:
                 self._store(name, cap, rated)
-            elif shown is not None and shown == self._stored.last(cap) != rated:  # ours, for an earlier rating
+            elif shown not in (None, rated) and shown == self._stored.last(cap):  # we set it, for an earlier rating
                 with suppress(DeviceError):  # it is open, so no command need fail over this
                     self._store(name, cap, rated)

@@ -10,7 +10,7 @@ from drivers.vendors.register_map import Condition, Register, RegisterMap, Term
 
 FUNCTIONS = {"holding": READ_HOLDING, "input": READ_INPUT}
 _LARGEST_SCALE_FACTOR = 10
-_LARGEST_FLOAT = 1e30
+_LARGEST_FLOAT = 1e30  # SolarEdge marks an invalid float with about -3.4e38
 
 # Makers mark "not available" with one end of a type's range; SMA's status codes use 0xFFFFFD.
 _SENTINELS = {
@@ -59,13 +59,17 @@ class Values:
         self._words = self._batches.fetch()
 
     def total(self, terms: tuple[Term, ...], is_awake: bool = False) -> float | None:
-        """A part at rest may show a sentinel for zero, but not every sentinel of a device that shows nothing else."""
+        """The sum of the terms, or None if one is missing.
+
+        A part at rest may show "not available" for zero. That is believed only if the device otherwise `is_awake`.
+        """
         total = 0.0
         for term in terms:
             if term.only_if and not self._holds(term.only_if):
                 return None
             value = self._value(term)
-            if value is None and not (term.unavailable_is_zero and is_awake and self.is_answered(term)):
+            may_be_at_rest = term.unavailable_is_zero and is_awake
+            if value is None and not (may_be_at_rest and self.is_answered(term)):
                 return None
             total += value or 0.0
         return total if terms else None

@@ -11,14 +11,14 @@ from drivers.rating import BatteryRating
 from drivers.settings import InverterSettings
 from drivers.vendors.inverter import ControlledInverter
 
-_STORED_SETPOINT_W, _LARGEST_OFFSET_W = 2700, 500
+_STORED_SETPOINT_W, _LARGEST_OFFSET_W = 2700, 500  # a larger one is taken for another controller's, not the owner's
 _CHARGE_PERCENT, _DISCHARGE_PERCENT = 2701, 2702
 _SETPOINT_W = 2716  # in RAM
 _ESS_MODE, _ORDINARY, _EXTERNAL = 2902, 1, 3
 _DYNAMIC_ESS = 5400
 
-_RESEND_S = 15
-_DEADBAND_W = 15
+_RESEND_S = 15  # well within the 60 s after which some sources say that the setpoint expires
+_DEADBAND_W = 15  # wider saves writes, and keeps the window less closely
 
 _CAVEAT = mark(
     "A Victron should drop its command within 3 minutes, but sources disagree: one has it "
@@ -47,11 +47,12 @@ class VictronInverter(ControlledInverter):
         net_load_kw = command.net_load_kw
         if net_load_kw is None:
             raise DeviceError(tr("The GX has no grid or battery reading, from which its setpoint is worked out."))
-        setpoint_w = round(1000 * (net_load_kw + command.clip(-net_load_kw)))
+        battery_kw = command.clip(-net_load_kw)  # self-consumption, as far as the window allows
+        setpoint_w = round(1000 * (net_load_kw + battery_kw))
         now_s = self._clock.monotonic_s()
         is_due = now_s - self._sent_at_s >= _RESEND_S
-        if is_due and (obstacle := self._obstacle()):
-            raise DeviceError(obstacle)
+        if is_due:
+            self._refuse_if_blocked()
         if is_due or abs(setpoint_w - self._sent_w) > _DEADBAND_W:
             self._aim(setpoint_w)
             self._sent_w, self._sent_at_s = setpoint_w, now_s
