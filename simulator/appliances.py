@@ -4,17 +4,19 @@
 """
 
 import math
+from abc import ABC, abstractmethod
 from typing import Literal
 
 from simulator.homes import Home
 
-_CRUMB_KWH = 1e-7
+_CRUMB_KWH = 1e-7  # less than this is a rounding error
+_SHORTEST_STEP_S = 1e-3  # so that time always moves on
 _THERMOSTAT_KWH = 0.15  # a little over a degree in 100 litres
-_HOT_C, _COLD_C = 65.0, 40.0
+_HOT_C, _COLD_C, _MAINS_C = 65.0, 40.0, 15.0  # the water is cold once the whole store is owed
 _LONGEST_SESSION_S = 24 * 3600
 
 
-class Appliance:
+class Appliance(ABC):
     def __init__(self, name: str, power_kw: float, use: Home) -> None:
         self.name, self.power_kw, self._use = name, power_kw, use
         self.allowed_kw: float | None = None  # by its switch. None: it has none
@@ -28,15 +30,15 @@ class Appliance:
             self._use_kw, _, self._use_until_s = self._use.at(now_s)
         most_kw = self.power_kw if self.allowed_kw is None else min(self.power_kw, self.allowed_kw)
         self.kw, hours = self._draw(most_kw)
-        return min(self._use_until_s, now_s + max(3600 * hours, 1e-3))
+        return min(self._use_until_s, now_s + max(3600 * hours, _SHORTEST_STEP_S))
 
     def run(self, hours: float) -> None:
         self.drawn_kwh += self.kw * hours
         self.owed_kwh = max(0.0, self.owed_kwh + (self._use_kw - self.kw) * hours)
 
+    @abstractmethod
     def _draw(self, most_kw: float) -> tuple[float, float]:
         """The power, and for how many hours it can last."""
-        raise NotImplementedError
 
     def _hours_to_catch_up(self, kw: float) -> float:
         return self.owed_kwh / (kw - self._use_kw) if kw > self._use_kw else math.inf
@@ -50,17 +52,20 @@ class Tank(Appliance):
 
     @property
     def temperature_c(self) -> float:
-        return max(15.0, _HOT_C - (_HOT_C - _COLD_C) * self.owed_kwh / self.store_kwh)
+        return max(_MAINS_C, _HOT_C - (_HOT_C - _COLD_C) * self.owed_kwh / self.store_kwh)
 
     def run(self, hours: float) -> None:
         super().run(hours)
         self.most_owed_kwh = max(self.most_owed_kwh, self.owed_kwh)
 
     def _draw(self, most_kw: float) -> tuple[float, float]:
-        self._wants_heat = self.owed_kwh > (_CRUMB_KWH if self._wants_heat else _THERMOSTAT_KWH - _CRUMB_KWH)
+        """The thermostat closes once the water has cooled a little, and opens when it is hot again."""
+        threshold_kwh = _CRUMB_KWH if self._wants_heat else _THERMOSTAT_KWH - _CRUMB_KWH
+        self._wants_heat = self.owed_kwh > threshold_kwh
         if self._wants_heat:
             return most_kw, self._hours_to_catch_up(most_kw)
-        return 0.0, (_THERMOSTAT_KWH - self.owed_kwh) / self._use_kw if self._use_kw else math.inf
+        cooling_hours = (_THERMOSTAT_KWH - self.owed_kwh) / self._use_kw if self._use_kw else math.inf
+        return 0.0, cooling_hours
 
 
 class Car(Appliance):
@@ -71,10 +76,15 @@ class Car(Appliance):
         return self._use_kw > 0 or self.owed_kwh > _CRUMB_KWH
 
     def need_kwh(self, now_s: float) -> float:
-        need_kwh, at_s = self.owed_kwh, now_s
-        while at_s < now_s + _LONGEST_SESSION_S and (use := self._use.at(at_s))[0] > 0:
-            until_s = min(use[2], now_s + _LONGEST_SESSION_S)
-            need_kwh, at_s = need_kwh + use[0] * (until_s - at_s) / 3600, until_s
+        """What it is owed, and the rest of the session that is under way."""
+        need_kwh, at_s, end_s = self.owed_kwh, now_s, now_s + _LONGEST_SESSION_S
+        while at_s < end_s:
+            use_kw, _, until_s = self._use.at(at_s)
+            if use_kw <= 0:
+                break
+            until_s = min(until_s, end_s)
+            need_kwh += use_kw * (until_s - at_s) / 3600
+            at_s = until_s
         return need_kwh
 
     def _draw(self, most_kw: float) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import math
 
 from simulator.hardware import Hardware
 
-_CRUMB_KW = 1e-6
+_CRUMB_KW = 1e-6  # less than this over the contract is a rounding error
 # The defaults of E-Redes DEF-C44-506/N, annex B1.
 _E_REDES_Q_S = 50.0
 _E_REDES_K_SINGLE_PHASE, _E_REDES_K_THREE_PHASE = 1.2, 1.3
@@ -24,7 +24,7 @@ class Breaker:
         self._resets_at_s = -math.inf
 
     def is_closed(self, now_s: float, hardware: Hardware) -> bool:
-        """Trips first, if that is due."""
+        """If a trip is due, it happens first."""
         if now_s >= self._trips_at_s:
             self.trips += 1
             self._trips_at_s, self._resets_at_s = math.inf, now_s + hardware.reset_after_s
@@ -39,6 +39,7 @@ class Breaker:
 
 
 def _bears_s(phases_kw: tuple[float, ...], hardware: Hardware) -> float:
+    """How long the breaker bears these powers."""
     is_three_phase = len(phases_kw) > 1
     # A phase can be overloaded by what leaves on it, while the sum stays within the export limit.
     worst_kw = max(map(abs, phases_kw)) * len(phases_kw) if is_three_phase else phases_kw[0]

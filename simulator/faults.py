@@ -20,6 +20,3 @@ class Fault(StrEnum):
     STRAY_EXCEPTIONS = "stray-exceptions"  # now and then a request is refused for no reason
     ONE_CLIENT = "one-client"  # a second connection is closed at once
     SLOW_REPLIES = "slow-replies"  # late, but within any driver's timeout
-
-
-HABITS = (Fault.STALE_READ_BACK, Fault.STRAY_EXCEPTIONS, Fault.ONE_CLIENT, Fault.SLOW_REPLIES)

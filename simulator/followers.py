@@ -3,10 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 
-from simulator.battery import Battery
+from simulator.cells import Cells
 from simulator.hardware import Flows, Hardware
 
 _DEADBAND_KW = 1e-6
+_SHORTEST_LAG_S = 0.1  # with none, corrections would follow each other with no time passing
 
 
 class MeterFollower(ABC):
@@ -28,7 +29,7 @@ class MeterFollower(ABC):
         """Returns when it next corrects its power."""
         if self.due_s == math.inf and flows.grid_up:
             is_off_target = abs(self.wanted_kw(flows, hardware) - self.power_kw) > _DEADBAND_KW
-            self.due_s = now_s + max(self.lag_s, 0.1) if is_off_target else math.inf
+            self.due_s = now_s + max(self.lag_s, _SHORTEST_LAG_S) if is_off_target else math.inf
         return self.due_s
 
     def stop(self) -> None:
@@ -52,7 +53,7 @@ class OtherBattery(MeterFollower):
 
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware.other_battery_lag_s)
-        self.cells = Battery(hardware.of_other_battery())
+        self.cells = Cells(hardware.of_other_battery())
 
     def change(self, hardware: Hardware) -> None:
         self.lag_s = hardware.other_battery_lag_s

@@ -11,6 +11,7 @@ Draw = Callable[[np.random.Generator], list[Block]]
 
 _SHOWER_KW = 15.0  # of heat
 _STANDING_LOSS_KW = 0.03
+# Each use of hot water: its usual hour, its chance on any day, and its share of the store.
 _DRAWS = ((7.3, 0.95, 0.4), (7.8, 0.6, 0.3), (13.5, 0.7, 0.08), (19.8, 0.8, 0.3), (21.0, 0.9, 0.12))
 
 
@@ -24,10 +25,11 @@ class Habit:
     def at(self, instant_s: float) -> tuple[float, float, float]:
         blocks = self._around(datetime.fromtimestamp(instant_s, self._zone).date())
         kw = sum(kw for start_s, end_s, kw in blocks if start_s <= instant_s < end_s)
-        edges_s = [edge_s for block in blocks for edge_s in block[:2] if edge_s > instant_s]
+        edges_s = [edge_s for start_s, end_s, _ in blocks for edge_s in (start_s, end_s) if edge_s > instant_s]
         return kw, 0.0, min([*edges_s, instant_s + 3600])
 
     def _blocks_around(self, today: date) -> list[tuple[float, float, float]]:
+        """The start, the end and the kW of each block, from yesterday to tomorrow."""
         blocks = []
         for day in (today + timedelta(days) for days in (-1, 0, 1)):
             midnight_s = datetime.combine(day, time(), self._zone).timestamp()
@@ -37,7 +39,7 @@ class Habit:
 
 
 def hot_water(store_kwh: float, rate_kw: float = _SHOWER_KW) -> Draw:
-    """A family that uses a little more than the store each day. `_DRAWS` has the hour, the chance and the share."""
+    """A family that uses a little more than the store each day."""
 
     def draw(dice: np.random.Generator) -> list[Block]:
         blocks = [(0.0, 24.0, _STANDING_LOSS_KW)]

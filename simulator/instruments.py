@@ -7,6 +7,8 @@ from collections.abc import Set
 from simulator.faults import Fault
 from simulator.hardware import Energy, Flows, Hardware, Shown
 
+_NOISE_RADIANS_PER_S = 2.4  # the noise is a sine, so that it does not depend on how often the meter is read
+
 
 class Instruments:
     """The grid meter runs late. The inverter knows its own PV and battery at once, unless it samples them."""
@@ -52,7 +54,7 @@ class Instruments:
         metered = self._flows_at(sampled_s - hardware.meter_lag_s)
         if hardware.meter_reads_zero:
             return 0.0, (0.0,) * len(metered.phases_kw)
-        noise_kw = hardware.meter_noise_kw * math.sin(sampled_s * 2.4) if metered.grid_up else 0.0
+        noise_kw = hardware.meter_noise_kw * math.sin(sampled_s * _NOISE_RADIANS_PER_S) if metered.grid_up else 0.0
         return metered.grid_kw + noise_kw, (metered.phases_kw[0] + noise_kw, *metered.phases_kw[1:])
 
     def _flows_at(self, then_s: float) -> Flows:

@@ -3,13 +3,13 @@
 import math
 from collections import deque
 
-from simulator.battery import Battery
+from simulator.cells import Cells
 from simulator.rules import Rule, self_consumption
 
 
-class Inverter:
-    def __init__(self, battery: Battery) -> None:
-        self._battery = battery
+class HybridInverter:
+    def __init__(self, cells: Cells) -> None:
+        self._cells = cells
         self.ignores_commands = False
         self.rule: Rule | None = None
         self._rule_after: Rule | None = None
@@ -17,7 +17,7 @@ class Inverter:
         self.output_limit_kw: float | None = None
         self._rule_ends_s = self._limit_ends_s = math.inf
         self._aim_kw = 0.0
-        self._coming_aims: deque[tuple[float, float]] = deque()
+        self._coming_aims: deque[tuple[float, float]] = deque()  # when each takes hold, and its power
 
     @property
     def next_event_s(self) -> float:
@@ -36,7 +36,7 @@ class Inverter:
             at_once = True
         if now_s >= self._limit_ends_s:
             self.limit_output(None, math.inf)
-        rated = self._battery.hardware
+        rated = self._cells.hardware
         command = None if self.ignores_commands else self.rule
         most_output_kw = rated.ac_limit_kw
         if self.output_limit_kw is not None and grid_up and not self.ignores_commands:
@@ -45,16 +45,20 @@ class Inverter:
         self._take_aim(now_s, wanted_kw, at_once or not grid_up)  # an island has no grid to bridge a lag
 
         accepted_kw = load_kw + (rated.export_limit_kw if grid_up else 0.0)  # what the home and the grid will take
-        lowest_kw, highest_kw = self._battery.range_kw()
+        lowest_kw, highest_kw = self._cells.range_kw()
         highest_kw = min(highest_kw, sun_kw + rated.ac_limit_kw)
         if not grid_up:
-            highest_kw = min(highest_kw, max(0.0, sun_kw - min(load_kw, most_output_kw)))
+            spare_sun_kw = max(0.0, sun_kw - min(load_kw, most_output_kw))
+            highest_kw = min(highest_kw, spare_sun_kw)
         # At the export limit PV gives way to a discharge. At the inverter's own limit, the discharge gives way.
         lowest_kw = max(lowest_kw, min(0.0, -accepted_kw), min(0.0, sun_kw - most_output_kw))
         battery_kw = min(max(self._aim_kw, lowest_kw), highest_kw)
-        pv_kw = min(sun_kw, max(0.0, min(accepted_kw, most_output_kw) + battery_kw))
+
+        room_for_pv_kw = max(0.0, min(accepted_kw, most_output_kw) + battery_kw)
+        pv_kw = min(sun_kw, room_for_pv_kw)
         if self._caps_pv and command and grid_up:
-            pv_kw = min(pv_kw, max(0.0, battery_kw, min(wanted_kw, highest_kw)))
+            coming_charge_kw = min(wanted_kw, highest_kw)  # the battery is a lag behind this
+            pv_kw = min(pv_kw, max(0.0, battery_kw, coming_charge_kw))
         return pv_kw, battery_kw
 
     def _take_aim(self, now_s: float, wanted_kw: float, at_once: bool) -> None:
@@ -64,14 +68,15 @@ class Inverter:
             coming.clear()
             self._aim_kw = wanted_kw
         elif wanted_kw != (coming[-1][1] if coming else self._aim_kw):
-            coming.append((now_s + self._battery.hardware.inverter_lag_s, wanted_kw))
+            coming.append((now_s + self._cells.hardware.inverter_lag_s, wanted_kw))
         while coming and coming[0][0] <= now_s:
             self._aim_kw = coming.popleft()[1]
 
 
 def _wanted_kw(rule: Rule, load_kw: float, sun_kw: float, most_output_kw: float) -> float:
     """Sun that cannot leave the inverter is stored, as far as the rule leaves the battery free to take a surplus."""
-    wanted_kw, trapped_kw = rule(load_kw, sun_kw), sun_kw - most_output_kw
+    wanted_kw = rule(load_kw, sun_kw)
+    trapped_kw = sun_kw - most_output_kw
     if trapped_kw <= max(wanted_kw, 0.0):
         return wanted_kw
     return max(wanted_kw, min(trapped_kw, rule(most_output_kw, sun_kw)))

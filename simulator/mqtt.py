@@ -16,6 +16,8 @@ from simulator.plant import Plant
 from simulator.rules import setpoint
 
 DEFAULT_TOPICS = ("madeira-sim/grid_w", "madeira-sim/pv_w")
+_UNSET = object()  # a clamp that reads 0, unless another meter of the site uses it
+_LONGEST_LIST = 100  # a larger number in a path is taken for a key
 
 Entry = tuple[str, str, Any]  # a topic, a path inside its JSON, and the value there
 
@@ -107,7 +109,8 @@ def _meter_entries(meter: SensorSettings, phases_kw: tuple[float, ...]) -> Itera
     topic, channel = str(meter.topic), meter.channel
     powers = [kw * _per_kw(meter.unit, meter.invert) for kw in phases_kw]
     total = _rounded(sum(powers))
-    clamps = dict(enumerate(map(_rounded, [*powers, 0, 0][:3]))) if channel is None else {channel: total}
+    three_phases = [*powers, 0, 0][:3]
+    clamps = dict(enumerate(map(_rounded, three_phases))) if channel is None else {channel: total}
     if meter.kind in ("shelly-em", "shelly-3em"):
         prefix = topic.rstrip("/") if "/" in topic else f"shellies/{topic}"
         for index, power in (clamps if meter.kind == "shelly-3em" else {channel or 0: total}).items():
@@ -122,7 +125,8 @@ def _meter_entries(meter: SensorSettings, phases_kw: tuple[float, ...]) -> Itera
     else:
         json_path = meter.json_path
         if meter.kind == "tasmota":
-            topic, json_path = topic if "/" in topic else f"tele/{topic}/SENSOR", json_path or "ENERGY.Power"
+            topic = topic if "/" in topic else f"tele/{topic}/SENSOR"
+            json_path = json_path or "ENERGY.Power"
         if channel is None and len(powers) == 1:
             yield from _by_direction(meter, topic, json_path, total)
         else:
@@ -135,18 +139,17 @@ def _by_direction(
 ) -> Iterator[Entry]:
     """One signed value, or import and export apart where the site file reads them so."""
     if export_at := source.export_at(topic, json_path):
-        yield export_at[0], export_at[1] + index, None if value is None else max(0.0, -value)
+        export_topic, export_path = export_at
+        yield export_topic, export_path + index, None if value is None else max(0.0, -value)
         value = None if value is None else max(0.0, value)
     yield topic, json_path + index, value
 
 
-_UNSET = object()  # a clamp that reads 0, unless another meter of the site uses it
-
-
 def _placed(node: Any, steps: list[str], value: Any) -> Any:
+    """`node` with the value put in at this path."""
     if not steps:
         return value if value is not _UNSET else node or 0
-    if steps[0].isdecimal() and int(steps[0]) < 100:
+    if steps[0].isdecimal() and int(steps[0]) < _LONGEST_LIST:
         index, items = int(steps[0]), node if isinstance(node, list) else []
         items += [0] * (index + 1 - len(items))
         items[index] = _placed(items[index], steps[1:], value)

@@ -11,7 +11,7 @@ from simulator.plant import Plant
 
 _HOUR_S = 3600
 
-Switch = Callable[[Plant, bool], None]
+Toggle = Callable[[Plant, bool], None]  # begins the trouble, or ends it
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,7 +19,7 @@ class Scenario:
     """It begins after `first_s`, lasts `lasts_s`, and begins again every `every_s`. Times are simulated."""
 
     description: str
-    switch: Switch
+    toggle: Toggle
     first_s: float = 30
     lasts_s: float = 120
     every_s: float = 300
@@ -28,19 +28,19 @@ class Scenario:
         """`report` is told each time the trouble begins or ends."""
 
         def begin() -> None:
-            self.switch(plant, True)
+            self.toggle(plant, True)
             report(True)
             plant.after(self.lasts_s, end)
 
         def end() -> None:
-            self.switch(plant, False)
+            self.toggle(plant, False)
             report(False)
             plant.after(self.every_s - self.lasts_s, begin)
 
         plant.after(self.first_s, begin)
 
 
-def _fault(fault: Fault) -> Switch:
+def _fault(fault: Fault) -> Toggle:
     return lambda plant, on: plant.set_fault(fault, on)
 
 
@@ -50,12 +50,12 @@ def _mistake(description: str, fault: Fault) -> Scenario:
 
 
 def _built_with(description: str, fields: Callable[[Hardware], dict[str, Any]]) -> Scenario:
-    """Hardware that is so from the start."""
+    """Hardware that differs from the start, and stays so."""
 
-    def switch(plant: Plant, _on: bool) -> None:
+    def toggle(plant: Plant, _on: bool) -> None:
         plant.change_hardware(**fields(plant.hardware))
 
-    return Scenario(description, switch, first_s=0, lasts_s=math.inf)
+    return Scenario(description, toggle, first_s=0, lasts_s=math.inf)
 
 
 def _has(description: str, **fields: Any) -> Scenario:
@@ -71,7 +71,7 @@ def _raised_floor_percent(rated: Hardware) -> float:
     return min(rated.min_soc_percent + 15, (rated.min_soc_percent + rated.max_soc_percent) / 2)
 
 
-def _flag(field: str) -> Switch:
+def _flag(field: str) -> Toggle:
     return lambda plant, on: plant.change_hardware(**{field: on})
 
 
@@ -86,12 +86,12 @@ def _charger(plant: Plant, on: bool) -> None:
         plant.unplug_charger()
 
 
-def _switch_trouble(trouble: Literal["silent", "stuck"]) -> Switch:
-    def switch(plant: Plant, on: bool) -> None:
+def _switch_trouble(trouble: Literal["silent", "stuck"]) -> Toggle:
+    def toggle(plant: Plant, on: bool) -> None:
         for appliance in plant.appliances.values():
             appliance.trouble = trouble if on else None
 
-    return switch
+    return toggle
 
 
 def _oven(plant: Plant, on: bool) -> None:
@@ -142,7 +142,9 @@ SCENARIOS = {
     "slow-meter": _has("The meter is 10 s late, and the inverter 5 s", meter_lag_s=10, inverter_lag_s=5),
     "held-readings": _has("Grid and battery power are refreshed every 15 s", meter_period_s=15, battery_period_s=15),
     "silent-load": Scenario("The loads' switches do not answer", _switch_trouble("silent"), lasts_s=600, every_s=1800),
-    "stuck-load": Scenario("The loads' switches answer, but do not obey", _switch_trouble("stuck"), 0, math.inf),
+    "stuck-load": Scenario(
+        "The loads' switches answer, but do not obey", _switch_trouble("stuck"), first_s=0, lasts_s=math.inf
+    ),
     "meter-reads-zero": Scenario(
         "The grid meter sticks at exactly 0", _flag("meter_reads_zero"), lasts_s=_HOUR_S / 2, every_s=_HOUR_S
     ),

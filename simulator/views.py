@@ -9,11 +9,11 @@ from simulator.plant import Plant
 
 def other_pv_view(plant: Plant, share: float = 1.0) -> Plant:
     """`share` is this device's part, where several stand for the plant's other PV."""
-    return cast(Plant, _OtherPv(plant, share))
+    return cast(Plant, _OtherPvView(plant, share))
 
 
 def other_battery_view(plant: Plant, share: float = 1.0) -> Plant:
-    return cast(Plant, _OtherBattery(plant, share))
+    return cast(Plant, _OtherBatteryView(plant, share))
 
 
 class _View:
@@ -34,7 +34,7 @@ class _View:
         pass
 
 
-class _OtherPv(_View):
+class _OtherPvView(_View):
     def shown(self) -> Shown:
         shown = self._plant.shown()
         return shown._replace(
@@ -46,7 +46,7 @@ class _OtherPv(_View):
         )
 
 
-class _OtherBattery(_View):
+class _OtherBatteryView(_View):
     @property
     def hardware(self) -> Hardware:
         whole = self._plant.hardware.of_other_battery()

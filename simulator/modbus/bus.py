@@ -22,7 +22,7 @@ from simulator.modbus.stale import StaleCopy
 from simulator.plant import Plant
 
 Answer = TypeVar("Answer")
-SLOW_REPLY_S = 0.8
+SLOW_REPLY_S = 0.8  # within the shortest timeout of any kind of device
 _STRAY_EVERY = 7  # requests; a prime, so that it falls on each step of a sequence in turn
 
 
@@ -46,7 +46,7 @@ class Bus:
         self._stale = StaleCopy()
 
     def read(self, unit: int, address: int, count: int, function: int = READ_HOLDING) -> list[int]:
-        self._dawdle()
+        self._delay_if_slow()
         with self.plant.lock:
             faults = self._faults_of_a_live_link()
             self.reads += 1
@@ -61,7 +61,7 @@ class Bus:
             return words
 
     def write(self, unit: int, address: int, values: Sequence[int], function: int = WRITE_MANY) -> None:
-        self._dawdle()
+        self._delay_if_slow()
         with self.plant.lock:
             faults = self._faults_of_a_live_link()
             self.writes += 1
@@ -77,7 +77,7 @@ class Bus:
     def close(self) -> None:
         """There is no connection to close."""
 
-    def _dawdle(self) -> None:
+    def _delay_if_slow(self) -> None:
         if Fault.SLOW_REPLIES in self.plant.faults:
             self.wait(SLOW_REPLY_S)
 

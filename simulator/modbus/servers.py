@@ -28,7 +28,8 @@ from simulator.faults import Fault
 from simulator.modbus.bus import Bus, TooSlow
 
 LOOPBACK = "127.0.0.1"
-_HEADER = struct.Struct(">HHHB")
+_HEADER = struct.Struct(">HHHB")  # of Modbus TCP: the transaction, the protocol, the length and the unit
+_EXCEPTION_BIT = 0x80  # in the function code of a refusal
 _POLL_S = 0.02
 
 
@@ -42,7 +43,7 @@ def answer(bus: Bus, unit: int, request: bytes) -> bytes:
             raise Refused(ILLEGAL_VALUE)
         address, count = struct.unpack_from(">HH", request, 1)
         if function == WRITE_ONE:
-            bus.write(unit, address, [count], function)
+            bus.write(unit, address, [count], function)  # this function has its value where the others have a count
         elif function == WRITE_MANY:
             if not count or len(request) != 6 + 2 * count:
                 raise Refused(ILLEGAL_VALUE)
@@ -52,7 +53,7 @@ def answer(bus: Bus, unit: int, request: bytes) -> bytes:
             return struct.pack(f">BB{count}H", function, 2 * count, *registers)
         return request[:5]
     except Refused as refusal:
-        return bytes([function | 0x80, refusal.code])
+        return bytes([function | _EXCEPTION_BIT, refusal.code])
 
 
 class TcpServer(socketserver.ThreadingTCPServer):
@@ -156,11 +157,14 @@ class RtuServer:
                 continue
             frame += os.read(self._near, 256)
             if len(frame) >= 4 and frame == _with_checksum(frame[:-2]):
-                with contextlib.suppress(DeviceError):
-                    reply = answer(self._bus, frame[0], frame[1:-2])
-                    if reply != bytes([frame[1] | 0x80, NO_SUCH_UNIT]):  # on a serial bus, an absent unit is silent
-                        os.write(self._near, _with_checksum(frame[:1] + reply))
+                self._reply_to(unit=frame[0], request=frame[1:-2])
                 frame = b""
+
+    def _reply_to(self, unit: int, request: bytes) -> None:
+        with contextlib.suppress(DeviceError):
+            reply = answer(self._bus, unit, request)
+            if reply != bytes([request[0] | _EXCEPTION_BIT, NO_SUCH_UNIT]):  # on a serial bus, an absent unit is silent
+                os.write(self._near, _with_checksum(bytes([unit]) + reply))
 
 
 def _with_checksum(frame: bytes) -> bytes:

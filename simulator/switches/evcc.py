@@ -39,7 +39,8 @@ class Loadpoint:
         }
         limit_kw = self._circuit_limit_kw() if self.mode == "now" else 0.0
         if limit_kw < car.power_kw:
-            limit_kw = max(self._least_kw, limit_kw // _STEP_KW * _STEP_KW) if limit_kw >= self._least_kw else 0.0
+            in_whole_amperes_kw = limit_kw // _STEP_KW * _STEP_KW
+            limit_kw = max(self._least_kw, in_whole_amperes_kw) if limit_kw >= self._least_kw else 0.0
         if limit_kw != car.allowed_kw:
             plant.after(_CAR_LAG_S, lambda: plant.allow(car, limit_kw))
         plant.after(_CYCLE_S, self._cycle)

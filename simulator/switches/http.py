@@ -48,7 +48,7 @@ class WebServer(ThreadingHTTPServer):
     def __init__(self, twin: WebTwin, port: int) -> None:
         self.twin = twin
         try:
-            super().__init__((LOOPBACK, port), _Handler)
+            super().__init__((LOOPBACK, port), _TwinHandler)
         except OSError as error:
             raise InputError(
                 f"A load's switch cannot be simulated on port {port}: {error.strerror}. "
@@ -62,7 +62,7 @@ class WebServer(ThreadingHTTPServer):
         self.server_close()
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _TwinHandler(BaseHTTPRequestHandler):
     server: WebServer
     disable_nagle_algorithm = True
 

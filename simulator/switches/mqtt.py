@@ -24,7 +24,9 @@ class MqttSwitchTwin:
     def entries(self) -> Iterator[tuple[str, str, Any]]:
         """A topic, a path inside its JSON, and the value there."""
         relay = self._relay
-        for quantity, source in self._settings.readings.items() if relay.appliance.trouble != "silent" else ():
+        if relay.appliance.trouble == "silent":
+            return
+        for quantity, source in self._settings.readings.items():
             values = {
                 "state": "ON" if relay.is_on != source.invert else "OFF",
                 "power": relay.watts if source.unit == "W" else relay.watts / 1000,

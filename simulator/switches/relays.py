@@ -7,7 +7,7 @@ from simulator.plant import Plant
 from simulator.switches.http import Query, WebTwin
 from simulator.switches.relay import Relay
 
-_ELECTRONICS_C = 47.3
+_ELECTRONICS_C = 47.3  # a driver must not take it for the water's temperature
 
 
 class RelayTwin(WebTwin):
@@ -63,7 +63,8 @@ class ShellyGen1Twin(RelayTwin):
     def _meter(self, relay: Relay) -> dict[str, Any]:
         if not relay.has_meter:
             return {"power": 0.0, "is_valid": True}
-        return {"power": relay.watts, "is_valid": True, "total": round(60_000 * relay.appliance.drawn_kwh)}
+        watt_minutes = round(60_000 * relay.appliance.drawn_kwh)
+        return {"power": relay.watts, "is_valid": True, "total": watt_minutes}
 
 
 class TasmotaTwin(RelayTwin):

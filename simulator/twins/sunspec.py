@@ -9,7 +9,7 @@ from simulator.modbus.registers import text
 from simulator.plant import Plant
 from simulator.twins import sunspec_models as models
 from simulator.twins import sunspec_ratings as ratings
-from simulator.twins.sunspec_storage import Storage
+from simulator.twins.sunspec_storage import StorageTwin
 
 Render = Callable[[Shown], list[int]]
 
@@ -21,7 +21,7 @@ class SunSpecTwin:
     """Each unit is a chain of models, which are rendered only when a request touches them."""
 
     def __init__(
-        self, plant: Plant, units: dict[int, list[Render]], *writable: Storage | ratings.OutputLimitTwin
+        self, plant: Plant, units: dict[int, list[Render]], *writable: StorageTwin | ratings.OutputLimitTwin
     ) -> None:
         self._plant, self.writable = plant, writable
         self._chains: dict[int, list[tuple[range, Render]]] = {}
@@ -83,7 +83,10 @@ def _hybrid(plant: Plant, maker: str, name: str, unit: int, meter_unit: int | No
         return models.inverter(shown, shown.pv_kw - shown.battery_kw, shown.pv_kw - shown.battery_dc_kw, floats)
 
     is_fronius = maker != _MAKER
-    storage, limit = Storage(plant, has_ramps=not is_fronius), ratings.OutputLimitTwin(plant, is_newer=not is_fronius)
+    storage, limit = (
+        StorageTwin(plant, has_ramps=not is_fronius),
+        ratings.OutputLimitTwin(plant, is_newer=not is_fronius),
+    )
     units: dict[int, list[Render]] = {
         unit: [_fixed(models.common(maker, name, unit)), inverter, models.mppt, storage.registers]
     }

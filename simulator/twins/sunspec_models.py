@@ -20,6 +20,7 @@ def laid_out(model_id: int, blank: Sequence[int], points: Mapping[int, Sequence[
 
 
 def blank(*runs: tuple[str, int]) -> list[int]:
+    """Points that all read "not implemented". Each run is a kind of point, and how many of them follow in a row."""
     words = {"signed": [_NO_NUMBER], "unsigned": [_NO_COUNT], "zero": [0], "float": f32(math.nan)}
     return [word for kind, count in runs for word in words[kind] * count]
 

@@ -10,10 +10,11 @@ from simulator.plant import Plant
 from simulator.twins.sunspec_models import blank, laid_out, scaled
 from simulator.vendors.device import ac_rating_w
 
-_FULL_OUTPUT = 10000
+_FULL_OUTPUT = 10000  # in hundredths of a percent
 
 
 def _alternating(*counts: int) -> list[int]:
+    """A blank body, from the lengths of its runs of unsigned and signed points in turn."""
     return blank(*(("signed" if index % 2 else "unsigned", count) for index, count in enumerate(counts)))
 
 

@@ -11,7 +11,8 @@ from simulator.plant import Plant
 from simulator.twins.sunspec_models import blank, laid_out
 
 _MODE, _RESERVE, _OUT_RATE, _IN_RATE, _WINDOW_S, _REVERT_S, _RAMP_S, _GRID_CHARGING = 5, 7, 12, 13, 14, 15, 16, 17
-_FULL_RATE = 10000
+_FULL_RATE = 10000  # in hundredths of a percent
+_LIMITS_CHARGE, _LIMITS_DISCHARGE = 1, 2  # bits of the mode
 _FACTORY = {
     _MODE: 0,
     _OUT_RATE: _FULL_RATE,
@@ -25,7 +26,7 @@ _EMPTY, _DISCHARGING, _CHARGING, _FULL, _HOLDING = 2, 3, 4, 5, 6
 _BLANK = blank(("unsigned", 10), ("signed", 2), ("unsigned", 4), ("signed", 8))
 
 
-class Storage:
+class StorageTwin:
     """Only a write restarts the revert timer. When it runs out, StorCtl_Mod reads 0 again."""
 
     def __init__(self, plant: Plant, has_ramps: bool) -> None:
@@ -62,15 +63,16 @@ class Storage:
         if not is_valid or not -_FULL_RATE <= low <= high <= _FULL_RATE:
             raise Refused(ILLEGAL_VALUE)
         self._held = held
-        low_kw = self._ac_kw(low) if mode & 2 else -math.inf
-        high_kw = self._ac_kw(high) if mode & 1 else math.inf
+        low_kw = self._ac_kw(low) if mode & _LIMITS_DISCHARGE else -math.inf
+        high_kw = self._ac_kw(high) if mode & _LIMITS_CHARGE else math.inf
         from_grid = held[_GRID_CHARGING]
 
         def rule(load_kw: float, pv_kw: float) -> float:
             return min(max(pv_kw - load_kw, low_kw), high_kw, math.inf if from_grid else pv_kw)
 
         now_s = self._plant.now_s
-        if not self._plant.commanded or not self.restarted_by.isdisjoint(range(offset, offset + len(values))):
+        restarts_timer = not self.restarted_by.isdisjoint(range(offset, offset + len(values)))
+        if restarts_timer or not self._plant.commanded:
             self._ends_s = now_s + (held[_REVERT_S] or math.inf)
         self._plant.steer(rule if mode else None, for_s=self._ends_s - now_s)
 

@@ -4,7 +4,7 @@ from simulator.hardware import Shown
 from simulator.modbus.registers import s16, text, u16, u32
 from simulator.vendors.device import SERIAL, Blocks, InverterTwin, ac_rating_w, amperes, metered_w, pv_dc_w
 
-_VOLTS = 50
+_BATTERY_V = 50
 
 
 class SinglePhaseTwin(InverterTwin):
@@ -13,19 +13,19 @@ class SinglePhaseTwin(InverterTwin):
 
     def readings(self, shown: Shown, function: int) -> Blocks:
         grid_w = metered_w(shown)[0] / self.grid_step_w if shown.grid_up else 0
-        now = self.plant.reported()
+        limits = self.plant.reported()
         return {
             3: text(SERIAL, 5),
             54: [self.grid_step_w],
             169: s16(grid_w),
             172: s16(grid_w),
-            183: [100 * _VOLTS],
+            183: [100 * _BATTERY_V],
             184: u16(shown.soc_percent),
             186: [word for share in (0.4, 0.3, 0.2, 0.1) for word in u16(share * pv_dc_w(shown))],
             190: s16(-1000 * shown.battery_dc_kw),
             194: [shown.grid_up],
-            210: [amperes(self.rated.charge_kw, _VOLTS), amperes(self.rated.discharge_kw, _VOLTS)],
-            314: [amperes(now.charge_kw, _VOLTS), amperes(now.discharge_kw, _VOLTS)],
+            210: [amperes(self.rated.charge_kw, _BATTERY_V), amperes(self.rated.discharge_kw, _BATTERY_V)],
+            314: [amperes(limits.charge_kw, _BATTERY_V), amperes(limits.discharge_kw, _BATTERY_V)],
         }
 
 

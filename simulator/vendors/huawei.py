@@ -19,6 +19,9 @@ from simulator.vendors.device import (
 )
 
 _INVALID = 0x7FFFFFFF
+_ON_GRID, _LIMITED, _OFF_GRID = 0x0200, 0x0201, 0x0203
+_SELF_CONSUMPTION = 2
+_FORCED_CHARGE = 1
 
 
 class HuaweiTwin(InverterTwin):
@@ -45,7 +48,7 @@ class HuaweiTwin(InverterTwin):
     def readings(self, shown: Shown, function: int) -> Blocks:
         grid_w, phases_w = metered_w(shown, absent_phase_w=math.nan)
         meter_is_online = not math.isnan(grid_w)
-        status = 0x0203 if not shown.grid_up else 0x0201 if shown.pv_curtailed else 0x0200
+        status = _OFF_GRID if not shown.grid_up else _LIMITED if shown.pv_curtailed else _ON_GRID
         return {
             30000: text("SUN2000-5KTL-L1", 15) + text(SERIAL, 10),
             30073: u32(ac_rating_w(self.plant)) * 2,
@@ -74,13 +77,16 @@ class HuaweiTwin(InverterTwin):
         if 47100 not in written and self.stored.isdisjoint(written):
             return  # the period and the powers wait for the next order
         charge_cap_w, discharge_cap_w = self._watts(47075), self._watts(47077)
-        own = self.capped(charge_cap_w, discharge_cap_w) if self.settings[47086] == 2 else setpoint(0)
+        own = self.capped(charge_cap_w, discharge_cap_w) if self.settings[47086] == _SELF_CONSUMPTION else setpoint(0)
         order = self.settings[47100]
         if not order or 47100 not in written:
             self.settings[47100] = 0
             self.plant.steer(own)
             return
-        dc_w = min(self._watts(47247), charge_cap_w) if order == 1 else -min(self._watts(47249), discharge_cap_w)
+        if order == _FORCED_CHARGE:
+            dc_w = min(self._watts(47247), charge_cap_w)
+        else:
+            dc_w = -min(self._watts(47249), discharge_cap_w)
         forced_kw, grid_may_charge = self.ac_kw(dc_w), self.settings[47087]
         self.plant.steer(
             lambda load_kw, pv_kw: forced_kw if grid_may_charge else min(forced_kw, pv_kw),

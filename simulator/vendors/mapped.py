@@ -16,7 +16,7 @@ from simulator.plant import Plant
 from simulator.rules import setpoint
 from simulator.vendors.device import SERIAL, ac_rating_w, has_daylight, metered_w, output_w, pv_dc_w
 
-_VOLTS = 50
+_BATTERY_V = 50
 Place = tuple[str, int]  # a table and an address
 Words = dict[Place, int]
 
@@ -110,13 +110,14 @@ class MappedTwin:
             "ac_limit_w": ac_rating_w(self._plant),
         }
         for name, limits in self._map.limits:
-            factor = 1 if name == "capacity_wh" else _VOLTS  # a capacity goes with its health
+            factor = 1 if name == "capacity_wh" else _BATTERY_V  # a capacity goes with its health
             for limit in limits:
                 self._show_sum(words, {}, (limit,), values[name] / factor if limit.times else values[name])
                 if limit.times:
                     self._show_sum(words, {}, (limit.times,), factor)
 
     def _show_sum(self, words: Words, taken: dict[Place, float], terms: tuple[Term, ...], left: float) -> None:
+        """Set the terms' registers so that they add up to `left`. `taken` has those that are set already."""
         places = [(self._map.table_of(term), term.address) for term in terms]
         left -= sum(taken[place] * term.scale for place, term in zip(places, terms, strict=True) if place in taken)
         for place, term in zip(places, terms, strict=True):
@@ -134,6 +135,7 @@ class MappedTwin:
                 words[place[0], term.scale_factor_address] = 0
 
     def _show_flag(self, words: Words, conditions: tuple[Condition, ...], truth: bool) -> None:
+        """Give each register the first likely value that makes its condition so, and keep its other bits."""
         for condition in conditions:
             present = [words.get((self._map.table_of(condition), condition.address + index), 0) for index in range(4)]
             now = int(decode(present, condition.type, self._map.is_low_first(condition)) or 0)
@@ -154,8 +156,9 @@ class MappedTwin:
         if register.type.startswith("f"):
             registers = [0xFFFF] * count if math.isnan(raw) else encode(raw, register.type)
         else:
-            top = 2 ** (16 * count - register.type.startswith("s")) - 1
-            lowest = -top if register.type.startswith("s") else 0
+            is_signed = register.type.startswith("s")
+            top = 2 ** (16 * count - is_signed) - 1  # it means "not available"
+            lowest = -top if is_signed else 0
             registers = encode(top if math.isnan(raw) else min(max(raw, lowest), top - 1), register.type)
         ordered = registers[::-1] if self._map.is_low_first(register) else registers
         space = table or self._map.table_of(register)

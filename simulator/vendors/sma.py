@@ -23,7 +23,7 @@ from simulator.vendors.device import (
 _DELIVERED_TIMEOUT_S = 600
 _ACTIVE, _INACTIVE = 802, 803
 _FALLS_BACK, _PLANT_CONTROL = 2507, 1079
-_VOLTS = 400
+_BATTERY_V = 400
 
 
 class SmaStorageTwin(InverterTwin):
@@ -92,18 +92,18 @@ class SmaHybridTwin(SmaStorageTwin):
         battery_w = self._unless_empty(1000 * shown.battery_dc_kw, shown)
         pv_w = pv_dc_w(shown) or math.nan
         volts = 37000 if has_daylight(shown) else math.nan  # in hundredths
-        now = self.plant.reported()
+        limits = self.plant.reported()
         return {
             **super().readings(shown, function),
             30771: s32(volts),
             30773: s32(0.6 * pv_w),
             30775: s32(output_w(shown)),
-            30851: u32(100 * _VOLTS),
+            30851: u32(100 * _BATTERY_V),
             30959: s32(volts),
             30961: s32(0.4 * pv_w),
             31393: u32(positive(battery_w)) + u32(positive(-battery_w)),
-            32251: u32(1e6 * now.charge_kw / _VOLTS),  # milliamperes
-            32257: u32(1e6 * now.discharge_kw / _VOLTS),
+            32251: u32(1e6 * limits.charge_kw / _BATTERY_V),  # milliamperes
+            32257: u32(1e6 * limits.discharge_kw / _BATTERY_V),
             33003: u32(235 if shown.grid_up else 1463),
         }
 

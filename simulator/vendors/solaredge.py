@@ -13,6 +13,7 @@ from simulator.rules import Rule, setpoint
 from simulator.vendors.device import SERIAL, Blocks, InverterTwin, ac_rating_w, metered_w, output_w, pv_dc_w
 
 _REMOTE_MODES = (4, 5)
+_STORE_CLIPPED_PV, _PV_FIRST, _PV_AND_GRID, _MOST_EXPORT, _COVER_LOAD, _SELF_CONSUMPTION = 1, 2, 3, 4, 5, 7
 _INVALID_FLOAT = -3.4028234e38
 
 
@@ -107,13 +108,15 @@ class SolarEdgeTwin(InverterTwin):
 
     def _rule(self, mode: int, charge_w: float, discharge_w: float) -> Rule | None:
         charge_kw, grid_may_charge = self.ac_kw(charge_w), self.settings[0xE005]
-        if mode == 3 and grid_may_charge:
+        if mode == _PV_AND_GRID and grid_may_charge:
             return setpoint(charge_kw)
-        if mode in (2, 3):
+        if mode in (_PV_FIRST, _PV_AND_GRID):
             return lambda load_kw, pv_kw: min(charge_kw, pv_kw)
-        if mode == 4:
+        if mode == _MOST_EXPORT:
             return setpoint(self.ac_kw(-discharge_w))
-        return self.capped(charge_w if mode in (1, 7) else 0, discharge_w if mode in (5, 7) else 0)
+        may_charge = mode in (_STORE_CLIPPED_PV, _SELF_CONSUMPTION)
+        may_discharge = mode in (_COVER_LOAD, _SELF_CONSUMPTION)
+        return self.capped(charge_w if may_charge else 0, discharge_w if may_discharge else 0)
 
     def _time_out(self) -> None:
         if self.plant.now_s >= self._ends_s:

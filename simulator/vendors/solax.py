@@ -1,4 +1,7 @@
-"""A SolaX X1 or X3 Hybrid G4. Low word first. One address means three things: as an input, as a setting and written."""
+"""A SolaX X1 or X3 Hybrid G4. Low word first.
+
+An address has three meanings: one when it is read as an input, one as a setting, and one when it is written.
+"""
 
 import math
 from collections.abc import Sequence
@@ -78,7 +81,10 @@ class SolaxTwin(InverterTwin):
         if address not in _REMOTE_BLOCK:
             return
         is_whole = function == WRITE_MANY and (address, len(values)) == (0x7C, len(_REMOTE_BLOCK))
-        if not is_whole or values[0] not in (0, _PUSH_POWER) or 0 < values[0x88 - 0x7C] < 4:
+        if not is_whole:
+            raise Refused(ILLEGAL_VALUE)
+        mode, timeout_s = values[0], values[0x88 - 0x7C]
+        if mode not in (0, _PUSH_POWER) or 0 < timeout_s < 4:
             raise Refused(ILLEGAL_VALUE)
 
     def act(self, written: range) -> None:

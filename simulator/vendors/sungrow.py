@@ -24,7 +24,7 @@ from simulator.vendors.device import (
 _UNAVAILABLE = 0x7FFFFFFF
 _FORCED, _EXTERNAL = 2, 3
 _HEARTBEAT_ON_ENTRY_S = 600
-_VOLTS = 200
+_BATTERY_V = 200
 
 
 class SungrowTwin(InverterTwin):
@@ -54,22 +54,22 @@ class SungrowTwin(InverterTwin):
             return {}
         grid_w, phases_w = metered_w(shown)
         battery_w = 1000 * shown.battery_dc_kw
-        flags, current = 0x02 * (battery_w > 0) + 0x04 * (battery_w < 0), battery_w / _VOLTS
+        flags, current = 0x02 * (battery_w > 0) + 0x04 * (battery_w < 0), battery_w / _BATTERY_V
         highest, lowest = self.settings[13057], self.settings[13058]
         running = {0: 0x0000, _FORCED: 0x0800}.get(self.settings[13049], 0x4000)
         if not shown.grid_up:
             running = 0x0041 if battery_w > 0 else 0x1000  # off the grid, charging has a state of its own
-        now = self.plant.reported()
+        limits = self.plant.reported()
         return {
             4989: text(SERIAL, 10),
             5000: u16(ac_rating_w(self.plant) / 100),
             5016: u32(pv_dc_w(shown))[::-1],
             5600: [word for watts in (grid_w, *phases_w) for word in s32(watts, _UNAVAILABLE)[::-1]],
-            5634: [amperes(now.charge_kw, _VOLTS), amperes(now.discharge_kw, _VOLTS)],
-            5638: u16(100 * now.capacity_kwh),
+            5634: [amperes(limits.charge_kw, _BATTERY_V), amperes(limits.discharge_kw, _BATTERY_V)],
+            5638: u16(100 * limits.capacity_kwh),
             12999: [running, flags if self.shows_charge_by == "flag" else 0],
             13009: s32(-grid_w, _UNAVAILABLE)[::-1],
-            13019: [10 * _VOLTS],
+            13019: [10 * _BATTERY_V],
             13020: s16(10 * (-current if self.shows_charge_by == "current" else abs(current)), 0x7FFF),
             13021: s16(-battery_w if self.shows_charge_by == "power" else abs(battery_w), 0x7FFF),
             13022: u16(1000 * positive(10 * shown.soc_percent - lowest) / (highest - lowest)),

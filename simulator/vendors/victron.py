@@ -7,12 +7,12 @@ from simulator.hardware import Shown
 from simulator.modbus.registers import s16, s32, signed, text, u16
 from simulator.plant import Plant
 from simulator.rules import Rule, setpoint
-from simulator.vendors.device import SERIAL, Blocks, InverterTwin, amperes, metered_w, pv_dc_w
+from simulator.vendors.device import SERIAL, Blocks, InverterTwin, amperes, metered_w, output_w, pv_dc_w
 
 _OVERRIDE_LASTS_S = 180
 _DC_PV_SHARE = 0.5  # the rest comes from a PV inverter on the output
 _EXTERNAL_CONTROL = 3
-_VOLTS = 50
+_BATTERY_V = 50
 
 
 class VictronTwin(InverterTwin):
@@ -28,14 +28,14 @@ class VictronTwin(InverterTwin):
         return {
             2700: [0, 100, 100],  # the grid setpoint; how much of its charge and discharge ESS may use
             2704: [0],  # the inverter's power limit in tens of watts; none is -1 W, which rounds to this
-            2705: [amperes(self.rated.charge_kw, _VOLTS)],
+            2705: [amperes(self.rated.charge_kw, _BATTERY_V)],
             2716: s32(0),  # the grid setpoint's override
             2900: [10, *u16(10 * self.rated.floor_percent), 1, 0],  # no BatteryLife; the minimum; the ESS mode
         }
 
     def readings(self, shown: Shown, function: int) -> Blocks:
         _, phases_w = metered_w(shown)
-        share_w = 1000 * (shown.pv_kw - shown.battery_kw) / len(shown.phases_kw)
+        share_w = output_w(shown) / len(shown.phases_kw)
         loads_w = [watts + share_w if phase < len(shown.phases_kw) else 0 for phase, watts in enumerate(phases_w)]
         has_battery = not math.isnan(shown.soc_percent)
         return {
@@ -44,15 +44,8 @@ class VictronTwin(InverterTwin):
             817: [word for watts in loads_w for word in u16(watts, 0)],
             820: [word for watts in phases_w for word in s16(watts, 0)] + [0] * 3,
             826: [1 if shown.grid_up else 240],
-            840: [
-                10 * _VOLTS * has_battery,
-                0,
-                *s16(1000 * shown.battery_dc_kw, 0),
-                *u16(shown.soc_percent, 0),
-                0,
-                0,
-                0,
-            ],
+            840: [10 * _BATTERY_V * has_battery, 0],
+            842: s16(1000 * shown.battery_dc_kw, 0) + u16(shown.soc_percent, 0) + [0] * 3,
             850: u16(pv_dc_w(shown) * _DC_PV_SHARE, 0),
             2709: [shown.pv_curtailed],
             5400: [self.dynamic_ess],

@@ -16,8 +16,10 @@ from drivers.kinds import INVERTERS
 from drivers.modbus.link import DEVICE_FAILURE, WRITE_MANY, Refused
 from drivers.mqtt.broker import Broker
 from drivers.mqtt.settings import MqttSettings
-from drivers.registry import BatteryRating, open_inverter
+from drivers.rating import BatteryRating
+from drivers.registry import open_inverter
 from drivers.settings import InverterSettings
+from simulator.faults import Fault
 from simulator.hardware import Hardware
 from simulator.homes import SteadyHome
 from simulator.modbus.bus import Bus
@@ -31,6 +33,7 @@ from tests.support.home_assistant import INVERTER, StandIn
 EXAMPLE_MAP = Path(__file__).resolve().parents[2] / "config" / "maps" / "example.toml"
 RATING = BatteryRating(capacity_kwh=10, charge_kw=5 / 0.95, discharge_kw=5 * 0.95)
 
+HABITS = (Fault.STALE_READ_BACK, Fault.STRAY_EXCEPTIONS, Fault.ONE_CLIENT, Fault.SLOW_REPLIES)
 MODBUS_KINDS = [*(kind for kind, spec in INVERTERS.items() if spec.transport == "modbus"), "fronius-float"]
 COMMANDED_KINDS = [kind for kind in MODBUS_KINDS if not INVERTERS[kind.removesuffix("-float")].is_read_only]
 

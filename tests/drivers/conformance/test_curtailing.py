@@ -6,10 +6,9 @@ import pytest
 
 from drivers.errors import DeviceError
 from drivers.kinds import INVERTERS
-from simulator.faults import HABITS
 from simulator.modbus.registers import f32, u32
 from simulator.modbus.stale import STALE_FOR_S
-from tests.support.bench import MODBUS_KINDS, about
+from tests.support.bench import HABITS, MODBUS_KINDS, about
 
 # An SMA needs its installer first, so its kind promises nothing.
 CURTAILING = [*(kind for kind, spec in INVERTERS.items() if spec.can_curtail), "fronius-float", "sma"]

@@ -7,9 +7,9 @@ import pytest
 from drivers.errors import DeviceError
 from drivers.registry import open_sensor
 from drivers.settings import SensorSettings
-from simulator.faults import HABITS, Fault
+from simulator.faults import Fault
 from simulator.modbus.stale import STALE_FOR_S
-from tests.support.bench import COMMANDED_KINDS, MODBUS_KINDS, about
+from tests.support.bench import COMMANDED_KINDS, HABITS, MODBUS_KINDS, about
 
 
 def take_up(bench, *habits):

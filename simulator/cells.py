@@ -10,14 +10,14 @@ _TAPER_STEPS = 50  # powers must be constant between events; each step is 1.8 % 
 _TAPER_END_SHARE = 0.1
 
 
-class Battery:
+class Cells:
     def __init__(self, hardware: Hardware) -> None:
-        self._cells_kw = self._drift_percent = 0.0
-        self._rate(hardware, hardware.initial_soc_percent)
+        self._net_kw = self._drift_percent = 0.0
+        self._fit(hardware, hardware.initial_soc_percent)
 
     def change(self, hardware: Hardware) -> None:
         """A new capacity keeps the state of charge."""
-        self._rate(hardware, self.soc_percent)
+        self._fit(hardware, self.soc_percent)
 
     @property
     def soc_percent(self) -> float:
@@ -43,34 +43,34 @@ class Battery:
         highest_kw = self.charge_limit_kw
         if self.stored_kwh >= self._max_kwh - _CRUMB_KWH:
             is_above_ceiling = self.stored_kwh > self._max_kwh + _CRUMB_KWH
-            highest_kw = 0.0 if is_above_ceiling else min(highest_kw, rated.standby_kw)
+            highest_kw = 0.0 if is_above_ceiling else min(highest_kw, rated.standby_kw)  # enough to stay full
         lowest_kw = rated.standby_kw if self._is_at_floor() else rated.ac_kw(-rated.discharge_kw)
         return lowest_kw, max(lowest_kw, rated.ac_kw(highest_kw))
 
     def carry(self, ac_kw: float) -> float:
         """Take this power from now on. Returns the seconds until the range of power changes."""
-        cells_kw = self.hardware.dc_kw(ac_kw) - self.hardware.standby_kw
-        if abs(cells_kw) < _CRUMB_KW or (cells_kw < 0 and self._is_at_floor()):
-            self._cells_kw = 0.0
+        net_kw = self.hardware.dc_kw(ac_kw) - self.hardware.standby_kw
+        if abs(net_kw) < _CRUMB_KW or (net_kw < 0 and self._is_at_floor()):
+            self._net_kw = 0.0
             return math.inf
-        self._cells_kw = cells_kw
-        if cells_kw < 0:
+        self._net_kw = net_kw
+        if net_kw < 0:
             edge_kwh = self._max_kwh if self.stored_kwh > self._max_kwh + _CRUMB_KWH else self._min_kwh
         elif self._taper_step_kwh:
             next_step_kwh = self._taper_from_kwh + (self._taper_steps_done() + 1) * self._taper_step_kwh
             edge_kwh = min(self._max_kwh, next_step_kwh)
         else:
             edge_kwh = self._max_kwh
-        return 3600 * (edge_kwh - self.stored_kwh) / cells_kw
+        return 3600 * (edge_kwh - self.stored_kwh) / net_kw
 
     def run(self, hours: float) -> None:
-        self.stored_kwh += self._cells_kw * hours
+        self.stored_kwh += self._net_kw * hours
         if self.stored_kwh >= self.hardware.capacity_kwh - _CRUMB_KWH:
             self._drift_percent = 0.0  # only full cells tell the counter where it is
         else:
             self._drift_percent += self.hardware.soc_drift_percent_per_day * hours / 24
 
-    def _rate(self, hardware: Hardware, soc_percent: float) -> None:
+    def _fit(self, hardware: Hardware, soc_percent: float) -> None:
         self.hardware, percent_kwh = hardware, hardware.capacity_kwh / 100
         self.stored_kwh: float = hardware.capacity_kwh * soc_percent / 100
         self._min_kwh = percent_kwh * hardware.min_soc_percent
