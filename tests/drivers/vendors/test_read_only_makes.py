@@ -3,6 +3,7 @@
 import pytest
 
 from tests.drivers.vendors.literal import driver_of
+from tests.support.bench import about
 
 
 def test_a_goodwe_that_charges_from_its_two_strings():
@@ -36,3 +37,18 @@ def test_a_growatt_has_a_register_for_each_direction(kind, inputs):
     seen = driver_of(kind, inputs).read()
     assert (seen.pv_dc_kw, seen.battery_dc_kw, seen.grid_kw, seen.soc_percent) == pytest.approx((7, 3, -2.5, 81))
     assert seen.grid_up
+
+
+def test_a_deye_that_counts_tens_of_watts_says_so_and_is_read_right(bench_of):
+    bench = bench_of("deye")
+    bench.twin.grid_step_w = 10
+    bench.plant.set_home(load_kw=7.75)
+    assert bench.read().grid_kw == about(3)
+
+
+@pytest.mark.parametrize("kind", ["deye-3p", "deye-3p-hv"])
+def test_both_batteries_of_a_deye_are_read(bench_of, kind):
+    bench = bench_of(kind)
+    bench.twin.second_battery_share = 0.4
+    seen = bench.read()
+    assert (seen.battery_kw, seen.soc_percent) == about((-1, 50))
