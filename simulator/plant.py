@@ -58,9 +58,7 @@ class Plant:
         self._frozen: Shown | None = None
         self._shown: Shown | None = None  # kept until time or anything else moves
         self._agenda: list[tuple[float, int, Callable[[], None]]] = []
-        self._tickets = (
-            itertools.count()
-        )  # actions of one instant run in the order in which they were put on the agenda
+        self._tickets = itertools.count()  # they keep the actions of one instant in order
         self._running = False
         self._settle(at_once=True)
 
