@@ -10,7 +10,7 @@ _TAPER_STEPS = 50  # powers must be constant between events; each step is 1.8 % 
 _TAPER_END_SHARE = 0.1
 
 
-class Cells:
+class CellPack:
     def __init__(self, hardware: Hardware) -> None:
         self._net_kw = self._drift_percent = 0.0
         self._fit(hardware, hardware.initial_soc_percent)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 
-from simulator.cells import Cells
+from simulator.cells import CellPack
 from simulator.hardware import Flows, Hardware
 
 _DEADBAND_KW = 1e-6
@@ -53,7 +53,7 @@ class OtherBattery(MeterFollower):
 
     def __init__(self, hardware: Hardware) -> None:
         super().__init__(hardware.other_battery_lag_s)
-        self.cells = Cells(hardware.of_other_battery())
+        self.cells = CellPack(hardware.of_other_battery())
 
     def change(self, hardware: Hardware) -> None:
         self.lag_s = hardware.other_battery_lag_s

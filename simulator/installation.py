@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from simulator.appliances import Appliance
 from simulator.breaker import Breaker
-from simulator.cells import Cells
+from simulator.cells import CellPack
 from simulator.followers import Charger, MeterFollower, OtherBattery
 from simulator.hardware import Flows, Hardware
 from simulator.homes import Home
@@ -19,7 +19,7 @@ class Installation:
 
     def __init__(self, hardware: Hardware, appliances: Collection[Appliance]) -> None:
         self.hardware, self._appliances = hardware, appliances
-        self.cells = Cells(hardware)
+        self.cells = CellPack(hardware)
         self.inverter = HybridInverter(self.cells)
         self.breaker = Breaker()
         self.other_battery = OtherBattery(hardware) if hardware.other_battery_kwh else None

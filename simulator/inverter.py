@@ -3,12 +3,12 @@
 import math
 from collections import deque
 
-from simulator.cells import Cells
+from simulator.cells import CellPack
 from simulator.rules import Rule, self_consumption
 
 
 class HybridInverter:
-    def __init__(self, cells: Cells) -> None:
+    def __init__(self, cells: CellPack) -> None:
         self._cells = cells
         self.ignores_commands = False
         self.rule: Rule | None = None

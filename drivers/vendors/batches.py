@@ -14,7 +14,7 @@ _LONGEST_SILENT_WAIT_S = 86400  # each try holds the link for a timeout, so the 
 _log = logging.getLogger(__name__)
 
 
-class Span(NamedTuple):
+class RegisterSpan(NamedTuple):
     function: int
     start: int
     end: int  # one past the last register
@@ -33,7 +33,7 @@ class Batches:
         link: Link,
         unit: int,
         clock: Clock,
-        spans: Iterable[Span],
+        spans: Iterable[RegisterSpan],
         max_gap: int,
         max_count: int,
         probe: Callable[[], object] | None = None,
@@ -42,19 +42,20 @@ class Batches:
         self._planned = _grouped(spans, max_gap, max_count)
         self._batches = self._planned
         self._replan_s = math.inf
-        self.absent: set[Span] = set()  # as opposed to those that failed for the moment
-        self._silent: dict[Span, tuple[float, float]] = {}  # by a batch's first span: when to ask, and the last wait
-        self._reported: set[Span] = set()
+        self.absent: set[RegisterSpan] = set()  # as opposed to those that failed for the moment
+        # By the first span of each batch that got no answer: when to ask again, and how long the last wait was.
+        self._silent: dict[RegisterSpan, tuple[float, float]] = {}
+        self._reported: set[RegisterSpan] = set()
 
-    def fetch(self) -> dict[Span, list[int]]:
+    def fetch(self) -> dict[RegisterSpan, list[int]]:
         if self._clock.monotonic_s() >= self._replan_s:
             self._batches, self._replan_s = self._planned, math.inf
             self.absent.clear()
-        words: dict[Span, list[int]] = {}
+        words: dict[RegisterSpan, list[int]] = {}
         self._batches = [kept for batch in self._batches for kept in self._fetch(batch, words)]
         return words
 
-    def _fetch(self, batch: list[Span], words: dict[Span, list[int]]) -> list[list[Span]]:
+    def _fetch(self, batch: list[RegisterSpan], words: dict[RegisterSpan, list[int]]) -> list[list[RegisterSpan]]:
         """Fill in `words`, and return the batches that are worth asking for again."""
         first = batch[0]
         ask_at_s, waited_s = self._silent.get(first, (-math.inf, 0.0))
@@ -81,7 +82,9 @@ class Batches:
             words[span] = registers[span.start - first.start : span.end - first.start]
         return [batch]
 
-    def _without_the_absent(self, batch: list[Span], words: dict[Span, list[int]]) -> list[list[Span]]:
+    def _without_the_absent(
+        self, batch: list[RegisterSpan], words: dict[RegisterSpan, list[int]]
+    ) -> list[list[RegisterSpan]]:
         """The device lacks some register of this batch. Each span is fetched alone, to find out which."""
         self._replan_s = self._clock.monotonic_s() + _ASK_AGAIN_S
         if len(batch) > 1:
@@ -94,8 +97,8 @@ class Batches:
         return []
 
 
-def _grouped(spans: Iterable[Span], max_gap: int, max_count: int) -> list[list[Span]]:
-    batches: list[list[Span]] = []
+def _grouped(spans: Iterable[RegisterSpan], max_gap: int, max_count: int) -> list[list[RegisterSpan]]:
+    batches: list[list[RegisterSpan]] = []
     for span in sorted(set(spans)):
         last = batches[-1] if batches else None
         if (

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from drivers.clock import Clock
 from drivers.modbus.codec import NumberType, decode, width
 from drivers.modbus.link import READ_HOLDING, READ_INPUT, Link
-from drivers.vendors.batches import Batches, Span
+from drivers.vendors.batches import Batches, RegisterSpan
 from drivers.vendors.register_map import Condition, Register, RegisterMap, Term
 
 FUNCTIONS = {"holding": READ_HOLDING, "input": READ_INPUT}
@@ -53,7 +53,7 @@ class Values:
             if term.scale_factor_address is not None:
                 spans.append(self._factor_span(term))
         self._batches = Batches(link, unit, clock, spans, register_map.max_gap, register_map.max_count, probe)
-        self._words: dict[Span, list[int]] = {}
+        self._words: dict[RegisterSpan, list[int]] = {}
 
     def fetch(self) -> None:
         self._words = self._batches.fetch()
@@ -123,10 +123,10 @@ class Values:
         words = self._words.get(self._span(register))
         return available(words, register.type, self._map.is_low_first(register)) if words else None
 
-    def _span(self, register: Register) -> Span:
+    def _span(self, register: Register) -> RegisterSpan:
         function, start = FUNCTIONS[self._map.table_of(register)], register.address
-        return Span(function, start, start + width(register.type), start in self._required)
+        return RegisterSpan(function, start, start + width(register.type), start in self._required)
 
-    def _factor_span(self, term: Term) -> Span:
+    def _factor_span(self, term: Term) -> RegisterSpan:
         assert term.scale_factor_address is not None
         return self._span(term)._replace(start=term.scale_factor_address, end=term.scale_factor_address + 1)
