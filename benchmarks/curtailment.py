@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.homes import (
     HOMES,
     SOLAR_HOME,
+    is_there,
     loss_percent,
     print_heading,
     print_row,
@@ -70,6 +71,8 @@ def main() -> None:
     names = ("self-consumption", "mpc, all PV seen", "mpc, curtailment flagged", "mpc, curtailment unnoticed")
     print_heading("Home", "From", "Battery", *names)
     for home, site_name in CASES:
+        if not is_there(home.file):
+            continue
         settings, samples = settings_of(site_name, home), samples_of(home)
         site, days = settings.to_site(), Conditions(from_s=home.from_s, to_s=home.from_s + DAYS * DAY_S)
         none, greedy, perfect, mpc = (run_backtest(samples, site, name, days) for name in (*BASELINES, "mpc"))

@@ -21,6 +21,7 @@ from benchmarks.homes import (
     VERMONT,
     Home,
     data_file,
+    is_there,
     loss_percent,
     print_heading,
     print_row,
@@ -121,10 +122,13 @@ def main() -> None:
     gains = ("Self-consumption saves", "Controller adds", "With a contract", "kVA", "Rows over", "With 2 kWh")
     print_heading("Home", "Days", *gains, "Self-consumption's share", "Controller's share")
     for home in homes:
-        print_row(*battery_row(home))
+        if is_there(home.file):
+            print_row(*battery_row(home))
     if not options.timezone:
         print_heading("Home", "Days", "kVA", "Load left alone", "Load moved", "Rows over", "Failed days")
         for site_name, home in WITH_LOADS.items():
+            if not is_there(home.file):
+                continue
             for has_contract in (False, True):
                 print_row(*load_row(site_name, home, has_contract))
 

@@ -14,6 +14,7 @@ from benchmarks.homes import (
     VERMONT,
     Home,
     finish,
+    is_there,
     loss_percent,
     print_heading,
     print_row,
@@ -45,6 +46,8 @@ def main() -> None:
     print_heading("Home", "kVA", "No battery", "Unavoidable", *CAUTIONS, "Reserve, EUR", "Verdict")
     losses, overs, verdicts = {}, {}, {}
     for home, battery, kva in CASES:
+        if not is_there(home.file):
+            continue
         settings, samples = settings_of(battery, home, grid={"contract_kva": kva, "margin_kw": 0}), samples_of(home)
         site, conditions = settings.to_site(), Conditions.of(settings, from_s=home.from_s)
         none, perfect = (run_backtest(samples, site, policy, conditions) for policy in ("none", "perfect"))
@@ -58,15 +61,17 @@ def main() -> None:
         print_row(home.name, kva, *counts, *cells, f"{cost:.2f}", verdict.advice)
         losses[home.name], overs[home.name] = loss_percent(normal, none, perfect), normal.samples_over_contract
         verdicts[home.name] = verdict.advice
-    finish(
-        {
-            "pt_1min never goes over": overs["pt_1min"] == 0,
-            "us_austin661 loses at most 19 %, 1 row over": losses["us_austin661"] <= 19 and overs["us_austin661"] <= 1,
-            "fr_emhass loses at most 21 %, 3 rows over": losses["fr_emhass"] <= 21 and overs["fr_emhass"] <= 3,
-            "fr_enphase has at most 286 rows over": overs["fr_enphase"] <= 286,
-            "fr_enphase is told to take a larger contract": verdicts["fr_enphase"] == "cannot_hold",
-        }
-    )
+    targets = {}
+    if "pt_1min" in overs:
+        targets["pt_1min never goes over"] = overs["pt_1min"] == 0
+    for name, most_percent, most_rows in (("us_austin661", 19, 1), ("fr_emhass", 21, 3)):
+        if name in overs:
+            is_met = losses[name] <= most_percent and overs[name] <= most_rows
+            targets[f"{name} loses at most {most_percent} %, with rows over at most {most_rows}"] = is_met
+    if "fr_enphase" in overs:
+        targets["fr_enphase has at most 286 rows over"] = overs["fr_enphase"] <= 286
+        targets["fr_enphase is told to take a larger contract"] = verdicts["fr_enphase"] == "cannot_hold"
+    finish(targets)
 
 
 if __name__ == "__main__":

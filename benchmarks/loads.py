@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from benchmarks.homes import SITES, data_file, finish, print_heading, print_row, read_options
+from benchmarks.homes import SITES, data_file, finish, is_there, print_heading, print_row, read_options
 
 MADEIRA = Path(sys.executable).with_name("madeira")
 # The planner's constants were chosen on the first span of each home alone. The targets are judged on the second.
@@ -34,6 +34,8 @@ def main() -> None:
     targets = {}
     print_heading("Load", "Days", "Timer", "Controller", "Hindsight", "Share", "Failed days", "With the timer")
     for site, (home, least_percent, spans) in HOMES.items():
+        if not is_there(f"homes/{home}.csv"):
+            continue
         for first, last in spans:
             moving, _, _ = backtest(site, home, "--from", first, "--to", last)
             show(site, f"{first} to {last}", moving)
@@ -43,10 +45,13 @@ def main() -> None:
         )
         allowed_days = load["failed_days_timer"] if site == "heater" else 0
         targets[f"{site}: at most {allowed_days} failed days"] = load["failed_days"] <= allowed_days
-    moving, wall_s, cpu_s = backtest("heater", HOMES["heater"][0])
-    show("heater", "the whole year", moving)
-    print(f"\nThe year, with all its comparisons, took {wall_s:.0f} s, and {cpu_s:.0f} s of CPU.")
-    finish(targets | {f"a year within {MOST_SECONDS} s of CPU": cpu_s <= MOST_SECONDS})
+    heater_home = HOMES["heater"][0]
+    if is_there(f"homes/{heater_home}.csv"):
+        moving, wall_s, cpu_s = backtest("heater", heater_home)
+        show("heater", "the whole year", moving)
+        print(f"\nThe year, with all its comparisons, took {wall_s:.0f} s, and {cpu_s:.0f} s of CPU.")
+        targets[f"a year within {MOST_SECONDS} s of CPU"] = cpu_s <= MOST_SECONDS
+    finish(targets)
 
 
 def show(site: str, span: str, moving: dict[str, Any]) -> None:

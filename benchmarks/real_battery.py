@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.homes import data_file, read_options
+from benchmarks.homes import data_file, is_there, read_options
 from controller.settings import load_settings
 
 MADEIRA = Path(sys.executable).with_name("madeira")
@@ -105,6 +105,9 @@ def main() -> int:
     )
     for name in names:
         home, hardware = CASES[name]
+        if not is_there(f"homes/{home.name}.csv"):
+            misses += 1  # a case that was not run has not passed
+            continue
         with tempfile.TemporaryDirectory() as folder:
             true, wrong = (run_week(home, hardware, is_informed, Path(folder)) for is_informed in (True, False))
         extra = wrong.bill / true.bill - 1

@@ -14,6 +14,7 @@ from benchmarks.homes import (
     SOLAR_HOME,
     Home,
     finish,
+    is_there,
     loss_percent,
     print_heading,
     print_row,
@@ -38,16 +39,23 @@ def losses(home: Home, battery: str) -> list[float]:
     return [loss_percent(replays[name], replays["none"], replays["perfect"]) for name in COLUMNS]
 
 
-def main() -> None:
-    read_options(argparse.ArgumentParser(description=__doc__))
+def compare_policies() -> dict[str, bool]:
+    homes = [home for home in HOMES if is_there(home.file)]
     print_heading("Home", "Battery", *COLUMNS)
     table = []
-    for home, battery in product(HOMES, BATTERIES):
+    for home, battery in product(homes, BATTERIES):
         table.append(losses(home, battery))
         print_row(home.name, battery, *(f"{loss:.1f} %" for loss in table[-1]))
+    if len(homes) < len(HOMES):
+        return {}  # the targets are for the mean of all three
     means = np.mean(table, axis=0)
     print_row("Mean", "", *(f"{loss:.1f} %" for loss in means))
+    return {"mean loss at most 11 %": means[3] <= 11, "mean loss with a PV forecast at most 8 %": means[4] <= 8}
 
+
+def solar_home() -> dict[str, bool]:
+    if not is_there(SOLAR_HOME.file):
+        return {}
     print_heading("Solar home", "EUR/day", "Peak import, kW")
     settings = settings_of("solar-home", SOLAR_HOME)
     conditions = Conditions.of(settings, from_s=SOLAR_HOME.from_s)
@@ -55,15 +63,15 @@ def main() -> None:
     daily = {name: round(replay.energy_cost / replay.days, 4) for name, replay in replays.items()}
     for name, replay in replays.items():
         print_row(name, f"{daily[name]:.4f}", f"{replay.peak_import_kw:.2f}")
-    finish(
-        {
-            "mean loss at most 11 %": means[3] <= 11,
-            "mean loss with a PV forecast at most 8 %": means[4] <= 8,
-            "solar home at most 0.515 within 3 kW": daily["mpc"] <= 0.515 and not replays["mpc"].samples_over_contract,
-            "solar home rule and perfect as published": (daily["self-consumption"], daily["perfect"])
-            == (0.5633, 0.3537),
-        }
-    )
+    return {
+        "solar home at most 0.515 within 3 kW": daily["mpc"] <= 0.515 and not replays["mpc"].samples_over_contract,
+        "solar home rule and perfect as published": (daily["self-consumption"], daily["perfect"]) == (0.5633, 0.3537),
+    }
+
+
+def main() -> None:
+    read_options(argparse.ArgumentParser(description=__doc__))
+    finish(compare_policies() | solar_home())
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from benchmarks.homes import (
     Home,
     data_file,
     finish,
+    is_there,
     loss_percent,
     print_heading,
     print_row,
@@ -51,23 +52,26 @@ def main() -> None:
     )
     tariff = {"periods": [], "day_ahead": True, "markup_per_kwh": read_options(parser).markup}
     print_heading("Prices", "Export", "Home", "No battery", "self-consumption", "mpc", "perfect", "Loss of mpc")
-    always_better = True
+    are_better = []
     for (market, timezone), paid, home in product(MARKETS.items(), (False, True), HOMES):
+        prices = f"prices/{market}.csv"
+        if not (is_there(prices) and is_there(home.file)):
+            continue
         scored = Home(home.file, timezone, "2024-01-29")
         settings = settings_of(
             "large-battery",
             scored,
             tariff=tariff | {"export_price": "day-ahead" if paid else None},
             grid={"export_limit_kw": 5 * paid},
-            prices={"file": data_file(f"prices/{market}.csv")},
+            prices={"file": data_file(prices)},
         )
         site, conditions = settings.to_site(), Conditions.of(settings, from_s=scored.from_s)
         samples = in_2024(home, site.zone)
         none, greedy, perfect, mpc = (run_backtest(samples, site, name, conditions) for name in (*BASELINES, "mpc"))
-        always_better &= mpc.energy_cost < greedy.energy_cost
+        are_better.append(mpc.energy_cost < greedy.energy_cost)
         costs = (f"{one.energy_cost:.0f}" for one in (none, greedy, mpc, perfect))
         print_row(market, "paid" if paid else "unpaid", home.name, *costs, f"{loss_percent(mpc, none, perfect):.1f} %")
-    finish({"mpc beats self-consumption in every case": always_better})
+    finish({f"mpc beats self-consumption in all {len(are_better)} cases": all(are_better)} if are_better else {})
 
 
 if __name__ == "__main__":
