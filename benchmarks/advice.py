@@ -1,6 +1,6 @@
 """Time and memory of `madeira advise` on a home-year: all 48 contracts, five sizes and backup.
 
-    python benchmarks/advice.py [DATA] [--config SITE.toml] [--report OUT.html] [--against FOLDER] [--exhaustive]
+    python -m benchmarks.advice [DATA] [--config SITE.toml] [--report OUT.html] [--against FOLDER] [--exhaustive]
 
 Without DATA it uses a year of the simulator's generated home, in quarter hours. Needs Linux.
 --against first runs another checkout, and compares the CPU time. --exhaustive then checks the winners in full.
@@ -12,10 +12,12 @@ import os
 import subprocess
 import sys
 import tempfile
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from benchmarks.generated import quarter_hours, write_history
+from benchmarks.usage import cpu_s_in, highest_mb_in
 from simulator.generated import GeneratedHome
 
 MOST_SECONDS, MOST_MB = 120, 1000
@@ -31,10 +33,7 @@ grid = { contract_kva = 10.35 }
 def write_generated_year(path: Path) -> None:
     zone = ZoneInfo("Atlantic/Madeira")
     start_s, end_s = (datetime(year, 1, 1, tzinfo=zone).timestamp() for year in (2025, 2026))
-    starts_s, *powers_kw = GeneratedHome(0, zone, load_scale=1.5).between(start_s, end_s)
-    rows = zip(starts_s[::15], *(power_kw.reshape(-1, 15).mean(axis=1) for power_kw in powers_kw), strict=True)
-    lines = [f"{datetime.fromtimestamp(at_s, UTC).isoformat()},{load:.3f},{pv:.3f}" for at_s, load, pv in rows]
-    path.write_text("\n".join(["timestamp,load_kw,pv_kw", *lines]))
+    write_history(path, quarter_hours(GeneratedHome(0, zone, load_scale=1.5), start_s, end_s))
 
 
 def run(checkout: Path, *arguments: object) -> tuple[dict, float, float]:
@@ -47,14 +46,13 @@ def run(checkout: Path, *arguments: object) -> tuple[dict, float, float]:
         if status:
             sys.exit(os.waitstatus_to_exitcode(status))
         output.seek(0)
-        return json.load(output), usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
+        return json.load(output), cpu_s_in(usage), highest_mb_in(usage)
 
 
 def compare_winners(advice: dict, full: dict) -> None:
     def name(size: dict) -> str:
-        return (
-            "{option} {cycle} {contract_kva} kVA".format(**size["contract"]) + f", {size['yearly_saving']:.2f} a year"
-        )
+        contract = "{option} {cycle} {contract_kva} kVA".format(**size["contract"])
+        return f"{contract}, {size['yearly_saving']:.2f} a year"
 
     for size, true_size in zip(advice["sizes"], full["sizes"], strict=True):
         verdict = "the same" if name(size) == name(true_size) else name(true_size)

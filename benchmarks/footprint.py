@@ -1,19 +1,14 @@
 """The daemon's memory, idle CPU and writes to the disk: python -m benchmarks.footprint"""
 
-import os
-import re
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.emhass.memory import family, resident_mb
-from controller.daemon.records.past import slots_of
-from controller.daemon.records.store import open_store
-from controller.settings import load_settings
-from controller.simulation.simulation import Simulation
-from drivers.clock import SystemClock
+from benchmarks.live_home import give_history
+from benchmarks.usage import cpu_s, family, highest_mb, resident_mb, written_mb
+from controller.core.planning import HISTORY_DAYS
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import running, wait_for_status
 from tests.support.rig import Rig, write_site
@@ -26,21 +21,6 @@ class Footprint(NamedTuple):
     idle_percent: float
     resting_mb: float
     peak_mb: float  # the daemon's highest and the refit's highest, as if they came together
-
-
-def written_mb() -> float:
-    """What the kernel sends to the block device for this process, in whole pages."""
-    return int(Path("/proc/self/io").read_text().split("\nwrite_bytes:")[1].split()[0]) / 1e6
-
-
-def cpu_s(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
-
-
-def highest_mb(pid: int) -> float:
-    found = re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())
-    return int(found[1]) * 1024 / 1e6 if found else 0.0
 
 
 def refit_mb(daemon_pid: int) -> float:
@@ -58,7 +38,7 @@ def refit_mb(daemon_pid: int) -> float:
 
 
 def disk_mb_per_day(folder: Path) -> float:
-    with Rig(folder, past_days=42) as rig:
+    with Rig(folder, past_days=HISTORY_DAYS) as rig:
         rig.run(900)
         before_mb = written_mb()
         for _ in range(24):
@@ -71,9 +51,7 @@ def footprint(folder: Path) -> Footprint:
     broker = Mosquitto(folder / "mosquitto")
     mqtt, web = {"host": "127.0.0.1", "port": broker.port}, {"enabled": True, "port": 0}
     site = write_site(folder, inverter={"port": free_port()}, mqtt=mqtt, web=web)
-    settings = load_settings(site)
-    with open_store(settings.site.state_dir) as store:
-        store.import_slots(slots_of(Simulation(settings, SystemClock()).past(42), settings.grid.import_limit_kw))
+    give_history(site)
     broker.start()
     try:
         with (
@@ -90,12 +68,14 @@ def footprint(folder: Path) -> Footprint:
         broker.stop()
 
 
+def main() -> None:
+    with tempfile.TemporaryDirectory(dir=".") as name:  # /tmp may be in memory, where no write is counted
+        scratch = Path(name).absolute()
+        idle_percent, resting_mb, peak_mb = footprint(scratch / "idle")
+        print(f"Idle: {idle_percent:.2f} % of a core")
+        print(f"Memory: {resting_mb:.0f} MB at rest, {peak_mb:.0f} MB at the peak of a refit", flush=True)
+        print(f"Written in a day of 2 s turns: {disk_mb_per_day(scratch / 'disk'):.1f} MB")
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory(dir=".") as scratch:  # /tmp may be in memory, where nothing is counted
-        measured = footprint(Path(scratch, "idle").absolute())
-        print(f"Idle: {measured.idle_percent:.2f} % of a core")
-        print(
-            f"Memory: {measured.resting_mb:.0f} MB at rest, {measured.peak_mb:.0f} MB at the peak of a refit",
-            flush=True,
-        )
-        print(f"Written in a day of 2 s turns: {disk_mb_per_day(Path(scratch, 'disk').absolute()):.1f} MB")
+    main()

@@ -1,15 +1,19 @@
-"""What moving a water heater and a car saves, through `madeira backtest`, beside a timer and hindsight."""
+"""What moving a water heater and a car saves, through `madeira backtest`, beside a timer and hindsight.
+
+python -m benchmarks.loads
+"""
 
 import argparse
 import json
-import resource
 import subprocess
 import sys
 import time
 from pathlib import Path
+from resource import RUSAGE_CHILDREN, getrusage
 from typing import Any
 
 from benchmarks.homes import SITES, data_file, finish, is_there, print_heading, print_row, read_options
+from benchmarks.usage import cpu_s_in
 
 MADEIRA = Path(sys.executable).with_name("madeira")
 # The planner's constants were chosen on the first span of each home alone. The targets are judged on the second.
@@ -23,9 +27,9 @@ MOST_SECONDS = 120
 def backtest(site: str, home: str, *flags: str) -> tuple[dict[str, Any], float, float]:
     """What it says of the loads, and its wall and CPU seconds."""
     files = [data_file(f"homes/{home}.csv"), "--config", SITES / f"{site}.toml"]
-    began_s, cpu_s = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    began_s, cpu_s = time.perf_counter(), cpu_s_in(getrusage(RUSAGE_CHILDREN))
     done = subprocess.run([MADEIRA, "backtest", *files, *flags, "--json"], capture_output=True, check=True)
-    cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu_s
+    cpu_s = cpu_s_in(getrusage(RUSAGE_CHILDREN)) - cpu_s
     return json.loads(done.stdout)["moving"], time.perf_counter() - began_s, cpu_s
 
 
@@ -55,7 +59,8 @@ def main() -> None:
 
 
 def show(site: str, span: str, moving: dict[str, Any]) -> None:
-    gains, (load,) = (f"{moving[key]:.2f}" for key in ("gain_timer", "gain", "gain_perfect")), moving["loads"]
+    gains = (f"{moving[key]:.2f}" for key in ("gain_timer", "gain", "gain_perfect"))
+    (load,) = moving["loads"]
     share = f"{moving['share_of_perfect_percent']:.0f} %"
     print_row(site, span, *gains, share, load["failed_days"], load["failed_days_timer"])
 

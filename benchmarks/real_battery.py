@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.homes import data_file, is_there, read_options
+from benchmarks.homes import data_file, is_there, print_heading, print_row, read_options
 from controller.settings import load_settings
 
 MADEIRA = Path(sys.executable).with_name("madeira")
@@ -38,8 +38,8 @@ enabled = false
 """
 
 
-class Home(NamedTuple):
-    name: str
+class SetUp(NamedTuple):
+    home: str  # its file's name
     zone: str
     first_day: str
     contract_kva: float
@@ -47,10 +47,10 @@ class Home(NamedTuple):
     power_kw: float
 
 
-PT = Home("pt_1min", "Europe/Lisbon", "2021-01-12", 3.45, 4, 2)
-FR = Home("fr_emhass", "Europe/Paris", "2024-11-04", 5.75, 10, 5)
-AU = Home("au_ausgrid12", "Australia/Sydney", "2011-10-03", 3.45, 6, 3)
-US = Home("us_austin661", "America/Chicago", "2018-05-07", 6.9, 10, 5)
+PT = SetUp("pt_1min", "Europe/Lisbon", "2021-01-12", 3.45, 4, 2)
+FR = SetUp("fr_emhass", "Europe/Paris", "2024-11-04", 5.75, 10, 5)
+AU = SetUp("au_ausgrid12", "Australia/Sydney", "2011-10-03", 3.45, 6, 3)
+US = SetUp("us_austin661", "America/Chicago", "2018-05-07", 6.9, 10, 5)
 CASES = {
     "floor-15": (PT, {"min_soc_percent": 15}),
     "floor-27": (PT, {"min_soc_percent": 27}),
@@ -73,8 +73,8 @@ class Week(NamedTuple):
     problems: list[str]
 
 
-def run_week(home: Home, hardware: dict, is_informed: bool, folder: Path) -> Week:
-    battery = {"capacity_kwh": home.capacity_kwh, "charge_kw": home.power_kw, "discharge_kw": home.power_kw}
+def run_week(set_up: SetUp, hardware: dict, is_informed: bool, folder: Path) -> Week:
+    battery = {"capacity_kwh": set_up.capacity_kwh, "charge_kw": set_up.power_kw, "discharge_kw": set_up.power_kw}
     if is_informed:
         battery |= {key: value for key, value in hardware.items() if key not in NOT_IN_A_SITE_FILE}
     sections = {"battery": battery, "simulator": hardware | {"reports_limits": False}}
@@ -83,9 +83,9 @@ def run_week(home: Home, hardware: dict, is_informed: bool, folder: Path) -> Wee
         for name, keys in sections.items()
     )
     site_file, trace = folder / f"{is_informed}.toml", folder / f"{is_informed}.csv"
-    site_file.write_text(SITE.format(**home._asdict()) + "".join(tables))
-    data = data_file(f"homes/{home.name}.csv")
-    flags = ["--config", site_file, "--data", data, "--from", home.first_day, "--days", DAYS, "--trace", trace]
+    site_file.write_text(SITE.format(**set_up._asdict()) + "".join(tables))
+    data = data_file(f"homes/{set_up.home}.csv")
+    flags = ["--config", site_file, "--data", data, "--from", set_up.first_day, "--days", DAYS, "--trace", trace]
     command = [MADEIRA, "demo", "--json", "--no-socket", *map(str, flags)]
     result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     with trace.open() as file:
@@ -100,34 +100,22 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
     names, misses = read_options(parser).cases or CASES, 0
-    print(
-        "| Case | Home | Trips, true file | Trips | Bill, true file | Bill | `battery_differs` |\n" + "|---" * 7 + "|"
-    )
+    if unknown := set(names) - CASES.keys():
+        parser.error(f"There is no case {min(unknown)}. The cases are: {', '.join(CASES)}")
+    print_heading("Case", "Home", "Trips, true file", "Trips", "Bill, true file", "Bill", "`battery_differs`")
     for name in names:
-        home, hardware = CASES[name]
-        if not is_there(f"homes/{home.name}.csv"):
+        set_up, hardware = CASES[name]
+        if not is_there(f"homes/{set_up.home}.csv"):
             misses += 1  # a case that was not run has not passed
             continue
         with tempfile.TemporaryDirectory() as folder:
-            true, wrong = (run_week(home, hardware, is_informed, Path(folder)) for is_informed in (True, False))
+            true, wrong = (run_week(set_up, hardware, is_informed, Path(folder)) for is_informed in (True, False))
         extra = wrong.bill / true.bill - 1
-        raised = " and ".join(
-            label for label, week in (("true", true), ("wrong", wrong)) if "battery_differs" in week.problems
-        )
-        cells = (
-            name,
-            f"`{home.name}`",
-            true.trips,
-            wrong.trips,
-            f"{true.bill:.2f}",
-            f"{extra:+.1%}",
-            raised or "never",
-        )
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+        raised = [label for label, week in (("true", true), ("wrong", wrong)) if "battery_differs" in week.problems]
+        bills = f"{true.bill:.2f}", f"{extra:+.1%}"
+        print_row(name, f"`{set_up.home}`", true.trips, wrong.trips, *bills, " and ".join(raised) or "never")
         print(true.problems, wrong.problems, file=sys.stderr)
-        misses += (
-            wrong.trips > true.trips + MOST_EXTRA_TRIPS or extra > MOST_EXTRA_BILL or "battery_differs" in true.problems
-        )
+        misses += wrong.trips > true.trips + MOST_EXTRA_TRIPS or extra > MOST_EXTRA_BILL or "true" in raised
     return int(misses > 0)
 
 

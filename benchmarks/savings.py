@@ -26,14 +26,15 @@ from controller.studies.backtest import POLICIES, Conditions, run_backtest
 from controller.studies.backtest.synthetic_forecast import synthetic_pv_forecast
 
 BATTERIES = {"2 kWh": "small-battery", "10 kWh": "large-battery"}
-COLUMNS = ("none", "self-consumption", "paper", "mpc", "mpc, PV forecast 20 % off", "and its clouds 2 h off", "perfect")
+WITH_FORECAST, WITH_CLOUDS_OFF = "mpc, PV forecast 20 % off", "and its clouds 2 h off"
+COLUMNS = ("none", "self-consumption", "paper", "mpc", WITH_FORECAST, WITH_CLOUDS_OFF, "perfect")
 
 
 def losses(home: Home, battery: str) -> list[float]:
     settings, samples = settings_of(BATTERIES[battery], home), samples_of(home)
     site, conditions = settings.to_site(), Conditions.of(settings, from_s=home.from_s)
     replays = {policy: run_backtest(samples, site, policy, conditions) for policy in POLICIES}
-    for column, timing_h in zip(COLUMNS[4:6], (0, 2), strict=True):
+    for column, timing_h in ((WITH_FORECAST, 0), (WITH_CLOUDS_OFF, 2)):
         forecast = synthetic_pv_forecast(samples, site.zone, 20, timing_h=timing_h)
         replays[column] = run_backtest(samples, site, "mpc", replace(conditions, pv_forecast=forecast))
     return [loss_percent(replays[name], replays["none"], replays["perfect"]) for name in COLUMNS]
@@ -48,9 +49,12 @@ def compare_policies() -> dict[str, bool]:
         print_row(home.name, battery, *(f"{loss:.1f} %" for loss in table[-1]))
     if len(homes) < len(HOMES):
         return {}  # the targets are for the mean of all three
-    means = np.mean(table, axis=0)
-    print_row("Mean", "", *(f"{loss:.1f} %" for loss in means))
-    return {"mean loss at most 11 %": means[3] <= 11, "mean loss with a PV forecast at most 8 %": means[4] <= 8}
+    means = dict(zip(COLUMNS, np.mean(table, axis=0), strict=True))
+    print_row("Mean", "", *(f"{loss:.1f} %" for loss in means.values()))
+    return {
+        "mean loss at most 11 %": means["mpc"] <= 11,
+        "mean loss with a PV forecast at most 8 %": means[WITH_FORECAST] <= 8,
+    }
 
 
 def solar_home() -> dict[str, bool]:

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.generated import quarter_hours, write_history
 from benchmarks.homes import finish
 from controller.core.forecast.fit import fit_arma
 from controller.core.plan import Situation
@@ -28,6 +29,8 @@ from controller.settings import load_settings
 from simulator.generated import GeneratedHome
 
 START_S = datetime(2015, 1, 1, tzinfo=UTC).timestamp()
+YEAR_DAYS, SLOTS_PER_DAY = 365, 96
+SLOTS_BETWEEN_PLANS = 101  # a little over a day, so that the plans fall at every time of day
 SITE = """
 site = { timezone = "Atlantic/Madeira" }
 battery = { capacity_kwh = 10, charge_kw = 5, discharge_kw = 5 }
@@ -36,20 +39,15 @@ grid = { contract_kva = 4.6 }
 """
 
 
-def generated(site: Site, days: int) -> Samples:
-    starts_s, *powers_kw = GeneratedHome(0, site.zone).between(START_S, START_S + days * DAY_S)
-    load_kw, pv_kw = (power_kw.reshape(-1, 15).mean(axis=1) for power_kw in powers_kw)
-    return Samples(starts_s[::15], load_kw, pv_kw, SLOT_S)
-
-
 def plan_times_ms(site: Site, samples: Samples) -> list[float]:
     """The whole step: forecast, scenarios, levels, the cvxpy solve and its checks."""
     history, planner = to_history(samples, site.limits.import_kw), Planner(site)
     situations, times_ms, solvers = [], [], Counter[str]()
-    for slot in range(HISTORY_DAYS * 96, 365 * 96, 101):
+    for slot in range(HISTORY_DAYS * SLOTS_PER_DAY, YEAR_DAYS * SLOTS_PER_DAY, SLOTS_BETWEEN_PLANS):
         now_s = START_S + slot * SLOT_S
         recent = between(history, now_s - HISTORY_DAYS * DAY_S, now_s)
-        situations.append(Situation(now_s + 2, 1 + slot % 10, recent, fit_arma(recent, site.zone)))
+        stored_kwh = 1 + slot % 10
+        situations.append(Situation(now_s + 2, stored_kwh, recent, fit_arma(recent, site.zone)))
     # The fits come first and are not timed: the daemon makes one a day, in another process.
     for situation in situations:
         started_s = time.perf_counter()
@@ -61,10 +59,8 @@ def plan_times_ms(site: Site, samples: Samples) -> list[float]:
 
 def backtest_s(site_file: Path, samples: Samples, days: int) -> float:
     """The whole command: start-up, reading, the three baselines and the default policy."""
-    rows = list(zip(samples.starts_s, samples.load_kw, samples.pv_kw, strict=True))[: days * 96]
-    lines = [f"{datetime.fromtimestamp(at_s, UTC).isoformat()},{load:.3f},{pv:.3f}" for at_s, load, pv in rows]
     data = site_file.with_name("home.csv")
-    data.write_text("\n".join(["timestamp,load_kw,pv_kw", *lines]))
+    write_history(data, samples, most_rows=days * SLOTS_PER_DAY)
     started_s = time.perf_counter()
     command = [Path(sys.executable).with_name("madeira"), "backtest", data, "--config", site_file, "--json"]
     subprocess.run(command, check=True, capture_output=True)
@@ -76,10 +72,10 @@ def main() -> None:
         site_file = Path(folder, "site.toml")
         site_file.write_text(SITE)
         site = load_settings(site_file).to_site()
-        samples = generated(site, 3650)
+        samples = quarter_hours(GeneratedHome(0, site.zone), START_S, START_S + 10 * YEAR_DAYS * DAY_S)
         median_ms, slow_ms = np.percentile(plan_times_ms(site, samples), [50, 99])
         print(f"A plan: median {median_ms:.1f} ms, 99th percentile {slow_ms:.1f} ms")
-        year_s, decade_s = (backtest_s(site_file, samples, days) for days in (365, 3650))
+        year_s, decade_s = (backtest_s(site_file, samples, days) for days in (YEAR_DAYS, 10 * YEAR_DAYS))
         print(f"A year's backtest: {year_s:.1f} s. Ten years: {decade_s:.1f} s, {decade_s / year_s:.1f} times as long")
     finish(
         {

@@ -3,7 +3,6 @@
 import argparse
 import math
 import os
-import sys
 import time
 import tomllib
 from collections import Counter
@@ -14,13 +13,11 @@ from pathlib import Path
 from statistics import median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the daemon, and it counts only if set before numpy loads
-sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import numpy as np
-import peer
-from homes import SITES, data_file, finish, print_heading, print_row, read_options
-from run import install
 
+from benchmarks.emhass import peer
+from benchmarks.homes import SITES, data_file, finish, print_heading, print_row, read_options
 from controller.core.loads.left_alone import house_history
 from controller.core.loads.load import Load, LoadState
 from controller.core.plan import Situation
@@ -34,7 +31,7 @@ from controller.settings import Settings
 from controller.studies.backtest import Conditions, Replay, run_backtest
 from controller.studies.backtest.loads import Need, failed_days
 
-HOURS = SLOT_S / 3600
+SLOT_H, SLOTS_PER_DAY = SLOT_S / 3600, DAY_S // SLOT_S
 HEATER_EARLIER_S = 104 * 7 * DAY_S  # the same season and weekday in the heater's own home
 HEATED_BY = time_of_day(9)  # the end of the cheap period
 
@@ -70,15 +67,18 @@ def under_emhass(python: Path, alone: Replay, samples: Samples, alone_kw: dict[L
         for row in samples.starts_s.searchsorted(alone.starts_s):
             now_s = float(samples.starts_s[row])
             dues_s = replace(heater, ready_by=HEATED_BY).due_after(now_s, site.zone), car.due_after(now_s, site.zone)
-            slots = [min(96, round((due_s - now_s) / SLOT_S)) for due_s in dues_s]
-            usual_kw = alone_kw[heater][row - 14 * 96 : row].reshape(14, 96).mean(axis=0)
-            coming_kw = alone_kw[car][row : row + slots[1]]
-            needs_kwh = owed_kwh + HOURS * np.array([usual_kw[: slots[0]].sum(), coming_kw @ np.cumprod(coming_kw > 0)])
-            hours = math.ceil(needs_kwh[0] / heater.power_kw / HOURS) * HOURS, needs_kwh[1] / car.power_kw
+            heater_slots, car_slots = slots = [min(SLOTS_PER_DAY, round((due_s - now_s) / SLOT_S)) for due_s in dues_s]
+            recent_kw = alone_kw[heater][row - peer.FORECAST_DAYS * SLOTS_PER_DAY : row]
+            usual_kw = recent_kw.reshape(peer.FORECAST_DAYS, SLOTS_PER_DAY).mean(axis=0)
+            coming_kw = alone_kw[car][row : row + car_slots]
+            in_this_session = np.cumprod(coming_kw > 0)
+            needs_kwh = owed_kwh + SLOT_H * np.array([usual_kw[:heater_slots].sum(), coming_kw @ in_this_session])
+            heater_hours = math.ceil(needs_kwh[0] / heater.power_kw / SLOT_H) * SLOT_H  # it is on for whole slots
+            hours = heater_hours, needs_kwh[1] / car.power_kw
             answer = emhass.plan(
                 row,
                 stored_kwh,
-                operating_hours_of_each_deferrable_load=np.minimum(hours, HOURS * np.array(slots)).tolist(),
+                operating_hours_of_each_deferrable_load=np.minimum(hours, SLOT_H * np.array(slots)).tolist(),
                 end_timesteps_of_each_deferrable_load=slots,
             )
 
@@ -93,13 +93,13 @@ def under_emhass(python: Path, alone: Replay, samples: Samples, alone_kw: dict[L
             measured["EMHASS"].append(answer.wall_s)
             measured["answers"].update([f"EMHASS {answer.status}", f"ours by {plan.solver}"])
 
-            owed_kwh += HOURS * np.array([kw[row] for kw in alone_kw.values()])
-            drawn_kw = np.clip(np.nan_to_num(answer.loads_kw), 0.0, owed_kwh / HOURS)
-            owed_kwh -= HOURS * drawn_kw
+            owed_kwh += SLOT_H * np.array([kw[row] for kw in alone_kw.values()])
+            drawn_kw = np.clip(np.nan_to_num(answer.loads_kw), 0.0, owed_kwh / SLOT_H)
+            owed_kwh -= SLOT_H * drawn_kw
             last_full_s = now_s + SLOT_S if owed_kwh[0] < 1e-6 else last_full_s
             load_kw = house.load_kw[row] + drawn_kw.sum()
-            battery_kw = peer.within(battery, stored_kwh, peer.following(answer, load_kw - house.pv_kw[row]), HOURS)
-            stored_kwh += battery.change_kwh(battery_kw, HOURS)
+            battery_kw = peer.within(battery, stored_kwh, peer.following(answer, load_kw - house.pv_kw[row]), SLOT_H)
+            stored_kwh += battery.change_kwh(battery_kw, SLOT_H)
             steps.append((load_kw, battery_kw, stored_kwh, *drawn_kw))
     load_kw, battery_kw, levels_kwh, *loads_kw = np.transpose(steps)
     moved_kw = {load.name: kw for load, kw in zip(site.loads, loads_kw, strict=True)}
@@ -116,7 +116,7 @@ def main() -> None:
     columns = {load.name: Series(samples.starts_s, samples.starts_s + SLOT_S, kw) for load, kw in alone_kw.items()}
     conditions = Conditions(from_s=from_s, to_s=from_s + options.days * DAY_S, loads=columns)
     alone = run_backtest(samples, site, "self-consumption", conditions)
-    theirs, measured = under_emhass(install(), alone, samples, alone_kw)
+    theirs, measured = under_emhass(peer.install(), alone, samples, alone_kw)
     replays = {"Self-consumption, loads left alone": alone, "EMHASS, following the load": theirs}
     replays |= {
         name: run_backtest(samples, site, policy, conditions)

@@ -1,7 +1,9 @@
 """EMHASS controlling a simulated battery, slot by slot."""
 
 import json
+import shutil
 import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +15,9 @@ import numpy as np
 from controller.core.series import DAY_S, HOUR_S, Floats, Samples
 from controller.core.site import Battery, Site
 
+EMHASS = "emhass==0.18.7"
+CHECKOUT = Path(__file__).resolve().parents[2]
+# README.md gives the reasons for these three.
 FORECAST_DAYS = 14
 LAST_READING_WEIGHT = 0.5
 LEFTOVER_SHARE_OF_PRICE = 0.5
@@ -72,6 +77,22 @@ class Emhass:
             yield Step(answer, price * max(0.0, net_load_kw + battery_kw) * hours, stored_kwh)
 
 
+def install() -> Path:
+    """With the Python that runs us, so that both have the same interpreter."""
+    folder = CHECKOUT / ".venv-emhass"
+    python, stamp = folder / "bin" / "python", folder / "installed"
+    wanted = f"{EMHASS} on {sys.version}"
+    if not (stamp.exists() and stamp.read_text() == wanted):
+        print(f"Installing {EMHASS} into {folder}", file=sys.stderr)
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        pip = [str(python), "-m", "pip", "install"]
+        if uv := shutil.which("uv"):  # compiling modules as they load would swell EMHASS's memory
+            pip = [uv, "pip", "install", "--compile-bytecode", "--python", str(python)]
+        subprocess.run([*pip, "--quiet", EMHASS], check=True)
+        stamp.write_text(wanted)
+    return python
+
+
 @contextmanager
 def start(python: Path, site: Site, samples: Samples, **changes: Any) -> Iterator[Emhass]:
     command = [
@@ -109,7 +130,7 @@ def _set_up(site: Site, samples: Samples) -> dict[str, Any]:
 
 def _forecast(samples: Samples, power_kw: Floats, row: int, instants_s: Floats) -> Floats:
     """The mean of the same slot on the last days. The first value leans on the last reading, as EMHASS's own does."""
-    earlier_s = instants_s[:, None] - DAY_S * np.arange(1, FORECAST_DAYS + 1)
+    earlier_s = instants_s[:, None] - DAY_S * np.arange(1, FORECAST_DAYS + 1)  # (instants, days back)
     rows = np.minimum(samples.starts_s.searchsorted(earlier_s), row - 1)
     measured = samples.starts_s[rows] == earlier_s
     known = measured.any(axis=1)  # one home lacks its midnight row for months on end

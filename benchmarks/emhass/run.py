@@ -2,8 +2,6 @@
 
 import argparse
 import os
-import shutil
-import subprocess
 import sys
 import time
 from collections import defaultdict
@@ -12,12 +10,10 @@ from pathlib import Path
 from statistics import median
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the daemon, and it counts only if set before numpy loads
-sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-import memory
-import peer
-from homes import HOMES, Home, print_heading, print_row, read_options, samples_of, settings_of
-
+from benchmarks.emhass import memory, peer
+from benchmarks.homes import HOMES, Home, finish, print_heading, print_row, read_options, samples_of, settings_of
+from benchmarks.usage import family_resident_mb
 from controller.core.plan import Situation
 from controller.core.planning import HISTORY_DAYS, Planner
 from controller.core.series import DAY_S, Samples
@@ -26,8 +22,6 @@ from controller.core.slots import between, to_history
 from controller.daemon.slow.fitting import fit_apart
 from controller.studies.backtest import Conditions, run_backtest
 
-EMHASS = "emhass==0.18.7"
-CHECKOUT = Path(__file__).resolve().parents[2]
 SCORED_DAYS = 330
 HELD, FOLLOWING, OURS = "EMHASS, setpoint held", "EMHASS, following the load", "Madeira controller"
 BASELINES = {"No battery": "none", "Self-consumption": "self-consumption", "Perfect foresight": "perfect"}
@@ -60,22 +54,6 @@ class TimedPlanner:
         return time.perf_counter() - started_s
 
 
-def install() -> Path:
-    """With the Python that runs us, so that both have the same interpreter."""
-    folder = CHECKOUT / ".venv-emhass"
-    python, stamp = folder / "bin" / "python", folder / "installed"
-    wanted = f"{EMHASS} on {sys.version}"
-    if not (stamp.exists() and stamp.read_text() == wanted):
-        print(f"Installing {EMHASS} into {folder}", file=sys.stderr)
-        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
-        pip = [str(python), "-m", "pip", "install"]
-        if uv := shutil.which("uv"):  # compiling modules as they load would swell EMHASS's memory
-            pip = [uv, "pip", "install", "--compile-bytecode", "--python", str(python)]
-        subprocess.run([*pip, "--quiet", EMHASS], check=True)
-        stamp.write_text(wanted)
-    return python
-
-
 def compare(python: Path, home: Home, skip_days: int, days: int) -> Result:
     settings, samples = settings_of("large-battery", home), samples_of(home)
     site, result, from_s = settings.to_site(), Result(), home.from_s + skip_days * DAY_S
@@ -90,7 +68,7 @@ def compare(python: Path, home: Home, skip_days: int, days: int) -> Result:
     result.fit_s = ours.fit_s
     with peer.start(python, site, samples) as emhass:
         emhass.plan(rows[0], initial_kwh)
-        result.emhass_mb = memory.resident_mb(emhass.process.pid)
+        result.emhass_mb = family_resident_mb(emhass.process.pid)
         for name in (HELD, FOLLOWING):
             result.bills[name], stored_kwh = 0.0, initial_kwh
             for row, step in zip(rows, emhass.replay(rows, initial_kwh, name == FOLLOWING), strict=True):
@@ -109,7 +87,8 @@ def print_table(title: str, rows: dict[str, list[str]]) -> None:
         print_row(name, *cells)
 
 
-def report(results: list[Result], rest_mb: float, peak_mb: float, days: int) -> bool:
+def report(results: list[Result], rest_mb: float, peak_mb: float, days: int) -> dict[str, bool]:
+    """Print the figures, and return whether each target is met."""
     names = ("No battery", "Self-consumption", HELD, FOLLOWING, OURS, "Perfect foresight")
     print_table(
         f"Bill for {days} days, EUR (kWh left)",
@@ -126,16 +105,13 @@ def report(results: list[Result], rest_mb: float, peak_mb: float, days: int) -> 
     print(f"EMHASS after its first plan: {emhass_mb:.0f} MB")
     print(f"The daemon at rest: {rest_mb:.0f} MB, or {rest_mb / emhass_mb:.2f} of that")
     print(f"The daemon at its peak, with the process that fits the forecast: {peak_mb:.0f} MB")
-    print(f"EMHASS's plans that were not optimal: {sum(one.unsolved for one in results)}\n")
+    print(f"EMHASS's plans that were not optimal: {sum(one.unsolved for one in results)}")
 
-    targets = {
+    return {
         "A lower bill on every home": all(o.bills[OURS] < min(o.bills[HELD], o.bills[FOLLOWING]) for o in results),
         "At least 5 times as fast on every home": min(speed_ups) >= 5,
         "At most half the memory": rest_mb <= 0.5 * emhass_mb,
     }
-    for target, is_met in targets.items():
-        print(f"{target}: {'yes' if is_met else 'NO'}")
-    return all(targets.values())
 
 
 def main() -> None:
@@ -147,12 +123,12 @@ def main() -> None:
         parser.error(f"give at least one day, within the first {SCORED_DAYS}")
     for home in HOMES:
         samples_of(home)  # fails before the long installation if the data is absent
-    python, results = install(), []
+    python, results = peer.install(), []
     rest_mb, peak_mb = memory.daemon_mb()
     for home in HOMES:
         print(f"Replaying {home.name}", file=sys.stderr)
         results.append(compare(python, home, options.skip_days, options.days))
-    sys.exit(not report(results, rest_mb, peak_mb, options.days))
+    finish(report(results, rest_mb, peak_mb, options.days))
 
 
 if __name__ == "__main__":
