@@ -33,7 +33,7 @@ from controller.core.series import Samples
 from controller.history import read_history
 from controller.studies.backtest import BASELINES, Conditions, Replay, run_backtest
 from controller.studies.backtest.conditions import loads_in
-from controller.studies.backtest.moving import failures_in
+from controller.studies.backtest.moving import failures_in, owed_cost
 
 PORTUGAL = Home("exports/e-redes.xlsx", "Europe/Lisbon", "2024-10-11")
 # The loads' constants were chosen on the months before these.
@@ -54,7 +54,9 @@ def tight_contract(samples: Samples) -> dict[str, float]:
 
 
 def yearly_gain(replay: Replay, over: Replay) -> str:
-    return f"{(over.energy_cost - replay.energy_cost) * 365 / replay.days:.0f}"
+    """What a moved load is still owed at the end has not been saved, so it counts at the lowest price."""
+    gain = over.energy_cost - replay.energy_cost - owed_cost(replay)
+    return f"{gain * 365 / replay.days:.0f}"
 
 
 def battery_row(home: Home) -> list[object]:
