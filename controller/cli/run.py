@@ -16,7 +16,7 @@ from controller.portal import Portal
 from controller.settings import Settings, load_settings
 from controller.web.access import Gate
 from drivers.clock import SystemClock
-from drivers.errors import DeviceError, InputError
+from drivers.errors import DeviceError, InputError, naming_site_file
 
 _WAIT_FOR_SIMULATOR_S = 10
 
@@ -35,9 +35,10 @@ def command(config: Path, dry_run: bool, speed: float | None, verbose: bool) -> 
             f"{config}: there is no [inverter] section. Add one with its kind and host; see docs/devices.md."
         )
     log_to_stderr(logging.DEBUG if verbose else logging.INFO)
-    clock = SystemClock() if speed is None else _simulator_clock(settings, speed)
-    with closing(Portal(config, Gate(settings.site.state_dir))) as portal:
-        serve(config, settings, clock, speed or 1.0, dry_run, portal.attach)
+    with naming_site_file(config):
+        clock = SystemClock() if speed is None else _simulator_clock(settings, speed)
+        with closing(Portal(config, Gate(settings.site.state_dir))) as portal:
+            serve(config, settings, clock, speed or 1.0, dry_run, portal.attach)
 
 
 def _simulator_clock(settings: Settings, speed: float) -> SystemClock:

@@ -10,6 +10,7 @@ from controller.cli.main import madeira
 from controller.daemon.records.store import open_store
 from controller.daemon.requests import requests_from_json
 from drivers.sunspec.inverter import SunSpecInverter
+from tests.support.loads import CAR, switched
 from tests.support.rig import Rig, write_site
 
 
@@ -95,3 +96,9 @@ def test_numbers_and_times_may_be_typed_as_people_write_them(tmp_path):
     said = run(site, "backup", "--at", "18h", "--soc", "90%").stdout
     assert "90 % by" in said
     assert "18:00, held" in said
+
+
+def test_run_names_the_site_file_that_lacks_a_broker(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.cli.run.log_to_stderr", lambda _: None)
+    result = run(write_site(tmp_path, loads=[switched(CAR)]), "run", "--speed", "60")
+    assert (result.exit_code, "site.toml: " in result.stderr, "broker" in result.stderr) == (2, True, True)
