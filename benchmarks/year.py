@@ -3,20 +3,17 @@
 import argparse
 import gc
 import logging
+import os
 import tempfile
 import time
 from datetime import UTC, datetime
 from pathlib import Path
 
+from benchmarks.usage import resident_mb
 from tests.campaign.world import World
 
 START_S = datetime(2027, 1, 1, tzinfo=UTC).timestamp()
 FAULTS_PER_DAY = 3
-
-
-def resident_mb() -> float:
-    gc.collect()
-    return int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1000
 
 
 def main() -> None:
@@ -32,7 +29,8 @@ def main() -> None:
         def each_day(day: int) -> None:
             world.rig.plant._quarters.clear()  # the simulator's own record, which is not the daemon's memory
             if day % 30 == 0 or day == given.days:
-                memory_mb[day] = resident_mb()
+                gc.collect()
+                memory_mb[day] = resident_mb(os.getpid())
                 print(f"day {day}: {memory_mb[day]:.1f} MB", flush=True)
 
         world.live(given.days, FAULTS_PER_DAY * given.days, each_day)

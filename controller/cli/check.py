@@ -17,6 +17,7 @@ from controller.daemon.devices import open_devices
 from controller.settings import load_settings
 from controller.simulation.captures import save_capture
 from drivers.clock import SystemClock
+from drivers.errors import naming_site_file
 from drivers.language import tr
 
 
@@ -30,7 +31,7 @@ def command(config: Path, write: bool, capture: Path | None, as_json: bool) -> N
     settings, clock = load_settings(config), SystemClock()
     for news in save_capture(settings, config, capture, clock) if capture else ():
         _say(news)
-    with closing(open_devices(settings, clock)) as devices, _signals_interrupt():
+    with naming_site_file(config), closing(open_devices(settings, clock)) as devices, _signals_interrupt():
         report = check(Session(settings, devices, clock, time.sleep, _say), write)
     click.echo(json.dumps(report.document(), indent=2) if as_json else report.text())
     if not report.is_ok:

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from controller.core.status import Slot
+from controller.core.status import LoadSlot, Slot
 from controller.daemon.records.store import open_store
 from controller.portal.jobs.savings import would_have_saved
+from controller.portal.jobs.stored import stored_samples
 from controller.settings import load_settings
 from tests.support.pages import DESKTOP, tab_on
 from tests.support.rig import NIGHT_S, write_site
@@ -35,6 +36,18 @@ def test_the_would_be_saving_is_that_of_moving_the_dear_hours_whatever_the_batte
     prices = settings.to_site().tariff.buy(NIGHT_S + 3600.0 * np.arange(24), None)
     dear_kwh = 0.4 * (prices > prices.min()).sum() * 10
     assert saving(settings) == pytest.approx(dear_kwh * (prices.max() - prices.min() / 0.95**2), rel=0.1)
+
+
+def test_the_stored_history_is_studied_with_its_switched_loads_as_they_ran(tmp_path):
+    settings = load_settings(write_site(tmp_path))
+    with open_store(settings.site.state_dir) as store:
+        store.import_slots(
+            [
+                Slot(int(NIGHT_S), 0.4, 0.1, 0, 0.3),
+                Slot(int(NIGHT_S) + 900, 2.4, 0.1, 0, 2.3, loads=(LoadSlot("car", 2),)),
+            ]
+        )
+    assert stored_samples(settings).load_kw == pytest.approx([0.4, 2.4])
 
 
 def test_one_price_saves_nothing_and_a_day_is_too_short_to_tell(tmp_path):

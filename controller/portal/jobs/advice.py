@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from controller.daemon.records.past import slots_of
+from controller.daemon.records.past import SLOTS_PER_DAY, slots_of
 from controller.history import HomeData, Layout, read_history
 from controller.portal.jobs import Tell
 from controller.portal.jobs.stored import store_past, stored_samples
@@ -47,7 +47,7 @@ def _uploaded(settings: Settings, upload: Path, layout: Layout) -> HomeData:
 
 def _stored(settings: Settings) -> HomeData:
     samples = stored_samples(settings)
-    if len(samples.starts_s) < 96:
+    if len(samples.starts_s) < SLOTS_PER_DAY:
         raise InputError(tr("The controller has less than a day of history so far. Choose a file instead."))
     notes = []
     if (np.diff(samples.load_kw) == 0).mean() > _HOURLY_SHARE:
