@@ -13,8 +13,8 @@ from drivers.base import Command, Reading, Traits
 
 _UNBOUNDED = Command(-math.inf, math.inf)
 _BEYOND_RATING = 1.05  # more than this share of the site file's power is no error of measurement
-_INSIDE_RATING = 0.99
-_MOVED_KW = 0.03
+_INSIDE_RATING = 0.99  # a driver writes an edge at this share of that power, and does not leave it open
+_MOVED_KW = 0.03  # the observer is not told of a smaller move of a grid setpoint
 
 
 class Actuator:
@@ -24,8 +24,8 @@ class Actuator:
         self._pinning, self._sparing_pv = Pinning(), SparingPv()
         self._outdoes_its_rating = False
         self._grid_setpoint_kw = 0.0
-        self.aimed_kw = 0.0
-        self.changed_s = -math.inf
+        self.aimed_kw = 0.0  # what the battery should do under the last decision
+        self.changed_s = -math.inf  # when the inverter was last told something new
 
     def apply(
         self,
@@ -44,11 +44,12 @@ class Actuator:
                 command = self._enforced(window, estimate, limits)
             else:
                 command = self._setpoint(window, reading, estimate, limits, is_plan, at_s)
-        # By the load that the guard goes by, a grid setpoint is the limit itself, and no lag can make it swing.
+        # While guarding, a grid setpoint that is worked out from the peak load equals the limit, so no lag swings it.
         net_load_kw = estimate.peak_net_load_kw if decision.is_guarding else estimate.net_load_kw
         if command is not None:
             command = Command(command.low_kw, command.high_kw, net_load_kw)
-        self.aimed_kw = (command or window or _UNBOUNDED).clip(-estimate.net_load_kw)
+        bounds = command or window or _UNBOUNDED
+        self.aimed_kw = bounds.clip(-estimate.net_load_kw)
         is_new = self._commander.send(command, decision.is_guarding, at_s, step_s) and not self._commander.is_paused
         if is_new:
             self.changed_s = at_s
@@ -61,7 +62,8 @@ class Actuator:
     def _enforced(self, window: Command, estimate: Estimate, limits: Limits) -> Command:
         """A driver leaves an edge open where it is the inverter's own rating. That rating may be understated."""
         least_kw, most_kw = -limits.battery.ac_discharge_kw, limits.battery.ac_charge_kw
-        self._outdoes_its_rating |= not _BEYOND_RATING * least_kw <= estimate.battery_kw <= _BEYOND_RATING * most_kw
+        is_within_rating = _BEYOND_RATING * least_kw <= estimate.battery_kw <= _BEYOND_RATING * most_kw
+        self._outdoes_its_rating |= not is_within_rating
         if not self._outdoes_its_rating:
             return window
         inside = Command(_INSIDE_RATING * least_kw, _INSIDE_RATING * most_kw)

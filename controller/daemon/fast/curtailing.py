@@ -16,10 +16,10 @@ from drivers.base import Curtailer
 from drivers.errors import DeviceError
 
 _KEPT_EXPORT_KW = 0.05  # so that the meter tells a house that has enough from one that is starved
-_WORTH_CURTAILING_KW = 0.15
+_WORTH_CURTAILING_KW = 0.15  # less export, or less PV, is left alone
 _STARVED_KW = 0.02  # a home that imports this much needs its PV back
 _SETTLED_S = 10.0  # beyond the lags: the battery gets the first go at a surplus
-_RETRY_S = 60.0
+_RETRY_S = 60.0  # after the inverter has refused a limit
 _SHOWN_FOR_S = 15 * 60
 
 
@@ -44,13 +44,16 @@ class Curtailing:
         self._collect_lift()
         curtailer = self._curtailer()
         exported_s = self._exporting.for_s(seen.grid_kw < -_WORTH_CURTAILING_KW, at_s)
-        if curtailer is None or seen.grid_kw > _STARVED_KW or own_pv_kw < _WORTH_CURTAILING_KW or at_s < self._retry_s:
+        has_nothing_to_spare = seen.grid_kw > _STARVED_KW or own_pv_kw < _WORTH_CURTAILING_KW
+        if curtailer is None or has_nothing_to_spare or at_s < self._retry_s:
             self.lift()
             return
         limit_kw = self.limit_kw
         if exported_s >= _SETTLED_S + reaction_s:
-            limit_kw, self._exporting = max(0.0, seen.net_load_kw + own_pv_kw) + _KEPT_EXPORT_KW, Debounce()
-        is_due = limit_kw != self.limit_kw or at_s - self._written_s + step_s / 2 >= curtailer.refresh_s
+            house_takes_kw = max(0.0, seen.net_load_kw + own_pv_kw)
+            limit_kw, self._exporting = house_takes_kw + _KEPT_EXPORT_KW, Debounce()
+        needs_refresh = at_s - self._written_s + step_s / 2 >= curtailer.refresh_s
+        is_due = limit_kw != self.limit_kw or needs_refresh
         if limit_kw is None:
             self.lift()
         elif is_due and self._limiting is None and self._lifting is None:

@@ -10,8 +10,10 @@ _BAND_PERCENT = 1.5  # wider tops up less often, and lets the level sag further
 _ANNOUNCED_BAND_PERCENT = 0.4  # with a power cut announced, every kWh counts
 _RESERVE_SHARE = 0.15  # the guard's reserve has a quarter in hand, and the band must stay inside that
 _GENTLE_SHARE = 0.1  # of the charging power, for a top-up that nothing waits for
-_REACHED_PERCENT = 0.02
-_RAISED_PERCENT = 0.2
+_LEAST_STANDBY_FACTOR = 3  # but a top-up must gain on the standby use
+_REACHED_PERCENT = 0.02  # this near to a level, the battery has arrived
+_RAISED_PERCENT = 0.2  # a level that has risen by more is a new one, and is charged to at full power
+_MOST_BANDS_SHORT = 3  # so is a level that the battery has fallen this far under
 
 
 class HeldLevel:
@@ -31,29 +33,19 @@ class HeldLevel:
         self, dispatch: Dispatch, stored_kwh: float, battery: Battery, is_announced: bool
     ) -> tuple[Dispatch, float]:
         """The dispatch to follow, and a cap on grid charging. `battery` is the one that the plan was made for."""
-        kept_kwh = max(dispatch.reserve_kwh, dispatch.backup_kwh)
-        kept_percent, short_kwh = battery.percent_of(kept_kwh), kept_kwh - stored_kwh
-        band_kwh = battery.kwh_at(_ANNOUNCED_BAND_PERCENT if is_announced else _BAND_PERCENT)
-        if dispatch.reserve_kwh > dispatch.backup_kwh - band_kwh:
-            reserve_band_kwh = _RESERVE_SHARE * max(0.0, dispatch.reserve_kwh - battery.min_kwh)
-            band_kwh = min(band_kwh, kept_kwh - dispatch.reserve_kwh + reserve_band_kwh)
-        if short_kwh <= battery.kwh_at(_REACHED_PERCENT):
-            self._reached_percent, self._is_topping_up = kept_percent, False
-        elif kept_percent > (self._reached_percent or 0.0) + _RAISED_PERCENT or short_kwh > 3 * band_kwh:
-            self.forget()
-        else:
-            self._reached_percent = kept_percent
-            self._is_topping_up |= short_kwh > band_kwh
+        level_kwh = max(dispatch.reserve_kwh, dispatch.backup_kwh)
+        short_kwh, reached_kwh = level_kwh - stored_kwh, battery.kwh_at(_REACHED_PERCENT)
+        self._follow(level_kwh, short_kwh, _band_kwh(dispatch, level_kwh, battery, is_announced), battery)
 
-        if kept_kwh > battery.min_kwh and -battery.kwh_at(_REACHED_PERCENT) <= short_kwh < 0:  # it has arrived
+        if level_kwh > battery.min_kwh and -reached_kwh <= short_kwh < 0:  # it has arrived, and stays where it is
             if dispatch.backup_kwh > dispatch.reserve_kwh:
                 return replace(dispatch, backup_kwh=stored_kwh), math.inf
             return replace(dispatch, reserve_kwh=stored_kwh), math.inf
-        plan_buys_more = dispatch.charge_to_kwh > kept_kwh + battery.kwh_at(_REACHED_PERCENT)
+        plan_buys_more = dispatch.charge_to_kwh > level_kwh + reached_kwh
         if self._reached_percent is None or short_kwh <= 0 or plan_buys_more:
             return dispatch, math.inf
         if self._is_topping_up:
-            return dispatch, max(_GENTLE_SHARE * battery.ac_charge_kw, 3 * battery.standby_kw)
+            return dispatch, max(_GENTLE_SHARE * battery.ac_charge_kw, _LEAST_STANDBY_FACTOR * battery.standby_kw)
         resting = replace(
             dispatch,
             reserve_kwh=min(dispatch.reserve_kwh, stored_kwh),
@@ -61,3 +53,24 @@ class HeldLevel:
             charge_to_kwh=min(dispatch.charge_to_kwh, stored_kwh),
         )
         return resting, math.inf
+
+    def _follow(self, level_kwh: float, short_kwh: float, band_kwh: float, battery: Battery) -> None:
+        """Note whether the battery is at the level, on its way to a new one, or sagging under the one it had."""
+        level_percent = battery.percent_of(level_kwh)
+        was_raised = level_percent > (self._reached_percent or 0.0) + _RAISED_PERCENT
+        if short_kwh <= battery.kwh_at(_REACHED_PERCENT):
+            self._reached_percent, self._is_topping_up = level_percent, False
+        elif was_raised or short_kwh > _MOST_BANDS_SHORT * band_kwh:
+            self.forget()
+        else:
+            self._reached_percent = level_percent
+            self._is_topping_up |= short_kwh > band_kwh
+
+
+def _band_kwh(dispatch: Dispatch, level_kwh: float, battery: Battery, is_announced: bool) -> float:
+    """How far the battery may sag under the level. The band is narrower where it reaches into the guard's reserve."""
+    band_kwh = battery.kwh_at(_ANNOUNCED_BAND_PERCENT if is_announced else _BAND_PERCENT)
+    if dispatch.reserve_kwh <= dispatch.backup_kwh - band_kwh:
+        return band_kwh
+    into_reserve_kwh = _RESERVE_SHARE * max(0.0, dispatch.reserve_kwh - battery.min_kwh)
+    return min(band_kwh, level_kwh - dispatch.reserve_kwh + into_reserve_kwh)

@@ -10,11 +10,12 @@ from controller.core.series import DAY_S, HOUR_S
 from controller.core.site import Limits
 from controller.core.snapshot import Estimate
 
-_READS_FULL_PERCENT = 99.4
-_TAKING_KW = 0.1
+_READS_FULL_PERCENT = 99.4  # low enough for a count that is rounded to whole points
+_TAKING_KW = 0.1  # a battery that takes less has stopped
 _REFUSED_FOR_S = 90.0  # longer than any lag
-_LONGEST_S = HOUR_S
-_POWER_SHARE = 0.25
+_LONGEST_S = HOUR_S  # for a battery that never stops by itself
+_POWER_SHARE = 0.25  # of the charging power
+_EARLY_DAYS = 0.5  # a full charge need not come at the same hour as the last one
 
 
 class ToppingOff:
@@ -29,7 +30,7 @@ class ToppingOff:
         self, decision: Decision, seen: Observation, estimate: Estimate, limits: Limits, every_days: float, at_s: float
     ) -> Decision:
         battery = limits.battery
-        is_due = self._began_s is None or at_s - self._began_s > (every_days - 0.5) * DAY_S
+        is_due = self._began_s is None or at_s - self._began_s > (every_days - _EARLY_DAYS) * DAY_S
         reads_full = estimate.soc_percent >= _READS_FULL_PERCENT and battery.max_kwh >= battery.capacity_kwh
         if is_due and reads_full and estimate.battery_kw > _TAKING_KW:
             self._began_s, self._is_on = at_s, True
@@ -39,6 +40,7 @@ class ToppingOff:
         if has_stopped or not reads_full or at_s - self._began_s > _LONGEST_S:
             self._is_on, self._refusing = False, Debounce()
             return decision
+        # The follower would stop at the ceiling, so it is given one that is out of reach.
         without_top = replace(limits, battery=replace(battery, max_kwh=2 * battery.capacity_kwh))
         charge = Override(Mode.CHARGE, _POWER_SHARE * battery.ac_charge_kw, seen.now_s, seen.now_s + _LONGEST_S)
         topping = follow(seen, None, without_top, charge)

@@ -8,9 +8,9 @@ from controller.core.snapshot import Snapshot, Value
 from controller.daemon.sensing.polling import Polling
 from drivers.combined import combined, other_batteries_kw
 
-_KEPT_CHANGES = 12
-_LEAST_CHANGES = 3
-_COARSEST_KW, _COARSEST_PERCENT = 0.1, 5.0
+_KEPT_CHANGES = 12  # more are surer to hold the smallest step, and follow a change of the device later
+_LEAST_CHANGES = 3  # before a period is believed
+_COARSEST_KW, _COARSEST_PERCENT = 0.1, 5.0  # a larger step is a real change, and not the device's rounding
 _KEPT_AGES, _USUAL_AGE_SHARE = 150, 0.8  # so that one late message says nothing of a meter's pace
 
 
@@ -32,14 +32,15 @@ class Gauge:
             if self._number is not None:
                 self._note_change(abs(number - self._number), at_s)
             self._number, self._changed_s = number, at_s
-        self._read_s, still_s = at_s, at_s - self._changed_s
-        held_s = still_s % self._period_s if self._period_s else 0.0
-        return Value(number, max(age_s, held_s), max(self._resolution, last_digit), still_s)
+        self._read_s = at_s
+        still_s = at_s - self._changed_s
+        since_refresh_s = still_s % self._period_s if self._period_s else 0.0
+        return Value(number, max(age_s, since_refresh_s), max(self._resolution, last_digit), still_s)
 
     def _note_change(self, step: float, at_s: float) -> None:
         was_held = self._read_s > self._changed_s
         self._rests_s.append(at_s - self._changed_s if was_held else 0.0)
-        # A value that changes at every look may be taking many steps at a time.
+        # A value that changes at every reading may be taking many steps at a time.
         if step <= self._coarsest and (was_held or step < self._resolution):
             self._steps.append(step)
             self._resolution = min(self._steps)
@@ -64,6 +65,7 @@ class Gauges:
         own_age_s = at_s - polling.inverter.answered_s
 
         def age_s(*prefixes: str) -> float:
+            """Of the oldest answer among these devices. Without any, the value is the inverter's own."""
             ages_s = (at_s - poll.answered_s for place, poll in polling.others.items() if place.startswith(prefixes))
             return max(ages_s, default=own_age_s)
 

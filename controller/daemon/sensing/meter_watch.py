@@ -12,23 +12,26 @@ from controller.daemon.sensing.screening import SensorFault
 from drivers.base import Command
 
 _HELD_KW = 0.05  # an inverter holds the meter this near to zero, or to the export limit
-_BATTERY_MOVED_KW = 0.3
-_FORCED_KW = 0.1
+_PINNED_SHARE = 0.02  # with that, how near to its command a battery is that does as it is told
+_BATTERY_MOVED_KW = 0.3  # any meter shows a change of this size
+_FORCED_KW = 0.1  # a smaller power, or a smaller gap between two, counts as none
 _UNANSWERED_S = 16.0  # beyond the lags; a charge must be stopped before the breaker trips
-_STILL_WHILE_CHARGING_S = 90.0
+_STILL_WHILE_CHARGING_S = 90.0  # beyond the lags; a stuck meter would hide a rise in load for this long
 _NUDGE_AFTER_S = 50.0  # longer than a meter holds a value, and early enough for a late inverter to answer
-_PROMPT_METER_S = 10.0
-_IMBALANCE_KW = 0.5
-_IMBALANCE_AFTER_S = 20.0
+_PROMPT_METER_S = 10.0  # only a meter whose values are usually younger than this is nudged
+_FULL_WITHIN_PERCENT = 1
+_IMBALANCE_KW = 0.5  # less may come from readings that were taken at different instants
+_IMBALANCE_AFTER_S, _COVERED_LAG_S = 20.0, 4  # an inverter that is later than the second gets that much longer
 _IMBALANCE_HELD_S = 300.0  # handing back hides a reversed meter, so do not try again at once
 _UNSEEN_AFTER_S = 100.0  # longer than any lag
+_OVER_COMMAND_FACTOR, _OVER_COMMAND_KW = 1.1, 0.2  # a charge this far above its command is the inverter's own doing
 
 
 class StillMeter:
     """A quiet home can repeat a value, so each test needs a reason why this one should have moved."""
 
     def __init__(self) -> None:
-        self.export_kw = 0.0
+        self.export_kw = 0.0  # the export limit
         self._unanswered, self._charging = Debounce(), Debounce()
         self._battery_kw_when_it_moved = 0.0
         self._is_frozen = False
@@ -42,7 +45,9 @@ class StillMeter:
         if not grid.still_s:
             self._battery_kw_when_it_moved, self._is_frozen = power.number, False
         is_at_rest = min(abs(grid.number), abs(grid.number + self.export_kw)) < _HELD_KW
-        is_pinned = window is not None and abs(power.number - window.low_kw) < _HELD_KW + 0.02 * abs(window.low_kw)
+        is_pinned = window is not None and abs(power.number - window.low_kw) < _HELD_KW + _PINNED_SHARE * abs(
+            window.low_kw
+        )
         # Only a battery that follows the house, or sun that is held back, keeps the meter there.
         nothing_holds_it = is_at_rest and is_pinned and not _may_be_curtailing(seen, model, window)
         battery_moved = abs(power.number - self._battery_kw_when_it_moved) > _BATTERY_MOVED_KW
@@ -53,10 +58,15 @@ class StillMeter:
         unanswered_s, charging_s = self._unanswered.for_s(should_move, at_s), self._charging.for_s(is_charging, at_s)
         # On a meter that is seldom refreshed, a nudge would take long to show, and hide a rise in load meanwhile.
         self.needs_nudge = charging_s >= _NUDGE_AFTER_S and seen.usual_grid_age_s < _PROMPT_METER_S
-        self._is_frozen |= unanswered_s >= _UNANSWERED_S + late_s or charging_s >= _STILL_WHILE_CHARGING_S + late_s
+        self._is_frozen |= unanswered_s >= _UNANSWERED_S + late_s
+        self._is_frozen |= charging_s >= _STILL_WHILE_CHARGING_S + late_s
         if self._is_frozen:
             return SensorFault(Problem.STALE_READING, f"The grid meter is stuck at {grid.number:g} kW.", ("grid_kw",))
         return None
+
+
+def _keeps_to(command_kw: float, battery_kw: float) -> bool:
+    return abs(battery_kw - command_kw) < _HELD_KW + _PINNED_SHARE * abs(command_kw)
 
 
 def _may_be_curtailing(seen: Snapshot, model: BatteryModel, window: Command | None) -> bool:
@@ -64,12 +74,13 @@ def _may_be_curtailing(seen: Snapshot, model: BatteryModel, window: Command | No
     if seen.other_batteries_kw:  # which follow the house in our battery's place
         return True
     may_be_sunny = seen.pv_kw is None or seen.pv_kw.number > max(_HELD_KW, seen.battery_kw.number)
-    return may_be_sunny and (_is_full(seen, model) or window.high_kw - seen.battery_kw.number < _FORCED_KW)
+    may_take_no_more = _is_full(seen, model) or window.high_kw - seen.battery_kw.number < _FORCED_KW
+    return may_be_sunny and may_take_no_more
 
 
 def _is_full(seen: Snapshot, model: BatteryModel) -> bool:
     assert seen.soc_percent
-    return seen.soc_percent.number + 1 >= model.ceiling_percent
+    return seen.soc_percent.number + _FULL_WITHIN_PERCENT >= model.ceiling_percent
 
 
 class Balance:
@@ -107,7 +118,8 @@ class Balance:
         self.unseen_kw = -load_kw if is_real else 0.0
         if self._unseen.for_s(is_real, at_s) >= _UNSEEN_AFTER_S:
             self._unseen_until_s = at_s + DAY_S
-        patience_s = _IMBALANCE_AFTER_S + 2 * seen.grid_kw.age_s + max(0.0, (model.inverter_lag_s or 0.0) - 4)
+        further_lag_s = max(0.0, (model.inverter_lag_s or 0.0) - _COVERED_LAG_S)
+        patience_s = _IMBALANCE_AFTER_S + 2 * seen.grid_kw.age_s + further_lag_s
         if self._wrong.for_s(makes_power and not is_real, at_s) >= patience_s:
             self._wrong_until_s = at_s + _IMBALANCE_HELD_S
         if at_s < self._wrong_until_s:
@@ -123,7 +135,8 @@ class Balance:
         assert seen.grid_kw and seen.battery_kw
         grid_kw, battery_kw = seen.grid_kw.number, seen.battery_kw.number
         forced_kw = max(0.0, window.low_kw) if window else 0.0
-        charges_by_itself = battery_kw > 1.1 * forced_kw + 0.2
+        charges_by_itself = battery_kw > _OVER_COMMAND_FACTOR * forced_kw + _OVER_COMMAND_KW
         is_at_top = window is not None and forced_kw < _FORCED_KW and battery_kw > window.high_kw - _FORCED_KW
         takes_what_is_spare = abs(grid_kw) <= _FORCED_KW and self.has_unseen_source(at_s)
-        return charges_by_itself or is_at_top or takes_what_is_spare or grid_kw > _FORCED_KW or _is_full(seen, model)
+        is_importing = grid_kw > _FORCED_KW
+        return charges_by_itself or is_at_top or takes_what_is_spare or is_importing or _is_full(seen, model)

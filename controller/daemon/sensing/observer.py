@@ -8,6 +8,7 @@ then never follows the echo of our own command.
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from controller.core.learning.lags import LONGEST_LAG_S, Lags
 from controller.core.series import HOUR_S
@@ -16,11 +17,11 @@ from controller.core.snapshot import Estimate, Snapshot, Value
 
 _SLACK_S = 4.5  # two turns, which is how well a lag can be timed
 _PEAK_HOLD_S = 13.0  # so that a thermostat's short pause does not restart a charge
-_LONGEST_PEAK_HOLD_S = 120.0
-_METER_NOISE_KW = 0.02
-_AT_ZERO_KW = 0.06
-_RISE_KW = 0.1
-_LEAST_STEP_KW = 0.03
+_LONGEST_PEAK_HOLD_S = 120.0  # on top of that, while the meter has not moved
+_METER_NOISE_KW = 0.02  # the guard keeps this much further under the limit
+_AT_ZERO_KW = 0.06  # an inverter that follows the house keeps the meter this near to zero
+_RISE_KW = 0.1  # a net load that has grown by more in one turn is taken for a new load
+_LEAST_STEP_KW = 0.03  # the echo of a smaller command is too small to matter
 
 
 @dataclass(slots=True)
@@ -33,12 +34,18 @@ class _Expected:
     is_shown: bool = False
 
 
+class _RecentLoad(NamedTuple):
+    at_s: float
+    net_kw: float
+    guarded_kw: float
+
+
 class Observer:
     def __init__(self) -> None:
         self._guard_each_phase, self._import_kw, self._contract_kva = False, math.inf, math.inf
-        self._battery_kw: deque[tuple[float, float]] = deque()
+        self._battery_kw: deque[tuple[float, float]] = deque()  # when it was read, and what
         self._expected: list[_Expected] = []
-        self._loads_kw: deque[tuple[float, float, float]] = deque()
+        self._loads: deque[_RecentLoad] = deque()
         self._net_load_kw: float | None = None
         self._soc_percent: float | None = None
         self._last_s = 0.0
@@ -55,23 +62,17 @@ class Observer:
         """`battery` has the owner's limits."""
         grid, power, charge = seen.grid_kw, seen.battery_kw, seen.soc_percent
         assert grid and power and charge
-        before_kw, net_load_kw = self._net_load_kw, self._estimate_net_load_kw(grid, power, lags, at_s)
-        phase_loads_kw = None
-        if self._guard_each_phase and (phases_kw := seen.reading.phases_kw):
-            # Each phase has an equal share of the contract, and the battery is taken to load them equally.
-            lightest_kw, heaviest_kw = (len(phases_kw) * pick(phases_kw) - grid.number for pick in (min, max))
-            phase_loads_kw = net_load_kw + min(lightest_kw, 0.0), net_load_kw + max(heaviest_kw, 0.0)
+        before_kw = self._net_load_kw
+        net_load_kw = self._estimate_net_load_kw(grid, power, lags, at_s)
+        phase_loads_kw = self._phase_loads_kw(seen, grid.number, net_load_kw)
 
         guarded_kw = phase_loads_kw[1] if phase_loads_kw else net_load_kw
-        if grid.number + guarded_kw - net_load_kw > self._contract_kva:
+        is_over_contract = grid.number + guarded_kw - net_load_kw > self._contract_kva
+        if is_over_contract:
             has_risen = before_kw is not None and net_load_kw > before_kw + _RISE_KW
             guarded_kw += max(0.0, self._feared_net_load_kw(grid, has_risen, lags, at_s) - net_load_kw)
-        # A meter that has not moved is no news, so the last peak stands until it does.
-        loads_kw = self._loads_kw
-        loads_kw.append((at_s, net_load_kw, guarded_kw))
-        while loads_kw[0][0] < at_s - _PEAK_HOLD_S - min(max(grid.still_s, grid.age_s), _LONGEST_PEAK_HOLD_S):
-            loads_kw.popleft()
-        guard_load_kw = max(load[2] for load in loads_kw)
+        self._remember(_RecentLoad(at_s, net_load_kw, guarded_kw), grid)
+        guard_load_kw = max(load.guarded_kw for load in self._loads)
         others_kw = seen.other_batteries_kw.number if seen.other_batteries_kw else 0.0
         if seen.pv_kw:  # the house itself makes no power, whatever a faulty meter says
             guard_load_kw = max(guard_load_kw, others_kw - seen.pv_kw.number)
@@ -80,26 +81,49 @@ class Observer:
             grid_kw=grid.number,
             battery_kw=power.number,
             net_load_kw=net_load_kw,
-            peak_net_load_kw=max(load[1] for load in loads_kw),
+            peak_net_load_kw=max(load.net_kw for load in self._loads),
             guard_load_kw=guard_load_kw + _METER_NOISE_KW,
             phase_loads_kw=phase_loads_kw,
             other_batteries_kw=others_kw,
         )
+
+    def _phase_loads_kw(self, seen: Snapshot, grid_kw: float, net_load_kw: float) -> tuple[float, float] | None:
+        """The net load if every phase were like the lightest, and if every one were like the heaviest."""
+        phases_kw = seen.reading.phases_kw
+        if not self._guard_each_phase or not phases_kw:
+            return None
+        # Each phase has an equal share of the contract, and the battery is taken to load them equally.
+        under_kw = len(phases_kw) * min(phases_kw) - grid_kw
+        over_kw = len(phases_kw) * max(phases_kw) - grid_kw
+        return net_load_kw + min(under_kw, 0.0), net_load_kw + max(over_kw, 0.0)
+
+    def _remember(self, load: _RecentLoad, grid: Value) -> None:
+        """A meter that has not moved is no news, so the last peak stands until it does."""
+        no_news_s = min(max(grid.still_s, grid.age_s), _LONGEST_PEAK_HOLD_S)
+        self._loads.append(load)
+        while self._loads[0].at_s < load.at_s - _PEAK_HOLD_S - no_news_s:
+            self._loads.popleft()
+
+    def _keep_expecting(self, battery_kw: float, window_s: float, lags: Lags, at_s: float) -> None:
+        """A command counts until the meter must have shown it, and for longer while the battery has not answered."""
+        kept = []
+        for expected in self._expected:
+            half_step_kw = abs(expected.power_kw - expected.from_kw) / 2
+            expected.is_shown |= abs(battery_kw - expected.from_kw) > half_step_kw
+            inverter_lag_s = lags.longest_inverter_s if expected.is_shown else LONGEST_LAG_S
+            if at_s - expected.at_s <= window_s + inverter_lag_s:
+                kept.append(expected)
+        self._expected = kept
 
     def _estimate_net_load_kw(self, grid: Value, power: Value, lags: Lags, at_s: float) -> float:
         window_s, recent = lags.longest_meter_s + _SLACK_S + grid.age_s, self._battery_kw
         recent.append((at_s, power.number))
         while recent[0][0] < at_s - window_s:
             recent.popleft()
-        for expected in self._expected:
-            expected.is_shown |= abs(power.number - expected.from_kw) > abs(expected.power_kw - expected.from_kw) / 2
-        self._expected = [
-            expected
-            for expected in self._expected
-            if at_s - expected.at_s <= window_s + (lags.longest_inverter_s if expected.is_shown else LONGEST_LAG_S)
-        ]
+        self._keep_expecting(power.number, window_s, lags, at_s)
         possible_kw = [kw for _, kw in recent] + [expected.power_kw for expected in self._expected]
-        least_kw, self.most_net_load_kw = grid.number - max(possible_kw), grid.number - min(possible_kw)
+        least_kw = grid.number - max(possible_kw)
+        self.most_net_load_kw = grid.number - min(possible_kw)
         # With the meter at zero and no command on its way, the inverter is following the house, and shows its load.
         if self._net_load_kw is None or (abs(grid.number) < _AT_ZERO_KW and not self._expected):
             self._net_load_kw = grid.number - power.number
@@ -116,6 +140,7 @@ class Observer:
         commanded_by_s = measured_s - (lags.usual_inverter_s or _SLACK_S)
         if due_kw := [expected.power_kw for expected in self._expected if expected.at_s <= commanded_by_s]:
             battery_kw = min(battery_kw, due_kw[-1])
+        # After a rise, the load is taken to be high enough to stop a charge, as far as the range allows.
         stops_charging_kw = min(self.most_net_load_kw, self._import_kw - _METER_NOISE_KW)
         return max(grid.number - battery_kw, stops_charging_kw) if has_risen else grid.number - battery_kw
 

@@ -14,9 +14,9 @@ from drivers.errors import DeviceError
 T = TypeVar("T")
 
 _WAIT_S = 1.0  # of real time. A device that answers later is heard in a later turn
-_STALE_S = 45.0
-_FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 16.0
-_LIMITS_EVERY_S = 120.0
+_STALE_S = 45.0  # while a question is unanswered, the last answer stands for this long
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 16.0  # the wait before each new try at a lost inverter doubles
+_LIMITS_EVERY_S = 120.0  # they change slowly, and asking takes time on the inverter's line
 
 
 class Poll(Generic[T]):
@@ -41,7 +41,8 @@ class Poll(Generic[T]):
             return False
         self.pending = self.answer = None
         try:
-            (self.answer, self.answered_s), self.failure = pending.result(), None
+            self.answer, self.answered_s = pending.result()
+            self.failure = None
         except DeviceError as error:
             self.failure = str(error)
         return True
@@ -71,12 +72,10 @@ class Polling:
 
     def configure(self, devices: Devices, lines: dict[str, Line]) -> None:
         """With the same inverter. A device that has stayed keeps its last answer."""
-        self.others = {
-            place: self.others[place]
-            if sensor is self._sensors.get(place)
-            else Poll(lines[place], sensor.read, self._clock)
-            for place, sensor in devices.others.items()
-        }
+        before, self.others = self.others, {}
+        for place, sensor in devices.others.items():
+            has_stayed = sensor is self._sensors.get(place)
+            self.others[place] = before[place] if has_stayed else Poll(lines[place], sensor.read, self._clock)
         self._sensors = devices.others
 
     def poll(self) -> None:

@@ -8,8 +8,12 @@ from controller.core.series import HOUR_S
 from controller.core.site import Battery
 from controller.core.snapshot import Snapshot
 
+# The bounds are wide: they are to catch placeholders and wrong units, and never a real home.
 _MOST_HOME_KW = 150.0
-_STILL_HOME_S = 2 * HOUR_S
+_LEAST_PV_KW = -0.5  # a PV inverter may draw a little at night
+_MOST_PERCENT = 100.5
+_RATING_FACTOR, _BEYOND_RATING_KW = 3, 10  # the site file may understate the battery
+_STILL_HOME_S = 2 * HOUR_S  # in a real home, some power changes sooner
 _NEEDED = {"grid_kw": "grid power", "battery_kw": "battery power", "soc_percent": "charge"}
 
 
@@ -25,21 +29,22 @@ class SensorFault(NamedTuple):
 
 def in_range(seen: Snapshot, battery: Battery) -> tuple[Snapshot, SensorFault | None]:
     """The snapshot without its impossible values, and a fault if control needs one of them."""
-    most_battery_kw = 3 * max(battery.ac_charge_kw, battery.discharge_kw) + 10
+    most_battery_kw = _RATING_FACTOR * max(battery.ac_charge_kw, battery.discharge_kw) + _BEYOND_RATING_KW
     needed_fault = None
     for name, lowest, highest in (
-        ("pv_kw", -0.5, _MOST_HOME_KW),
+        ("pv_kw", _LEAST_PV_KW, _MOST_HOME_KW),
         ("other_batteries_kw", -_MOST_HOME_KW, _MOST_HOME_KW),
         ("grid_kw", -_MOST_HOME_KW, _MOST_HOME_KW),
         ("battery_kw", -most_battery_kw, most_battery_kw),
-        ("soc_percent", 0, 100.5),
+        ("soc_percent", 0, _MOST_PERCENT),
     ):
         value = getattr(seen, name)
         if value is not None and not lowest <= value.number <= highest:
-            fault = SensorFault(
-                Problem.IMPLAUSIBLE_READING, f"{name} reads {value.number:g}, which is impossible.", (name,)
-            )
-            seen, needed_fault = fault.removed_from(seen), fault if name in _NEEDED else needed_fault
+            detail = f"{name} reads {value.number:g}, which is impossible."
+            fault = SensorFault(Problem.IMPLAUSIBLE_READING, detail, (name,))
+            seen = fault.removed_from(seen)
+            if name in _NEEDED:
+                needed_fault = fault
     if not all(abs(kw) <= _MOST_HOME_KW for kw in seen.reading.phases_kw):
         seen = seen._replace(reading=replace(seen.reading, phases_kw=()))
     return seen, needed_fault

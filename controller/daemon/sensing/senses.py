@@ -23,9 +23,10 @@ from controller.settings import Settings
 from drivers.base import Command, Reading
 from drivers.clock import Clock
 
-_OVER_CONTRACT_S = 15.0
-_STEADY_GRID_S = 120.0
-_LONGEST_STEP_S = 900.0
+_OVER_CONTRACT_S = 15.0  # shorter warns sooner, but also of peaks that the guard is about to answer
+_STEADY_GRID_S = 120.0  # a grid that has just returned may fail again
+_LONGEST_STEP_S = 900.0  # of a longer gap between readings, only this much counts towards a stuck charge
+_AGE_IN_LAG_SHARE = 0.75  # a step is timed from between two refreshes, so its lag holds most of the meter's age
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +35,7 @@ class Sensed:
 
     reading: Reading = field(default_factory=Reading)
     estimate: Estimate | None = None
-    why_not: Reason | None = None  # an estimate is not acted on until the grid is steady, either
+    why_not: Reason | None = None  # after a power cut it is set beside an estimate, until the grid is steady
     link_just_failed: bool = False
     own_pv_kw: float = 0.0  # known to come through the battery's own inverter
 
@@ -74,8 +75,7 @@ class Senses:
     def reaction_s(self) -> float:
         """How long after a change of load the battery usually answers our command."""
         model, age_s = self._learner.model, self._seen.usual_grid_age_s
-        # A step was timed from a random point between two refreshes, so its lag already holds most of that age.
-        meter_s = max(0.0, (model.meter_lag_s or 0.0) - 0.75 * age_s)
+        meter_s = max(0.0, (model.meter_lag_s or 0.0) - _AGE_IN_LAG_SHARE * age_s)
         return age_s + meter_s + (model.inverter_lag_s or 0.0)
 
     @property
@@ -104,14 +104,12 @@ class Senses:
         if estimate is None:
             self._learner.interrupt()
         else:
-            self._learn(
-                seen, estimate, Command(estimate.battery_kw, estimate.battery_kw) if may_linger else written, at_s
-            )
+            asked = Command(estimate.battery_kw, estimate.battery_kw) if may_linger else written
+            self._learn(seen, estimate, asked, at_s)
         if is_cut:
             return Sensed(seen.screened_reading(), estimate, Reason.POWER_CUT)
-        return Sensed(
-            seen.screened_reading(), estimate, None if estimate else Reason.BAD_READING, own_pv_kw=seen.own_pv_kw or 0.0
-        )
+        why_not_sound = None if estimate else Reason.BAD_READING
+        return Sensed(seen.screened_reading(), estimate, why_not_sound, own_pv_kw=seen.own_pv_kw or 0.0)
 
     def expect(self, power_kw: float) -> None:
         """A command was just sent that should bring the battery to this power."""
@@ -151,8 +149,10 @@ class Senses:
             if stuck_meter:
                 self._balance.stop_waiting(at_s)
             fault = still_home(seen) or stuck_meter or stuck_charge
-        if fault or seen.reading.grid_up is False:
-            return fault.removed_from(seen) if fault else seen, None, fault
+        if fault:
+            return fault.removed_from(seen), None, fault
+        if seen.reading.grid_up is False:
+            return seen, None, None
 
         estimate = self._observer.see(seen, lags, battery, at_s)
         is_reversed = self._learner.steps.meter_is_reversed
@@ -171,7 +171,8 @@ class Senses:
     def _name_problems(self, seen: Snapshot, fault: SensorFault | None, is_cut: bool, at_s: float) -> None:
         problems, meter = self._problems, self._polling.others.get("meter")
         problems.set(Problem.POWER_CUT, "The grid is down, or has only just returned." if is_cut else None)
-        detail = fault and f"{fault.detail} {(meter and meter.failure) or ''}".strip()
+        meter_failure = meter.failure if meter else None
+        detail = fault and f"{fault.detail} {meter_failure or ''}".strip()
         for problem in (Problem.STALE_READING, Problem.IMPLAUSIBLE_READING):
             problems.set(problem, detail if fault and fault.problem is problem else None)
         grid_kw = seen.grid_kw.number if seen.grid_kw else -math.inf

@@ -6,10 +6,10 @@ from controller.core.series import HOUR_S
 from controller.core.snapshot import Snapshot
 from controller.daemon.sensing.polling import Polling
 
-_PATIENCE_S = 60
-_LONGEST_NIGHT_S = 20 * HOUR_S
+_PATIENCE_S = 60  # a shorter gap is not worth the owner's attention
+_LONGEST_NIGHT_S = 20 * HOUR_S  # a PV inverter may sleep in the dark, but not for longer than this
 _MIDDAY_HOURS = range(10, 15)  # by the local clock, light in any season short of the polar circle
-_SUNNY_KW = 0.3
+_SUNNY_KW = 0.3  # this much from other panels shows that it is day
 
 
 class Silence:
