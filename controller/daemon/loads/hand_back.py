@@ -15,7 +15,7 @@ from drivers.switches.base import SwitchedLoad
 from drivers.switches.registry import open_switch
 
 _BROKER_WAIT_S = 3
-_SENDING_S = 0.3
+_SENDING_S = 0.3  # a message that is not acknowledged needs a moment to leave
 
 
 def release_loads(given: HandBackSettings, clock: Clock) -> Iterator[tuple[bool, str]]:
@@ -28,9 +28,9 @@ def release_loads(given: HandBackSettings, clock: Clock) -> Iterator[tuple[bool,
             broker.start()
             stack.callback(broker.stop)
             broker.wait_connected(_BROKER_WAIT_S)
-        homeassistant = (
-            stack.enter_context(closing(HomeAssistant(given.homeassistant))) if given.homeassistant else None
-        )
+        homeassistant = None
+        if given.homeassistant:
+            homeassistant = stack.enter_context(closing(HomeAssistant(given.homeassistant)))
         for name, settings in switches.items():
             if name in off_by_hand:
                 yield True, f"{name} was switched off by hand, and was left off."
@@ -43,7 +43,7 @@ def release_loads(given: HandBackSettings, clock: Clock) -> Iterator[tuple[bool,
             except (DeviceError, InputError) as error:
                 yield False, f"{name} could not be released. {error}"
         if broker:
-            time.sleep(_SENDING_S)  # a message that is not acknowledged needs a moment to leave
+            time.sleep(_SENDING_S)
 
 
 def _off_by_hand(state_dir: Path | None) -> set[str]:
@@ -55,7 +55,7 @@ def _off_by_hand(state_dir: Path | None) -> set[str]:
 
 
 def _release(switch: SwitchedLoad, asks_first: bool) -> str:
-    """A relay that is off with no timer running was switched off by someone else. Only some can tell."""
+    """A relay that is off with no timer running was switched off by someone else. Only some relays say so."""
     if asks_first and not switch.traits.is_variable:
         reading = switch.read()
         if not reading.is_on and reading.has_timer is False:

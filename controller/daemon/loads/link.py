@@ -13,13 +13,15 @@ from drivers.errors import DeviceError
 from drivers.switches.base import LoadReading, SwitchedLoad
 
 _SILENT_S = 30.0  # a shorter gap is ordinary Wi-Fi
-_HUNG_S = 20.0  # of real time
-_RETRY_S = 10.0
-_RELAY_PATIENCE_S, _CHARGER_PATIENCE_S = 30.0, 180.0
+_HUNG_S = 20.0  # of real time, after which an exchange that has not ended counts as failed
+_RETRY_S = 10.0  # before the same command is sent again
+_RELAY_PATIENCE_S, _CHARGER_PATIENCE_S = 30.0, 180.0  # how long each may disobey before the owner is told
 _ROUND_TRIPS_S = 3.0  # of real time, which matters only on a sped-up clock
-_OVER_CAP_KW = 0.3
-_LOWER_KW = 0.05
-_DELAYS_KEPT, _DELAYS_TO_TRUST = 8, 3
+_OVER_CAP_KW = 0.3  # a charger that draws this much more than its cap has not obeyed yet
+_NEW_LIMIT_KW = _OVER_CAP_KW / 2  # a limit that moves by less starts no new wait for the load to follow
+_LOWER_KW = 0.05  # a cap that falls by more is sent at once; one that rises waits for the next renewal
+_DELAYS_KEPT, _DELAYS_TO_TRUST = 8, 3  # until so many were measured, the driver's own figure counts too
+_OBEYS = -1.0  # what a Debounce gives while its condition does not hold
 
 
 class _Outcome(NamedTuple):
@@ -47,11 +49,11 @@ class SwitchLink:
         self._pending: deque[_Exchange] = deque()
         self._releasing: Future[None] | None = None  # until it is known to have worked
         self._polled_s = self._tried_s = self._sent_s = -math.inf
-        self._tried_kw: float | None = None
-        self._wants_on: bool | None = None
-        self._is_settled = False  # the relay has been seen in the state that we want, so a change is not ours
+        self._tried_kw: float | None = None  # the last limit that was sent, whether or not it arrived
+        self._wants_on: bool | None = None  # the state that a relay should be in
+        self._is_settled = False  # the relay has been seen in that state, so a change is not ours
         self._failing, self._disobeying = Debounce(), Debounce()
-        self._disobeyed_s, self._refusal = -1.0, ""
+        self._disobeyed_s, self._refusal = _OBEYS, ""
 
     @property
     def delay_s(self) -> float:
@@ -84,18 +86,21 @@ class SwitchLink:
         self._releasing = None
         if not self.traits.is_variable and self._wants_on != (kw > 0):
             self._wants_on, self._is_settled = kw > 0, False
-        is_repeat = self._tried_kw is not None and (kw > 0) == (self._tried_kw > 0) and kw > self._tried_kw - _LOWER_KW
-        if self._is_due(kw, self.reading, at_s) and not (is_repeat and at_s - self._tried_s < _RETRY_S):
+        if self._is_due(kw, self.reading, at_s) and not self._was_just_tried(kw, at_s):
             self._tried_kw, self._tried_s = kw, at_s
-            self._submit(partial(self._write, kw, self.reading.is_on if self._is_settled else None), at_s, writes=True)
+            expected_on = self.reading.is_on if self._is_settled else None
+            self._submit(partial(self._write, kw, expected_on), at_s, writes=True)
 
     def leave_alone(self) -> None:
         """The relay is as its owner wants it."""
         assert self.reading is not None
         self._wants_on, self._is_settled, self._releasing = self.reading.is_on, True, None
-        self.sent_kw, self._refusal = self.sent_kw if self.traits.is_variable else None, ""
+        self._refusal = ""
+        if not self.traits.is_variable:
+            self.sent_kw = None
 
     def start(self) -> None:
+        """Undo a switching off by hand, because the owner has asked for the load to run now."""
         self._wants_on, self._is_settled = None, False
         self._line.submit(self.switch.start)
 
@@ -114,7 +119,7 @@ class SwitchLink:
             if error := self._releasing and self._releasing.exception():
                 holds_back, self._refusal = True, _described(error)
             else:
-                self._releasing, self._disobeyed_s, self._refusal = None, -1.0, ""
+                self._releasing, self._disobeyed_s, self._refusal = None, _OBEYS, ""
         if holds_back:
             self._releasing = self._line.submit(self.switch.release)
         return self._releasing
@@ -124,10 +129,19 @@ class SwitchLink:
         self._is_settled = False
 
     def _is_due(self, kw: float, reading: LoadReading, at_s: float) -> bool:
-        is_stale = self.traits.timeout_s is not None and at_s - self._sent_s >= self.traits.refresh_s
+        needs_renewal = self.traits.timeout_s is not None and at_s - self._sent_s >= self.traits.refresh_s
+        is_paused = self.sent_kw == 0
         if self.traits.is_variable:
-            return self.sent_kw is None or is_stale or kw < self.sent_kw - _LOWER_KW or kw > self.sent_kw == 0
-        return not reading.is_on or self.sent_kw == 0 if kw else reading.is_on or self.sent_kw != 0 or is_stale
+            is_lower = self.sent_kw is None or kw < self.sent_kw - _LOWER_KW
+            return is_lower or needs_renewal or (is_paused and kw > 0)
+        if kw:
+            return is_paused or not reading.is_on
+        return reading.is_on or not is_paused or needs_renewal
+
+    def _was_just_tried(self, kw: float, at_s: float) -> bool:
+        if self._tried_kw is None or at_s - self._tried_s >= _RETRY_S:
+            return False
+        return (kw > 0) == (self._tried_kw > 0) and kw > self._tried_kw - _LOWER_KW
 
     def _write(self, kw: float, expected_on: bool | None) -> _Outcome:
         """It looks first, so that a renewal does not undo what someone has just done by hand."""
@@ -145,7 +159,8 @@ class SwitchLink:
 
     def _submit(self, exchange: Callable[[], _Outcome], at_s: float, writes: bool) -> None:
         self._pending.append(_Exchange(self._line.submit(exchange), at_s, writes))
-        self._polled_s = -math.inf if writes and not self.traits.is_variable else at_s
+        switches_a_relay = writes and not self.traits.is_variable  # which is then read again at once
+        self._polled_s = -math.inf if switches_a_relay else at_s
 
     def _collect(self, at_s: float) -> bool | None:
         by_hand = None
@@ -156,27 +171,31 @@ class SwitchLink:
                 continue
             outcome = answer.result()
             if self._was_moved_by_hand(outcome.reading, asked_s):
-                by_hand, self._wants_on = outcome.reading.is_on, outcome.reading.is_on
+                by_hand = self._wants_on = outcome.reading.is_on
                 self.sent_kw = self._tried_kw = None
             self._take(outcome, asked_s)
         return by_hand
 
     def _was_moved_by_hand(self, reading: LoadReading, at_s: float) -> bool:
-        has_lapsed = self.sent_kw == 0 and at_s - self._sent_s >= (self.traits.timeout_s or math.inf) - _RETRY_S
-        return self._is_settled and reading.is_on != self._wants_on and not (reading.moved_by_itself or has_lapsed)
+        has_moved = self._is_settled and reading.is_on != self._wants_on
+        pause_s = self.traits.timeout_s or math.inf
+        pause_may_have_ended = self.sent_kw == 0 and at_s - self._sent_s >= pause_s - _RETRY_S
+        return has_moved and not reading.moved_by_itself and not pause_may_have_ended
 
     def _take(self, outcome: _Outcome, at_s: float) -> None:
         self.reading, self.silence = outcome.reading, None
         self._failing.for_s(False, at_s)
         if outcome.sent_kw is not None:
-            if self.sent_kw is None or abs(outcome.sent_kw - self.sent_kw) > _OVER_CAP_KW / 2:
+            if self.sent_kw is None or abs(outcome.sent_kw - self.sent_kw) > _NEW_LIMIT_KW:
                 self.changed_s = at_s
             self.sent_kw, self._sent_s, self._refusal = outcome.sent_kw, at_s, ""
         self._refusal = outcome.refusal or self._refusal
         if self.traits.is_variable:
             disobeys = self.sent_kw is not None and (outcome.reading.power_kw or 0.0) > self.sent_kw + _OVER_CAP_KW
-            if not disobeys and 0 <= self._disobeyed_s < _CHARGER_PATIENCE_S:
-                self.delays_s.append(min(self._disobeying.for_s(True, at_s), _CHARGER_PATIENCE_S))
+            has_just_given_way = not disobeys and 0 <= self._disobeyed_s < _CHARGER_PATIENCE_S
+            if has_just_given_way:
+                took_s = self._disobeying.for_s(True, at_s)
+                self.delays_s.append(min(took_s, _CHARGER_PATIENCE_S))
         else:
             disobeys = self._wants_on not in (None, outcome.reading.is_on)
             self._is_settled = outcome.reading.is_on == self._wants_on and at_s - self.changed_s >= self.traits.delay_s

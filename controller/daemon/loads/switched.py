@@ -18,7 +18,7 @@ from controller.daemon.logs import log
 
 _BY_HAND_S = 2 * HOUR_S  # long enough to heat a tank; a load that is forgotten then returns to the plan
 _PLAN_GRACE_S = 60.0  # a load stays as it is for this long while its first plan is made
-_NEWS_STORES = 0.2  # a thermometer that has moved by this much sets off a new plan
+_NEWS_SHARE = 0.2  # of a heater's store: when its thermometer shows a change of this much, a new plan is made
 
 
 class ControlledLoad:
@@ -29,8 +29,8 @@ class ControlledLoad:
         self._hand_until_s: float | None = None  # None: until it is switched again
         self._run_now: RunNow | None = None
         self._started_for_s: float | None = None  # the request that was last acted on
-        self._is_on: bool | None = None
-        self._noted_kwh = 0.0
+        self._is_on: bool | None = None  # as we or the owner last switched it; None while it is left to itself
+        self._noted_kwh = 0.0  # the need that was last news
         self._switched_s, self._unplanned = -math.inf, Debounce()
 
     def to_json(self) -> dict[str, Any]:
@@ -54,30 +54,28 @@ class ControlledLoad:
 
     @property
     def wish(self) -> LoadReason | None:
+        """How the owner has asked for it to run, if at all."""
         if self._run_now:
             return LoadReason.RUN_NOW
         reading = self.link.reading
         return LoadReason.ON_BY_HAND if self._hand_on or (reading and reading.by_hand == "on") else None
 
     def sense(self, run_now: RunNow | None, may_write: bool, zone: ZoneInfo, now_s: float, at_s: float) -> None:
-        switched_on, link = self.link.sense(at_s), self.link
-        if switched_on is not None:
-            log("load_by_hand", load=self.load.name, on=switched_on)
-            ends_own_run = not switched_on and self._hand_on
-            self._hand_until_s = now_s + _BY_HAND_S if switched_on else self._hand_until_s if ends_own_run else None
-            self._hand_on, self._is_on, self._switched_s = switched_on, switched_on, at_s
-        has_ended = self._hand_until_s is not None and not 0 < self._hand_until_s - now_s <= _BY_HAND_S
-        if has_ended or (self._hand_on is False and link.reading and link.reading.is_on):
+        link, self._run_now = self.link, run_now
+        if (switched_on := link.sense(at_s)) is not None:
+            self._note_switching_by_hand(switched_on, now_s, at_s)
+        if self._is_back_from_hand(now_s):
             self._hand_on = self._hand_until_s = None
-        self._run_now = run_now
         if link.reading is None:
             self.tracker.interrupt(at_s)
             return
         if run_now and run_now.start_s != self._started_for_s and may_write:
             if link.reading.by_hand:
                 link.start()
-            self._started_for_s, self._hand_on, self._hand_until_s = run_now.start_s, None, None
-        is_free = link.reading.is_on and not self.is_off_by_hand and not (link.traits.is_variable and link.sent_kw == 0)
+            self._started_for_s = run_now.start_s
+            self._hand_on = self._hand_until_s = None
+        is_paused_charger = link.traits.is_variable and link.sent_kw == 0
+        is_free = link.reading.is_on and not self.is_off_by_hand and not is_paused_charger
         self.tracker.see(self.load, link.reading, is_free, zone, now_s, at_s)
 
     def draw(self, at_s: float) -> Draw | None:
@@ -88,7 +86,8 @@ class ControlledLoad:
         kw = link.reading.power_kw if link.reading.power_kw is not None else drawing_kw(load, link.reading)
         lag_s = link.delay_s + link.traits.poll_s
         may_follow = at_s - link.changed_s < lag_s and link.reading.is_plugged_in is not False
-        return Draw(kw, lag_s, link.sent_kw if may_follow and not self._is_idle else None)
+        coming_kw = link.sent_kw if may_follow and not self._is_idle else None
+        return Draw(kw, lag_s, coming_kw)
 
     def measured(self) -> LoadSlot | None:
         reading = self.link.reading
@@ -100,6 +99,7 @@ class ControlledLoad:
     def state(self, now_s: float, at_s: float) -> LoadState:
         counts, is_on = self.tracker.counts, self._was_on()
         least_s = self.load.least_on_s if is_on else self.load.least_off_s
+        least_until_s = now_s + max(0.0, least_s - (at_s - self._switched_s))
         wish_until_s = self._wish_until_s() or (now_s + _BY_HAND_S if self.wish else None)
         return LoadState(
             name=self.load.name,
@@ -108,22 +108,23 @@ class ControlledLoad:
             last_full_s=counts.last_full_s,
             heated_kwh=counts.drawn_kwh if self.load.kind is LoadKind.HEATER else 0.0,
             is_on=is_on or self.wish is not None,
-            held_until_s=wish_until_s or now_s + max(0.0, least_s - (at_s - self._switched_s)),
+            held_until_s=wish_until_s or least_until_s,
             delay_s=self.link.delay_s,
         )
 
     def news(self) -> object:
         """When this changes, the plan is out of date."""
         need_kwh = self.tracker.need_kwh or 0.0
-        if abs(need_kwh - self._noted_kwh) > _NEWS_STORES * self.load.store_kwh:
+        if abs(need_kwh - self._noted_kwh) > _NEWS_SHARE * self.load.store_kwh:
             self._noted_kwh = need_kwh
         wants = self._noted_kwh if self.load.kind is LoadKind.HEATER else need_kwh > 0
         return self.can_be_switched, self.wish, wants, self.tracker.counts.due_s
 
     def claim(self, order: LoadOrder | None, at_s: float) -> Claim:
         reading, is_on = self.link.reading, self._was_on()
-        if 0 <= self._unplanned.for_s(order is None, at_s) < _PLAN_GRACE_S:
-            order = LoadOrder(self.load.power_kw * is_on)
+        awaits_plan = 0 <= self._unplanned.for_s(order is None, at_s) < _PLAN_GRACE_S
+        if awaits_plan:
+            order = LoadOrder(self.load.power_kw if is_on else 0.0)
         is_absent = reading is not None and reading.is_plugged_in is False
         is_idle = is_absent or (is_on and self._is_idle)
         return Claim(self.load, order, is_on, at_s - self._switched_s, is_idle, is_absent, self.wish)
@@ -165,6 +166,23 @@ class ControlledLoad:
     @property
     def _is_idle(self) -> bool:
         return self.tracker.idle_s >= self.link.delay_s + self.link.traits.poll_s
+
+    def _note_switching_by_hand(self, switched_on: bool, now_s: float, at_s: float) -> None:
+        """An owner who ends their own run early does not mean "off for good", so that run's end still stands."""
+        log("load_by_hand", load=self.load.name, on=switched_on)
+        if switched_on:
+            self._hand_until_s = now_s + _BY_HAND_S
+        elif not self._hand_on:
+            self._hand_until_s = None
+        self._hand_on = self._is_on = switched_on
+        self._switched_s = at_s
+
+    def _is_back_from_hand(self, now_s: float) -> bool:
+        reading = self.link.reading
+        if self._hand_on is False and reading and reading.is_on:
+            return True
+        # More time left than there was at the start means that the clock was set back.
+        return self._hand_until_s is not None and not 0 < self._hand_until_s - now_s <= _BY_HAND_S
 
     def _was_on(self) -> bool:
         if self._is_on is not None:
