@@ -41,7 +41,7 @@ def new_ledger():
 @pytest.fixture
 def ledger():
     ledger = new_ledger()
-    assert ledger.turn_to(START_S + 7) is None
+    assert ledger.move_to(START_S + 7) is None
     return ledger
 
 
@@ -51,7 +51,7 @@ def add(ledger, seconds, grid_kw, battery_kw=0.0, pv_kw=0.0, soc_percent=50, pri
 
 
 def finished(ledger):
-    return ledger.turn_to(START_S + 900)
+    return ledger.move_to(START_S + 900)
 
 
 def counters(ledger):
@@ -67,7 +67,7 @@ def test_a_slot_weighs_each_reading_by_its_time_across_a_restart(ledger):
     restarted = new_ledger()
     restarted.restore(json.loads(json.dumps(ledger.to_json())), ledger.savings.spread_json())
     assert restarted.to_json() == ledger.to_json()
-    assert restarted.turn_to(START_S + 899) is None
+    assert restarted.move_to(START_S + 899) is None
     add(restarted, 270, grid_kw=-2, battery_kw=3, pv_kw=7, soc_percent=52, prices=Prices(0.25, 0))
     assert finished(restarted) == Slot(
         START_S,
@@ -218,7 +218,7 @@ def test_unseen_sun_is_never_taken_to_be_sold():
 
 def test_unseen_sun_opens_a_range_that_a_restart_keeps():
     before, savings = Savings(), Savings()
-    before.turn_to("2026-01-15")
+    before.move_to("2026-01-15")
     assert half_hour(before, estimate(0, 0, soc_percent=10), held_back_kw=1) == (0, 0, 0, 0)
     savings.restore(before.totals_json(), before.spread_json())
     # The plain batteries got 0.5, 2 and 0 kWh. The evening takes up to 1.5 kWh, and ours gives that.
@@ -230,7 +230,7 @@ def test_unseen_sun_opens_a_range_that_a_restart_keeps():
 def test_a_new_day_or_month_starts_at_zero_and_a_clock_that_comes_back_finds_its_sums():
     savings, shown = Savings(), []
     for day in ("2026-01-30", "2026-01-30", "2026-01-31", "2026-02-01", "2031-02-01", "2026-02-01"):
-        savings.turn_to(day)
+        savings.move_to(day)
         half_hour(savings, estimate(0, -10))
         shown.append([round(period.versus_no_battery, 9) for period in savings.shown()])
     assert shown == [[1, 1, 1], [2, 2, 2], [1, 3, 3], [1, 1, 4], [1, 1, 5], [2, 2, 6]]

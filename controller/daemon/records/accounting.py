@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +29,15 @@ from controller.daemon.slow import outlook
 from drivers.base import Identity
 from drivers.errors import InputError
 
-_LEAST_S_BETWEEN_DECISIONS = 30
+_LEAST_S_BETWEEN_DECISIONS = 30  # a reason that flickers must not fill the store
+# Changes among these come with every cloud, so they are stored at most once in a slot, and not logged.
 _ROUTINE = {Reason.SELF_CONSUMPTION, Reason.STORING_SOLAR, Reason.BATTERY_FULL, Reason.BATTERY_EMPTY}
+
+
+class _CachedHistory(NamedTuple):
+    slots: list[Slot]
+    end_s: float
+    history: History
 
 
 class Accounting:
@@ -40,11 +48,12 @@ class Accounting:
         self._site, self._state_dir, self._recorder, self._further_state = site, state_dir, recorder, further_state
         self._balancing_spells: list[balancing_spells.Spell] = []
         self._pv_kw: float | None = None
-        self.ledger, self._load_ledger, self._loads_kw = Ledger(site), LoadLedger(), 0.0
+        self._loads_kw = 0.0
+        self.ledger, self._load_ledger = Ledger(site), LoadLedger()
         self._checkpoints, self._reviews = Timetable(minute="*/5"), Timetable(hour="3")
         self._priced_minute, self._prices, self.period = -1, Prices(0.0, 0.0), ""
         self._reason, self._decided_s = Reason.STARTING, -math.inf
-        self._history: tuple[list[Slot], float, History] | None = None
+        self._history: _CachedHistory | None = None
         self.is_restored = False
         self.tax_on_next_kwh: tuple[float, float] | None = None
         self.identity: Identity | None = None
@@ -65,7 +74,8 @@ class Accounting:
         if "ledger" in state:
             self.ledger.restore(state["ledger"], state.get("savings_spread"))
         self._balancing_spells = state.get("balancing_spells", [])
-        answered, self.identity = self.identity, Identity(**state["identity"]) if "identity" in state else None
+        answered = self.identity  # a device may have answered before the store could be read
+        self.identity = Identity(**state["identity"]) if "identity" in state else None
         if answered:
             self.admit(answered)
         self._sum_up()
@@ -90,9 +100,10 @@ class Accounting:
                 self._recorder.flush()
 
     def set_tax_on_next_kwh(self, tax: tuple[float, float] | None) -> bool:
-        """Return whether it is another."""
-        before, self.tax_on_next_kwh, self._priced_minute = self.tax_on_next_kwh, tax, -1
-        return tax != before
+        """Return whether it has changed."""
+        has_changed = tax != self.tax_on_next_kwh
+        self.tax_on_next_kwh, self._priced_minute = tax, -1
+        return has_changed
 
     def slots_since(self, since_s: float) -> list[Slot]:
         return [slot for slot in self._recorder.slots if slot.start_s >= since_s]
@@ -113,11 +124,11 @@ class Accounting:
         elapsed_s: float,
         spot: Series | None,
     ) -> None:
-        """Count the time since the last turn, which what was just sensed is the best evidence of."""
+        """Take what was just sensed to have lasted since the last turn, and divide that time among its slots."""
         from_s = now_s - elapsed_s if elapsed_s <= LONGEST_TURN_S else now_s
         self._pv_kw, self._loads_kw = sensed.reading.pv_kw, sum(load.kw for load in drawn.loads)
         while from_s < now_s:
-            self._turn_to(from_s)
+            self._move_to(from_s)
             to_s = min(now_s, (from_s // SLOT_S + 1) * SLOT_S)
             if sensed.reading.grid_up is False:
                 self.ledger.add_outage(sensed.reading, to_s - from_s)
@@ -127,7 +138,7 @@ class Accounting:
                 self.ledger.add(sensed.reading, sensed.estimate, house_kw, model, prices, to_s - from_s)
                 self._load_ledger.add(drawn, to_s - from_s)
             from_s = to_s
-        self._turn_to(now_s)
+        self._move_to(now_s)
         self._checkpoint_if_due(now_s)
 
     def add_untimed(self, sensed: Sensed, now_s: float, elapsed_s: float) -> None:
@@ -158,13 +169,15 @@ class Accounting:
         least_s = SLOT_S if is_routine else _LEAST_S_BETWEEN_DECISIONS
         if decision.reason is self._reason or at_s - self._decided_s < least_s:
             return
-        self._reason, self._decided_s, command = decision.reason, at_s, decision.command
+        self._reason, self._decided_s = decision.reason, at_s
+        command = decision.command
         low_kw, high_kw = (command.low_kw, command.high_kw) if command else (None, None)
         self._recorder.waiting.decisions.append((now_s, decision.reason.value, low_kw, high_kw))
         if not is_routine:
             log("decision", reason=decision.reason, low_kw=low_kw, high_kw=high_kw)
 
     def checkpoint(self, review: bool = False) -> None:
+        """Have the totals written. With `review`, the store is also checked, pruned and read again."""
         if self.is_restored:
             totals = {"ledger": self.ledger.to_json(), "savings_spread": self.ledger.savings.spread_json()}
             self._recorder.waiting.state |= totals | self._further_state()
@@ -177,11 +190,11 @@ class Accounting:
 
     def history(self, now_s: float) -> History:
         slots, end_s = self._recorder.slots, now_s // SLOT_S * SLOT_S
-        if self._history is None or self._history[0] is not slots or self._history[1] != end_s:
+        if self._history is None or self._history.slots is not slots or self._history.end_s != end_s:
             recent = [slot for slot in slots if end_s - KEPT_S <= slot.start_s < end_s]
             recent = balancing_spells.without_peaks(recent, self._balancing_spells, self._site.limits.import_kw)
-            self._history = slots, end_s, history_of(recent, end_s)
-        return self._history[2]
+            self._history = _CachedHistory(slots, end_s, history_of(recent, end_s))
+        return self._history.history
 
     def logged_outage_probability(self) -> Floats | None:
         past = self._recorder.past
@@ -191,11 +204,11 @@ class Accounting:
         if self._checkpoints.is_due(now_s):
             self.checkpoint(review=self._reviews.is_due(now_s))
 
-    def _turn_to(self, now_s: float) -> None:
+    def _move_to(self, now_s: float) -> None:
         if self.ledger.is_open(now_s):
             return
         loads = self._load_ledger.finish()  # also where the slot is not stored, or they would count for the next
-        if slot := self.ledger.turn_to(now_s):
+        if slot := self.ledger.move_to(now_s):
             self._recorder.add_slot(replace(slot, loads=loads))
             self._sum_up()
             self.checkpoint(review=slot.outage)  # a review counts the outages again

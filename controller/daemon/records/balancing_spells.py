@@ -7,7 +7,7 @@ from controller.core.series import SLOT_S
 from controller.core.status import Slot
 
 Spell = list[float]  # from and until
-_KEPT_SPELLS = 100
+_KEPT_SPELLS = 100  # the latest; they are stored as one entry of the state
 _BUSY_SHARE = 0.85  # of the limit; under the share at which a peak starts to count
 
 
@@ -15,8 +15,10 @@ def extended(spells: list[Spell], slots: Sequence[Slot], import_kw: float, now_s
     """With the slot that holds `now_s`, and the busy ones just before it: the load was there before it was noticed."""
     from_s = now_s // SLOT_S * SLOT_S
     until_s = from_s + SLOT_S
-    if spells and spells[-1][0] <= from_s <= spells[-1][1]:
-        return spells if until_s <= spells[-1][1] else [*spells[:-1], [spells[-1][0], until_s]]
+    if spells:
+        *earlier, (last_from_s, last_until_s) = spells
+        if last_from_s <= from_s <= last_until_s:
+            return spells if until_s <= last_until_s else [*earlier, [last_from_s, until_s]]
     for slot in reversed(slots):
         if slot.start_s != from_s - SLOT_S or (slot.peak_kw or 0.0) < _BUSY_SHARE * import_kw:
             break

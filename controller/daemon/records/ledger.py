@@ -1,6 +1,5 @@
 """Adding readings up into slots, energy counters and savings."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Any
@@ -14,8 +13,11 @@ from controller.daemon.records.savings import Prices, Savings
 from drivers.base import Reading
 
 _LEAST_MEASURED_S = SLOT_S / 3 - 30  # less says too little about a quarter hour
-_MOMENT_S = 4.0
-_CURTAILED_SHARE = 0.1
+_MOMENT_S = 4.0  # beyond the inverter's lag: its flag for curtailment counts only once it has lasted longer
+_CURTAILED_SHARE = 0.1  # of a slot's time; with more, the slot's PV is no guide to the sun
+# Signs of curtailment: the battery is full or flat out, and the meter or the inverter is at its limit.
+_FULL_WITHIN_PERCENT, _RESTING_KW, _FLAT_OUT_SHARE = 1, 0.02, 0.92
+_AT_EXPORT_LIMIT_KW, _AT_RATING_SHARE = 0.05, 0.98
 
 
 @dataclass(slots=True)
@@ -63,7 +65,8 @@ class Ledger:
         self.savings = Savings()
         self._energy_kwh: dict[str, float] = asdict(EnergyTotals())
         self._open: _OpenSlot | None = None
-        self._uncurtailed_net_kw = self._flagged_s = 0.0
+        self._uncurtailed_net_kw = 0.0  # the net load when all of the sun was last seen
+        self._flagged_s = 0.0  # for how long the inverter has said that it curtails
 
     def configure(self, site: Site) -> None:
         self._limits, self._zone = site.limits, site.zone
@@ -82,13 +85,13 @@ class Ledger:
         """Whether the open slot is the one that holds `now_s`."""
         return self._open is not None and 0 <= now_s - self._open.start_s < SLOT_S
 
-    def turn_to(self, now_s: float) -> Slot | None:
+    def move_to(self, now_s: float) -> Slot | None:
         """Open the slot that holds `now_s`, and return the one that this finishes."""
         if self.is_open(now_s):
             return None
         start_s = int(now_s // SLOT_S * SLOT_S)
         before, self._open = self._open, _OpenSlot(start_s)
-        self.savings.turn_to(datetime.fromtimestamp(start_s, self._zone).date().isoformat())
+        self.savings.move_to(datetime.fromtimestamp(start_s, self._zone).date().isoformat())
         return before.finished() if before else None
 
     def expect(self, at_s: float, net_load_kw: float) -> None:
@@ -112,7 +115,7 @@ class Ledger:
         slot.battery_kws += battery_kw * seconds
         slot.price_s += prices.buy * seconds
         slot.excess_kws += max(0.0, house_kw - self._limits.import_kw) * seconds
-        slot.peak_kw = max(house_kw, -math.inf if slot.peak_kw is None else slot.peak_kw)
+        slot.peak_kw = house_kw if slot.peak_kw is None else max(house_kw, slot.peak_kw)
         slot.soc_percent = reading.soc_percent
         if reading.pv_kw is not None:
             slot.pv_s += seconds
@@ -123,7 +126,7 @@ class Ledger:
         self._flagged_s = self._flagged_s + seconds if reading.pv_curtailed else 0.0
         if (reading.pv_curtailed and has_lasted) or looks_curtailed(reading, estimate, model, export_kw):
             slot.curtailed_s += seconds
-            held_back_kw = max(0.0, net_kw - self._uncurtailed_net_kw)  # take the last surplus seen to go on
+            held_back_kw = max(0.0, net_kw - self._uncurtailed_net_kw)  # as if the last surplus had gone on
         else:
             self._uncurtailed_net_kw = net_kw
         self.count(reading, estimate.other_batteries_kw, seconds)
@@ -134,8 +137,8 @@ class Ledger:
         grid_kw, battery_kw, pv_kw = reading.grid_kw, reading.battery_kw, reading.pv_kw
         if grid_kw is None or battery_kw is None:
             return
-        flows_kw = {"import_kwh": grid_kw, "export_kwh": -grid_kw, "charge_kwh": battery_kw}
-        flows_kw["discharge_kwh"] = -battery_kw
+        flows_kw = {"import_kwh": grid_kw, "export_kwh": -grid_kw}
+        flows_kw |= {"charge_kwh": battery_kw, "discharge_kwh": -battery_kw}
         if pv_kw is not None:
             flows_kw |= {"pv_kwh": pv_kw, "load_kwh": grid_kw + pv_kw - battery_kw - other_batteries_kw}
         for name, power_kw in flows_kw.items():
@@ -145,7 +148,9 @@ class Ledger:
 def looks_curtailed(reading: Reading, estimate: Estimate, model: BatteryModel, export_kw: float) -> bool:
     """Most inverters do not say. The sun is held back when neither the grid nor the battery can take more."""
     battery_kw = estimate.battery_kw
-    is_full = estimate.soc_percent + 1 >= model.ceiling_percent and battery_kw > -0.02
-    is_flat_out = battery_kw >= 0.92 * model.ac_powers_kw_at(estimate.soc_percent)[1]
-    is_clipped = (reading.pv_kw or 0.0) - battery_kw >= 0.98 * model.battery.ac_limit_kw
-    return (abs(estimate.grid_kw + export_kw) < 0.05 or is_clipped) and (is_full or is_flat_out)
+    _, most_charge_kw = model.ac_powers_kw_at(estimate.soc_percent)
+    is_full = estimate.soc_percent + _FULL_WITHIN_PERCENT >= model.ceiling_percent and battery_kw > -_RESTING_KW
+    is_flat_out = battery_kw >= _FLAT_OUT_SHARE * most_charge_kw
+    is_at_export_limit = abs(estimate.grid_kw + export_kw) < _AT_EXPORT_LIMIT_KW
+    is_clipped = (reading.pv_kw or 0.0) - battery_kw >= _AT_RATING_SHARE * model.battery.ac_limit_kw
+    return (is_at_export_limit or is_clipped) and (is_full or is_flat_out)

@@ -12,26 +12,35 @@ from controller.core.loads.load import Load
 from controller.core.series import DAY_S, SLOT_S, Floats, History, LoadHistory, Samples
 from controller.core.status import LoadSlot, Slot
 
-SLOTS_PER_DAY = DAY_S // SLOT_S
+_SLOTS_PER_DAY = DAY_S // SLOT_S
 _FEWEST_DAYS = 30  # so that one cut in a new installation's first week does not look like a habit
-_COLUMNS = attrgetter("start_s", "load_kw", "pv_kw", "grid_kw", "battery_kw", "peak_kw", "excess_kwh", "pv_curtailed")
+_COLUMNS = ("start_s", "load_kw", "pv_kw", "grid_kw", "battery_kw", "peak_kw", "excess_kwh", "pv_curtailed")
 
 
 def history_of(slots: Sequence[Slot], end_s: float) -> History:
     """Lay sorted slots, all before `end_s`, on a regular grid that ends there."""
     start_s = slots[0].start_s if slots else end_s
-    # A home in a power cut is no guide to its usual load.
-    known = np.array([_COLUMNS(slot) for slot in slots if not slot.outage], dtype=float).reshape(-1, 8)
-    table = np.full((int(end_s - start_s) // SLOT_S, 8), np.nan)
-    table[((known[:, 0] - start_s) // SLOT_S).astype(int)] = known
+    table = _table_of(slots, start_s, end_s)
     _, load_kw, pv_kw, grid_kw, battery_kw, peak_kw, excess_kwh, curtailed = table.T.copy()
     loads = _loads_of(slots, start_s, len(table))
     loads_kw = sum(np.nan_to_num(load.kw) for load in loads)
     load_kw, grid_kw = load_kw - loads_kw, grid_kw - loads_kw
     # Without a PV reading the net load is still known, and it is what the plan depends on.
-    has_pv, net_kw = np.isfinite(load_kw + pv_kw), grid_kw - battery_kw
-    load_kw, pv_kw = np.where(has_pv, load_kw, np.maximum(net_kw, 0)), np.where(has_pv, pv_kw, np.maximum(-net_kw, 0))
+    has_pv = np.isfinite(load_kw + pv_kw)
+    net_kw = grid_kw - battery_kw
+    load_kw = np.where(has_pv, load_kw, np.maximum(net_kw, 0))
+    pv_kw = np.where(has_pv, pv_kw, np.maximum(-net_kw, 0))
     return History(float(start_s), SLOT_S, load_kw, pv_kw, curtailed == 1, peak_kw, excess_kwh, loads)
+
+
+def _table_of(slots: Sequence[Slot], start_s: float, end_s: float) -> Floats:
+    """By [slot, column], with NaN for what is not known. A power cut is left out: it is no guide to the usual load."""
+    values_of, width = attrgetter(*_COLUMNS), len(_COLUMNS)
+    known = np.array([values_of(slot) for slot in slots if not slot.outage], dtype=float).reshape(-1, width)
+    rows = ((known[:, 0] - start_s) // SLOT_S).astype(int)
+    table = np.full((int(end_s - start_s) // SLOT_S, width), np.nan)
+    table[rows] = known
+    return table
 
 
 def _loads_of(slots: Sequence[Slot], start_s: float, count: int) -> tuple[LoadHistory, ...]:
@@ -73,10 +82,11 @@ def slots_of(samples: Samples, import_kw: float, loads_kw: Mapping[Load, Floats]
 
 def outage_probability(cuts_s: Iterable[int], measured_slots: int, zone: ZoneInfo) -> Floats | None:
     """For each quarter hour of the local day, the share of days with a power cut in it."""
-    counts = np.zeros(SLOTS_PER_DAY)
+    counts = np.zeros(_SLOTS_PER_DAY)
     for start_s in cuts_s:
         local = datetime.fromtimestamp(start_s, zone)
         counts[local.hour * 4 + local.minute // 15] += 1
     if not counts.any():
         return None
-    return np.minimum(1.0, counts / max(_FEWEST_DAYS, measured_slots / SLOTS_PER_DAY))
+    days = max(_FEWEST_DAYS, measured_slots / _SLOTS_PER_DAY)
+    return np.minimum(1.0, counts / days)

@@ -23,10 +23,11 @@ from drivers.clock import Clock
 
 KEPT_S = HISTORY_DAYS * DAY_S
 _OUTAGES_OF_S = 365 * DAY_S  # the odds of a power cut are taken from this long
-_MOST_UNWRITTEN_SLOTS = 366 * 96
-_MOST_UNWRITTEN_DECISIONS = 500
+# While the disk refuses, memory keeps a year of slots, and only the latest decisions.
+_MOST_UNWRITTEN_SLOTS, _MOST_UNWRITTEN_DECISIONS = 366 * DAY_S // SLOT_S, 500
 _RETRY_S = 60
-_HUNG_S = 300
+_HUNG_S = 300  # a write that takes longer is shown as a failed disk
+_LAST_WAIT_S = 10  # of real time, at the exit, for a write that is in progress
 _START = attrgetter("start_s")
 
 
@@ -62,7 +63,7 @@ class _Disk:
         self._state_dir = state_dir
         self._store: Store | None = None
         self._inode = self._changes_by_others = 0
-        self.replaced_by: Path | None = None
+        self.set_aside_as: Path | None = None  # a damaged file, until the owner has been told
         self.unwritable_past: StoredPast | None = None
 
     def write(self, batch: Batch, now_s: float, review: bool) -> StoredPast | None:
@@ -72,7 +73,7 @@ class _Disk:
                 return self._write(batch, now_s, review)
             except DamagedError:
                 self.close()
-                self.replaced_by = replace_damaged(self._state_dir)
+                self.set_aside_as = replace_damaged(self._state_dir)
                 return self._write(batch, now_s, review)
         except DiskError:
             self.close()
@@ -138,13 +139,15 @@ class Recorder:
         self._wanted, self._review = True, self._review or review
 
     def tend(self) -> None:
+        """The turn's part, which never waits: take in the last write's outcome, and start the next if one is wanted."""
         self._collect()
         if self._pending and self._clock.monotonic_s() - self._began_s > _HUNG_S:
             self._problems.set(Problem.DISK_FAILED, "The disk has stopped answering.")
             self._bound_waiting()
         if self._wanted and self._pending is None and self._clock.monotonic_s() >= self._retry_s:
             batch, now_s, review = self.waiting, self._clock.now_s(), self._review
-            self._writing, self.waiting, self._wanted, self._review = batch, Batch(), False, False
+            self._writing, self.waiting = batch, Batch()
+            self._wanted = self._review = False
             self._began_s = self._clock.monotonic_s()
             self._pending = self._line.submit(lambda: self._write(batch, now_s, review))
             self._collect()
@@ -156,7 +159,7 @@ class Recorder:
     def close(self) -> None:
         """Write what is left. Only the exit waits for the disk."""
         if self._pending:
-            wait([self._pending], 10)
+            wait([self._pending], _LAST_WAIT_S)
         self._collect()
         if self._pending is None:
             try:
@@ -181,11 +184,12 @@ class Recorder:
         outcome = self._pending
         if outcome is None or not outcome.done():
             return
-        failed, self._writing, self._pending = self._writing, Batch(), None
+        batch = self._writing
+        self._writing, self._pending = Batch(), None
         if error := outcome.exception():
-            self.waiting.slots[:0] = failed.slots
-            self.waiting.decisions[:0] = failed.decisions
-            self.waiting.state = failed.state | self.waiting.state
+            self.waiting.slots[:0] = batch.slots
+            self.waiting.decisions[:0] = batch.decisions
+            self.waiting.state = batch.state | self.waiting.state
             self._failed(error)
         else:
             self._problems.set(Problem.DISK_FAILED, None)
@@ -212,10 +216,10 @@ class Recorder:
             self._wanted = True
         self.past, self.slots, self.saved = past, past.slots, self.saved | past.state
         self._remember(self.waiting.slots)
-        if self._disk.replaced_by is not None:
-            detail = f"The damaged file is now {self._disk.replaced_by}; what could be read of it was kept."
+        if self._disk.set_aside_as is not None:
+            detail = f"The damaged file is now {self._disk.set_aside_as}; what could be read of it was kept."
             self._problems.set(Problem.DATABASE_REPLACED, detail, for_s=DAY_S)
-            self._disk.replaced_by = None
+            self._disk.set_aside_as = None
 
     def _remember(self, slots: list[Slot]) -> None:
         now_s, known = self._clock.now_s(), list(self.slots)
@@ -223,6 +227,6 @@ class Recorder:
             place = bisect_left(known, slot.start_s, key=_START)
             if place == len(known) or known[place].start_s != slot.start_s:
                 known.insert(place, slot)
-        self.slots = known[
-            bisect_left(known, now_s - KEPT_S - SLOT_S, key=_START) : bisect_left(known, now_s, key=_START)
-        ]
+        first = bisect_left(known, now_s - KEPT_S - SLOT_S, key=_START)
+        end = bisect_left(known, now_s, key=_START)
+        self.slots = known[first:end]

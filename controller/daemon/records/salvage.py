@@ -8,7 +8,7 @@ from pathlib import Path
 from controller.daemon.records import schema
 from controller.daemon.records.store import FILE_NAME, DiskError, Store, connect_read_only
 
-_KEPT_COPIES = 3
+_KEPT_COPIES = 3  # of damaged files; after that the last is replaced, so that a failing card does not fill up
 _SUFFIXES = ("", "-wal", "-shm")
 
 
@@ -48,7 +48,8 @@ def _copy(damaged: Path, new: sqlite3.Connection, table: str, clause: str) -> No
     width = len(new.execute(f"PRAGMA table_info({table})").fetchall())
     with new:
         for row in _readable_rows(damaged, f"SELECT * FROM {table} {clause}"):
-            if len(row) <= width and (table != "slots" or not any(isinstance(value, str | bytes) for value in row)):
+            has_text_for_numbers = table == "slots" and any(isinstance(value, str | bytes) for value in row)
+            if len(row) <= width and not has_text_for_numbers:
                 with suppress(sqlite3.IntegrityError):
                     values = (*row, *[None] * (width - len(row)))
                     new.execute(f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * width)})", values)

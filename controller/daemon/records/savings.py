@@ -34,7 +34,7 @@ class Savings:
         """An older release may have run since `spread` was stored, so it counts only for periods that still last."""
         self._day, spread = totals["day"], spread or {}
         day = spread.get("day", "")
-        still_lasts = {"today": day == self._day, "month": day[:7] == self._day[:7], "total": True}
+        still_lasts = {"today": day == self._day, "month": _month(day) == _month(self._day), "total": True}
         for period in _PERIODS:
             no_battery, estimated = totals[period]
             offsets = spread.get(period) if still_lasts[period] else None
@@ -57,9 +57,9 @@ class Savings:
         today, month, total = map(_saving, self._sums.values())
         return today, month, total
 
-    def turn_to(self, day: str) -> None:
-        if day[:7] != self._day[:7]:
-            self._swap("month", self._day[:7], day[:7])
+    def move_to(self, day: str) -> None:
+        if _month(day) != _month(self._day):
+            self._swap("month", _month(self._day), _month(day))
         if day != self._day:
             self._swap("today", self._day, day)
         self._day = day
@@ -83,22 +83,24 @@ class Savings:
         most_kw = 0.0 if held_back_kw is None else likely_kw + battery.ac_charge_kw
         unseen_kw = (likely_kw, most_kw, 0.0)
         held_kwh = self._plain_kwh or [battery.kwh_at(estimate.soc_percent)] * len(unseen_kw)
-        other_grids_kw, self._plain_kwh = [net_kw - likely_kw], []
+        baseline_grids_kw = [net_kw - likely_kw]  # with no battery; the plain ones follow
+        self._plain_kwh = []
         for before_kwh, sun_kw in zip(held_kwh, unseen_kw, strict=True):
             battery_kw, after_kwh = _run_plainly(before_kwh, net_kw - sun_kw, model, hours)
-            used_sun_kw = min(
-                sun_kw, likely_kw + max(0.0, battery_kw)
-            )  # beyond the estimate, it only fills the battery
-            other_grids_kw.append(net_kw + battery_kw - used_sun_kw)
+            # Sun beyond the estimate only fills the battery.
+            used_sun_kw = min(sun_kw, likely_kw + max(0.0, battery_kw))
+            baseline_grids_kw.append(net_kw + battery_kw - used_sun_kw)
             self._plain_kwh.append(after_kwh)
         paid = cost(estimate.grid_kw)
-        for baseline, grid_kw in enumerate(other_grids_kw):
+        for baseline, grid_kw in enumerate(baseline_grids_kw):
             saved = cost(grid_kw) - paid
             for sums in self._sums.values():
                 sums[baseline] += saved
 
     def _swap(self, period: str, left: str, entered: str) -> None:
-        self._left = dict(list(self._left.items())[-_KEPT_PERIODS:]) | {left: self._sums[period]}
+        """Put away the sums of the day or month that was left, and take up those of the one that was entered."""
+        latest = dict(list(self._left.items())[-_KEPT_PERIODS:])
+        self._left = latest | {left: self._sums[period]}
         self._sums[period] = self._left.pop(entered, _nothing())
 
 
@@ -114,6 +116,10 @@ def _run_plainly(held_kwh: float, net_kw: float, model: BatteryModel, hours: flo
     if held_kwh <= battery.min_kwh:
         return battery_kw + battery.standby_kw, held_kwh  # from the grid, once the cells are at their floor
     return battery_kw, held_kwh - battery.standby_kw * hours
+
+
+def _month(day: str) -> str:
+    return day[: len("YYYY-MM")]
 
 
 def _saving(sums: _Sums) -> Saving:

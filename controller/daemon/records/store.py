@@ -1,6 +1,7 @@
 """History, plans and decisions in SQLite."""
 
 import json
+import math
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
@@ -73,13 +74,13 @@ class Store:
 
     def slots(self, start_s: float | None = None, end_s: float | None = None) -> list[Slot]:
         within = "WHERE start_s >= ? AND start_s < ? ORDER BY start_s"
-        span_s = -1e18 if start_s is None else start_s, 1e18 if end_s is None else end_s
+        span_s = (-math.inf if start_s is None else start_s), (math.inf if end_s is None else end_s)
         loads: dict[int, tuple[LoadSlot, ...]] = {}
         if self._has_loads():
             for slot_s, name, kw, was_full in self._rows(f"SELECT * FROM load_slots {within}, name", *span_s):
                 loads[slot_s] = (*loads.get(slot_s, ()), LoadSlot(name, kw, bool(was_full)))
         rows = self._rows(f"SELECT {', '.join(_SLOT_COLUMNS)} FROM slots {within}", *span_s)
-        return [_slot(dict(zip(_SLOT_COLUMNS, row, strict=True), loads=loads.get(row[0], ()))) for row in rows]
+        return [_slot(row, loads) for row in rows]
 
     def import_slots(self, slots: Iterable[Slot], replacing_s: tuple[int, int] | None = None) -> int:
         """Add the slots that are not there yet, all or none, and return how many.
@@ -177,7 +178,7 @@ class Store:
         if not read_only:
             self._db.execute("PRAGMA journal_mode = WAL")
             self._db.execute("PRAGMA synchronous = FULL")
-            self._db.execute("PRAGMA cache_size = -256")
+            self._db.execute("PRAGMA cache_size = -256")  # in KiB
         elif version < schema.VERSION:  # an older format is brought up to date in memory
             with closing(self._db) as on_disk:
                 self._db = sqlite3.connect(":memory:")
@@ -201,7 +202,7 @@ class Store:
         except OSError as error:
             raise DiskError(f"{self.path}: {error.strerror}. Check the disk and the folder's owner.") from None
         except sqlite3.Error as error:
-            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+            code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF  # without its extension
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or str(error).startswith("no such "):
                 raise self._damaged() from None
             raise DiskError(f"{self.path}: {error}. Check the disk's free space and the folder's owner.") from None
@@ -242,9 +243,11 @@ def make_state_dir(state_dir: Path) -> None:
         raise DiskError(f"{state_dir}: {error.strerror}. Set site.state_dir to a folder that you can write.") from None
 
 
-def _slot(columns: dict[str, Any]) -> Slot:
-    flags: dict[str, Any] = {name: bool(columns.pop(name)) for name in ("pv_curtailed", "outage")}
-    return Slot(**columns, **flags)
+def _slot(row: tuple[Any, ...], loads_by_start: dict[int, tuple[LoadSlot, ...]]) -> Slot:
+    columns = dict(zip(_SLOT_COLUMNS, row, strict=True))
+    for flag in ("pv_curtailed", "outage"):
+        columns[flag] = bool(columns[flag])
+    return Slot(**columns, loads=loads_by_start.get(columns["start_s"], ()))
 
 
 def _slot_rows(slots: Iterable[Slot], imported: bool) -> Iterator[list[object]]:
@@ -256,7 +259,7 @@ def _plan_row(situation: Situation, plan: Plan) -> tuple[object, ...]:
     schedule = {name: getattr(plan, name).round(4).tolist() for name in names}
     # The history is in the slots table already; a copy in every plan would wear out an SD card.
     without_history = replace(situation, history=history_of([], situation.now_s // SLOT_S * SLOT_S))
-    dispatch = {name: value for name, value in asdict(plan.dispatch).items() if value != float("inf")}
+    dispatch = {name: value for name, value in asdict(plan.dispatch).items() if value != math.inf}
     dispatch |= {f"loads.{load.name}": load.order.kw for load in plan.loads}
     return (
         situation.now_s,

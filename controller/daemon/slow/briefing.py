@@ -20,8 +20,8 @@ from controller.daemon.slow.floor_watch import FloorWatch
 from controller.daemon.slow.planning import Planning
 from controller.daemon.wiring import Wiring
 
-_FIRST_LOOK_S = 120
-_OTHER_LOAD_KW = 0.3
+# With no history, the first plan is made again if the load turns out this different within this time.
+_OTHER_LOAD_KW, _FIRST_LOOK_S = 0.3, 120
 
 
 class Briefing:
@@ -93,11 +93,10 @@ class Briefing:
         made = self._planning.tend(lambda: self._accounting.history(now_s), situation if estimate else None)
         if made:
             self._situation, plan = made
-            self._accounting.add_plan(*made)
+            self._accounting.add_plan(self._situation, plan)
             self._first_plan_s = self._first_plan_s or now_s
-            self._guard_reserve_percent = (self._situation.battery or model.battery).percent_of(
-                plan.dispatch.reserve_kwh
-            )
+            planned_for = self._situation.battery or model.battery
+            self._guard_reserve_percent = planned_for.percent_of(plan.dispatch.reserve_kwh)
             if estimate:
                 self._warn_of_a_miss(self._outages(requests), model, estimate.soc_percent, now_s)
                 self._floor_watch.look_ahead(plan.dispatch, model, estimate, self._situation.history, now_s)
@@ -122,7 +121,8 @@ class Briefing:
                 is_announced=bool(announced_percent),
             )
         # With no plan the battery follows the house, but the reserves do not depend on one.
-        battery, backup_percent = model.battery, max([self.backup_soc_percent(requests), *announced_percent])
+        battery = model.battery
+        backup_percent = max([self.backup_soc_percent(requests), *announced_percent])
         reserves = Dispatch(
             until_s=math.inf,
             reserve_kwh=battery.kwh_at(self._guard_reserve_percent),

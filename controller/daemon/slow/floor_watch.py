@@ -8,14 +8,14 @@ from controller.core.series import DAY_S, HOUR_S, Floats, History
 from controller.core.site import Battery
 from controller.core.snapshot import Estimate
 
-_LONGEST_CHECK_S = 3 * HOUR_S
-_QUIET_FOR_S = _LONGEST_CHECK_S + HOUR_S  # and the time to refill
+_LONGEST_CHECK_S = 3 * HOUR_S  # the guard may have no reserve for this long
+_QUIET_FOR_S = _LONGEST_CHECK_S + HOUR_S  # no peak may be expected during a check, or while the battery refills
 _QUIET_SHARE = 0.9  # of the import limit, which no day so far may have passed at these hours
 _BUSY_SHARE = 0.6  # a house that draws this much just now ends a check
-_NEAR_RESERVE_PERCENT = 2.0
-_LEAST_DAYS = 2
-_NOTICE_S = HOUR_S / 2
-_HABIT_SHARE = 0.3  # of the days
+_NEAR_RESERVE_PERCENT = 2.0  # two levels that are this close count as one
+_LOW_WITHIN_PERCENT = 3 * _NEAR_RESERVE_PERCENT  # a check starts only this near to the lowest level that was seen
+_LEAST_DAYS = 2  # of history, before any hour counts as quiet
+_NOTICE_S, _HABIT_SHARE = HOUR_S / 2, 0.3  # a peak is expected if one came this soon on this share of the days
 
 
 class FloorWatch:
@@ -30,7 +30,8 @@ class FloorWatch:
         self._import_kw = import_kw
         self._soc_percent = 100.0
         self._checked_s: float | None = None
-        self._is_checking = self._expects_peak = self._is_in_peak = self._has_held_back = False
+        self._is_checking = self._expects_peak = self._is_in_peak = False
+        self._has_held_back = False  # the caution has kept charge since the last check, so one is worth making
 
     def look_ahead(
         self, dispatch: Dispatch, model: BatteryModel, estimate: Estimate, history: History, now_s: float
@@ -39,12 +40,14 @@ class FloorWatch:
         peaks_kw = _by_day_from_now(history)
         if len(peaks_kw) < _LEAST_DAYS:
             return
-        soon_kw, later_kw = (peaks_kw[:, : round(ahead_s / history.slot_s)] for ahead_s in (_NOTICE_S, _QUIET_FOR_S))
-        self._expects_peak = (soon_kw > self._import_kw).any(axis=1).mean() >= _HABIT_SHARE
+        soon_kw = peaks_kw[:, : round(_NOTICE_S / history.slot_s)]
+        later_kw = peaks_kw[:, : round(_QUIET_FOR_S / history.slot_s)]
+        had_peak_soon = (soon_kw > self._import_kw).any(axis=1)  # by day
+        self._expects_peak = had_peak_soon.mean() >= _HABIT_SHARE
         is_quiet = not (later_kw > _QUIET_SHARE * self._import_kw).any()
         is_at_reserve = estimate.soc_percent < model.battery.percent_of(dispatch.reserve_kwh) + _NEAR_RESERVE_PERCENT
         has_rested = self._checked_s is None or abs(now_s - self._checked_s) > DAY_S - _LONGEST_CHECK_S
-        is_low = estimate.soc_percent < model.sure_floor_percent + 3 * _NEAR_RESERVE_PERCENT
+        is_low = estimate.soc_percent < model.sure_floor_percent + _LOW_WITHIN_PERCENT
         is_due = is_at_reserve if model.floor_is_in_doubt else self._has_held_back and is_low
         if is_due and is_quiet and has_rested:
             self._checked_s, self._is_checking, self._has_held_back = now_s, True, False
@@ -68,7 +71,9 @@ class FloorWatch:
         if self._is_checking:
             reserve_kwh = 0.0 if model.floor_is_in_doubt else dispatch.reserve_kwh
             return replace(dispatch, reserve_kwh=reserve_kwh, floor_kwh=0.0, charge_to_kwh=0.0)
-        if dispatch.reserve_kwh <= battery.min_kwh or not is_untried or not (self._expects_peak or self._is_in_peak):
+        has_reserve = dispatch.reserve_kwh > battery.min_kwh
+        is_near_peak = self._expects_peak or self._is_in_peak
+        if not (has_reserve and is_untried and is_near_peak):
             return dispatch
         sure_reserve_kwh = min(sure_floor_kwh + dispatch.reserve_kwh - battery.min_kwh, battery.max_kwh)
         self._has_held_back |= battery.kwh_at(self._soc_percent - _NEAR_RESERVE_PERCENT) < sure_reserve_kwh

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.core.plan import Plan
+from controller.core.series import DAY_S, SLOT_S
 from controller.core.status import NextAction, Slot
 
-_IDLE_KW = 0.03
+_IDLE_KW = 0.03  # a smaller power in the plan is not announced as an action
+_SLOTS_PER_DAY = DAY_S // SLOT_S
 
 
 def changes_of_course(plan: Plan) -> list[NextAction]:
@@ -31,10 +33,10 @@ def action_of(battery_kw: float, grid_kw: float) -> str:
 
 
 def forecast_error_kw(slots: Sequence[Slot]) -> float | None:
-    """The mean absolute error of the net load over the last 96 slots, where curtailment did not hide it."""
+    """The mean absolute error of the net load over the last recorded day, where curtailment did not hide it."""
     errors = [
         abs(slot.grid_kw - slot.battery_kw - slot.forecast_kw)
-        for slot in slots[-96:]
+        for slot in slots[-_SLOTS_PER_DAY:]
         if slot.grid_kw is not None and slot.battery_kw is not None and slot.forecast_kw is not None
         if not slot.pv_curtailed
     ]
@@ -43,5 +45,5 @@ def forecast_error_kw(slots: Sequence[Slot]) -> float | None:
 
 def usual_load_kw(slots: Sequence[Slot]) -> float | None:
     """The mean load of the last day that was recorded."""
-    loads = [slot.load_kw for slot in slots[-96:] if slot.load_kw is not None]
+    loads = [slot.load_kw for slot in slots[-_SLOTS_PER_DAY:] if slot.load_kw is not None]
     return float(np.mean(loads)) if loads else None

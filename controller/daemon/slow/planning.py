@@ -25,9 +25,9 @@ from drivers.clock import Clock
 
 _NEAR_ENOUGH_PERCENT = 0.5  # of a backup level; the state of charge is known no better
 _GRACE_S = 60  # the last dispatch stands this long past its slot, while the next is worked out
-_RETRY_S = 60
-_HUNG_S = 120
-_LEAST_SLOTS_TO_FIT = 96
+_RETRY_S = 60  # after a plan has failed
+_HUNG_S = 120  # of real time, after which a solver is left behind
+_LEAST_SLOTS_TO_FIT = 96  # a day
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,18 @@ class Planning:
         self.usual_peak_kw: float | None = None
 
     def configure(self, runtime: Runtime) -> None:
-        """Every job runs again, and those in progress go unheard. The last plan stands until there is a new one."""
+        """Every job runs again, and results in progress are dropped. The last plan stands until there is a new one."""
         self._scheduler.close()
         self._runtime, self._planner, self._retry_s = runtime, self._engine.planner(runtime.site), 0.0
         self._scheduler = self._engine.scheduler(self._jobs(), self._clock)
 
     def dispatch(self, now_s: float) -> Dispatch | None:
         plan = self.plan
-        if (
-            plan is None
-            or not plan.starts_s[0] - _GRACE_S <= now_s < plan.dispatch.until_s + _GRACE_S * self._engine.speed
-        ):
+        if plan is None:
             return None
-        return plan.dispatch
+        from_s = plan.starts_s[0] - _GRACE_S
+        until_s = plan.dispatch.until_s + _GRACE_S * self._engine.speed
+        return plan.dispatch if from_s <= now_s < until_s else None
 
     def forget(self) -> None:
         """After a clock jump, the plan belongs to another time."""
@@ -156,7 +155,11 @@ class Planning:
         if math.isfinite(self._runtime.site.limits.import_kw):
             self.usual_peak_kw = usual_peak_kw(situation.history)
         self._problems.set(Problem.SOLVER_FAILED, "No solver gave a sound plan." if plan.solver == "fallback" else None)
-        short = {shortfall.kind: shortfall for shortfall in reversed(plan.shortfalls)}
+        self._name_shortfalls(situation, plan)
+        log("plan", logging.DEBUG, solver=plan.solver, setpoint_kw=plan.dispatch.setpoint_kw)
+
+    def _name_shortfalls(self, situation: Situation, plan: Plan) -> None:
+        short = {shortfall.kind: shortfall for shortfall in reversed(plan.shortfalls)}  # the first of each kind
         battery = situation.battery or self._runtime.site.limits.battery
         if "backup" in short and short["backup"].amount < battery.kwh_at(_NEAR_ENOUGH_PERCENT):
             del short["backup"]
@@ -169,7 +172,6 @@ class Planning:
                 hours = max(0.0, short[kind].at_s - situation.now_s) / HOUR_S
                 detail = f"The plan is {short[kind].amount:.2f} {words} in {hours:.1f} h."
             self._problems.set(problem, detail)
-        log("plan", logging.DEBUG, solver=plan.solver, setpoint_kw=plan.dispatch.setpoint_kw)
 
     def _plan_failed(self, error: Exception) -> None:
         detail = f"Planning failed: {type(error).__name__}: {error}"

@@ -19,7 +19,7 @@ from controller.daemon.runtime import Runtime
 
 _BILL_DAYS = 28  # the shortest month, so that the rows make one bill
 _LEAST_METERED_SLOTS = 96  # less than a day has only a night or only a noon
-_LEAST_DAYS_TO_JUDGE = 3
+_LEAST_DAYS_TO_JUDGE = 3  # fewer would give advice sooner, from hardly any peaks
 
 
 class ReviewResult(NamedTuple):
@@ -61,7 +61,8 @@ def _tax_on_next_kwh(site: Site, slots: list[Slot], spot: Series | None) -> tupl
 def _review_contract(
     site: Site, history: History, daily_charges: Callable[[], dict[float, float]], spot: Series | None
 ) -> ContractReview | None:
-    days = float(np.isfinite(history.net_load_kw).sum()) * history.slot_s / DAY_S
+    known_slots = int(np.isfinite(history.net_load_kw).sum())
+    days = known_slots * history.slot_s / DAY_S
     if not math.isfinite(site.limits.import_kw) or days < _LEAST_DAYS_TO_JUDGE:
         return None
     cost, months = reserve_cost(site, history, spot), days / MONTH_DAYS
