@@ -25,7 +25,7 @@ from controller.wording.times import utc_text
 
 Document = dict[str, Any]
 
-_IDLE_KW = 0.05
+_IDLE_KW = 0.05  # a battery with less power is shown as idle
 _SLOT_POWERS = ("load_kw", "pv_kw", "battery_kw", "grid_kw")
 
 
@@ -96,7 +96,8 @@ def plan_document(status: Status, settings: Settings) -> Document:
     plan, capacity_kwh = status.plan, status.plan_capacity_kwh or settings.battery.capacity_kwh
     if plan is None:
         return history_document([], 0)
-    day = slice(int((plan.starts_s < plan.starts_s[0] + DAY_S).sum()))
+    is_in_first_day = plan.starts_s < plan.starts_s[0] + DAY_S
+    day = slice(int(is_in_first_day.sum()))
     powers_kw = {name: getattr(plan, name)[day] for name in _SLOT_POWERS}
     # The plan counts sun that it spills as negative grid power, which no meter will show.
     powers_kw["grid_kw"] = powers_kw["grid_kw"].clip(-settings.grid.export_limit_kw)
@@ -126,7 +127,9 @@ def _activity(battery_kw: float | None) -> str | None:
     """From the measured power, never from the command."""
     if battery_kw is None or not math.isfinite(battery_kw):
         return None
-    return "idle" if abs(battery_kw) < _IDLE_KW else "charging" if battery_kw > 0 else "discharging"
+    if abs(battery_kw) < _IDLE_KW:
+        return "idle"
+    return "charging" if battery_kw > 0 else "discharging"
 
 
 def _battery_model(model: BatteryModel | None, settings: Settings) -> Document:
@@ -184,23 +187,24 @@ def _by_tenth(powers_kw: tuple[float, ...]) -> list[float | None]:
 
 def _loads(status: Status, settings: Settings) -> Document:
     """By each load's key, in the site file's order."""
-    shown, documents = {load.name: load for load in status.loads}, {}
+    by_name = {load.name: load for load in status.loads}
+    documents = {}
     for load in settings.loads:
-        one = shown.get(load.name) or LoadStatus(load.name, LoadReason.NO_PLAN)
+        shown = by_name.get(load.name) or LoadStatus(load.name, LoadReason.NO_PLAN)
         run_until_s = status.requests.runs_until_s(load.name)
         documents[load.key] = {
             "name": load.name,
             "kind": load.kind,
-            "reason": one.reason.value,
-            "explanation": explain_load(one, status.now_s, settings.site.zone)._asdict(),
-            "allowed_kw": _rounded(one.allowed_kw),
-            "power_kw": _rounded(one.power_kw),
-            "temperature_c": _rounded(one.temperature_c, 1),
-            "need_kwh": _rounded(one.need_kwh, 1),
-            "last_full": one.last_full_s and utc_text(one.last_full_s),
-            "next_run": one.next_run_s and utc_text(one.next_run_s),
+            "reason": shown.reason.value,
+            "explanation": explain_load(shown, status.now_s, settings.site.zone)._asdict(),
+            "allowed_kw": _rounded(shown.allowed_kw),
+            "power_kw": _rounded(shown.power_kw),
+            "temperature_c": _rounded(shown.temperature_c, 1),
+            "need_kwh": _rounded(shown.need_kwh, 1),
+            "last_full": shown.last_full_s and utc_text(shown.last_full_s),
+            "next_run": shown.next_run_s and utc_text(shown.next_run_s),
             "run_now_until": run_until_s and utc_text(run_until_s),
-            "delay_s": _rounded(one.delay_s, 0),
+            "delay_s": _rounded(shown.delay_s, 0),
         }
     return documents
 

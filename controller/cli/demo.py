@@ -19,12 +19,12 @@ from controller.cli.options import DATE, FILE, YEARS, json_option
 from controller.core.reasons import Problem
 from controller.core.series import DAY_S, HOUR_S, Samples
 from controller.daemon.logs import log_to_stderr
+from controller.daemon.places import devices_of
 from controller.daemon.records.store import FILE_NAME
 from controller.history import Layout
 from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings, load_settings
 from controller.simulation.demo import DEMO_SITE, result_of
-from controller.simulation.devices import devices_of
 from controller.simulation.lockstep import Lockstep
 from controller.simulation.minute_trace import MinuteTrace
 from controller.simulation.recordings import loads_apart, recorded_home

@@ -12,10 +12,10 @@ import click
 
 from controller.cli.data_options import data_options, read_data
 from controller.cli.options import FILE, config_option, speed_option
+from controller.daemon.places import devices_of
 from controller.history import Layout
 from controller.settings import Settings, load_settings
 from controller.simulation.captures import CapturedSimulation
-from controller.simulation.devices import devices_of
 from controller.simulation.recordings import loads_apart, looped_home
 from controller.simulation.simulation import Simulation
 from drivers.clock import SystemClock

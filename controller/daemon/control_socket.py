@@ -15,7 +15,8 @@ from drivers.language import tr
 
 _NAME = "control.sock"
 _LONGEST_ADDRESS = 100
-_TIMEOUT_S = 15
+_LONGEST_MESSAGE_BYTES = 4096
+_TIMEOUT_S = 15  # longer than the daemon waits for a request to be saved
 Message = dict[str, Any]
 
 
@@ -42,7 +43,7 @@ def serving(state_dir: Path, answer: Callable[[Message], Message]) -> Iterator[N
         def handle(self) -> None:
             with suppress(OSError):
                 try:
-                    reply = answer(json.loads(self.rfile.readline(4096)))
+                    reply = answer(json.loads(self.rfile.readline(_LONGEST_MESSAGE_BYTES)))
                 except (InputError, ValueError, TypeError) as error:
                     reply = {"error": str(error)}
                 self.wfile.write(json.dumps(reply).encode() + b"\n")

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from controller.daemon.places import devices_of, switches_of
 from controller.settings import Settings
 from drivers.base import Inverter, Sensor, Traits
 from drivers.clock import Clock
@@ -13,6 +14,7 @@ from drivers.errors import InputError
 from drivers.homeassistant.client import HomeAssistant
 from drivers.modbus.link import Link
 from drivers.mqtt.broker import Broker
+from drivers.mqtt.settings import MqttSettings
 from drivers.registry import forget_connection, open_inverter, open_sensor
 from drivers.settings import DeviceSettings, InverterSettings, SensorSettings
 from drivers.switches.base import SwitchedLoad
@@ -36,6 +38,12 @@ class Devices:
     def by_place(self) -> dict[str, Any]:
         """Every device. One that is listed here is kept through a reload, or else closed."""
         return {"inverter": self.inverter, **self.others}
+
+    def unchanged_under(self, recipes: Mapping[str, object]) -> dict[str, Any]:
+        """The devices, switches and connections that these recipes would open just as they are."""
+        opened = self.by_place | {"mqtt": self.broker, "homeassistant": self.homeassistant}
+        opened |= {f"loads.{name}": switch for name, switch in self.switches.items()}
+        return {key: opened[key] for key in opened.keys() & recipes.keys() if recipes[key] == self.recipes[key]}
 
     def missing_from(self, kept: "Devices | None") -> dict[str, Any]:
         still_open = kept.by_place if kept else {}
@@ -68,66 +76,65 @@ def open_devices(
         raise InputError(
             "The site file has no [inverter] section. Add one with its kind and host; see docs/devices.md."
         )
-    sections = _other_sections(settings)
+    routes: Mapping[str, Link | None] = before.links if before else {**(links or {}), "inverter": link}
     switch_routes = before.switch_routes if before else switch_routes or {}
-    wired = (load.switch for load in settings.loads if load.name not in switch_routes)
-    users = (settings.inverter, *sections.values(), *wired, settings.prices, settings.weather)
-    needs_broker = any(getattr(section, "topic", None) for section in users)
-    every: dict[str, DeviceSettings] = {"inverter": settings.inverter, **sections}
-    connection = settings.mqtt.connection() if settings.mqtt and needs_broker else None
-    shared: dict[str, object] = {"mqtt": connection, "homeassistant": settings.homeassistant}  # by transport
-    recipes = {place: _recipe(section, every, shared) for place, section in every.items()} | shared
-    kept: dict[str, Any] = {}
+    sections = devices_of(settings)
+    mqtt = settings.mqtt if _needs_broker(settings, switch_routes) else None
+    recipes = _recipes(settings, mqtt)
+    kept = before.unchanged_under(recipes) if before else {}
     if before:
-        opened = before.by_place | {"mqtt": before.broker, "homeassistant": before.homeassistant}
-        kept = {
-            place: opened[place] for place in recipes if place in opened and recipes[place] == before.recipes[place]
-        }
-        for place in every.keys() - kept.keys():
-            forget_connection(every[place])
-    routes = before.links if before else {**(links or {}), "inverter": link}
-    broker = kept.get("mqtt") or (Broker(settings.mqtt) if settings.mqtt and needs_broker else None)
-    homeassistant = kept.get("homeassistant") or (
-        HomeAssistant(settings.homeassistant) if settings.homeassistant else None
-    )
-    rating = settings.battery.rating()
+        for place in sections.keys() - kept.keys():
+            forget_connection(sections[place])
 
-    inverter = kept.get("inverter") or open_inverter(
-        settings.inverter, rating, clock, broker, routes["inverter"], homeassistant
-    )
-    others: dict[str, Sensor] = {}
-    for place, section in sections.items():
-        if place in kept:
-            others[place] = kept[place]
-        elif isinstance(section, InverterSettings):
-            others[place] = open_inverter(section, rating, clock, broker, routes.get(place), homeassistant)
-        else:
-            others[place] = open_sensor(
-                section, "meter" if place == "meter" else "pv", clock, broker, routes.get(place), homeassistant
-            )
-    switches = {}
-    for name, switch in ((load.name, load.switch) for load in settings.loads if load.switch):
-        recipe = switch, switch.topic and connection, switch.entity and settings.homeassistant
-        recipes[f"loads.{name}"] = recipe
-        if before and before.recipes.get(f"loads.{name}") == recipe:
-            switches[name] = before.switches[name]
-        else:
-            switches[name] = open_switch(switch, clock, broker, switch_routes.get(name), homeassistant)
+    broker, homeassistant = kept.get("mqtt"), kept.get("homeassistant")
+    if mqtt and not broker:
+        broker = Broker(mqtt)
+    if settings.homeassistant and not homeassistant:
+        homeassistant = HomeAssistant(settings.homeassistant)
+
+    def open_device(place: str, section: DeviceSettings) -> Any:
+        route = routes.get(place)
+        if isinstance(section, InverterSettings):
+            return open_inverter(section, settings.battery.rating(), clock, broker, route, homeassistant)
+        assert isinstance(section, SensorSettings)
+        return open_sensor(section, "meter" if place == "meter" else "pv", clock, broker, route, homeassistant)
+
+    others = {place: kept.get(place) or open_device(place, section) for place, section in sections.items()}
+    inverter = others.pop("inverter")
+    switches = {
+        name: kept.get(f"loads.{name}") or open_switch(switch, clock, broker, switch_routes.get(name), homeassistant)
+        for name, switch in switches_of(settings).items()
+    }
     if broker and broker is not kept.get("mqtt"):
         broker.start()
-    addresses = {place: section.address for place, section in every.items()}
     return Devices(
-        inverter,
-        others,
-        addresses,
-        CombinedSensor(inverter, others),
-        broker,
-        recipes,
-        routes,
-        homeassistant,
-        switches,
-        switch_routes,
+        inverter=inverter,
+        others=others,
+        addresses={place: section.address for place, section in sections.items()},
+        sensor=CombinedSensor(inverter, others),
+        broker=broker,
+        recipes=recipes,
+        links=routes,
+        homeassistant=homeassistant,
+        switches=switches,
+        switch_routes=switch_routes,
     )
+
+
+def _needs_broker(settings: Settings, switch_routes: Mapping[str, Route]) -> bool:
+    unrouted = (switch for name, switch in switches_of(settings).items() if name not in switch_routes)
+    sections = (*devices_of(settings).values(), *unrouted, settings.prices, settings.weather)
+    return any(getattr(section, "topic", None) for section in sections)
+
+
+def _recipes(settings: Settings, mqtt: MqttSettings | None) -> dict[str, object]:
+    """All that each device, switch and connection is opened from. It is opened anew when its recipe changes."""
+    connection, sections = mqtt.connection() if mqtt else None, devices_of(settings)
+    shared: dict[str, object] = {"mqtt": connection, "homeassistant": settings.homeassistant}  # by transport
+    recipes = {place: _recipe(section, sections, shared) for place, section in sections.items()}
+    for name, switch in switches_of(settings).items():
+        recipes[f"loads.{name}"] = switch, switch.topic and connection, switch.entity and settings.homeassistant
+    return recipes | shared
 
 
 def _recipe(section: DeviceSettings, every: Mapping[str, DeviceSettings], shared: Mapping[str, object]) -> object:
@@ -143,16 +150,6 @@ def _register_map(section: DeviceSettings) -> bytes | None:
     return None
 
 
-def _other_sections(settings: Settings) -> dict[str, SensorSettings | InverterSettings]:
-    sections: dict[str, SensorSettings | InverterSettings] = {}
-    for name in ("meter", "pv"):
-        if section := getattr(settings, name):
-            sections[name] = section
-    for name in ("other_pv", "other_batteries"):
-        sections |= {f"{name}.{number}": section for number, section in enumerate(getattr(settings, name))}
-    return sections
-
-
 def require_opt_in(settings: Settings, traits: Traits) -> None:
     assert settings.inverter is not None
     if traits.needs_opt_in and not settings.inverter.accept_weak_failsafe:
@@ -163,9 +160,9 @@ def require_opt_in(settings: Settings, traits: Traits) -> None:
 
 
 def require_loads_opt_in(settings: Settings, switches: Mapping[str, SwitchedLoad]) -> None:
-    for load in settings.loads:
-        if load.switch and switches[load.name].traits.needs_opt_in and not load.switch.accept_weak_failsafe:
+    for name, switch in switches_of(settings).items():
+        if switches[name].traits.needs_opt_in and not switch.accept_weak_failsafe:
             raise InputError(
-                f'The switch of "{load.name}" has no timer, so it may stay off if the controller dies.\n'
+                f'The switch of "{name}" has no timer, so it may stay off if the controller dies.\n'
                 "To accept that, add accept_weak_failsafe = true to its switch. To only watch, use --dry-run."
             )

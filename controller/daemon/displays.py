@@ -21,7 +21,7 @@ from drivers.clock import Clock
 if TYPE_CHECKING:
     from controller.web.routes import OwnerPages
 
-_SAVE_WAIT_S = 8
+_SAVE_WAIT_S = 8  # after that, the command is told that its request is in force but not on the disk
 
 
 class Displays:
@@ -39,12 +39,13 @@ class Displays:
             log("no_control_socket", logging.WARNING, detail=f"`madeira status` and `override` will not work: {error}")
         self._page = StatusPage(self._settings, daemon, owner_pages=owner_pages)
         self._page.start()
-        stack.callback(lambda: self._page.stop())
+        stack.callback(lambda: self._page.stop())  # a reload may have replaced the page by then
 
     def follow_settings(self) -> None:
-        before, self._settings = self._settings, (settings := self._daemon.runtime.settings)
+        before, settings = self._settings, self._daemon.runtime.settings
         if settings is before:
             return
+        self._settings = settings
         self.home_assistant.configure(settings)
         old, new = before.web, settings.web
         if (old.enabled, old.host, old.port) == (new.enabled, new.host, new.port):
@@ -70,9 +71,12 @@ def installation_id(state_dir: Path) -> str:
     """Tells this controller from others on a broker. It is a file of its own, so it outlives a damaged database."""
     path = state_dir / "installation-id"
     try:
-        if (known := path.read_text(errors="replace").strip() if path.exists() else "").isascii() and known.isalnum():
+        known = path.read_text(errors="replace").strip() if path.exists() else ""
+        if known.isascii() and known.isalnum():
             return known
-        path.write_text(made := secrets.token_hex(4))
-    except OSError:
-        return f"{zlib.crc32(f'{socket.gethostname()}{state_dir}'.encode()):08x}"
+        made = secrets.token_hex(4)
+        path.write_text(made)
+    except OSError:  # an id that cannot be stored must still be the same at the next start
+        whereabouts = f"{socket.gethostname()}{state_dir}"
+        return f"{zlib.crc32(whereabouts.encode()):08x}"
     return made

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel, RootModel, ValidationError
 
 from controller.daemon.lock import is_running
+from controller.daemon.places import switches_of
 from controller.daemon.signpost import running_state_dir
 from controller.settings import Settings
 from controller.settings.home import BatterySettings
@@ -52,7 +53,7 @@ class _DryRun(BaseModel):
 
 
 class _SwitchedLoad(BaseModel):
-    """One of [[loads]], likewise."""
+    """One of [[loads]], without the keys that a hand-back has no use for."""
 
     name: str
     switch: SwitchSettings | None = None
@@ -77,7 +78,7 @@ def leave_for_hand_back(config: Path, is_dry_run: bool) -> None:
 def leave_settings_for_hand_back(settings: Settings, is_dry_run: bool) -> None:
     """The same after a reload, from the settings in force: the file may have changed again."""
     assert settings.inverter is not None
-    switches = {load.name: load.switch for load in settings.loads if load.switch}
+    switches = switches_of(settings)
     uses_broker = settings.inverter.topic or any(switch.topic for switch in switches.values())
     uses_entities = settings.inverter.entities or any(switch.entity for switch in switches.values())
     _leave_note(
@@ -107,7 +108,7 @@ def _leave_note(settings: HandBackSettings) -> None:
 
 
 def is_controller_running(settings: HandBackSettings) -> bool:
-    """In doubt, no: a running controller only repeats its command after a hand-back."""
+    """False where that cannot be told. A hand-back does no harm: a running controller repeats its command."""
     with suppress(InputError):
         return settings.state_dir is not None and is_running(settings.state_dir)
     return False
@@ -117,9 +118,9 @@ def hand_back(settings: HandBackSettings, clock: Clock) -> Traits | None:
     """One try, on a new connection. None if these settings allow no control, so that nothing was written."""
     with ExitStack() as stack:
         broker = Broker(settings.mqtt) if settings.mqtt and settings.inverter.topic else None
-        homeassistant = (
-            stack.enter_context(closing(HomeAssistant(settings.homeassistant))) if settings.homeassistant else None
-        )
+        homeassistant = None
+        if settings.homeassistant:
+            homeassistant = stack.enter_context(closing(HomeAssistant(settings.homeassistant)))
         inverter = open_inverter(settings.inverter, settings.rating, clock, broker, homeassistant=homeassistant)
         stack.callback(inverter.close)
         lacks_opt_in = inverter.traits.needs_opt_in and not settings.inverter.accept_weak_failsafe
@@ -141,6 +142,7 @@ def _runtime_folder() -> Path | None:
 
 
 def _from_site_file(config: Path) -> HandBackSettings:
+    """Each section is read by itself, so that a mistake elsewhere in the file does not prevent the hand-back."""
     inverter = load_section(config, "inverter", InverterSettings)
     if inverter is None:
         raise InputError(
@@ -181,7 +183,7 @@ def _rating(config: Path) -> BatteryRating:
 
 
 def _self_contained(settings: HandBackSettings, folder: Path) -> dict[str, Any]:
-    """With the password itself, and copies of the files that it names."""
+    """The note holds the secrets themselves, and copies of the files that the settings name."""
     note = settings.model_dump(mode="json", exclude_defaults=True)
     if register_map := settings.inverter.register_map:
         note["inverter"]["register_map"] = str(shutil.copyfile(register_map, folder / "register-map.toml"))

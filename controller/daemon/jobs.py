@@ -11,6 +11,7 @@ from apscheduler.triggers.cron import CronTrigger
 
 T = TypeVar("T")
 Runner = Callable[[str, Callable[[], None]], None]
+_SET_BACK_S = 60  # a clock that goes back by less makes nothing due again
 
 
 def in_thread(name: str, work: Callable[[], None]) -> None:
@@ -41,7 +42,7 @@ class Timetable:
 
     def is_due(self, now_s: float) -> bool:
         """Once for each time that has come. It is due at the start too, and after the clock is set back."""
-        if self._last_s - 60 <= now_s < self._next_s:
+        if self._last_s - _SET_BACK_S <= now_s < self._next_s:
             return False
         self._last_s, self._next_s = now_s, self.next_s(now_s)
         return True
@@ -53,7 +54,7 @@ class Job(Generic[T]):
 
     name: str
     timetable: Timetable
-    prepare: Callable[[], Callable[[], T] | None]  # the work, with its inputs as of this turn; None if they lack
+    prepare: Callable[[], Callable[[], T] | None]  # the work, with its inputs as of this turn, or None to wait
     finish: Callable[[T], None]
     fail: Callable[[Exception], None]
     patience_s: float = math.inf  # work that takes longer is left behind, and fails with TimeoutError

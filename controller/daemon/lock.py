@@ -10,6 +10,8 @@ from pathlib import Path
 from drivers.errors import InputError
 from drivers.language import tr
 
+_RETRY_S = 0.2  # `is_running` holds the lock for an instant, which must not pass for a second controller
+
 
 @contextmanager
 def only_daemon(state_dir: Path) -> Iterator[None]:
@@ -23,7 +25,7 @@ def only_daemon(state_dir: Path) -> Iterator[None]:
     folder = os.open(state_dir, os.O_RDONLY)
     try:
         if not _took(folder, fcntl.LOCK_EX):
-            time.sleep(0.2)  # `is_running` holds the lock for an instant
+            time.sleep(_RETRY_S)
             if not _took(folder, fcntl.LOCK_EX):
                 raise InputError(
                     tr(

@@ -13,9 +13,11 @@ from controller.settings import Settings, load_settings
 from drivers.errors import InputError
 
 _LOOK_EVERY_S = 0.5
-_STILL_LOOKS = 5  # a file that is still being written may be valid so far, and lack its [grid]
+# A file must be the same at this many looks in a row. One that is half written may be valid, and yet lack its [grid].
+_STILL_LOOKS = 5
 
-Stamp = tuple[int, ...] | None
+Stamp = tuple[int, ...] | None  # changes whenever the file does; None if there is no file
+_UNREAD: Stamp = ()  # no file has this stamp
 
 
 class Reloader:
@@ -25,7 +27,7 @@ class Reloader:
         self._path, self._daemon, self._load = path, daemon, load
         self._stopping = threading.Event()
         self._named: dict[Path, Stamp] | None = None  # the files behind the runtime in force
-        self._read: dict[Path, Stamp] = {path: ()}  # it may have changed since the daemon read it
+        self._read: dict[Path, Stamp] = {path: _UNREAD}  # it may have changed since the daemon read it
         self._seen, self._still_looks = self._read, 0
         self._offer: tuple[Runtime, Runtime | str] | None = None  # what it replaces, and the runtime or the refusal
 
@@ -40,7 +42,8 @@ class Reloader:
     def look(self) -> None:
         """Read the site file once it, and the files that it names, have changed and come to rest."""
         seen = _stamps(list(self._read))
-        self._seen, self._still_looks = seen, self._still_looks + 1 if seen == self._seen else 0
+        self._still_looks = self._still_looks + 1 if seen == self._seen else 0
+        self._seen = seen
         if seen != self._read and self._still_looks >= _STILL_LOOKS and self._offer is None:
             self.read()
 
@@ -70,7 +73,7 @@ class Reloader:
                 self._daemon.swap(offered)
             else:  # the daemon has gone back to earlier settings meanwhile
                 offered.devices.close(but=replaced.devices)
-                self._read = {self._path: ()}
+                self._read = {self._path: _UNREAD}
         finally:
             self._offer = None
 

@@ -1,4 +1,4 @@
-"""What a turn shows of itself."""
+"""Making the `Status` that the displays read, at the end of each turn."""
 
 import math
 
@@ -18,7 +18,7 @@ from controller.daemon.slow.outlook import changes_of_course
 from controller.daemon.slow.planning import Planning
 from controller.wording.battery import lines_to_change
 
-_LEAST_BACKUP_LOAD_KW = 0.05
+_LEAST_BACKUP_LOAD_KW = 0.05  # so that a house that draws nothing is not promised a backup without end
 
 
 class Reporter:
@@ -84,7 +84,8 @@ class Reporter:
 
     def _next_action(self, plan: Plan | None, now_s: float) -> NextAction | None:
         if plan is not self._plan:
-            self._plan, self._changes = plan, changes_of_course(plan) if plan else []
+            self._plan = plan
+            self._changes = changes_of_course(plan) if plan else []
         return next((change for change in self._changes if change.at_s > now_s), None)
 
 

@@ -23,12 +23,13 @@ class StandingRequests:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self.current = self._acted_on = Requests()
-        self._before_jump: Requests | None = None
+        self._before_jump: Requests | None = None  # to bring back if a jump forward is undone
         self._cut = Debounce()
 
     def change(self, change: Callable[[Requests, float], Requests], now_s: float) -> Requests:
         with self._lock:
-            self.current, self._before_jump = change(self.current.unexpired(now_s), now_s), None
+            self.current = change(self.current.unexpired(now_s), now_s)
+            self._before_jump = None
             return self.current
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -56,7 +57,8 @@ class StandingRequests:
         """The requests to act on, and whether they differ from the last time."""
         with self._lock:
             self.current = requests = self.current.unexpired(now_s)
-        are_new, self._acted_on = requests != self._acted_on, requests
+        are_new = requests != self._acted_on
+        self._acted_on = requests
         return requests, are_new
 
 
@@ -92,7 +94,7 @@ def requests_from_json(saved: dict[str, Any] | None) -> Requests:
 
 
 def requests_to_state(requests: Requests) -> dict[str, Any]:
-    """As entries of the store's state. The loads' have a name of their own, which an older release passes over."""
+    """As entries of the store's state. Runs of loads have an entry of their own, which an older release ignores."""
     return {"requests": requests_to_json(requests), "run_now": [asdict(run) for run in requests.run_now]}
 
 

@@ -37,9 +37,10 @@ class _Handover:
         self.job = job
         self.prepared: SimpleQueue[_Run | None] = SimpleQueue()
         self.ended: SimpleQueue[_Run] = SimpleQueue()
-        self.is_wanted, self.is_waiting = True, False
-        self.run: _Run | None = None
-        self.hung = 0
+        self.is_wanted = True  # a run was asked for outside the timetable
+        self.is_waiting = False  # the job has fired, and its thread waits for inputs
+        self.run: _Run | None = None  # the one in progress
+        self.hung = 0  # how many runs were left behind, and have still not ended
 
     def execute(self) -> _Run | None:
         self.is_waiting = True
@@ -69,7 +70,8 @@ class Scheduler(ABC):
             self._collect(handover)
             self._give_up_if_hung(handover)
             is_due = handover.is_wanted or handover.is_waiting
-            if is_due and handover.run is None and handover.hung < _MOST_HUNG and (work := handover.job.prepare()):
+            can_start = handover.run is None and handover.hung < _MOST_HUNG
+            if is_due and can_start and (work := handover.job.prepare()):
                 has_fired = handover.is_waiting
                 handover.is_wanted, handover.run = False, _Run(work, self._clock.monotonic_s())
                 handover.prepared.put(handover.run)
@@ -78,7 +80,7 @@ class Scheduler(ABC):
                 self._collect(handover)
 
     def close(self) -> None:
-        """Work in progress is left to end unheard."""
+        """Work in progress is left to end, and its result is dropped."""
         for handover in self._handovers.values():
             handover.prepared.put(None)
 
@@ -92,7 +94,7 @@ class Scheduler(ABC):
     def _collect(self, handover: _Handover) -> None:
         while not handover.ended.empty():
             run = handover.ended.get()
-            if run is not handover.run:
+            if run is not handover.run:  # one that was left behind has ended after all
                 self._set_hung(handover, handover.hung - 1)
                 continue
             handover.run = None

@@ -11,9 +11,9 @@ from drivers.clock import Clock
 
 _TIME_SERVICE = Path("/run/systemd/timesync")
 _TIMEX_BYTES, _TIME_ERROR = 512, 5  # see adjtimex(2)
-_JUMP_S = 30
-_BEHIND_S = 120
-_LONG_ABSENCE_S = 35 * DAY_S
+_JUMP_S = 30  # a smaller step of the clock is ignored
+_BEHIND_S = 120  # a clock that starts this far before the last stored time cannot be right
+_LONG_ABSENCE_S = 35 * DAY_S  # one that starts this far after it may be right, but is first given time to be set
 _WAIT_AFTER_ABSENCE_S = 15 * 60  # a time server would have answered by then
 
 
@@ -39,8 +39,10 @@ class Timekeeper:
 
     def __init__(self, clock: Clock, is_synchronised: Callable[[], bool | None], speed: float) -> None:
         self._clock, self._is_synchronised, self._speed = clock, is_synchronised, speed
+        # An offset is a time of day less the monotonic time: of the time that we give, and of the machine's clock.
         self._offset_s = self._clock_offset_s = clock.now_s() - clock.monotonic_s()
-        self._stored_offset_s = self._restored_s = 0.0
+        self._stored_offset_s = 0.0  # of the time that runs on from the last one that was stored
+        self._restored_s = 0.0
         self._had_time_server = False
         self.doubt: str | None = None
 
@@ -69,7 +71,8 @@ class Timekeeper:
         if self.doubt:  # whoever sets a clock while the controller runs, a time server or the owner, knows the time
             self.doubt = None if was_set else self._grounds_for_doubt()
         offset_s = self.now_s() - self.monotonic_s()
-        jump_s, self._offset_s, self._clock_offset_s = offset_s - self._offset_s, offset_s, clock_offset_s
+        jump_s = offset_s - self._offset_s
+        self._offset_s, self._clock_offset_s = offset_s, clock_offset_s
         return jump_s if abs(jump_s) >= _JUMP_S * self._speed else 0.0
 
     def _grounds_for_doubt(self) -> str | None:

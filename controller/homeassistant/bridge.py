@@ -13,8 +13,10 @@ from drivers.mqtt.broker import Broker
 
 log = logging.getLogger(__name__)
 
-_LOOK_EVERY_S = 0.4  # real seconds, so that neither a sped-up clock nor a flood of commands floods the broker
-_REST_S = 0.1
+# These are real seconds, so that neither a sped-up clock nor a flood of commands floods the broker.
+_REST_S = 0.1  # after every update
+_IDLE_S = 0.4  # after that, unless a command or a new connection wakes the thread
+_GOODBYE_S = 3  # the exit waits this long for "offline" to be sent
 
 
 class HomeAssistantBridge:
@@ -50,23 +52,23 @@ class HomeAssistantBridge:
         self._stopping.set()
         self._wake.set()
         if self._thread.is_alive():
-            self._thread.join(3)
+            self._thread.join(_GOODBYE_S)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
             try:
-                self._look(self._settings)
+                self._update(self._settings)
                 self._error = None
             except Exception as error:  # the thread must outlive it
                 if self._error is None:
                     log.error("Cannot publish to Home Assistant: %s", error, exc_info=not isinstance(error, InputError))
                 self._error = f"Cannot publish: {error}"
             self._stopping.wait(_REST_S)
-            self._wake.wait(_LOOK_EVERY_S)
+            self._wake.wait(_IDLE_S)
             self._wake.clear()
         self._close_device()
 
-    def _look(self, settings: Settings) -> None:
+    def _update(self, settings: Settings) -> None:
         status, mqtt = self._controls.status(), settings.mqtt
         topics = topics_for(status, settings, self._installation_id)
         if self._device and self._device.settings is not settings:
@@ -81,7 +83,8 @@ class HomeAssistantBridge:
                 # What was published before the inverter first answered must not stay as a real installation.
                 self._close_device(forget=self._device.is_provisional)
         if mqtt and topics and self._device is None:
-            self._connection, broker = mqtt.connection(), Broker(mqtt, will=(topics.availability, "offline"))
+            self._connection = mqtt.connection()
+            broker = Broker(mqtt, will=(topics.availability, "offline"))
             self._device = Device(settings, self._controls, self._clock, topics, broker, self._wake)
         if self._device:
             self._device.update(status)

@@ -59,7 +59,7 @@ class Commands:
         elif key in self._loads:
             self._run_now(self._loads[key], text)
         elif key in self.knobs:
-            self._turn(key, _number(text))
+            self._set_knob(key, _number(text))
         else:
             keys = ["mode", "backup_reserve", "outage_at", "cancel_outages", *self.knobs, *self._loads]
             raise InputError(f"The commands are {', '.join(keys)}.")
@@ -71,13 +71,13 @@ class Commands:
         return {**self.positions, "outage_at": start}
 
     def _run_now(self, load: str, text: str) -> None:
-        """For as long as an override lasts."""
+        """The load runs for the same time as an override would last."""
         if text.upper() not in ("ON", "OFF"):
             raise InputError('Send "ON" or "OFF".')
-        duration_s = 60 * self.positions["override_duration"] * (text.upper() == "ON")
+        duration_s = 60 * self.positions["override_duration"] if text.upper() == "ON" else 0
         self._controls.request(lambda old, now_s: old.with_run_now(load, duration_s, now_s, [load]))
 
-    def _turn(self, key: str, value: float) -> None:
+    def _set_knob(self, key: str, value: float) -> None:
         knob = self.knobs[key]
         if not knob.lowest <= value <= knob.highest:
             raise InputError(f"Give {knob.lowest:g} to {knob.highest:g} {knob.unit}.")
@@ -109,9 +109,10 @@ class Commands:
 
     def _with_outage_at(self, old: Requests, now_s: float, text: str) -> Requests:
         if not text:
-            return replace(old, outages=tuple(one for one in old.outages if one is not self._shown_outage(old)))
+            shown = self._shown_outage(old)
+            return replace(old, outages=tuple(outage for outage in old.outages if outage is not shown))
         start_s = parse_time(text, now_s, self._zone)
-        others = replace(old, outages=tuple(one for one in old.outages if one.start_s != self._own_outage_s))
+        others = replace(old, outages=tuple(outage for outage in old.outages if outage.start_s != self._own_outage_s))
         new = others.with_outage(start_s, self.positions["outage_level"], HOUR_S * self.positions["outage_hold"], now_s)
         self._own_outage_s = start_s
         return new

@@ -21,8 +21,8 @@ from drivers.mqtt.broker import Broker, Message
 
 log = logging.getLogger(__name__)
 
-STATE_EVERY_S = 10
-_LONGEST_STATE = 255
+_STATE_EVERY_S = 10  # a new reason, request, problem or plan is sent at once
+_LONGEST_STATE = 255  # Home Assistant refuses a longer text
 
 
 class Device:
@@ -37,7 +37,8 @@ class Device:
         broker: Broker,
         wake: threading.Event,
     ) -> None:
-        self.topics, self.broker, self.is_provisional = topics, broker, True
+        self.topics, self.broker = topics, broker
+        self.is_provisional = True  # until an inverter has answered, which may yet prove simulated
         self.settings, self._controls, self._clock, self._wake = settings, controls, clock, wake
         self._commands = Commands(settings, controls)
         self._positions_file = settings.site.state_dir / f"home-assistant-{topics.id}.json"
@@ -60,7 +61,7 @@ class Device:
         self._resend.set()
 
     def rename(self, topics: Topics) -> None:
-        """With the same id."""
+        """The new topics must have the same id."""
         self.topics = topics
         self._resend.set()
 
@@ -80,8 +81,9 @@ class Device:
     def close(self, forget: bool = False) -> None:
         topics = self.topics
         self.broker.publish(topics.availability, "offline", retain=True)  # a clean disconnect fires no will
-        for topic in (topics.discovery, topics.state, topics.plan, topics.availability) if forget else ():
-            self.broker.publish(topic, "", retain=True)
+        if forget:
+            for topic in (topics.discovery, topics.state, topics.plan, topics.availability):
+                self.broker.publish(topic, "", retain=True)
         self.broker.stop()
         if self._commands.positions != self._saved:
             save_positions(self._positions_file, self._commands.positions)
@@ -93,11 +95,11 @@ class Device:
                 self._send(topics.discovery, document)
 
         controls = {**self._commands.shown(status.requests), "refusal": self._refusal}
-        turn = self._clock.monotonic_s() // STATE_EVERY_S
+        interval = self._clock.monotonic_s() // _STATE_EVERY_S
         events = (status.reason, status.requests, status.backup_soc_percent, status.link_up, list(status.problems))
         loads = [load.reason for load in status.loads]
         planned_s = status.plan and float(status.plan.starts_s[0])
-        if self._is_news(topics.state, (turn, controls, events, loads, planned_s)):
+        if self._is_news(topics.state, (interval, controls, events, loads, planned_s)):
             self._send(topics.state, {**status_document(status, self.settings), "controls": controls})
         if self._is_news(topics.plan, (planned_s, id(status.plan))):
             self._send(topics.plan, plan_document(status, self.settings))

@@ -25,7 +25,8 @@ class Knob(NamedTuple):
 
 
 def knobs_for(battery: Battery) -> dict[str, Knob]:
-    most_kw = max(0.2, math.floor(10 * max(battery.ac_charge_kw, battery.discharge_kw)) / 10)
+    tenths_kw = math.floor(10 * max(battery.ac_charge_kw, battery.discharge_kw))
+    most_kw = max(2, tenths_kw) / 10  # a whole step, and above the lowest
     return {
         "override_power": Knob(0.1, most_kw, 0.1, "kW", most_kw),
         "override_duration": Knob(1, LONGEST_OVERRIDE_S // 60, 1, "min", 60),

@@ -47,8 +47,9 @@ def topics_for(status: Status, settings: Settings, installation_id: str) -> Topi
         return None
     simulated = bool(status.identity and status.identity.simulated)
     marks = [mark for mark, applies in (("simulated", simulated), ("dry-run", status.dry_run)) if applies]
+    prefix_words = re.findall("[a-z0-9]+", " ".join(["madeira", chosen_id or "", *marks]).lower())
     return Topics(
         id="-".join([chosen_id or installation_id, *marks]),
         name=f"{settings.site.name} ({', '.join(marks).replace('-', ' ')})" if marks else settings.site.name,
-        entity_prefix="_".join(re.findall("[a-z0-9]+", " ".join(["madeira", chosen_id or "", *marks]).lower())),
+        entity_prefix="_".join(prefix_words),
     )

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from controller.daemon.places import devices_of
 from controller.output_files import check_outputs, written_whole
 from controller.settings import Settings
-from controller.simulation.devices import devices_of
 from controller.simulation.simulation import Simulation
 from drivers.capture import Capture, as_json, load, record
 from drivers.clock import Clock
@@ -44,7 +44,7 @@ class CapturedSimulation(Simulation):
 
     def __init__(self, settings: Settings, clock: Clock, path: Path) -> None:
         self._path = path
-        _modbus_devices(settings)
+        _modbus_devices(settings)  # refuses a site file that has none
         super().__init__(settings, clock)
 
     def _twin(self, section: str, device: DeviceSettings) -> Twin:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from controller.settings import Settings
 from simulator.hardware import Hardware
 
-_THREE_PHASES = (0.4, 0.3, 0.3)
-_OTHER_BATTERY_KWH, _OTHER_BATTERY_KW = 5.0, 2.5
+_THREE_PHASES = (0.4, 0.3, 0.3)  # each one's share of the load; uneven, so that guarding each phase matters
+_OTHER_BATTERY_KWH, _OTHER_BATTERY_KW = 5.0, 2.5  # of each, since the site file does not give their size
 
 
 def hardware_of(settings: Settings) -> Hardware:

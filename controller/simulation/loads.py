@@ -1,6 +1,5 @@
 """The loads of a site file, simulated, with a twin for each switch."""
 
-import math
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from itertools import groupby
@@ -31,22 +30,26 @@ _RELAY_TWINS = {"shelly": ShellyTwin, "shelly-gen1": ShellyGen1Twin, "tasmota": 
 
 def generated_use(load: LoadSettings, seed: int, zone: ZoneInfo, as_drawn: bool = False) -> Home:
     """With `as_drawn`, hot water is used no faster than the heater puts it back, which is what its meter would show."""
-    draw = habits.own_timer(load.power_kw, load.hours_per_day or 0.0)
     if load.kind == "car":
         draw = habits.commuting(load.power_kw)
     elif load.store_kwh:
         draw = habits.hot_water(load.store_kwh, load.power_kw) if as_drawn else habits.hot_water(load.store_kwh)
+    else:
+        draw = habits.own_timer(load.power_kw, load.hours_per_day or 0.0)
     return habits.Habit(draw, seed + zlib.crc32(load.key.encode()), zone)
 
 
 def sampled_kw(use: Home, starts_s: Floats) -> Floats:
-    """At these rising instants."""
-    edges_s, powers_kw = [float(starts_s[0])] if len(starts_s) else [math.inf], []
-    while edges_s[-1] <= starts_s.max(initial=-math.inf):
+    """The power at each of these instants, which must be in order."""
+    if not len(starts_s):
+        return np.array([])
+    edges_s, powers_kw = [float(starts_s[0])], []  # the use is steady from each edge to the next
+    while edges_s[-1] <= starts_s[-1]:
         kw, _, until_s = use.at(edges_s[-1])
         edges_s.append(until_s)
         powers_kw.append(kw)
-    return np.array(powers_kw)[np.searchsorted(edges_s, starts_s, side="right") - 1]
+    stretches = np.searchsorted(edges_s, starts_s, side="right") - 1
+    return np.array(powers_kw)[stretches]
 
 
 def make_appliance(load: LoadSettings, use: Home) -> Appliance:

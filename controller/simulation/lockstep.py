@@ -8,13 +8,13 @@ from controller.core.planning import HISTORY_DAYS
 from controller.daemon.daemon import Daemon
 from controller.daemon.devices import Devices, open_devices
 from controller.daemon.jobs import at_once
+from controller.daemon.places import devices_of, switches_of, with_devices
 from controller.daemon.records.past import slots_of
 from controller.daemon.records.store import open_store
 from controller.daemon.reloading import Reloader
 from controller.daemon.slow.fitting import fit_here
 from controller.daemon.slow.planning import Engine
 from controller.settings import Settings, load_settings
-from controller.simulation.devices import devices_of, with_devices
 from controller.simulation.loads import with_switches
 from controller.simulation.simulation import Simulation
 from drivers.clock import ManualClock
@@ -60,7 +60,9 @@ class Lockstep:
         self.settings = self.daemon.runtime.settings
 
     def _leading_to_twins(self, settings: Settings) -> Settings:
-        played, served, moved = devices_of(self.simulation.settings), devices_of(self._served), {}
+        """Edited settings with the addresses of the twins, so that a reload reaches no real device."""
+        played, served = devices_of(self.simulation.settings), devices_of(self._served)
+        moved = {}
         for place, device in devices_of(settings).items():
             if device.spec.transport != "modbus":
                 continue
@@ -68,8 +70,8 @@ class Lockstep:
                 raise InputError(f"The simulation has no twin for [{place}]. Start it again with that device.")
             address = served[place].model_dump(include={"host", "port", "serial_port"})
             moved[place] = device if self._links else device.model_copy(update=address)
-        twins = {load.name: load.switch for load in self._served.loads if load.switch}
-        return with_devices(settings, moved).model_copy(update={"loads": with_switches(settings.loads, twins)})
+        loads = with_switches(settings.loads, switches_of(self._served))
+        return with_devices(settings, moved).model_copy(update={"loads": loads})
 
     def step(self, seconds: float) -> None:
         if self._is_running:

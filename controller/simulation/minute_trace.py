@@ -75,8 +75,9 @@ class MinuteTrace:
         seconds = sum(self._seconds_by_reason.values())
         means_kw = [_rounded(kw_seconds / seconds) for kw_seconds in self._kw_seconds]
         reason = max(self._seconds_by_reason, key=self._seconds_by_reason.__getitem__)
-        stamp, standard = datetime.fromtimestamp(self._minute_s, self._zone).isoformat(), len(_POWERS)
-        self._writer.writerow([stamp, *means_kw[:standard], _rounded(stored_kwh), reason, *means_kw[standard:]])
+        stamp = datetime.fromtimestamp(self._minute_s, self._zone).isoformat()
+        standard_kw, further_kw = means_kw[: len(_POWERS)], means_kw[len(_POWERS) :]
+        self._writer.writerow([stamp, *standard_kw, _rounded(stored_kwh), reason, *further_kw])
 
 
 def _appliance_kw(number: int, flows: Flows) -> float:

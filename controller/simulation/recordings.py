@@ -33,4 +33,6 @@ def looped_home(samples: Samples, now_s: float, zone: ZoneInfo) -> LoopedHome:
     if span_s < DAY_S:
         return LoopedHome(recording, now_s, span_s)
     now, first = (datetime.fromtimestamp(instant_s, zone).replace(tzinfo=None) for instant_s in (now_s, first_s))
-    return LoopedHome(recording, now_s - (now - first).total_seconds() % DAY_S, span_s // DAY_S * DAY_S)
+    into_first_day_s = (now - first).total_seconds() % DAY_S
+    whole_days_s = span_s // DAY_S * DAY_S
+    return LoopedHome(recording, now_s - into_first_day_s, whole_days_s)

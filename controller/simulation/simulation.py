@@ -7,9 +7,9 @@ from typing import Any, Self
 
 from controller.core.loads.load import Load
 from controller.core.series import DAY_S, Floats, Samples
+from controller.daemon.places import devices_of, with_devices
 from controller.settings import Settings
 from controller.settings.loads import LoadSettings
-from controller.simulation.devices import devices_of, with_devices
 from controller.simulation.hardware import hardware_of, nameplate_of
 from controller.simulation.loads import SwitchTwins, generated_use, make_appliance, sampled_kw, with_switches
 from controller.simulation.recordings import recorded_home
@@ -75,11 +75,11 @@ class Simulation:
         servers: dict[object, tuple[Bus, dict[str, object]]] = {}
         served = {}
         for section, (device, twin) in self._devices.items():
-            place = section if free_ports else device.serial_port or device.tcp_port
-            if place not in servers:
+            port = section if free_ports else device.serial_port or device.tcp_port  # devices on one share a server
+            if port not in servers:
                 bus = Bus(self.plant)
-                servers[place] = (bus, self._start(bus, device, free_ports))
-            bus, address = servers[place]
+                servers[port] = (bus, self._start(bus, device, free_ports))
+            bus, address = servers[port]
             served[section] = device.model_copy(update=address)
             self._check_is_alone(section, served)
             bus.twins.append(twin)

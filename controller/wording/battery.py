@@ -6,5 +6,9 @@ from controller.core.learning.model import Difference
 
 
 def lines_to_change(differences: Iterable[Difference]) -> str:
-    lines = (f"{key} = {float(f'{found:.2g}'):g} (it says {in_file:g})" for key, in_file, found in differences)
+    lines = (f"{key} = {_to_two_figures(found):g} (it says {in_file:g})" for key, in_file, found in differences)
     return f"Under [battery], set {', and '.join(lines)}."
+
+
+def _to_two_figures(value: float) -> float:
+    return float(f"{value:.2g}")

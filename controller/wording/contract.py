@@ -11,7 +11,7 @@ _LARGER = mark("A contract of {kva} would be cheaper, by about {saving} a month.
 _CANNOT_HOLD = mark("No reserve can hold this contract: on {over} of {days} days even a full battery was too little.")
 _TAKE = mark("Take a contract of {kva}.")
 _TAKE_ANY = mark("Take a larger contract.")
-_WORTH_NAMING = 0.05  # a month
+_WORTH_NAMING = 0.05  # money a month; a smaller cost is called "next to nothing"
 
 
 @in_both_languages

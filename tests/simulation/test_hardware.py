@@ -5,9 +5,9 @@ import math
 import pytest
 from pytest import approx
 
+from controller.daemon.places import devices_of
 from controller.settings import Settings
 from controller.simulation.demo import left_alone
-from controller.simulation.devices import devices_of
 from controller.simulation.hardware import hardware_of
 from controller.simulation.minute_trace import MinuteTrace
 from controller.simulation.sandbox import sandboxed

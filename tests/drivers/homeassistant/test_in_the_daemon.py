@@ -9,8 +9,8 @@ from controller.commissioning.checking import check
 from controller.commissioning.watching import Session
 from controller.core.reasons import Problem
 from controller.daemon.devices import open_devices
+from controller.daemon.places import devices_of
 from controller.settings import load_settings
-from controller.simulation.devices import devices_of
 from controller.simulation.sandbox import sandboxed
 from simulator.faults import Fault
 from simulator.homes import SteadyHome

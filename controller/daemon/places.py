@@ -1,18 +1,24 @@
-"""A site file's devices as one flat table, so that each can be led to its twin."""
+"""A site file's devices as one flat table, by each one's place in that file."""
 
 from controller.settings import Settings
-from drivers.settings import DeviceSettings, Role
+from drivers.settings import DeviceSettings
+from drivers.switches.settings import SwitchSettings
 
-SENSOR_ROLES: tuple[Role, ...] = ("meter", "pv")
+_SINGLE = ("inverter", "meter", "pv")
 _LISTS = ("other_pv", "other_batteries")
 
 
 def devices_of(settings: Settings) -> dict[str, DeviceSettings]:
-    """Every device, by its section. One of a list is named like "other_pv.0"."""
-    devices = {section: device for section in ("inverter", *SENSOR_ROLES) if (device := getattr(settings, section))}
+    """Every device, by its place: its section, such as "meter", or for one of a list such as "other_pv.0"."""
+    devices = {section: device for section in _SINGLE if (device := getattr(settings, section))}
     for section in _LISTS:
         devices |= {f"{section}.{index}": device for index, device in enumerate(getattr(settings, section))}
     return devices
+
+
+def switches_of(settings: Settings) -> dict[str, SwitchSettings]:
+    """By the load's name."""
+    return {load.name: load.switch for load in settings.loads if load.switch}
 
 
 def with_devices(settings: Settings, changed: dict[str, DeviceSettings]) -> Settings:
