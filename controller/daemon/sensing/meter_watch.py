@@ -45,9 +45,7 @@ class StillMeter:
         if not grid.still_s:
             self._battery_kw_when_it_moved, self._is_frozen = power.number, False
         is_at_rest = min(abs(grid.number), abs(grid.number + self.export_kw)) < _HELD_KW
-        is_pinned = window is not None and abs(power.number - window.low_kw) < _HELD_KW + _PINNED_SHARE * abs(
-            window.low_kw
-        )
+        is_pinned = window is not None and _keeps_to(window.low_kw, power.number)
         # Only a battery that follows the house, or sun that is held back, keeps the meter there.
         nothing_holds_it = is_at_rest and is_pinned and not _may_be_curtailing(seen, model, window)
         battery_moved = abs(power.number - self._battery_kw_when_it_moved) > _BATTERY_MOVED_KW
