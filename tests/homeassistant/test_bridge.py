@@ -26,7 +26,7 @@ def clock():
 
 @pytest.fixture
 def connect(mosquitto, clock, monkeypatch):
-    monkeypatch.setattr(bridge, "_LOOK_EVERY_S", 0.02)
+    monkeypatch.setattr(bridge, "_IDLE_S", 0.02)
     monkeypatch.setattr(bridge, "_REST_S", 0.01)
     with ExitStack() as running:
 
