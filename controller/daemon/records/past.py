@@ -12,7 +12,7 @@ from controller.core.loads.load import Load
 from controller.core.series import DAY_S, SLOT_S, Floats, History, LoadHistory, Samples
 from controller.core.status import LoadSlot, Slot
 
-_SLOTS_PER_DAY = DAY_S // SLOT_S
+SLOTS_PER_DAY = DAY_S // SLOT_S
 _FEWEST_DAYS = 30  # so that one cut in a new installation's first week does not look like a habit
 _COLUMNS = ("start_s", "load_kw", "pv_kw", "grid_kw", "battery_kw", "peak_kw", "excess_kwh", "pv_curtailed")
 
@@ -82,11 +82,11 @@ def slots_of(samples: Samples, import_kw: float, loads_kw: Mapping[Load, Floats]
 
 def outage_probability(cuts_s: Iterable[int], measured_slots: int, zone: ZoneInfo) -> Floats | None:
     """For each quarter hour of the local day, the share of days with a power cut in it."""
-    counts = np.zeros(_SLOTS_PER_DAY)
+    counts = np.zeros(SLOTS_PER_DAY)
     for start_s in cuts_s:
         local = datetime.fromtimestamp(start_s, zone)
         counts[local.hour * 4 + local.minute // 15] += 1
     if not counts.any():
         return None
-    days = max(_FEWEST_DAYS, measured_slots / _SLOTS_PER_DAY)
+    days = max(_FEWEST_DAYS, measured_slots / SLOTS_PER_DAY)
     return np.minimum(1.0, counts / days)

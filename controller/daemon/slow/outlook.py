@@ -5,11 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.core.plan import Plan
-from controller.core.series import DAY_S, SLOT_S
 from controller.core.status import NextAction, Slot
+from controller.daemon.records.past import SLOTS_PER_DAY
 
 _IDLE_KW = 0.03  # a smaller power in the plan is not announced as an action
-_SLOTS_PER_DAY = DAY_S // SLOT_S
 
 
 def changes_of_course(plan: Plan) -> list[NextAction]:
@@ -36,7 +35,7 @@ def forecast_error_kw(slots: Sequence[Slot]) -> float | None:
     """The mean absolute error of the net load over the last recorded day, where curtailment did not hide it."""
     errors = [
         abs(slot.grid_kw - slot.battery_kw - slot.forecast_kw)
-        for slot in slots[-_SLOTS_PER_DAY:]
+        for slot in slots[-SLOTS_PER_DAY:]
         if slot.grid_kw is not None and slot.battery_kw is not None and slot.forecast_kw is not None
         if not slot.pv_curtailed
     ]
@@ -45,5 +44,5 @@ def forecast_error_kw(slots: Sequence[Slot]) -> float | None:
 
 def usual_load_kw(slots: Sequence[Slot]) -> float | None:
     """The mean load of the last day that was recorded."""
-    loads = [slot.load_kw for slot in slots[-_SLOTS_PER_DAY:] if slot.load_kw is not None]
+    loads = [slot.load_kw for slot in slots[-SLOTS_PER_DAY:] if slot.load_kw is not None]
     return float(np.mean(loads)) if loads else None
