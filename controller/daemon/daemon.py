@@ -12,6 +12,7 @@ from controller.core.requests import Requests
 from controller.core.series import DAY_S, HOUR_S, SLOT_S
 from controller.core.status import Slot, Status
 from controller.daemon.devices import Devices
+from controller.daemon.engine import Engine
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
 from controller.daemon.fast.control import STEP_S, Control
 from controller.daemon.loads.control import LoadControl
@@ -24,7 +25,7 @@ from controller.daemon.reporting import Reporter
 from controller.daemon.requests import StandingRequests, requests_from_state, requests_to_state
 from controller.daemon.runtime import Runtime, build_runtime, rebuild_runtime
 from controller.daemon.slow.briefing import Briefing
-from controller.daemon.slow.planning import Engine, Planning
+from controller.daemon.slow.planning import Planning
 from controller.daemon.slow.review import Review
 from controller.daemon.timekeeper import Timekeeper
 from controller.daemon.wiring import Wiring

@@ -12,6 +12,7 @@ from controller.core.reasons import Problem
 from controller.daemon.daemon import Daemon
 from controller.daemon.devices import open_devices
 from controller.daemon.displays import Displays
+from controller.daemon.engine import Engine
 from controller.daemon.fast.control import STEP_S
 from controller.daemon.hand_back import leave_settings_for_hand_back
 from controller.daemon.lock import only_daemon
@@ -19,7 +20,6 @@ from controller.daemon.logs import log
 from controller.daemon.records.store import make_state_dir
 from controller.daemon.reloading import Reloader
 from controller.daemon.signpost import signposted
-from controller.daemon.slow.planning import Engine
 from controller.daemon.systemd import notify
 from controller.settings import Settings
 from drivers.clock import Clock

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from controller.core.learning.learner import Learner
 from controller.core.reasons import Problem
 from controller.daemon.devices import Devices
+from controller.daemon.engine import Engine
 from controller.daemon.fast.commander import Commander
 from controller.daemon.fast.control import Control
 from controller.daemon.fast.curtailing import Curtailing
@@ -16,7 +17,6 @@ from controller.daemon.problems import Problems
 from controller.daemon.runtime import Runtime
 from controller.daemon.sensing.polling import Polling
 from controller.daemon.sensing.senses import Senses
-from controller.daemon.slow.planning import Engine
 from drivers.base import Identity
 from drivers.clock import Clock
 

@@ -7,13 +7,13 @@ from typing import Self
 from controller.core.planning import HISTORY_DAYS
 from controller.daemon.daemon import Daemon
 from controller.daemon.devices import Devices, open_devices
+from controller.daemon.engine import Engine
 from controller.daemon.jobs import at_once
 from controller.daemon.places import devices_of, switches_of, with_devices
 from controller.daemon.records.past import slots_of
 from controller.daemon.records.store import open_store
 from controller.daemon.reloading import Reloader
 from controller.daemon.slow.fitting import fit_here
-from controller.daemon.slow.planning import Engine
 from controller.settings import Settings, load_settings
 from controller.simulation.loads import with_switches
 from controller.simulation.simulation import Simulation

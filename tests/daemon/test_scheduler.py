@@ -16,10 +16,10 @@ from apscheduler.schedulers.background import BackgroundScheduler
 
 from controller.core.planning import Planner
 from controller.core.reasons import Problem
+from controller.daemon.engine import Engine
 from controller.daemon.jobs import Job, Timetable
 from controller.daemon.scheduler import ServiceScheduler
 from controller.daemon.service import serve
-from controller.daemon.slow.planning import Engine
 from controller.settings import load_settings
 from controller.simulation.lockstep import AT_ONCE
 from controller.simulation.simulation import Simulation

@@ -15,6 +15,7 @@ from controller.core.reasons import Problem, Reason
 from controller.core.requests import Requests
 from controller.core.site import Limits
 from controller.core.status import LoadStatus
+from controller.daemon.engine import Engine
 from controller.daemon.fast.control import Orders
 from controller.daemon.lines import Line
 from controller.daemon.loads.house import HouseWatch
@@ -26,7 +27,6 @@ from controller.daemon.records.ledger import looks_curtailed
 from controller.daemon.records.load_ledger import LoadsDrawn
 from controller.daemon.runtime import Runtime
 from controller.daemon.sensing.senses import Sensed
-from controller.daemon.slow.planning import Engine
 from controller.settings.loads import released_excess_kw
 from drivers.clock import Clock
 

@@ -36,6 +36,7 @@ class Briefing:
     ) -> None:
         self._loads = loads
         self._accounting, self._planning, self._wiring, self._problems = accounting, planning, wiring, problems
+        self._floor_watch = FloorWatch(runtime.site.limits.import_kw)
         self.configure(runtime)
         self._situation: Situation | None = None  # of the plan in force
         self._first_plan_s: float | None = None
@@ -43,7 +44,7 @@ class Briefing:
         self._last_full_s: float | None = None
 
     def configure(self, runtime: Runtime) -> None:
-        self._floor_watch = FloorWatch(runtime.site.limits.import_kw)
+        self._floor_watch.import_kw = runtime.site.limits.import_kw
         self._settings, self._given_probability = runtime.settings, runtime.outage_probability
         self._scheduled_outages = runtime.settings.scheduled_outages()
 

@@ -27,7 +27,7 @@ class FloorWatch:
     """
 
     def __init__(self, import_kw: float) -> None:
-        self._import_kw = import_kw
+        self.import_kw = import_kw
         self._soc_percent = 100.0
         self._checked_s: float | None = None
         self._is_checking = self._expects_peak = self._is_in_peak = False
@@ -42,9 +42,9 @@ class FloorWatch:
             return
         soon_kw = peaks_kw[:, : round(_NOTICE_S / history.slot_s)]
         later_kw = peaks_kw[:, : round(_QUIET_FOR_S / history.slot_s)]
-        had_peak_soon = (soon_kw > self._import_kw).any(axis=1)  # by day
+        had_peak_soon = (soon_kw > self.import_kw).any(axis=1)  # by day
         self._expects_peak = had_peak_soon.mean() >= _HABIT_SHARE
-        is_quiet = not (later_kw > _QUIET_SHARE * self._import_kw).any()
+        is_quiet = not (later_kw > _QUIET_SHARE * self.import_kw).any()
         is_at_reserve = estimate.soc_percent < model.battery.percent_of(dispatch.reserve_kwh) + _NEAR_RESERVE_PERCENT
         has_rested = self._checked_s is None or abs(now_s - self._checked_s) > DAY_S - _LONGEST_CHECK_S
         is_low = estimate.soc_percent < model.sure_floor_percent + _LOW_WITHIN_PERCENT
@@ -55,9 +55,9 @@ class FloorWatch:
     def watch(self, model: BatteryModel, estimate: Estimate | None, has_deadline: bool, now_s: float) -> None:
         """With each turn."""
         self._soc_percent = estimate.soc_percent if estimate else self._soc_percent
-        self._is_in_peak = estimate is not None and estimate.peak_net_load_kw > self._import_kw
+        self._is_in_peak = estimate is not None and estimate.peak_net_load_kw > self.import_kw
         if self._is_checking:
-            is_calm = estimate is not None and estimate.peak_net_load_kw < _BUSY_SHARE * self._import_kw
+            is_calm = estimate is not None and estimate.peak_net_load_kw < _BUSY_SHARE * self.import_kw
             is_in_time = abs(now_s - (self._checked_s or 0.0)) < _LONGEST_CHECK_S
             is_open = model.floor_is_in_doubt or model.sure_floor_percent > model.floor_percent
             self._is_checking = is_open and is_calm and is_in_time and not has_deadline

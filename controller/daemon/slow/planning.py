@@ -4,23 +4,20 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from controller.core.plan import Dispatch, Plan, Situation
-from controller.core.planning import Planner, usual_peak_kw
+from controller.core.planning import usual_peak_kw
 from controller.core.reasons import Problem
 from controller.core.series import HOUR_S, History
-from controller.core.site import Site
-from controller.daemon.jobs import Job, Runner, Timetable, in_thread
+from controller.daemon.engine import Engine
+from controller.daemon.jobs import Job, Timetable
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.runtime import Runtime
-from controller.daemon.scheduler import LockstepScheduler, Scheduler, ServiceScheduler
-from controller.daemon.slow.fitting import Arma, fit_apart
+from controller.daemon.slow.fitting import Arma
 from controller.daemon.slow.review import Review, ReviewResult
-from controller.daemon.timekeeper import time_server_has_answered
 from drivers.clock import Clock
 
 _NEAR_ENOUGH_PERCENT = 0.5  # of a backup level; the state of charge is known no better
@@ -28,23 +25,6 @@ _GRACE_S = 60  # the last dispatch stands this long past its slot, while the nex
 _RETRY_S = 60  # after a plan has failed
 _HUNG_S = 120  # of real time, after which a solver is left behind
 _LEAST_SLOTS_TO_FIT = 96  # a day
-
-
-@dataclass(frozen=True)
-class Engine:
-    """How background work is done. A simulation in lockstep does it at once; a test can make it fail."""
-
-    runner: Runner = in_thread
-    in_lockstep: bool = False  # the clock moves only between turns
-    fit: Callable[[History, ZoneInfo], Arma] = fit_apart
-    planner: Callable[[Site], Planner] = Planner
-    speed: float = 1.0  # of the clock, so that a solver gets its real seconds
-    is_synchronised: Callable[[], bool | None] = time_server_has_answered
-
-    def scheduler(self, jobs: list[Job[Any]], clock: Clock) -> Scheduler:
-        if self.in_lockstep:
-            return LockstepScheduler(jobs, clock, self.runner)
-        return ServiceScheduler(jobs, clock, self.speed)
 
 
 class Planning:
