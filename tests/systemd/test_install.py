@@ -32,7 +32,7 @@ case $1 in
     import) find "$2" -readable -exec cat {{}} + > "$MADEIRA_SITE__STATE_DIR/imported" ;;
     export) cat "$2" ;;
     init) echo "[site]" > "$MADEIRA_CONFIG" ;;
-    check | hand-back | run) [ -z "$BROKER_PASSWORD_FD" ] || cat <&"$BROKER_PASSWORD_FD" ;;
+    check | hand-back | run | setup) [ -z "$BROKER_PASSWORD_FD" ] || cat <&"$BROKER_PASSWORD_FD" ;;
     advise) cat "$MADEIRA_CONFIG" "$2" > "$3" ;;
 esac
 """
@@ -169,7 +169,8 @@ def test_import_can_read_from_a_private_home_and_export_cannot(machine):
 def test_commands_that_log_in_get_the_brokers_password_even_with_no_state_folder(machine):
     (machine.root / "etc/credstore/madeira-mqtt-password").write_text("secret")
     machine.state.rmdir()
-    assert [machine.madeira(command).stdout for command in ("check", "hand-back", "run")] == ["secret"] * 3
+    for command in ("check", "hand-back", "run", "setup"):
+        assert machine.madeira(command).stdout == "secret"
 
 
 def test_a_report_made_with_sudo_belongs_to_the_person(machine):
