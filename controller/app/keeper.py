@@ -15,6 +15,7 @@ from pathlib import Path
 HUNG_AFTER_S = 60.0
 STOP_WITHIN_S, HAND_BACK_WITHIN_S = 30.0, 50.0  # together, less than `timeout` in app/config.yaml
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 60.0
+_STEADY_RUN_S = 600.0  # after a run of this length, the pauses start again from the first
 _LOOK_EVERY_S = 0.2
 
 
@@ -35,7 +36,8 @@ def keep(command: list[str], site_file: Path, environment: dict[str, str]) -> No
             if site_file.exists() or any(runtime.iterdir()):
                 _hand_back(site_file, environment)
             if not stopping.is_set():
-                pause_s = _FIRST_PAUSE_S if time.monotonic() - started_s > 10 * _LONGEST_PAUSE_S else pause_s
+                if time.monotonic() - started_s > _STEADY_RUN_S:
+                    pause_s = _FIRST_PAUSE_S
                 _say(f"The controller ended with status {status}. It starts again in {pause_s:g} s.")
                 stopping.wait(pause_s)
                 pause_s = min(_LONGEST_PAUSE_S, 2 * pause_s)
@@ -53,8 +55,8 @@ def run_once(
     hung_s = stop_by_s = math.inf
     while child.poll() is None and time.monotonic() < min(hung_s, stop_by_s):
         with suppress(TimeoutError):
-            has_ended = notices.recv(4096).startswith(b"STOPPING=1") and not stopping.is_set()
-            hung_s = math.inf if has_ended else time.monotonic() + hung_after_s
+            is_back_at_set_up = notices.recv(4096).startswith(b"STOPPING=1") and not stopping.is_set()
+            hung_s = math.inf if is_back_at_set_up else time.monotonic() + hung_after_s
         if stopping.is_set() and stop_by_s == math.inf:
             child.terminate()
             stop_by_s = time.monotonic() + STOP_WITHIN_S

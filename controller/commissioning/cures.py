@@ -1,7 +1,17 @@
 """The setting to change, which depends on the device that a value comes from."""
 
+from typing import NamedTuple
+
 from controller.settings import Settings
 from drivers.language import tr
+
+
+class _Source(NamedTuple):
+    """A section of the site file that has an `invert` of its own for one value."""
+
+    section: str
+    is_inverted: bool
+    unit: str | None  # only where that key counts
 
 
 def enable_control(settings: Settings) -> str:
@@ -19,11 +29,9 @@ def enable_control(settings: Settings) -> str:
 
 def reverse(settings: Settings, quantity: str) -> str:
     """`quantity` is "grid", "pv" or "battery"."""
-    if (found := _source(settings, quantity)) is not None:
-        section, is_inverted, _ = found
-        return tr(
-            "Set invert = {is_inverted} under [{section}].", is_inverted=str(not is_inverted).lower(), section=section
-        )
+    if source := _source(settings, quantity):
+        wanted = str(not source.is_inverted).lower()
+        return tr("Set invert = {is_inverted} under [{section}].", is_inverted=wanted, section=source.section)
     if settings.inverter and settings.inverter.entities:
         return tr(
             "Put a minus before each entity of inverter.entities.{quantity} that has none, and remove the others.",
@@ -39,17 +47,18 @@ def reverse(settings: Settings, quantity: str) -> str:
 
 
 def rescale(settings: Settings, quantity: str, is_too_large: bool) -> str:
-    found = _source(settings, quantity)
+    source = _source(settings, quantity)
+    section = source.section if source else "inverter"
     wanted = "W" if is_too_large else "kW"
-    if found and found[2] not in (None, wanted):
-        return tr('Set unit = "{wanted}" under [{section}].', wanted=wanted, section=found[0])
-    device = getattr(settings, found[0], None) if found else settings.inverter
+    if source and source.unit not in (None, wanted):
+        return tr('Set unit = "{wanted}" under [{section}].', wanted=wanted, section=section)
+    device = getattr(settings, section, None)
     if device and device.kind == "homeassistant":
         return tr("Check in Home Assistant that the entity is the right one, and that its values are in its unit.")
     return tr(
         "Check that kind under [{section}] is this model, that the value is a power and not an "
         "energy counter, and the ratio of the meter's current transformers.",
-        section=found[0] if found else "inverter",
+        section=section,
     )
 
 
@@ -66,12 +75,11 @@ def show_export(settings: Settings) -> str:
     return tr("Set the meter to measure both directions. In a register map of your own, subtract export from import.")
 
 
-def _source(settings: Settings, quantity: str) -> tuple[str, bool, str | None] | None:
-    """The section with this value's own `invert`, that key's value, and its `unit` where that counts."""
+def _source(settings: Settings, quantity: str) -> _Source | None:
     section = {"grid": "meter", "pv": "pv"}.get(quantity)
     if section and (sensor := getattr(settings, section)):
-        return section, sensor.invert, sensor.unit if sensor.kind == "mqtt" else None
+        return _Source(section, sensor.invert, sensor.unit if sensor.kind == "mqtt" else None)
     for name, topic in settings.inverter.readings.items() if settings.inverter else ():
         if name == quantity:
-            return f"inverter.readings.{name}", topic.invert, topic.unit
+            return _Source(f"inverter.readings.{name}", topic.invert, topic.unit)
     return None

@@ -144,10 +144,11 @@ def _signs(settings: Settings, seen: Watch) -> Finding:
         if reading.grid_kw is not None and reading.battery_kw is not None
     ]
     load_kw, slack_kw = median(loads_kw), NOISE_KW + 0.05 * (pv_kw + abs(battery_kw))
+    balances_if_reversed = load_kw - 2 * grid_kw > -slack_kw  # with the meter's sign turned round
     if load_kw < -slack_kw:
         lacks_a_battery = settings.other_batteries and other_batteries_kw(seen.others[-1]) is None
         # A reversed meter is far commoner than a reversed battery, so it is named if turning it explains the readings.
-        suspect = "grid" if load_kw - 2 * grid_kw > -slack_kw else "battery"
+        suspect = "grid" if balances_if_reversed else "battery"
         return Finding(
             "signs",
             Level.FAULT if seen.values("pv_kw") and not lacks_a_battery else Level.WARNING,
@@ -177,7 +178,7 @@ def _signs(settings: Settings, seen: Watch) -> Finding:
                 cure=reverse(settings, "grid"),
             ),
         )
-    if load_kw - 2 * grid_kw < -slack_kw:
+    if not balances_if_reversed:
         return Finding(
             "signs", Level.OK, tr("Grid, solar and battery power balance, and would not with the meter reversed.")
         )

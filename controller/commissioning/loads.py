@@ -10,8 +10,8 @@ from drivers.language import tr
 from drivers.switches.base import LoadReading, SwitchedLoad
 
 _PUSHED_TRIES = 5  # a second apart, for a switch that reports on the broker
-_OTHER_POWER = 0.25  # of power_kw
-_RUNNING_SHARE = 0.05
+_POWER_SLACK = 0.25  # by this share, a load may draw more or less than its power_kw
+_RUNNING_SHARE = 0.05  # of power_kw. A load that draws less is taken to be idle
 
 
 def check_loads(session: Session) -> Iterator[Finding]:
@@ -54,9 +54,7 @@ def _from_reading(load: LoadSettings, reading: LoadReading) -> Iterator[Finding]
         yield Finding("loads", Level.WARNING, message, tr("A relay with a meter saves more."))
     elif kw is None or not reading.is_on:
         yield Finding("loads", Level.OK, tr('The switch of "{name}" answers.', name=name))
-    elif kw > (1 + _OTHER_POWER) * load.power_kw or (
-        not load.build().is_variable and _RUNNING_SHARE < kw / load.power_kw < 1 - _OTHER_POWER
-    ):
+    elif _contradicts_rating(load, kw):
         message = tr(
             '"{name}" draws {kw:.2f} kW, but its power_kw is {rated:g}.', name=name, kw=kw, rated=load.power_kw
         )
@@ -74,6 +72,12 @@ def _from_reading(load: LoadSettings, reading: LoadReading) -> Iterator[Finding]
         yield Finding("loads", Level.WARNING, tr(reading.warning))
 
 
+def _contradicts_rating(load: LoadSettings, kw: float) -> bool:
+    share = kw / load.power_kw
+    runs_too_low = _RUNNING_SHARE < share < 1 - _POWER_SLACK and not load.build().is_variable
+    return runs_too_low or share > 1 + _POWER_SLACK
+
+
 def _fail_safe(load: LoadSettings, switch: SwitchedLoad) -> Finding:
     assert load.switch is not None
     name, timeout_s = load.name, switch.traits.timeout_s
@@ -81,8 +85,10 @@ def _fail_safe(load: LoadSettings, switch: SwitchedLoad) -> Finding:
         message = tr(
             'If the controller dies, "{name}" can run again within {seconds:g} s.', name=name, seconds=timeout_s
         )
-        cure = tr("That needs the timeout in evcc's configuration; see docs/loads.md.") * switch.traits.is_variable
-        return Finding("loads_fail_safe", Level.NOTE if cure else Level.OK, message, cure)
+        if switch.traits.is_variable:
+            cure = tr("That needs the timeout in evcc's configuration; see docs/loads.md.")
+            return Finding("loads_fail_safe", Level.NOTE, message, cure)
+        return Finding("loads_fail_safe", Level.OK, message)
     message = tr('The switch of "{name}" has no timer, so it may stay off if the controller dies.', name=name)
     if load.switch.accept_weak_failsafe:
         return Finding("loads_fail_safe", Level.WARNING, message)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-Answers = dict[str, dict[str, Any]]
+Sections = dict[str, dict[str, Any]]
 """Values by section and key."""
 
 _REMARKS = {
@@ -29,16 +29,16 @@ _IF_ABSENT = {
 }
 
 
-def site_text(answers: Answers, loads: Sequence[Mapping[str, Any]] = ()) -> str:
+def site_text(sections: Sections, loads: Sequence[Mapping[str, Any]] = ()) -> str:
     lines = ["# Your home, for the Madeira controller. It takes up a change by itself; `madeira check` tests one.", ""]
-    for section, values in (*answers.items(), *(("loads", load) for load in loads)):
+    for section, values in (*sections.items(), *(("loads", load) for load in loads)):
         if given := {key: value for key, value in values.items() if value is not None}:
             lines.append("[[loads]]" if section == "loads" else f"[{section}]")
             for key, value in given.items():
                 remark = _REMARKS.get(f"{section}.{key}")
                 lines.append(f"{key} = {_toml(value)}" + (f"  # {remark}" if remark else ""))
             lines.append("")
-    lines += [hint for section, hint in _IF_ABSENT.items() if not any(answers.get(section, {}).values())]
+    lines += [hint for section, hint in _IF_ABSENT.items() if not any(sections.get(section, {}).values())]
     return "\n".join([*lines, "# docs/settings.md lists every setting.", ""])
 
 

@@ -12,16 +12,25 @@ from drivers.combined import other_batteries_kw
 from drivers.errors import DeviceError
 from drivers.language import mark, tr
 
-_POWERS_KW = (1.0, 0.6, 0.3, 0.15)
+_POWERS_KW = (1.0, 0.6, 0.3, 0.15)  # the first that there is room for is tried
 _ANSWER_WITHIN_S = 60.0
-_SETTLE_S = 10.0
+_SETTLE_S = 10.0  # a power must hold this long to count, and longer with a slow meter
 _LONGEST_TIMER_S = 330.0  # nobody guards the contract while the timer is awaited
-_SOC_MARGIN_PERCENT = 2.0
+_SOC_MARGIN_PERCENT = 2.0  # the trial stays this far inside the battery's range
+_DISCHARGE_SHARE = 0.9  # the most of the home's net load that a discharge may cover
+_LEAST_STEP_KW = 0.1  # the meter is not judged on a smaller change
+_METER_SLACK = 0.4  # by this share of the change, the meter's step may be off
 _HAND_BACK_TRIES = 3
 
 
 class _Stopped(Exception):
     """Going on would not be safe."""
+
+
+@dataclass(frozen=True, slots=True)
+class _NoRoom:
+    why: str
+    cure: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,14 +81,10 @@ class Trial:
             self._inverter.hand_back()
             self._session.wait(self._settle_s + self._inverter.traits.hand_back_s)
             before = self._look()
-            target_kw, why_not = self._choose(sign, before)
-            if target_kw is None:
-                yield Finding(
-                    name,
-                    Level.WARNING,
-                    tr("No {name} was tried: {why_not}.", name=tr(name), why_not=why_not[0]),
-                    why_not[1],
-                )
+            target_kw = self._choose(sign, before)
+            if isinstance(target_kw, _NoRoom):
+                message = tr("No {name} was tried: {why_not}.", name=tr(name), why_not=target_kw.why)
+                yield Finding(name, Level.WARNING, message, target_kw.cure)
                 continue
             self._session.say(tr("Trying a {name} of {target_kw:g} kW...", name=tr(name), target_kw=abs(target_kw)))
             during = self._hold(target_kw, before.grid_kw - before.battery_kw)
@@ -87,7 +92,7 @@ class Trial:
             yield self._meter_response(before, during)
             yield self._timer(name, target_kw, before)
 
-    def _choose(self, sign: int, before: _Powers) -> tuple[float | None, tuple[str, str]]:
+    def _choose(self, sign: int, before: _Powers) -> float | _NoRoom:
         """The largest power that is safe, and that the inverter would not have chosen by itself."""
         battery = self._battery
         stored_kwh = battery.kwh_at(before.soc_percent)
@@ -96,24 +101,24 @@ class Trial:
             house_kw = max(abs(before.grid_kw), before.guarded_kw) - before.battery_kw
             room_kw = min(battery.ac_charge_kw, (self._grid.import_limit_kw - house_kw) / 2)
             room_kwh = battery.max_kwh - stored_kwh
-            no_room = (tr("the home is too near its contract"), tr("Switch off some appliances and try again."))
+            no_room = _NoRoom(tr("the home is too near its contract"), tr("Switch off some appliances and try again."))
         else:
-            room_kw = min(
-                battery.ac_discharge_kw, 0.9 * (before.grid_kw - before.battery_kw) + self._grid.export_limit_kw
-            )
+            net_load_kw = before.grid_kw - before.battery_kw
+            room_kw = min(battery.ac_discharge_kw, _DISCHARGE_SHARE * net_load_kw + self._grid.export_limit_kw)
             room_kwh = stored_kwh - battery.min_kwh
-            no_room = (tr("the home uses too little to take it"), tr("Try again after dark, or with a heater on."))
+            no_room = _NoRoom(
+                tr("the home uses too little to take it"), tr("Try again after dark, or with a heater on.")
+            )
         hours = (_ANSWER_WITHIN_S + self._settle_s + min(self._inverter.traits.timeout_s, _LONGEST_TIMER_S)) / 3600
         room_kwh -= battery.kwh_at(_SOC_MARGIN_PERCENT)
         if room_kwh < min(_POWERS_KW) * hours:
-            return None, (
-                tr("the battery is too full") if sign > 0 else tr("the battery is too empty"),
-                tr("Try again at another time of day."),
-            )
+            why = tr("the battery is too full") if sign > 0 else tr("the battery is too empty")
+            return _NoRoom(why, tr("Try again at another time of day."))
         for kw in _POWERS_KW:
-            if kw <= min(room_kw, room_kwh / hours) and abs(sign * kw - before.battery_kw) > 2 * _tolerance_kw(kw):
-                return sign * kw, no_room
-        return None, no_room
+            would_show = abs(sign * kw - before.battery_kw) > 2 * _tolerance_kw(kw)
+            if would_show and kw <= min(room_kw, room_kwh / hours):
+                return sign * kw
+        return no_room
 
     def _hold(self, target_kw: float, net_load_kw: float) -> _Powers:
         clock, recent = self._session.clock, []
@@ -156,7 +161,7 @@ class Trial:
         expected_kw = (during.battery_kw - before.battery_kw) - (during.pv_kw - before.pv_kw)
         expected_kw += during.other_batteries_kw - before.other_batteries_kw
         moved_kw = during.grid_kw - before.grid_kw
-        if abs(expected_kw) < 0.1:
+        if abs(expected_kw) < _LEAST_STEP_KW:
             helpers = tr("The panels or the other batteries") if settings.other_batteries else tr("The panels")
             return Finding(
                 "meter_response",
@@ -169,7 +174,7 @@ class Trial:
             moved_kw=moved_kw,
         )
         share = moved_kw / expected_kw
-        if 0.6 <= share <= 1.4:
+        if abs(share - 1) <= _METER_SLACK:
             return Finding("meter_response", Level.OK, message)
         if _stopped_at_zero(before, during, expected_kw):
             return Finding(
@@ -178,7 +183,7 @@ class Trial:
                 tr("{message} It does not go below 0.", message=message),
                 show_export(settings),
             )
-        if -1.4 <= share <= -0.6:
+        if abs(share + 1) <= _METER_SLACK:
             return Finding(
                 "meter_response",
                 Level.FAULT,
@@ -233,7 +238,8 @@ class Trial:
             return Finding(
                 "timer", Level.FAULT, tr("{said}: its timer did not end the {name}.", said=said, name=tr(name)), cure
             )
-        if covers_the_home or _is_near(after.battery_kw, before.battery_kw) or after.battery_kw * after.grid_kw < -0.05:
+        opposes_the_grid = after.battery_kw * after.grid_kw < -0.05  # it discharges on import, or charges on export
+        if covers_the_home or opposes_the_grid or _is_near(after.battery_kw, before.battery_kw):
             return Finding("timer", Level.OK, tr("{said}: its timer ended the {name}.", said=said, name=tr(name)))
         cure = tr("Try again. If it repeats, the battery will rest after a crash until the controller starts again.")
         return Finding(
