@@ -4,10 +4,13 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from controller.core.requests import Mode
+from controller.daemon.devices import require_loads_opt_in
 from controller.daemon.requests import granted
 from controller.portal.entity_questions import actions_of, command_questions, mix_up_in
 from controller.portal.forms import Form, Typed
+from controller.portal.tasks import DEVICE_TASKS
 from controller.portal.trying import PageTrial
+from controller.settings import Settings
 from controller.settings.interview import WEAK_FAILSAFE, Answers
 from drivers.errors import InputError
 from drivers.homeassistant.inverter import CAVEAT as ENTITY_CAVEAT
@@ -43,9 +46,9 @@ def _is_well_formed(wish: dict[str, Any]) -> bool:
     def is_number(value: object) -> bool:
         return isinstance(value, int | float) and not isinstance(value, bool) and -math.inf < value < 1e9
 
-    numbers = [
-        value for key, value in wish.items() if key in ("for_s", "soc_percent") or (key == "kw" and value is not None)
-    ]
+    numbers = [wish[key] for key in ("for_s", "soc_percent") if key in wish]
+    if wish.get("kw") is not None:
+        numbers.append(wish["kw"])
     texts = [wish.get(key, "") for key in ("at", "load")]
     are_texts = all(isinstance(text, str) for text in texts)
     return are_texts and all(map(is_number, numbers)) and wish.get("mode", Mode.AUTO) in list(Mode)
@@ -91,15 +94,14 @@ def terms(portal: "Portal", typed: Typed) -> dict[str, Any]:
 def try_commands(portal: "Portal", typed: Typed) -> dict[str, Any]:
     """It saves what taking control would, and stays in the dry run."""
     daemon = running(portal)
-    with portal.trial_lock:
-        _refuse_during_trial(portal)
-        changes = {"inverter": _needed_to_command(portal, typed)}
+    with portal.without_trial():
+        needed = _needed_to_command(portal, typed)
         if not daemon.runtime.is_dry_run:
             raise InputError(tr("The controller would fight the trial. Go back to a dry run first."))
-        inverter = portal.editor.preview(changes).inverter
-        if inverter != daemon.runtime.settings.inverter:
-            portal.editor.save(changes)
-        portal.trial = PageTrial(daemon, inverter, portal.pause)
+        # The file may not ask for a dry run yet: an inverter with no actions is only read, whatever it says.
+        saved = _save(portal, dry_run=True, inverter=needed)
+        portal.tasks.stop(*DEVICE_TASKS)
+        portal.trial = PageTrial(daemon, saved.inverter, portal.pause)
     return trial_state(portal)
 
 
@@ -117,29 +119,36 @@ def stop_trying(portal: "Portal") -> dict[str, Any]:
     return {}
 
 
-def _refuse_during_trial(portal: "Portal") -> None:
-    if trial_state(portal)["is_running"]:
-        raise InputError(tr("The commands are being tried. Wait for the result, or stop the trial."))
-
-
 def take(portal: "Portal", typed: Typed) -> dict[str, Any]:
-    _refuse_during_trial(portal)
-    return _switch(portal, {"site": {"dry_run": False}, "inverter": _needed_to_command(portal, typed)})
+    runtime = running(portal).runtime
+    with portal.without_trial():
+        needed = _needed_to_command(portal, typed)
+        require_loads_opt_in(runtime.settings, runtime.devices.switches)  # or the file would stop the next start
+        _save(portal, dry_run=False, inverter=needed)
+    return {}
 
 
 def _needed_to_command(portal: "Portal", typed: Typed) -> dict[str, Any]:
     """The keys to set under [inverter]. Raises InputError until the owner has answered, and accepted any risk."""
-    needed = terms(portal, typed)
+    # The terms are those of the inverter in force, and the answers go into the file.
+    if _which_inverter(portal.editor.preview({})) != _which_inverter(running(portal).runtime.settings):
+        raise InputError(tr("The site file has changed since this page was opened. Load the page again."))
+    asked = terms(portal, typed)
     inverter: dict[str, Any] = {}
-    if needed["obstacle"]:
-        raise InputError(needed["obstacle"])
+    if asked["obstacle"]:
+        raise InputError(asked["obstacle"])
     if commands := _commands(portal, typed):
         inverter |= _actions(commands.whole())
-    if needed["risk"]:
+    if asked["risk"]:
         if not Form.filled([WEAK_FAILSAFE], typed).whole()[WEAK_FAILSAFE.key]:
             raise InputError(tr("This inverter is commanded only if you accept that risk."))
         inverter[WEAK_FAILSAFE.key] = True
     return inverter
+
+
+def _which_inverter(settings: Settings) -> dict[str, Any] | None:
+    """[inverter], without the keys that this page sets."""
+    return settings.inverter.model_dump(exclude={"actions", WEAK_FAILSAFE.key}) if settings.inverter else None
 
 
 def _commands(portal: "Portal", typed: Typed) -> Form | None:
@@ -161,11 +170,16 @@ def _actions(answers: Answers) -> dict[str, Any]:
 
 def leave(portal: "Portal") -> dict[str, Any]:
     running(portal)
-    return _switch(portal, {"site": {"dry_run": True}})
-
-
-def _switch(portal: "Portal", changes: dict[str, dict[str, Any]]) -> dict[str, Any]:
-    if portal.editor.preview(changes).site.dry_run != changes["site"]["dry_run"]:
-        raise InputError(tr("MADEIRA_SITE__DRY_RUN in the environment overrules this page. Remove it."))
-    portal.editor.save(changes)
+    _save(portal, dry_run=True, inverter={})
     return {}
+
+
+def _save(portal: "Portal", dry_run: bool, inverter: dict[str, Any]) -> Settings:
+    """Return what the site file then says. A file that says so already is not written, and so may be read-only."""
+    changes = {"site": {"dry_run": dry_run}, "inverter": inverter}
+    settings = portal.editor.preview(changes)
+    if settings.site.dry_run != dry_run:
+        raise InputError(tr("MADEIRA_SITE__DRY_RUN in the environment overrules this page. Remove it."))
+    if settings != portal.editor.preview({}):
+        portal.editor.save(changes)
+    return settings

@@ -59,10 +59,13 @@ class SetUp:
             connection = self._asking.connection(answers)
             return self._tasks.start("look", "discovery:discover", connection=connection, now_s=time.time())
         inverter = {key: value for key, value in sections_of(answers)["inverter"].items() if value is not None}
-        return self._tasks.start("look", "inverter:probe", inverter=InverterSettings(**inverter))
+        with self._portal.without_trial():
+            return self._tasks.start("look", "inverter:probe", inverter=InverterSettings(**inverter))
 
     def check(self, typed: Typed) -> dict[str, Any]:
-        return self._tasks.start("check", "inverter:check", settings=self._editor.preview(self._changes(typed)))
+        settings = self._editor.preview(self._changes(typed))
+        with self._portal.without_trial():
+            return self._tasks.start("check", "inverter:check", settings=settings)
 
     def take_in_history(self, typed: Typed) -> dict[str, Any]:
         settings = self._editor.preview(self._changes(typed))
@@ -96,9 +99,10 @@ class SetUp:
             changes[section] = {key: values.get(key) for key in changed}
         if not entity_questions.is_chosen(answers):  # loads and prices may still need it
             changes["homeassistant"] = {}
-        if self._is_new_inverter(answers) or self._portal.daemon is None:  # as the page has promised
+        is_new_inverter = self._is_new_inverter(answers)
+        if is_new_inverter or self._portal.daemon is None:  # as the page has promised
             changes["site"]["dry_run"] = True
-        if self._is_new_inverter(answers):  # what was accepted of one inverter says nothing of another
+        if is_new_inverter:  # what was accepted of one inverter says nothing of another
             changes["inverter"]["accept_weak_failsafe"] = None
         if "kind" in changes["inverter"]:
             changes["inverter"] |= {"actions": None, "revert_after_s": None}

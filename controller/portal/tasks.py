@@ -12,6 +12,8 @@ from typing import Any
 from drivers.errors import InputError
 from drivers.language import spoken, tr
 
+DEVICE_TASKS = ("look", "check")  # these open connections of their own, and some inverters serve one client only
+
 _LONGEST_S = 3 * 3600  # several times what years of data take on a Raspberry Pi
 _PATIENCE_S = 12  # the server drops a request after 15
 _FRESH_S = 30  # a script that the owner has just written should be offered

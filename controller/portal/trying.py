@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from controller.commissioning.findings import Finding, Level
 from controller.daemon.loan import Loan
 from controller.daemon.logs import log
 from controller.wording import speaking
@@ -65,12 +66,11 @@ class PageTrial:
         runtime = daemon.runtime
         report = check_devices(Session(runtime.settings, runtime.devices, daemon.clock, self._wait, self._say), True)
         log("trial", ok=report.is_ok, writes=report.writes)
-        findings = replace(report, is_for_sharing=False).document()["findings"]
-        # The owner has only just read about the fail-safe, and accepted any risk.
-        return {
-            "findings": [finding for finding in findings if finding["check"] != "fail_safe"],
-            "report": report.text(),
-        }
+        report = replace(report, findings=[_with_cure_for_page(finding) for finding in report.findings])
+        # The owner has only just read about the fail-safe. It is news only if it has prevented the trial.
+        news = [finding for finding in report.findings if finding.check != "fail_safe" or finding.level is Level.FAULT]
+        shown = replace(report, findings=news, is_for_sharing=False)
+        return {"findings": shown.document()["findings"], "report": report.text()}
 
     def _wait_until(self, is_ready: Callable[[], bool]) -> None:
         clock = self._daemon.clock
@@ -89,3 +89,11 @@ class PageTrial:
 
     def _say(self, news: str) -> None:
         self.state = self.state | {"news": news}
+
+
+def _with_cure_for_page(finding: Finding) -> Finding:
+    """`madeira hand-back` is refused while the controller runs, and the controller repeats the hand-back itself."""
+    if (finding.check, finding.level) != ("hand_back", Level.FAULT):
+        return finding
+    cure = tr("The controller keeps trying. See in the inverter's app that no forced charge or discharge is left.")
+    return replace(finding, cure=cure)

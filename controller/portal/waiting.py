@@ -8,6 +8,7 @@ from pathlib import Path
 
 from controller.daemon.service import stop_signals
 from controller.portal.portal import Portal
+from controller.portal.tasks import DEVICE_TASKS
 from controller.settings import Settings, load_settings
 from controller.settings.home import WebSettings
 from controller.settings.one_section import load_section, section_in_environment
@@ -46,7 +47,7 @@ def serve_until_set_up(portal: Portal, web: WebSettings, announce: Callable[[str
             if seen != tried and time.monotonic() - changed_s > _STILL_S:
                 tried = seen
                 if settings := ready_settings(portal.editor.path):
-                    portal.tasks.stop("look", "check")  # some inverters serve one client only
+                    portal.tasks.stop(*DEVICE_TASKS)
                     return settings
     return None
 

@@ -8,6 +8,8 @@ from controller.portal import Portal, controls
 from controller.portal.setting_up import SetUp
 from controller.web.access import Gate
 from drivers.errors import InputError
+from tests.support.loads import HEATER, switched
+from tests.support.waiting import free_port
 
 FILE = """# My own notes
 [site]
@@ -119,3 +121,20 @@ def test_a_weak_failsafe_is_commanded_only_once_the_owner_accepts_it(served):
 def test_an_inverter_that_can_only_be_read_is_not_offered_control(served):
     status, refusal = served(inverter={"kind": "goodwe"}).ask("/api/control/take", {})
     assert (status, "can only be read" in refusal["error"]) == (422, True)
+
+
+@pytest.mark.parametrize("wish", ["try", "take"])
+def test_a_risk_is_not_accepted_for_an_inverter_that_is_only_in_the_file_so_far(served, wish):
+    pages = served(site={"dry_run": True}, inverter={"kind": "sma"})
+    pages.site.write_text(edited := pages.site.read_text().replace('"sma"', '"sungrow"'))
+    status, _ = pages.ask(f"/api/control/{wish}", {"typed": {"accept_weak_failsafe": "yes"}})
+    assert (status, pages.site.read_text()) == (422, edited)
+
+
+def test_control_is_not_saved_if_the_controller_could_not_start_on_it(served):
+    relay = switched(HEATER, "homeassistant", host=None, port=None, entity="switch.heater")
+    homeassistant = {"url": f"http://127.0.0.1:{free_port()}", "token": "token"}
+    pages = served(site={"dry_run": True}, loads=[relay], homeassistant=homeassistant)
+    status, refusal = pages.ask("/api/control/take", {})
+    assert status == 422 and "has no timer" in refusal["error"]
+    assert pages.portal.editor.values()["site"]["dry_run"]

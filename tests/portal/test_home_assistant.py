@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.daemon.records.store import open_store
-from controller.portal.entity_questions import sensors_of, typed_sensors
+from controller.portal import controls
+from controller.portal.entity_questions import STATES, sensors_of, typed_sensors
 from controller.portal.jobs import recorder
 from controller.portal.jobs.discovery import discover
 from controller.settings import load_settings
@@ -71,6 +72,16 @@ def test_five_answers_give_a_dry_run_with_history_and_then_control(browser, tmp_
     text = (tmp_path / "site.toml").read_text()
     assert tomllib.loads(text)["inverter"]["actions"] == INVERTER["actions"]
     assert home.token not in text + (tmp_path / "setup.log").read_text()
+
+
+def test_a_trial_does_not_give_control_of_an_inverter_that_was_only_read_for_lack_of_actions(served, home):
+    inverter = {"kind": "homeassistant", "host": None, "entities": INVERTER["entities"]}
+    pages = served(inverter=inverter, homeassistant=home.section)
+    assert pages.rig.daemon.runtime.is_dry_run
+    typed = {f"script_{state}": f"script.{state}" for state in STATES}
+    controls.try_commands(pages.portal, typed | {"way": "scripts", "accept_weak_failsafe": "yes"})
+    saved = load_settings(pages.site)
+    assert saved.inverter.actions and saved.site.dry_run
 
 
 def test_sensors_that_the_dashboard_does_not_name_are_known_by_their_statistics(home):

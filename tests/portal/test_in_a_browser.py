@@ -103,3 +103,16 @@ def test_a_load_is_run_now_and_returned_to_the_plan(served, browser):
         expect(tab.locator("#run-now .standing")).to_contain_text("Termo da água, until 14 January at 04:00")
         tab.locator("#run-now [name=cancel]").click()
         wait_for(lambda: not pages.rig.daemon.status().requests.run_now)
+
+
+def test_a_field_becomes_a_list_when_choices_appear_and_a_text_when_they_go(served, browser):
+    script = """async () => {
+        const { Form } = await import("./static/form.js");
+        const [form, place] = [new Form(), document.createElement("div")];
+        return [null, [["script.a", "A"]], null].map((choices) => {
+            form.show(place, [{ key: "script", is_needed: true, choices }], "");
+            return place.querySelector("[name=script]").tagName;
+        });
+    }"""
+    with tab_on(browser, served().url) as tab:
+        assert tab.evaluate(script) == ["INPUT", "SELECT", "INPUT"]

@@ -8,10 +8,11 @@ from playwright.sync_api import expect
 
 from controller.core.reasons import Reason
 from controller.daemon.reloading import Reloader
+from controller.portal.trying import PageTrial
 from simulator.faults import Fault
 from simulator.homes import SteadyHome
 from tests.support.pages import tab_on
-from tests.support.waiting import wait_for
+from tests.support.waiting import free_port, wait_for
 
 
 class Trying:
@@ -109,6 +110,39 @@ def test_a_weak_fail_safe_needs_the_tick_which_is_saved_without_taking_control(s
     assert trying.outcome() == {"is_running": False}
 
 
+def test_a_fail_safe_that_prevents_the_trial_is_among_the_findings(served):
+    trying = Trying(served, inverter={"kind": "sma"})
+    portal, daemon = trying.pages.portal, trying.rig.daemon
+    portal.trial = PageTrial(daemon, daemon.runtime.settings.inverter, portal.pause)
+    assert {("fail_safe", "fault"), ("trial", "fault")} <= set(trying.levels())
+
+
+def test_it_withdraws_a_wish_for_control_that_was_not_yet_taken_up(served):
+    trying = Trying(served)
+    trying.plant.set_fault(Fault.IGNORES_COMMANDS)
+    assert trying.pages.ask("/api/control/take", {})[0] == 200
+    trying.start()
+    assert tomllib.loads(trying.pages.site.read_text())["site"]["dry_run"]
+    assert ("charge", "fault") in trying.levels()
+
+
+def test_the_set_up_page_does_not_talk_to_the_inverter_meanwhile(served):
+    trying, answers = Trying(served, inverter={"port": free_port()}), []
+    pages = trying.pages
+    typed = {"typed": pages.ask("/api/setup")[1]["typed"]}
+
+    def interfere(recalled):
+        answers.append(pages.ask("/api/tasks/check")[1])
+        answers.extend(pages.ask(f"/api/setup/{path}", typed)[0] for path in ("look", "check"))
+        recalled.set()
+
+    trying.while_charging = interfere
+    assert pages.ask("/api/setup/check", typed) == (200, {"is_running": True})
+    trying.start()
+    trying.outcome()
+    assert answers == [{"is_running": False}, 422, 422]
+
+
 def test_a_controller_in_control_refuses_it(served):
     trying = Trying(served, site={})
     status, answer = trying.start()
@@ -134,6 +168,7 @@ def test_a_hand_back_that_failed_in_the_trial_is_made_when_the_link_returns(serv
     trying.while_charging = lambda _: trying.plant.set_fault(Fault.LOST_LINK)
     trying.start(accept_weak_failsafe="yes")
     assert ("hand_back", "fault") in trying.levels()
+    assert "madeira hand-back" not in repr(trying.outcome())  # which a running controller refuses
     trying.rig.run(30)
     assert trying.plant.commanded and trying.rig.daemon.may_command
     trying.plant.set_fault(Fault.LOST_LINK, on=False)
@@ -182,3 +217,23 @@ def test_the_page_runs_it_and_shows_the_result_again_after_a_reload(served, brow
         expect(tab.locator("#trial-outcome")).to_contain_text("its timer ended the discharge")
         expect(tab.locator("#trial-outcome .lead")).to_have_text("No fault found.")
         expect(tab.locator("#take")).to_have_class("primary")
+
+
+def test_a_tab_that_did_not_start_it_can_stop_it(served, browser):
+    trying = Trying(served)
+    trying.while_charging = lambda recalled: recalled.wait(60)
+    with tab_on(browser, trying.pages.link) as tab:
+        expect(tab.locator("#would-have-note")).to_contain_text("days of history")
+        trying.start()
+        tab.locator("#stop-trying").click()
+        expect(tab.locator("#trial-outcome")).to_contain_text("The inverter was handed back")
+
+
+def test_a_tick_does_not_pass_to_another_inverter(served, browser):
+    pages = served(site={"dry_run": True}, inverter={"kind": "sma"})
+    with tab_on(browser, pages.link) as tab:
+        tab.locator("#consent input").check()
+        pages.rig.reload(inverter={"kind": "kostal"})
+        tab.locator("#take").click()
+        expect(tab.locator("#take-outcome")).to_contain_text("only if you accept that risk")
+        expect(tab.locator("#consent input")).not_to_be_checked()

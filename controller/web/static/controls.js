@@ -8,11 +8,13 @@ import { language, tr } from "./words.js";
 const HOURS = [0.5, 1, 2, 4, 8, 12, 24];
 const LEVELS_PERCENT = [100, 90, 80, 70, 60, 50, 40, 30];
 const LONGEST_SWITCH_MS = 30000;
+const HALF_A_CENT = 0.005; // less is shown as zero
 
 const form = new Form(askForTerms);
 let view = null; // the status, and how to say its numbers
 let switchedLoads = null; // known only to the owner
 let dryRunShownIn = null; // a language
+let shownRisk = null;
 
 const field = (panel, name) => find(`${panel} [name=${name}]`);
 const seconds = (panel) => Number(field(panel, "for").value) * 3600;
@@ -53,6 +55,7 @@ export function showControls(status, say) {
   find("#leave").hidden = status.dry_run;
   if (status.dry_run && dryRunShownIn !== language) showDryRun();
   dryRunShownIn = status.dry_run ? language : null;
+  if (status.reason === "trying_commands") joinTrial((state) => state.is_running);
 }
 
 async function historyNews() {
@@ -74,7 +77,7 @@ async function showDryRun() {
       return;
     }
     const parts = { days: Math.round(days), amount: view.say.money(Math.abs(saving)) };
-    figure.textContent = saving > -0.005
+    figure.textContent = saving > -HALF_A_CENT
       ? tr("In control, it would have saved {amount} more over {days} days.", parts)
       : tr("In control, it would have cost {amount} more over {days} days.", parts);
     note.textContent = tr("That is an estimate: your recent history, replayed with this controller and with the inverter's plain self-consumption.");
@@ -89,6 +92,8 @@ async function askForTerms(typed) {
     find("#terms").replaceChildren(...[obstacle, risk].filter(Boolean).map((text) => element("p", { className: "notice" }, text)));
     form.show(find("#watching .questions"), rows, "", () => true);
     find("#consent").hidden = !risk;
+    if (risk !== shownRisk) find("#consent input").checked = false; // a tick holds only for the words above it
+    shownRisk = risk;
     find("#ways-on").hidden = Boolean(obstacle);
   };
 }
@@ -128,10 +133,13 @@ function showVerdict(outcome, { findings, report }) {
   find("#take").className = hasFault ? "" : "primary";
 }
 
-/** A trial goes on without the page, which a phone may have closed meanwhile. */
-async function showEarlierTrial() {
-  const state = await call("tasks/trial");
-  if (state.is_running || state.result) await attempt(find("#try"), find("#trial-outcome"), () => followTrial(find("#trial-outcome"), state));
+/** Shows a trial that this page is not following: another tab began it, or this one was closed or lost contact. */
+async function joinTrial(isWorthShowing) {
+  const [button, outcome] = [find("#try"), find("#trial-outcome")];
+  const isFollowing = () => button.disabled;
+  if (isFollowing()) return;
+  const state = await call("tasks/trial").catch(() => ({})); // the top of the page tells of a lost contact
+  if (isWorthShowing(state) && !isFollowing()) await attempt(button, outcome, () => followTrial(outcome, state));
 }
 
 /** The site file is changed, and the controller takes that up within seconds. */
@@ -185,5 +193,5 @@ export async function offerControls() {
   onClick(find("#stop-trying"), find("#take-outcome"), () => call("control/stop-trying", {}));
   switchedLoads = await call("switched-loads");
   if (view) showControls(view.status, view.say);
-  await showEarlierTrial();
+  await joinTrial((state) => state.is_running || state.result);
 }

@@ -64,13 +64,14 @@ export class Form {
   }
 
   #field(row) {
-    if (!this.#fields.has(row.key)) this.#fields.set(row.key, this.#newField(row));
+    const tag = row.choices ? "SELECT" : "INPUT"; // it changes when Home Assistant gets its first script, for example
+    if (this.#fields.get(row.key)?.input.tagName !== tag) this.#fields.set(row.key, this.#newField(row));
     const { box, label, badge, hint, input, complaint } = this.#fields.get(row.key);
     const typed = this.typed[row.key] ?? "";
     label.textContent = row.text;
     hint.textContent = row.hint;
     badge.textContent = typed && typed === this.found.get(row.key) ? tr("found") : "";
-    if (input.tagName === "SELECT") {
+    if (row.choices) {
       const blank = row.default ? [] : [["", row.is_needed ? tr("Choose…") : "–"]];
       const unlisted = typed && !row.choices.some(([value]) => value === typed) ? [[typed, typed]] : [];
       const choices = [...blank, ...unlisted, ...row.choices];

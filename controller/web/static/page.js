@@ -1,6 +1,7 @@
 // Asks the controller for its state and shows it. Text from the controller is only ever set as text.
 
 import { offerControls, showControls } from "./controls.js";
+import { element, find } from "./owner.js";
 import { drawTimeline } from "./timeline.js";
 import { followLanguage, language, mark, speaker, tr } from "./words.js";
 
@@ -28,9 +29,13 @@ const LOST = [
 ];
 const STALLED = [mark("The controller has stopped working."), mark("Restart it if this stays.")];
 
-const find = (selector) => document.querySelector(selector);
+// Both leave the page alone while nothing changes, so that its text can be selected and a screen reader says it once.
 const write = (selector, text) => {
   if (find(selector).textContent !== text) find(selector).textContent = text;
+};
+const fill = (selector, children) => {
+  const text = children.map((child) => child.textContent).join("");
+  if (find(selector).textContent !== text) find(selector).replaceChildren(...children);
 };
 
 let say = speaker();
@@ -134,27 +139,23 @@ function showLoads() {
   const loads = Object.values(status.loads);
   const rows = loads.map((load) => {
     const doing = load.power_kw >= FLOWING_KW ? `${say.kw(load.power_kw)}. ` : "";
-    const [row, name, story] = ["div", "dt", "dd"].map((tag) => document.createElement(tag));
-    [name.textContent, story.textContent] = [load.name, doing + load.explanation[language]];
-    row.append(name, story);
-    return row;
+    return element("div", {}, element("dt", {}, load.name), element("dd", {}, doing + load.explanation[language]));
   });
   find("#loads").hidden = !loads.length;
-  if (rows.map((row) => row.textContent).join("") !== find("#loads").textContent) find("#loads").replaceChildren(...rows);
+  fill("#loads", rows);
 }
 
 function showProblems() {
-  const element = (tag, textContent, className = "") => Object.assign(document.createElement(tag), { textContent, className });
-  const notices = status.problems.map((problem) => {
-    const notice = element("div", "", SERIOUS.includes(problem.code) ? "notice serious" : "notice");
-    const detail = Object.assign(element("p", problem.detail, "note"), { lang: "en" });
-    notice.append(element("strong", problem.cause[language]), element("p", problem.cure[language]), detail);
-    return notice;
-  });
-  // Left alone while nothing changes, so that the text can be selected and a screen reader says it once.
-  if (notices.map((notice) => notice.textContent).join("") !== find("#problems").textContent) {
-    find("#problems").replaceChildren(...notices);
-  }
+  const notices = status.problems.map(({ code, cause, cure, detail }) =>
+    element(
+      "div",
+      { className: SERIOUS.includes(code) ? "notice serious" : "notice" },
+      element("strong", {}, cause[language]),
+      element("p", {}, cure[language]),
+      element("p", { className: "note", lang: "en" }, detail ?? ""),
+    ),
+  );
+  fill("#problems", notices);
 }
 
 function show() {
