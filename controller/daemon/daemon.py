@@ -16,7 +16,7 @@ from controller.daemon.engine import Engine
 from controller.daemon.fast.charge_cap import grid_charge_cap_kw
 from controller.daemon.fast.control import STEP_S, Control
 from controller.daemon.loads.control import LoadControl
-from controller.daemon.loan import Loan
+from controller.daemon.loan import Lender, Loan
 from controller.daemon.logs import log
 from controller.daemon.problems import Problems
 from controller.daemon.records.accounting import Accounting
@@ -39,7 +39,6 @@ _ERROR_SHOWN_S, _JUMP_SHOWN_S = 5 * 60, 15 * 60  # an event of one turn must sta
 _SHOWN_HISTORY_S = 2 * DAY_S
 _LAST_HAND_BACK_S = 25.0  # of real time; only the exit waits this long for the inverter
 _LAST_RELEASE_S = 4.0  # and this long for the loads, which their own timers free too
-_RECALL_S = 10.0  # and this long for a trial to end
 
 
 class Daemon:
@@ -61,6 +60,7 @@ class Daemon:
         self._accounting = Accounting(runtime.site, state_dir, self._recorder, self._state_to_store)
         self._planning = Planning(runtime, Review(self._accounting, self._learner), clock, engine, problems)
         self._wiring = Wiring(runtime, self._learner, clock, engine, problems, self._admit)
+        self._lender = Lender(self._wiring, self._accounting.checkpoint)
         self._loads = LoadControl(runtime, clock, engine, problems)
         self._briefing = Briefing(runtime, self._accounting, self._planning, self._wiring, self._loads, problems)
         self._reporter = Reporter(runtime, self._accounting, self._planning, problems)
@@ -68,9 +68,6 @@ class Daemon:
         self.wake = threading.Event()  # set when a request should not wait for the next turn
         self._turned_s = clock.monotonic_s()
         self._sensed_s: float | None = None
-        self._loan: Loan | None = None  # that has begun
-        self._asked_loan: Loan | None = None
-        self._writes_before_loan = 0
         self._restore()
         self._status = Status(clock.now_s(), identity=self._accounting.identity, dry_run=self.runtime.is_dry_run)
 
@@ -127,7 +124,7 @@ class Daemon:
     @property
     def has_lent_devices(self) -> bool:
         """Nothing may be swapped meanwhile."""
-        return self._loan is not None
+        return self._lender.loan is not None
 
     @property
     def clock(self) -> Clock:
@@ -140,13 +137,15 @@ class Daemon:
 
     def lend_devices(self, loan: Loan) -> None:
         """A later turn grants the loan, but only in a dry run that has no command left in the inverter."""
-        self._asked_loan = loan
+        self._lender.asked = loan
 
     def close(self) -> None:
         try:
-            self._recall_loan()
+            self._lender.recall(self.runtime)
             if not _has_let_go(lambda: self._control.hand_back(_LAST_HAND_BACK_S)):
                 log("hand_back_failed", logging.ERROR, detail="The inverter did not answer. Run `madeira hand-back`.")
+            elif self._control.is_admitted and self._control.may_command:
+                self._lender.note_hand_back()
             if not _has_let_go(lambda: self._loads.hand_back(_LAST_RELEASE_S)):
                 log("hand_back_failed", logging.ERROR, detail="A load did not answer. Run `madeira hand-back`.")
         finally:
@@ -186,7 +185,7 @@ class Daemon:
 
     def _turn(self, step_s: float) -> None:
         control, accounting, briefing = self._control, self._accounting, self._briefing
-        self._tend_loan()
+        self._lender.tend(self.runtime)
         sensed = control.stand_aside() if self.has_lent_devices else control.sense()
         self._restore()
         self._watch_clock()
@@ -224,26 +223,6 @@ class Daemon:
             output_limit_kw=control.curtailing.limit_kw,
         )
 
-    def _tend_loan(self) -> None:
-        if self._loan and self._loan.returned.is_set():
-            self._end_loan()
-        asked, is_free = self._asked_loan, self.runtime.is_dry_run and not self.may_command
-        if asked and is_free and not asked.returned.is_set():
-            self._loan, self._writes_before_loan = asked, self.runtime.devices.inverter.writes
-        if self._loan:
-            self._loan.advance(self._wiring.lines().values())
-
-    def _recall_loan(self) -> None:
-        if self._loan:
-            self._loan.recalled.set()
-            self._loan.returned.wait(_RECALL_S)
-            self._end_loan()
-
-    def _end_loan(self) -> None:
-        self._loan = None
-        if self.runtime.devices.inverter.writes != self._writes_before_loan:
-            self._control.suspect_command()
-
     def _admit(self, identity: Identity) -> None:
         self._control.connected(lambda: self._accounting.admit(identity))
         self._last_admitted = None
@@ -256,6 +235,8 @@ class Daemon:
             self._loads.restore(saved.get("loads", {}))
             self._learner.restore(saved.get("battery"))
             self._briefing.restore(saved.get("briefing", {}))
+            if saved.get("trial_owes_hand_back") and not self.is_always_dry:
+                self._lender.owes_hand_back = True
             self._planning.replan(refit=True)
             if self._clock.doubt:  # the recent weeks were looked for at the wrong date
                 self._recorder.flush(review=True)
@@ -266,6 +247,7 @@ class Daemon:
             "battery": self._learner.to_json(),
             "briefing": self._briefing.to_json(),
             "loads": self._loads.to_json(),
+            "trial_owes_hand_back": self._lender.owes_hand_back,
         }
 
     def _watch_clock(self) -> None:

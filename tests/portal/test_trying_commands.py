@@ -176,6 +176,45 @@ def test_a_hand_back_that_failed_in_the_trial_is_made_when_the_link_returns(serv
     assert not trying.rig.daemon.may_command and trying.plant.flows.battery_kw < -1.5
 
 
+def test_a_hand_back_that_is_owed_outlasts_an_edit_of_the_inverter(served):
+    trying = Trying(served, inverter={"kind": "sma", "accept_weak_failsafe": True})
+    trying.while_charging = lambda _: trying.plant.set_fault(Fault.LOST_LINK)
+    trying.start(accept_weak_failsafe="yes")
+    assert ("hand_back", "fault") in trying.levels()
+    trying.rig.run(10)
+    before = trying.rig.devices.inverter
+    trying.rig.reload(inverter={"accept_weak_failsafe": False})
+    assert trying.rig.devices.inverter is not before
+    trying.plant.set_fault(Fault.LOST_LINK, on=False)
+    trying.rig.run(30)
+    assert trying.plant.flows.battery_kw < -1.5 and not trying.rig.daemon.may_command
+
+
+@pytest.mark.parametrize("is_always_dry", [False, True])
+def test_after_a_crash_in_the_trial_the_next_start_hands_back_once(served, is_always_dry):
+    trying, is_charging = Trying(served, inverter={"kind": "sma", "accept_weak_failsafe": True}), threading.Event()
+    trying.while_charging = lambda _: (is_charging.set(), threading.Event().wait())  # it never goes on
+    trying.start(accept_weak_failsafe="yes")
+    assert is_charging.wait(60)
+    trying.rig.stop(hand_back=False)
+    trying.rig.start(dry_run=is_always_dry)
+    trying.rig.run(20)
+    assert (trying.plant.flows.battery_kw > 0.5) == is_always_dry
+    trying.rig.restart()
+    trying.rig.run(20)
+    assert trying.rig.devices.inverter.writes == 0
+
+
+def test_no_trial_starts_on_an_inverter_that_has_not_answered_the_controller(served):
+    trying = Trying(served)
+    trying.plant.set_fault(Fault.LOST_LINK)
+    trying.rig.restart()
+    trying.pages.portal.attach(trying.rig.daemon)
+    trying.start()
+    assert "has not taken that up" in trying.outcome()["error"]
+    assert not any(would_hand_back for _, _, would_hand_back in trying.turns)
+
+
 def test_a_controller_that_is_stopped_ends_the_trial_first(served):
     trying, is_charging = Trying(served), threading.Event()
     trying.while_charging = lambda recalled: (is_charging.set(), recalled.wait(60))
@@ -184,6 +223,9 @@ def test_a_controller_that_is_stopped_ends_the_trial_first(served):
     trying.rig.stop()
     assert not trying.plant.commanded
     assert trying.levels()[-2:] == [("trial", "fault"), ("hand_back", "ok")]
+    trying.rig.start()
+    trying.rig.run(20)
+    assert trying.rig.devices.inverter.writes == 0
 
 
 def test_an_edit_that_takes_control_waits_for_the_end_of_the_trial(served):

@@ -78,7 +78,7 @@ class Control:
         self.balancing_load = BalancingLoad(limits.import_kw, settings.grid.contract_kva or math.inf)
         self._decision = Decision(None, Reason.STARTING)
         self._planned_for, self._allowed = limits.battery, limits.battery
-        self._is_admitted = False
+        self.is_admitted = False
         self.is_changing = False
 
     def configure(self, settings: Settings, dry_run: bool) -> None:
@@ -121,9 +121,9 @@ class Control:
 
     def connected(self, admit: Callable[[], None]) -> None:
         """Someone answers on a new connection. Nothing is written to a device that `admit` refuses."""
-        self._is_admitted = False
+        self.is_admitted = False
         admit()
-        self._is_admitted = True
+        self.is_admitted = True
         self._commander.forget()
 
     def act(self, sensed: Sensed, orders: Orders, step_s: float) -> Decision:
@@ -147,7 +147,7 @@ class Control:
 
     def hand_back(self, wait_s: float = WAIT_S) -> bool:
         """Return whether the inverter is known to be free of our commands, and of our output limit."""
-        if not self.may_command or not self._is_admitted:
+        if not self.may_command or not self.is_admitted:
             return True
         self.curtailing.lift()
         return self._commander.hand_back(wait_s) and self.curtailing.await_lift(wait_s)
