@@ -45,7 +45,9 @@ def summary_text(result: DemoResult) -> str:
         f"  with no battery          {money(result.energy_cost_no_battery)}\n"
         f"  plain self-consumption   {money(result.energy_cost_self_consumption)}\n"
         f"  with this controller     {money(result.energy_cost)}\n"
-        f"Saved {result.saved:.2f} {result.currency} against no battery. The battery went from "
+        f"Saved {result.saved:.2f} {result.currency} against no battery, and "
+        f"{result.energy_cost_self_consumption - result.energy_cost:.2f} against plain self-consumption.\n"
+        "The battery went from "
         f"{result.initial_soc_percent:.0f} % to {result.final_soc_percent:.0f} %. Breaker trips: {trips}."
         f"{put_off}{problems}"
     )

@@ -35,6 +35,7 @@ class Conversation:
     def __init__(self, flags: Mapping[str, str | None]) -> None:
         self._flags = {key: typed for key, typed in flags.items() if typed is not None}
         self.has_begun = False
+        self._hints_given = ""
 
     def hold(self, questions: Iterable[Question], earlier: Answers | None = None) -> dict[str, Any]:
         answers: dict[str, Any] = {**self._flags, **(earlier or {})}
@@ -57,7 +58,8 @@ class Conversation:
         if not (question.needs_answer(answers) or (self.has_begun and question.is_asked(answers))):
             return question.read(None, answers)
         self.has_begun = True
-        _introduce(question, answers)
+        _introduce(question, with_hint=question.hint not in self._hints_given)
+        self._hints_given += question.hint
         while True:
             try:
                 return question.read(_prompt(question, answers), answers)
@@ -65,8 +67,8 @@ class Conversation:
                 click.echo(str(error), err=True)
 
 
-def _introduce(question: Question, answers: Answers) -> None:
-    lines = textwrap.wrap(question.hint_for(answers), 100)
+def _introduce(question: Question, with_hint: bool) -> None:
+    lines = textwrap.wrap(tr(question.hint), 100) if with_hint else []
     if question.choices != YES_OR_NO:
         lines += [f"  {choice.value:<18}{tr(choice.label)}" for choice in question.choices]
     if lines:

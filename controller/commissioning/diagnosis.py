@@ -26,7 +26,7 @@ def diagnose(settings: Settings, seen: Watch, sensor_failures: Mapping[str, str]
     if has_fault(others):  # the totals would only repeat it, and blame the wrong device
         return findings
     findings += list(_units(settings, seen)) or [
-        Finding("units", Level.OK, tr("The values have the size of a home's."))
+        Finding("units", Level.OK, tr("The values are in a plausible range for a home."))
     ]
     if not has_fault(findings):  # a value of the wrong size upsets the balance too
         findings.append(_signs(settings, seen))
@@ -186,7 +186,7 @@ def _signs(settings: Settings, seen: Watch) -> Finding:
         "signs",
         Level.NOTE,
         tr("The powers balance, but just now they would with a reversed meter too."),
-        tr("`madeira check --write` settles it."),
+        tr("Trying the commands settles it, on the page or with `madeira check --write`."),
     )
 
 

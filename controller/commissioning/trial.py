@@ -79,6 +79,7 @@ class Trial:
     def _steps(self) -> Iterator[Finding]:
         for name, sign in ((mark("charge"), 1), (mark("discharge"), -1)):
             self._inverter.hand_back()
+            self._session.say(tr("Letting the inverter settle..."))
             self._session.wait(self._settle_s + self._inverter.traits.hand_back_s)
             before = self._look()
             target_kw = self._choose(sign, before)
@@ -107,7 +108,7 @@ class Trial:
             room_kw = min(battery.ac_discharge_kw, _DISCHARGE_SHARE * net_load_kw + self._grid.export_limit_kw)
             room_kwh = stored_kwh - battery.min_kwh
             no_room = _NoRoom(
-                tr("the home uses too little to take it"), tr("Try again after dark, or with a heater on.")
+                tr("the home uses too little to take it"), tr("Try again with a heater on, while there is little sun.")
             )
         hours = (_ANSWER_WITHIN_S + self._settle_s + min(self._inverter.traits.timeout_s, _LONGEST_TIMER_S)) / 3600
         room_kwh -= battery.kwh_at(_SOC_MARGIN_PERCENT)

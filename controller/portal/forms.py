@@ -44,7 +44,7 @@ class Form:
         return {
             "key": question.key,
             "text": tr(question.text),
-            "hint": question.hint_for(self.answers),
+            "hint": question.hint and tr(question.hint),
             "choices": self._choices(question) or None,
             "default": question.default(self.answers),
             "is_needed": question.needs_answer(self.answers),

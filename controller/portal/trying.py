@@ -70,7 +70,7 @@ class PageTrial:
         # The owner has only just read about the fail-safe. It is news only if it has prevented the trial.
         news = [finding for finding in report.findings if finding.check != "fail_safe" or finding.level is Level.FAULT]
         shown = replace(report, findings=news, is_for_sharing=False)
-        return {"findings": shown.document()["findings"], "report": report.text()}
+        return {"findings": shown.document()["findings"], "report": report.text(), "was_stopped": self._was_interrupted}
 
     def _wait_until(self, is_ready: Callable[[], bool]) -> None:
         clock = self._daemon.clock

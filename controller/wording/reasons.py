@@ -39,7 +39,7 @@ _MODES = {
     Mode.HOLD: mark("the battery to keep its charge"),
     Mode.SELF_CONSUMPTION: mark("plain self-consumption"),
 }
-_DRY_RUN = mark("Dry run, nothing is sent. In control: {reason}")
+_DRY_RUN = mark("Dry run, nothing is sent. If it were in control: {reason}")
 _NOT_IN_CONTROL = mark("The battery is not doing what it was told. The aim: {reason}")
 _CHANGING = mark("Changing course. The aim: {reason}")
 _TAKING_REQUEST = mark("Taking in what you asked.")
@@ -59,8 +59,12 @@ _NO_PLAN = mark("There is no plan just now.")
 def explain(status: Status, zone: ZoneInfo) -> str:
     """The reason as a sentence. It never presents a command as a fact when the battery is not following it."""
     sentence = tr(REASONS[status.reason])
-    if status.reason is Reason.OVERRIDE and (override := status.requests.override):
-        sentence = tr(_OVERRIDE, mode=tr(_MODES[override.mode]), time=when(override.until_s, status.now_s, zone))
+    if override := status.requests.override:
+        asked = tr(_OVERRIDE, mode=tr(_MODES[override.mode]), time=when(override.until_s, status.now_s, zone))
+        if status.reason is Reason.OVERRIDE:
+            sentence = asked
+        elif status.reason is Reason.CONTRACT_GUARD:  # which outranks the request, and may leave much of it
+            sentence = f"{asked} {sentence}"
     if status.reason in (Reason.STARTING, Reason.TRYING_COMMANDS, Reason.LINK_LOST, Reason.POWER_CUT):
         return sentence
     if status.dry_run:

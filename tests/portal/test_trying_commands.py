@@ -279,3 +279,18 @@ def test_a_tick_does_not_pass_to_another_inverter(served, browser):
         tab.locator("#take").click()
         expect(tab.locator("#take-outcome")).to_contain_text("only if you accept that risk")
         expect(tab.locator("#consent input")).not_to_be_checked()
+
+
+def test_the_page_tells_a_stopped_trial_from_a_failed_one(served, browser):
+    trying = Trying(served)
+    trying.while_charging = lambda recalled: recalled.wait(60)
+    with tab_on(browser, trying.pages.link) as tab:
+        tab.locator("#try").click()
+        expect(tab.locator("#trial-outcome")).to_contain_text("Trying a charge")
+        expect(tab.locator("#would-have")).to_be_hidden()
+        tab.locator("#stop-trying").click()
+        expect(tab.locator("#trial-outcome .lead")).to_have_text("The trial was stopped before its end.")
+        expect(tab.locator("#trial-outcome .remark")).to_contain_text("handed back")
+        trying.plant.set_fault(Fault.IGNORES_COMMANDS)
+        tab.locator("#try").click()
+        expect(tab.locator("#take")).to_have_text("Take control despite the fault")

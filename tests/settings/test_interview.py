@@ -1,5 +1,7 @@
 import pytest
 
+from controller.cli.questions import Conversation
+from controller.portal.forms import Form
 from controller.settings import Settings
 from controller.settings.interview import ADVICE, SET_UP, advice_sections, read_answers
 from controller.settings.presets import preset_names
@@ -46,7 +48,15 @@ def test_every_preset_is_offered_and_explained():
 
 
 @pytest.mark.parametrize(("tariff", "option"), [("madeira", "tri"), ("mainland", "bi"), ("mainland", "simple")])
-def test_the_hint_about_vat_comes_once_with_the_first_price(tariff, option):
-    answers, _ = read_answers(SET_UP, {"tariff": tariff, "option": option})
-    prices = [question for question in SET_UP if question.key.startswith("price") and question.is_asked(answers)]
-    assert ["VAT" in question.hint_for(answers) for question in prices] == [True] + [False] * (len(prices) - 1)
+def test_the_hint_about_vat_comes_once_in_a_terminal_and_with_the_first_needed_price_in_a_form(
+    tariff, option, monkeypatch, capsys
+):
+    typed = {"tariff": tariff, "option": option, "cycle": "daily"}
+    rows = Form.filled(SET_UP, typed).rows()
+    assert "before VAT" in next(row["hint"] for row in rows if row["key"].startswith("price") and row["is_needed"])
+    monkeypatch.setattr("click.prompt", lambda *_, **__: "0.2")
+    prices = [question for question in SET_UP if question.key.startswith("price")]
+    conversation = Conversation({})
+    conversation.has_begun = True
+    conversation.hold(prices, read_answers(SET_UP, typed)[0])
+    assert " ".join(capsys.readouterr().err.split()).count("before VAT") == 1

@@ -33,6 +33,12 @@ def test_a_command_that_is_not_followed_is_not_told_as_a_fact():
     assert explain(replace(status, dry_run=True), ZONE).en.startswith("Dry run")
 
 
+def test_a_request_that_the_guard_limits_is_named_beside_the_guard():
+    requests = Requests(Override(Mode.CHARGE, None, NOW_S, NOW_S + 3600))
+    said = explain(replace(an_evening(), reason=Reason.CONTRACT_GUARD, requests=requests), ZONE).en
+    assert said.startswith("You asked for the battery to charge") and said.endswith("the breaker does not trip.")
+
+
 def test_times_are_told_in_the_homes_zone():
     requests = Requests(Override(Mode.HOLD, None, NOW_S, NOW_S + 3600))
     status = replace(an_evening(), reason=Reason.OVERRIDE, requests=requests)

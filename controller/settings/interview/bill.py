@@ -148,8 +148,7 @@ BILL = (
     ),
     replace(
         _price_question("off_peak", mark("What does a kWh cost off peak (vazio), in euros?")),
-        hint=mark("Give prices before VAT, as a Portuguese bill lists them."),
-        needs_hint=lambda answers: not _is_on_an_island(answers),  # there the single rate is asked for first
+        hint=mark("Give prices as your bill lists them, which in Portugal is before VAT."),
     ),
     _price_question("standard", mark("What does a kWh cost in bi-horária's dear hours (fora de vazio), in euros?")),
     _price_question("shoulder", mark("What does a kWh cost in tri-horária's middle hours (cheias), in euros?")),

@@ -32,16 +32,12 @@ class Question:
     text: str
     parse: Parser = str
     hint: str = ""  # whole sentences, shown with the question
-    needs_hint: Callable[[Answers], bool] = always  # not if an earlier question has said the same
     choices: tuple[Choice, ...] = ()
     applies: Callable[[Answers], bool] = always  # if not, its answer is None whatever was typed
     is_asked: Callable[[Answers], bool] = always  # if not, it is for those who know to give it
     is_required: Callable[[Answers], bool] = always  # unless it has a default
     default: Callable[[Answers], str | None] = lambda answers: None
     is_secret: bool = False
-
-    def hint_for(self, answers: Answers) -> str:
-        return tr(self.hint) if self.hint and self.needs_hint(answers) else ""
 
     def needs_answer(self, answers: Answers) -> bool:
         return self.is_asked(answers) and self.is_required(answers) and self.default(answers) is None

@@ -56,7 +56,7 @@ def assumed(settings: Settings, rows: Replay, contracts: tuple[Bill, ...], sizes
     if any(prices.quote_for(size.capacity_kwh, size.power_kw) is None for size in sizes[1:]):
         yield tr(
             "A battery costs {price_per_kwh} a kWh, {price_per_kw} a kW and {installation_price} to "
-            "install. Put real quotes under [advice].",
+            "install. Put real quotes under [advice] in a site file.",
             price_per_kwh=money(prices.price_per_kwh, currency),
             price_per_kw=money(prices.price_per_kw, currency),
             installation_price=money(prices.installation_price, currency),
@@ -115,4 +115,4 @@ def _about_selling(settings: Settings, rows: Replay) -> Iterator[str]:
             "Surplus is sold at {export_price} a kWh.", export_price=money(tariff.export_price, tariff.currency, 3)
         )
     elif not tariff.pays_for_export and (rows.grid_kw < 0).any():
-        yield tr("Surplus earns nothing. If you sell it, a battery saves less: set tariff.export_price.")
+        yield tr("Surplus earns nothing. If you sell it, a battery saves less: set tariff.export_price in a site file.")

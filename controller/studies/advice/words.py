@@ -133,7 +133,7 @@ def battery_answer(advice: Advice) -> str:
         return tr("No battery was studied.")
     best, currency, has_choice = advice.best_size, advice.currency, len(advice.contracts) > 1
     if best is not none:
-        answer = tr("The best battery to buy is {best}.", best=size_name(best))
+        answer = tr("The battery that pays best is {best}.", best=size_name(best))
         if has_choice:
             answer += tr(" Its best contract is {contract}.", contract=contract_name(best.contract))
         return answer + tr(

@@ -3,7 +3,7 @@
 import { hasLevel, listed, mostSeriousFirst } from "./findings.js";
 import { Form } from "./form.js";
 import { attempt, busy, call, element, find, follow, pause, unlocked } from "./owner.js";
-import { language, tr } from "./words.js";
+import { language, mark, tr } from "./words.js";
 
 const HOURS = [0.5, 1, 2, 4, 8, 12, 24];
 const LEVELS_PERCENT = [100, 90, 80, 70, 60, 50, 40, 30];
@@ -107,7 +107,7 @@ async function answers() {
 async function followTrial(outcome, first) {
   const showRunning = (isRunning) => {
     find("#stop-trying").hidden = !isRunning;
-    find("#take").hidden = isRunning;
+    find("#take").hidden = find("#would-have").hidden = find("#would-have-note").hidden = isRunning;
   };
   const showNews = ({ news = tr("Getting ready…") }) => outcome.textContent === news || outcome.replaceChildren(busy(news));
   showRunning(true);
@@ -118,19 +118,25 @@ async function followTrial(outcome, first) {
   }
 }
 
-function showVerdict(outcome, { findings, report }) {
+function showVerdict(outcome, { findings, report, was_stopped: wasStopped }) {
+  if (wasStopped) findings = findings.filter((finding) => finding.check === "hand_back" || (finding.check !== "trial" && finding.level === "fault"));
   const [hasFault, hasWarning] = [hasLevel(findings, "fault"), hasLevel(findings, "warning")];
+  const hasPassed = !hasFault && !wasStopped;
   let verdict = tr("No fault found.");
   if (hasFault) verdict = tr("Mend this before you take control, and try again.");
+  else if (wasStopped) verdict = tr("The trial was stopped before its end.");
   else if (hasWarning) verdict = tr("No fault found, but read the warnings.");
   outcome.replaceChildren(
-    element("p", { className: hasFault || hasWarning ? "lead" : "lead is-good" }, verdict),
+    element("p", { className: hasPassed && !hasWarning ? "lead is-good" : "lead" }, verdict),
     ...mostSeriousFirst(findings),
     ...listed(findings, "ok", "remark"),
     element("details", {}, element("summary", {}, tr("The report, to copy for someone who helps you")), element("pre", {}, report)),
   );
-  find("#try").className = hasFault ? "primary" : "";
-  find("#take").className = hasFault ? "" : "primary";
+  find("#try").className = hasPassed ? "" : "primary";
+  const take = find("#take");
+  take.className = hasPassed ? "primary" : "";
+  take.dataset.tr = hasFault ? mark("Take control despite the fault") : mark("Take control");
+  take.textContent = tr(take.dataset.tr);
 }
 
 /** Shows a trial that this page is not following: another tab began it, or this one was closed or lost contact. */

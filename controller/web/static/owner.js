@@ -104,7 +104,7 @@ function askForSecret(place) {
     "form",
     { className: "field" },
     label("label", mark("To change anything, give the secret"), { htmlFor: "secret" }),
-    label("p", mark("It was shown at set-up. On the controller's computer, “madeira secret” shows it."), { className: "note" }),
+    label("p", mark("On the controller's computer, “madeira secret” shows it."), { className: "note" }),
     element("div", { className: "row" }, input, button),
     outcome,
   );

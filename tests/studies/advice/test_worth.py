@@ -29,7 +29,7 @@ def test_a_batterys_worth_matches_the_sum_done_by_hand():
 def test_the_best_size_is_the_one_worth_most_and_not_the_largest():
     advice = on_two_rates(sizes=[(16, 2), (30, 4)], price_per_kwh=300, cycle_life=10000)
     assert advice.best_size.capacity_kwh == 16
-    assert words.battery_answer(advice).startswith("The best battery to buy is 16 kWh, 2 kW.")
+    assert words.battery_answer(advice).startswith("The battery that pays best is 16 kWh, 2 kW.")
 
 
 def test_it_says_plainly_when_no_battery_pays_and_at_what_price_one_would():
