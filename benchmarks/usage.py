@@ -13,6 +13,11 @@ def resident_mb(pid: int) -> float:
     return _status_mb(pid, "VmRSS")
 
 
+def allocated_mb(pid: int) -> float:
+    """Resident, less the libraries' code. The kernel may drop those pages at any time, which would hide a leak."""
+    return _status_mb(pid, "RssAnon")
+
+
 def family_resident_mb(pid: int) -> float:
     return sum(map(resident_mb, family(pid)))
 

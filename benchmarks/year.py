@@ -9,7 +9,7 @@ import time
 from datetime import UTC, datetime
 from pathlib import Path
 
-from benchmarks.usage import resident_mb
+from benchmarks.usage import allocated_mb
 from tests.campaign.world import World
 
 START_S = datetime(2027, 1, 1, tzinfo=UTC).timestamp()
@@ -30,7 +30,7 @@ def main() -> None:
             world.rig.plant._quarters.clear()  # the simulator's own record, which is not the daemon's memory
             if day % 30 == 0 or day == given.days:
                 gc.collect()
-                memory_mb[day] = resident_mb(os.getpid())
+                memory_mb[day] = allocated_mb(os.getpid())
                 print(f"day {day}: {memory_mb[day]:.1f} MB", flush=True)
 
         world.live(given.days, FAULTS_PER_DAY * given.days, each_day)
